@@ -1,0 +1,81 @@
+"""A run of frames together with the record of what was done to it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .codes import Array, Flag, has
+
+
+@dataclass
+class Block:
+    """Samples and their flags, both C-contiguous and shaped (frame, row, column).
+
+    `values` keeps the recording's own type, and repairs write to it only through `put`. That is
+    how untouched samples stay bit for bit the input and every change gets its flag.
+    """
+
+    values: Array
+    flags: Array
+    nodata: float | None = None
+
+    @classmethod
+    def of(
+        cls, values: Array, *, nodata: float | None = None, saturation: float | None = None
+    ) -> Block:
+        """Wrap `values`, flagging those that are not finite, no-data or saturated."""
+        flags = np.zeros(values.shape, np.uint8)
+        low, high = values.min(), values.max()
+        finite = bool(np.isfinite(low) and np.isfinite(high))
+        if not finite:
+            flags[~np.isfinite(values)] = Flag.INVALID
+        if nodata is not None and not np.isnan(nodata):
+            with np.errstate(over="ignore"):
+                marker = values.dtype.type(nodata) if values.dtype.kind == "f" else nodata
+            if not finite or low <= marker <= high:
+                flags[values == marker] = Flag.INVALID
+        if saturation is not None and (not finite or high >= saturation):
+            flags[values >= saturation] = Flag.INVALID
+        return cls(values, flags, nodata)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, frames: slice) -> Block:
+        return Block(self.values[frames], self.flags[frames], self.nodata)
+
+    def holds(self, bits: int) -> bool:
+        """Tell, in one quick pass, whether any sample is flagged with one of `bits`."""
+        return bool(np.bitwise_or.reduce(self.flags, axis=None) & bits)
+
+    def floats(self) -> Array:
+        """Return the samples as float32, NaN where unusable. Do not write to the result."""
+        with np.errstate(over="ignore"):
+            values = self.values.astype(np.float32, copy=False)
+        if self.holds(Flag.UNUSABLE):
+            return np.where(has(self.flags, Flag.UNUSABLE), np.float32(np.nan), values)
+        return values
+
+    def put(self, index: Any, values: Array, flag: int) -> None:
+        """Store finite `values` at a numpy `index`, and flag them as changed and usable."""
+        self.values[index] = to_type(values, self.values.dtype, self.nodata)
+        self.flags[index] = (self.flags[index] & (255 ^ Flag.UNUSABLE)) | flag
+
+
+def to_type(values: Array, dtype: np.dtype[Any], nodata: float | None = None) -> Array:
+    """Convert finite values. Integers are rounded, never wrap, and step around `nodata`."""
+    if dtype.kind == "f":
+        largest = np.finfo(dtype).max
+        return np.clip(values, -largest, largest).astype(dtype)
+    limits = np.iinfo(dtype)
+    # The float nearest to the top of a 64-bit type lies above it.
+    top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    exact = np.asarray(values, np.float64)
+    rounded = np.clip(np.rint(exact), limits.min, top)
+    if nodata is not None:
+        upwards = ((exact >= nodata) & (nodata < top)) | (nodata == limits.min)
+        rounded = np.where(rounded == nodata, np.where(upwards, nodata + 1, nodata - 1), rounded)
+    return rounded.astype(dtype)

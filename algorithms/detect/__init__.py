@@ -1,0 +1,1 @@
+"""Detectors: each turns measurements of a focal plane into a mask."""

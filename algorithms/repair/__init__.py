@@ -1,0 +1,1 @@
+"""Repairs: each changes the faulty samples of a block and flags them."""

@@ -1,0 +1,63 @@
+"""Statistics that outliers cannot move. NaN means "no measurement" throughout."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .codes import Array
+
+MAD_TO_SIGMA = 1.4826  # for a normal distribution
+_WINDOW_SAMPLES = 1 << 22  # sorted at a time by `local_median`
+
+
+def median(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
+    """Return the median of what is not NaN, or NaN.
+
+    `numpy.nanmedian` loops in Python over long axes, and its warning about empty slices cannot
+    be silenced safely in threads.
+    """
+    ordered = np.sort(values, axis=axis)
+    count = np.count_nonzero(~np.isnan(ordered), axis=axis, keepdims=True)
+    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
+    high = np.take_along_axis(ordered, count // 2, axis)
+    middle = low * 0.5 + high * 0.5
+    return middle if keepdims else middle.squeeze(axis)
+
+
+def mean(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
+    """Return the mean of what is not NaN, or NaN, without a warning."""
+    known = ~np.isnan(values)
+    total = np.where(known, values, 0).sum(axis, dtype=np.float64, keepdims=keepdims)
+    return divide(total, known.sum(axis, keepdims=keepdims))
+
+
+def spread(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
+    """Return the standard deviation, estimated from the median absolute deviation."""
+    deviation = np.abs(values - median(values, axis, keepdims=True))
+    return MAD_TO_SIGMA * median(deviation, axis, keepdims=keepdims)
+
+
+def local_median(plane: Array, rows: int, columns: int, *, centre: bool = True) -> Array:
+    """Return the median in an odd window around each element, cut short at the edges.
+
+    With `centre` false the element itself is left out.
+    """
+    margins = ((rows // 2,) * 2, (columns // 2,) * 2)
+    padded = np.pad(plane.astype(np.float32), margins, constant_values=np.nan)
+    windows = sliding_window_view(padded, (rows, columns))
+    result = np.empty(plane.shape, np.float32)
+    step = max(1, _WINDOW_SAMPLES // (plane.shape[1] * rows * columns))
+    for row in range(0, len(plane), step):
+        part = np.array(windows[row : row + step]).reshape(-1, plane.shape[1], rows * columns)
+        if not centre:
+            part[..., rows * columns // 2] = np.nan
+        result[row : row + step] = median(part)
+    return result
+
+
+def divide(top: Array | float, bottom: Array | float, otherwise: float = np.nan) -> Array:
+    """Return top / bottom, and `otherwise` where that is not finite."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ratio = np.divide(top, bottom)
+    return np.where(np.isfinite(ratio), ratio, otherwise)

@@ -1,0 +1,1 @@
+"""What a scene's own samples say about each other."""

@@ -1,0 +1,1 @@
+"""Radiometry: Planck's law, calibration and retrieval."""

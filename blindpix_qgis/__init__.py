@@ -1,0 +1,1 @@
+"""The plugin object that QGIS loads."""

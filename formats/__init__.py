@@ -1,0 +1,1 @@
+"""Files: rasters, ENVI headers, masks and tables. Imports numpy and GDAL only."""

@@ -1,0 +1,209 @@
+"""Rasters that go through GDAL: any format for reading, GeoTIFF for writing."""
+
+from __future__ import annotations
+
+import json
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ..algorithms.codes import Array
+from ..algorithms.errors import BlindpixError
+from . import georeferencing
+from .envi_header import STORAGE_KEYS, canonical_key, join_list
+from .gdal_calls import READ_REMEDY, WRITE_REMEDY, checked
+from .info import RasterInfo
+from .layout import BAND, LINE, SAMPLE
+
+# GDAL writes a header key's spaces as underscores. This item keeps the true spellings.
+_SPELLINGS = ("HEADER_KEYS", "BLINDPIX")
+_SPECTRAL_ITEMS = ("wavelength", "fwhm", "bbl")
+_STRIP_FRAMES = 16
+
+
+class GdalRaster:
+    """An open dataset with the windows of `FlatFile`. Threads take turns."""
+
+    def __init__(self, dataset: Any, name: str) -> None:
+        self.dataset = dataset
+        self.name = name
+        self._lock = threading.Lock()
+
+    def read(self, window: Array, axis: int, start: int) -> None:
+        """Fill `window` from the dataset."""
+        x, y, bands = _origin(window, axis, start)
+        with self._lock, checked(self.name, "read", READ_REMEDY):
+            size = window.shape[SAMPLE], window.shape[LINE]
+            self.dataset.ReadAsArray(x, y, *size, buf_obj=window, band_list=bands)
+            self.dataset.FlushCache()  # or GDAL's cache grows to 5 % of the machine's memory
+
+    def write(self, window: Array, axis: int, start: int) -> None:
+        """Store `window` in the dataset."""
+        x, y, bands = _origin(window, axis, start)
+        with self._lock, checked(self.name, "write", WRITE_REMEDY):
+            self.dataset.WriteArray(window[0] if len(bands) == 1 else window, x, y, band_list=bands)
+            self.dataset.FlushCache()
+
+    def close(self) -> None:
+        """Finish and release the file."""
+        with self._lock, checked(self.name, "finish", WRITE_REMEDY):
+            self.dataset = None
+
+
+def _origin(window: Array, axis: int, start: int) -> tuple[int, int, list[int]]:
+    band, line, sample = (start if axis == other else 0 for other in (BAND, LINE, SAMPLE))
+    return sample, line, list(range(band + 1, band + 1 + len(window)))
+
+
+def open_dataset(name: str) -> GdalRaster:
+    """Open anything that GDAL reads as a raster with bands."""
+    with checked(name, "open", READ_REMEDY):
+        dataset = gdal.Open(name)
+    if dataset is None or dataset.RasterCount == 0:
+        raise BlindpixError(f"{name} has no raster bands. Choose one of its subdatasets.")
+    return GdalRaster(dataset, name)
+
+
+def describe(raster: GdalRaster) -> RasterInfo:
+    """Gather a dataset's size, type and metadata."""
+    dataset = raster.dataset
+    bands = [dataset.GetRasterBand(index + 1) for index in range(dataset.RasterCount)]
+    if any(gdal.DataTypeIsComplex(band.DataType) for band in bands):
+        raise BlindpixError(f"{raster.name} holds complex numbers. Convert it to a real type.")
+    types = {gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType) for band in bands}
+    items = [band.GetMetadata() for band in bands]
+    return RasterInfo(
+        shape=(len(bands), dataset.RasterYSize, dataset.RasterXSize),
+        dtype=np.result_type(*types),
+        nodata=bands[0].GetNoDataValue(),
+        georeferencing=georeferencing.from_dataset(dataset),
+        header={**_header_domain(dataset), **_band_keys(bands, items)},
+        metadata=_text_items(dataset.GetMetadata()),
+        band_metadata=tuple(
+            {
+                key: value
+                for key, value in _text_items(band).items()
+                if not key.startswith(("STATISTICS_", *_SPECTRAL_ITEMS))
+            }
+            for band in items
+        ),
+    )
+
+
+def _text_items(items: dict[Any, Any] | None) -> dict[str, str]:
+    """GDAL hands over what is not UTF-8 as bytes."""
+
+    def text(item: str | bytes) -> str:
+        return item.decode("latin-1") if isinstance(item, bytes) else item
+
+    return {text(key): text(value) for key, value in (items or {}).items()}
+
+
+def _header_domain(dataset: Any) -> dict[str, str]:
+    try:
+        listed = json.loads(dataset.GetMetadataItem(*_SPELLINGS) or "[]")
+        spellings = {_item_name(key): key for key in listed}
+    except (ValueError, TypeError, AttributeError):
+        spellings = {}
+    header = {
+        canonical_key(spellings.get(key, key.replace("_", " "))): value
+        for key, value in _text_items(dataset.GetMetadata("ENVI")).items()
+    }
+    dropped = STORAGE_KEYS | {"data ignore value"}
+    return {key: value for key, value in header.items() if key not in dropped}
+
+
+def _item_name(key: str) -> str:
+    return key.replace(" ", "_").replace(":", "_").replace("=", "_")
+
+
+def _band_keys(bands: list[Any], items: list[dict[str, str]]) -> dict[str, str]:
+    """Collect what the bands say of themselves, which stays right when GDAL subsets a cube."""
+    keys = {}
+    for name, imagery in (("wavelength", "CENTRAL_WAVELENGTH_UM"), ("fwhm", "FWHM_UM")):
+        values = [band.GetMetadataItem(imagery, "IMAGERY") for band in bands]
+        if all(values) and "wavelength" not in items[0]:
+            keys.update({name: join_list(values), "wavelength units": "Micrometers"})
+    for name in _SPECTRAL_ITEMS:
+        if all(name in band for band in items):
+            keys[name] = join_list(band[name] for band in items)
+    if "wavelength_units" in items[0]:
+        keys["wavelength units"] = items[0]["wavelength_units"]
+    if any(band.GetDescription() for band in bands):
+        keys["band names"] = join_list(band.GetDescription() for band in bands)
+    scales = [1.0 if band.GetScale() is None else band.GetScale() for band in bands]
+    offsets = [band.GetOffset() or 0.0 for band in bands]
+    if set(scales) != {1.0} or any(offsets):
+        keys.update({"data gain values": join_list(scales), "data offset values": join_list(offsets)})
+    if bands[0].GetUnitType():
+        keys["data units"] = bands[0].GetUnitType()
+    return keys
+
+
+def create_geotiff(
+    path: Path, name: str, info: RasterInfo, frame_axis: int, *, compress: bool
+) -> GdalRaster:
+    """Create the GeoTIFF that users know as `name`, laid out for writing along `frame_axis`."""
+    bands, lines, samples = info.shape
+    options = ["INTERLEAVE=BAND", "BIGTIFF=IF_SAFER", "PHOTOMETRIC=MINISBLACK"]
+    if info.legend and bands == 1:
+        options.pop()
+    if frame_axis == SAMPLE:
+        options += ["TILED=YES", f"BLOCKXSIZE={_STRIP_FRAMES}", "BLOCKYSIZE=256"]
+    elif frame_axis == LINE:
+        options.append(f"BLOCKYSIZE={min(lines, _STRIP_FRAMES)}")
+    if compress:
+        options += ["COMPRESS=DEFLATE", "ZLEVEL=1"]
+    with checked(name, "create", WRITE_REMEDY):
+        code = gdal_array.NumericTypeCodeToGDALTypeCode(info.dtype.type)
+        driver = gdal.GetDriverByName("GTiff")
+        dataset = driver.Create(str(path), samples, lines, bands, code, options)
+        annotate(dataset, info)
+    return GdalRaster(dataset, name)
+
+
+def annotate(dataset: Any, info: RasterInfo) -> None:
+    """Give a dataset all that `info` says beside size and type."""
+    georeferencing.to_dataset(info.georeferencing, dataset)
+    dataset.SetMetadata(dict(info.metadata))
+    if info.header:
+        dataset.SetMetadata({_item_name(key): value for key, value in info.header.items()}, "ENVI")
+        dataset.SetMetadataItem(_SPELLINGS[0], json.dumps(list(info.header)), _SPELLINGS[1])
+    lists = {name: info.band_items(name) for name in _SPECTRAL_ITEMS}
+    names, unit = info.band_items("band names"), info.key("wavelength units")
+    scales, offsets = info.band_numbers("data gain values"), info.band_numbers("data offset values")
+    for index in range(info.shape[0]):
+        band = dataset.GetRasterBand(index + 1)
+        items = dict(info.band_metadata[index]) if info.band_metadata else {}
+        items.update({name: values[index] for name, values in lists.items() if values})
+        if lists["wavelength"] and unit:
+            items["wavelength_units"] = unit
+        band.SetMetadata(items)
+        if info.nodata is not None:
+            band.SetNoDataValue(int(info.nodata) if _is_long(info) else info.nodata)
+        if names:
+            band.SetDescription(names[index])
+        if scales is not None:
+            band.SetScale(float(scales[index]))
+        if offsets is not None:
+            band.SetOffset(float(offsets[index]))
+        if info.key("data units"):
+            band.SetUnitType(info.key("data units"))
+    if info.legend and info.shape[0] == 1:
+        _set_legend(dataset.GetRasterBand(1), info)
+
+
+def _is_long(info: RasterInfo) -> bool:
+    return info.dtype.kind in "iu" and info.dtype.itemsize == 8
+
+
+def _set_legend(band: Any, info: RasterInfo) -> None:
+    table = gdal.ColorTable()
+    for value, (_, colour) in info.legend.items():
+        table.SetColorEntry(value, colour)
+    band.SetRasterColorTable(table)
+    values = range(max(info.legend) + 1)
+    band.SetCategoryNames([info.legend[v][0] if v in info.legend else "" for v in values])

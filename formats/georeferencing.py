@@ -1,0 +1,75 @@
+"""Georeferencing to and from GDAL datasets and, through GDAL, ENVI header keys."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from osgeo import gdal
+
+from .envi_header import GEOREFERENCING_KEYS, format_header, parse_header
+from .gdal_calls import checked
+from .info import Georeferencing
+
+_ONE_PIXEL = {"samples": "1", "lines": "1", "bands": "1", "data type": "1", "interleave": "bsq"}
+
+
+def from_dataset(dataset: Any) -> Georeferencing:
+    """Read a dataset's georeferencing."""
+    points = tuple((p.GCPX, p.GCPY, p.GCPZ, p.GCPPixel, p.GCPLine) for p in dataset.GetGCPs())
+    return Georeferencing(
+        transform=dataset.GetGeoTransform(can_return_null=True),
+        crs=dataset.GetProjection() or dataset.GetGCPProjection() or "",
+        control_points=points,
+        rpc=dataset.GetMetadata("RPC") or {},
+    )
+
+
+def to_dataset(place: Georeferencing, dataset: Any) -> None:
+    """Give a dataset this georeferencing."""
+    if place.transform is not None:
+        dataset.SetGeoTransform(place.transform)
+    if place.control_points and place.transform is None:
+        dataset.SetGCPs([gdal.GCP(*point) for point in place.control_points], place.crs)
+    elif place.crs:
+        dataset.SetProjection(place.crs)
+    if place.rpc:
+        dataset.SetMetadata(dict(place.rpc), "RPC")
+
+
+def from_header(keys: Mapping[str, str], name: str) -> Georeferencing:
+    """Interpret the map keys of the ENVI header called `name`."""
+    present = {key: value for key, value in keys.items() if key in GEOREFERENCING_KEYS}
+    if not present:
+        return Georeferencing()
+    with _scratch() as stem, checked(name, "read the map keys of", "Mend or remove them."):
+        gdal.FileFromMemBuffer(f"{stem}.hdr", format_header({**_ONE_PIXEL, **present}).encode())
+        gdal.FileFromMemBuffer(f"{stem}.img", bytes(16))
+        return from_dataset(gdal.Open(f"{stem}.img"))
+
+
+def to_header(place: Georeferencing, name: str) -> dict[str, str]:
+    """Return the map keys for the ENVI header called `name`."""
+    if place == Georeferencing():
+        return {}
+    with _scratch() as stem, checked(name, "put the georeferencing in", "Write a GeoTIFF."):
+        dataset = gdal.GetDriverByName("ENVI").Create(f"{stem}.img", 1, 1, 1)
+        to_dataset(place, dataset)
+        dataset = None
+        handle = gdal.VSIFOpenL(f"{stem}.hdr", "rb")
+        text = gdal.VSIFReadL(1, gdal.VSIStatL(f"{stem}.hdr").size, handle).decode()
+        gdal.VSIFCloseL(handle)
+    keys, _ = parse_header(text, name)
+    return {key: value for key, value in keys.items() if key in GEOREFERENCING_KEYS}
+
+
+@contextmanager
+def _scratch() -> Iterator[str]:
+    folder = f"/vsimem/blindpix-{uuid.uuid4().hex}"
+    try:
+        yield f"{folder}/pixel"
+    finally:
+        for name in gdal.ReadDir(folder) or ():
+            gdal.Unlink(f"{folder}/{name}")

@@ -1,0 +1,1 @@
+"""The QGIS Processing provider: thin declarations over `workflows`."""

@@ -1,0 +1,1 @@
+"""One scenario of `simulate` a module, each as its `SCENARIO`."""

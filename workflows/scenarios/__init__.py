@@ -1,0 +1,1 @@
+"""The scenarios of `simulate`: each module has a `write` function."""
