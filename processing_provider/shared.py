@@ -1,0 +1,106 @@
+"""Parameters and results that have one name and one meaning in every tool."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TypeVar
+
+from ..formats.layout import LAYOUTS
+from .parameters import Choice, File, Integer, Number, Parameter, Raster, RasterOutput, Result, Text
+
+Kind = TypeVar("Kind", bound=Parameter)
+
+
+def optional(parameter: Kind) -> Kind:
+    """Return a copy that may be left out."""
+    return replace(parameter, optional=True)
+
+
+def method(help: str, *choices: str) -> Choice:
+    """Declare METHOD."""
+    return Choice("METHOD", "Method", help, choices=choices)
+
+
+INPUT = Raster("INPUT", "Recording", "The cube, band or frame sequence, as the detector saw it.")
+COLD = Raster(
+    "COLD", "Cold or dark reference", "A dim uniform view: the cold black body or a dark reference."
+)
+WARM = Raster(
+    "WARM",
+    "Warm or white reference",
+    "A bright uniform view: the warm black body or a white reference.",
+)
+DARK = Raster(
+    "DARK",
+    "Shutter-closed frames",
+    "Further evidence of noise and blinks. They are never subtracted.",
+    optional=True,
+    advanced=True,
+)
+MASK = Raster(
+    "MASK",
+    "Mask of faulty elements",
+    "A Blindpix mask, or any one-band map of the focal plane whose non-zero values mean bad.",
+)
+FLAGS = Raster(
+    "FLAGS",
+    "Flags so far",
+    "The flags that an earlier tool wrote with this input, so that the record survives a chain.",
+    optional=True,
+    advanced=True,
+)
+LAYOUT = Choice(
+    "LAYOUT",
+    "Layout",
+    "pushbroom: each raster line is a frame, and faults run top to bottom. pushbroom-rotated: "
+    "faults run left to right. staring: each raster band is a frame.",
+    choices=LAYOUTS,
+)
+WAVELENGTHS = File(
+    "WAVELENGTHS",
+    "Wavelength table",
+    "One row a band with its centre and optionally its FWHM, in um or nm. It overrides the header.",
+    optional=True,
+    advanced=True,
+)
+SATURATION = Number(
+    "SATURATION",
+    "Saturation level (DN)",
+    "Samples at or above it are flagged and left out of statistics. By default it is the largest "
+    "value of an integer type.",
+    optional=True,
+    advanced=True,
+)
+EXCLUDE_ROWS = Text(
+    "EXCLUDE_ROWS",
+    "Rows to leave alone",
+    "Telemetry or counter rows, such as 1,246-250: bands from 1, or image lines from 0 if staring.",
+    optional=True,
+    advanced=True,
+)
+MONITOR_ROWS = Text(
+    "MONITOR_ROWS",
+    "Dark-monitor rows",
+    "Rows that see no light, numbered as the rows to leave alone. They correct the drift between "
+    "recordings.",
+    optional=True,
+    advanced=True,
+)
+SEED = Integer("SEED", "Seed", "The same seed gives the same data.", default=1, minimum=0)
+
+READING = (SATURATION, EXCLUDE_ROWS)
+
+MASK_AS_OUTPUT = RasterOutput("OUTPUT", "Mask", "One value for each element: 0, or its fault.")
+REPAIRED = RasterOutput("OUTPUT", "Repaired", "GeoTIFF, or ENVI if named .bil, .bsq or .bip.")
+OUTPUT_MASK = replace(MASK_AS_OUTPUT, name="OUTPUT_MASK", optional=True)
+OUTPUT_FLAGS = RasterOutput(
+    "OUTPUT_FLAGS", "Flags", "What was done to each sample. 0 means untouched.", optional=True
+)
+
+MASK_COUNTS = (
+    Result("BAD_COUNT", "Elements that are wrong in every frame"),
+    Result("BLINKING_COUNT", "Elements that only blink"),
+)
+CHANGED_COUNT = Result("CHANGED_COUNT", "Samples changed")
+
+LIU_2022 = "Liu, Du, Liu and Li (2022), Sensors 22, 7403, doi:10.3390/s22197403"

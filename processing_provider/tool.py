@@ -1,0 +1,169 @@
+"""A tool's declaration, and the QGIS algorithm that runs it."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+from qgis.PyQt.QtGui import QIcon
+
+from ..algorithms.errors import BlindpixError
+from ..workflows.feedback import Feedback
+from .parameters import Choice, Parameter, Result, tr
+
+ICONS = Path(__file__).parent.parent / "icons"
+
+
+class Group(NamedTuple):
+    """A branch of the toolbox."""
+
+    id: str
+    title: str
+
+
+CLEAN = Group("clean", "Clean")
+REFERENCES = Group("references", "Detect from references")
+SCENE = Group("scene", "Detect from the scene")
+REPAIR = Group("repair", "Repair")
+RETRIEVE = Group("retrieve", "Calibrate and retrieve")
+MASKS = Group("masks", "Masks")
+TEST_DATA = Group("testdata", "Test data")
+
+
+@dataclass(frozen=True)
+class Tool:
+    """All that QGIS and the manual say of a tool.
+
+    `workflow` is "module.function" under `workflows`. It is imported only when the tool runs, so
+    that the provider loads where scipy does not. `help` is plain text, in paragraphs.
+    """
+
+    id: str
+    title: str
+    group: Group
+    workflow: str
+    help: str
+    tags: Sequence[str]
+    parameters: Sequence[Parameter]
+    results: Sequence[Result] = ()
+
+    def function(self) -> Callable[..., dict[str, Any]]:
+        """Import the workflow."""
+        module, _, name = self.workflow.rpartition(".")
+        function: Callable[..., dict[str, Any]]
+        function = getattr(importlib.import_module(f"..workflows.{module}", __package__), name)
+        return function
+
+    def paragraphs(self) -> list[str]:
+        """Return the help, each paragraph on one line."""
+        return [" ".join(part.split()) for part in self.help.strip().split("\n\n")]
+
+
+def declared(package: ModuleType, name: str) -> list[Any]:
+    """Collect the declaration called `name` from every module of a package."""
+    modules = sorted(module.name for module in pkgutil.iter_modules(package.__path__))
+    return [getattr(importlib.import_module(f"{package.__name__}.{m}"), name) for m in modules]
+
+
+class _QgisFeedback(Feedback):
+    def __init__(self, feedback: Any) -> None:
+        self._feedback = feedback
+
+    def progress(self, percent: float) -> None:
+        self._feedback.setProgress(percent)
+
+    def info(self, text: str) -> None:
+        self._feedback.pushInfo(text)
+
+    def warn(self, text: str) -> None:
+        self._feedback.pushWarning(text)
+
+    def cancelled(self) -> bool:
+        return bool(self._feedback.isCanceled())
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """Any tool, as QGIS sees it."""
+
+    def __init__(self, tool: Tool) -> None:
+        super().__init__()
+        self.tool = tool
+        self._arguments: dict[str, Any] = {}
+
+    def createInstance(self) -> Algorithm:
+        return Algorithm(self.tool)
+
+    def name(self) -> str:
+        return self.tool.id
+
+    def displayName(self) -> str:
+        return tr(self.tool.title)
+
+    def group(self) -> str:
+        return tr(self.tool.group.title)
+
+    def groupId(self) -> str:
+        return self.tool.group.id
+
+    def tags(self) -> list[str]:
+        return [tr(tag) for tag in self.tool.tags]
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return str(ICONS / "blindpix.svg")
+
+    def shortHelpString(self) -> str:
+        return "\n".join(tr(paragraph) for paragraph in self.tool.paragraphs())
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for parameter in self.tool.parameters:
+            self.addParameter(parameter.definition())
+        for result in self.tool.results:
+            self.addOutput(result.definition())
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        for parameter in self.tool.parameters:
+            given = parameters.get(parameter.name)
+            if given is None and (parameter.optional or parameter.default is not None):
+                continue
+            if not parameter.accepts(self.parameterDefinition(parameter.name), given, context):
+                fault = "is missing" if given in (None, "") else f"cannot be {given!r}"
+                remedy = tr(parameter.help)
+                if isinstance(parameter, Choice):
+                    remedy = f"Choose one of: {', '.join(parameter.choices)}."
+                return False, f"{parameter.name} ({tr(parameter.label)}) {fault}. {remedy}"
+        return True, ""
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        """Read the parameters here, in the thread that owns the project's layers."""
+        try:
+            self._arguments = {
+                p.name.lower(): p.value(self.parameterDefinition(p.name), parameters, context)
+                for p in self.tool.parameters
+            }
+        except BlindpixError as error:
+            raise QgsProcessingException(str(error)) from None
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        try:
+            return self.tool.function()(**self._arguments, feedback=_QgisFeedback(feedback))
+        except BlindpixError as error:
+            message = str(error)
+        except ImportError as error:
+            library = (error.name or "scipy").partition(".")[0]
+            message = (
+                f"{self.id()} needs the Python library {library}, which does not load: {error}. "
+                f"Install {library} into the Python that QGIS uses, and restart QGIS."
+            )
+        raise QgsProcessingException(message)

@@ -1,0 +1,46 @@
+"""The options that every workflow takes."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, TypedDict
+
+import numpy as np
+
+from ..algorithms.codes import Array
+from ..algorithms.errors import BlindpixError
+from ..formats.layout import axis_names, first_number
+from ..formats.reader import FileName
+from .feedback import Feedback
+
+Results = dict[str, Any]
+
+
+class Options(TypedDict, total=False):
+    """The first five are the tools' parameters of the same names. The rest change no result."""
+
+    layout: str
+    wavelengths: FileName | None
+    saturation: float | None
+    exclude_rows: str | None
+    monitor_rows: str | None
+    feedback: Feedback | None
+    threads: int | None
+    block_frames: int | None
+
+
+def chosen_rows(parameter: str, text: str | None, name: str, rows: int, layout: str) -> Array:
+    """Tell which of the `rows` of the recording `name` a list such as "1,246-250" holds."""
+    chosen = np.zeros(rows, bool)
+    axis = axis_names(layout)[1]
+    first = first_number(axis)
+    for item in re.sub(r"\s*-\s*", "-", str(text or "")).replace(",", " ").replace(";", " ").split():
+        match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)
+        low, high = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
+        if not first <= low <= high < rows + first:
+            raise BlindpixError(
+                f"{parameter} holds {item!r}, but {name} has the {axis}s {first} to "
+                f"{rows + first - 1}. List numbers or ranges among those, such as {first},5-7."
+            )
+        chosen[low - first : high - first + 1] = True
+    return chosen

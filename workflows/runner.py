@@ -1,0 +1,109 @@
+"""The one block runner: threads, order, progress and cancel."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.errors import BlindpixError, Cancelled
+from ..algorithms.moments import Moments
+from .feedback import Feedback
+from .sources import Source, join
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+SAMPLE_BUDGET = 1 << 23  # samples held in memory to learn a scene from
+_MOST_THREADS = 4  # by default; each holds a block
+
+
+class Runner:
+    """Runs passes over sources. A pass moves the progress bar by `share` of what remains."""
+
+    def __init__(
+        self, feedback: Feedback | None, threads: int | None, block_frames: int | None
+    ) -> None:
+        if any(count is not None and count < 1 for count in (threads, block_frames)):
+            raise BlindpixError("threads and block_frames must be 1 or more. Raise or omit them.")
+        self.feedback = feedback or Feedback()
+        self.threads = threads or min(_MOST_THREADS, os.cpu_count() or 1)
+        self.block_frames = block_frames
+        self.warnings: list[str] = []
+        self._done = 0.0
+        self._pool = ThreadPoolExecutor(self.threads, "blindpix")
+
+    def info(self, text: str) -> None:
+        """Write a line to the log."""
+        self.feedback.info(text)
+
+    def warn(self, text: str) -> None:
+        """Warn the user, once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.feedback.warn(text)
+
+    def check_cancel(self) -> None:
+        """Raise `Cancelled` if the user asked to stop."""
+        if self.feedback.cancelled():
+            raise Cancelled("Cancelled. No output was written.")
+
+    def map(
+        self, work: Callable[[Item], Result], items: Sequence[Item], share: float
+    ) -> Iterator[Result]:
+        """Yield `work(item)` in order, computed a few items ahead. `work` must not call `map`."""
+        begun, step = self._done, (1 - self._done) * share / max(len(items), 1)
+        pending: deque[Future[Result]] = deque()
+        try:
+            for index in range(len(items)):
+                self.check_cancel()
+                ahead = items[index + len(pending) : index + self.threads]
+                pending.extend(self._pool.submit(work, item) for item in ahead)
+                while not wait([pending[0]], timeout=0.1).done:
+                    self.check_cancel()
+                if index + len(pending) < len(items):  # keep the threads busy during the yield
+                    pending.append(self._pool.submit(work, items[index + len(pending)]))
+                yield pending.popleft().result()
+                self._done = begun + step * (index + 1)
+                self.feedback.progress(100 * self._done)
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def map_blocks(
+        self, work: Callable[[Block], Result], source: Source, share: float
+    ) -> Iterator[Result]:
+        """Yield `work(block)` for the whole source, in order."""
+        spans = source.spans(self.block_frames)
+        return self.map(lambda span: work(source.read(*span)), spans, share)
+
+    def blocks(self, source: Source, share: float) -> Iterator[Block]:
+        """Yield the whole source, in order."""
+        return self.map_blocks(lambda block: block, source, share)
+
+    def moments(self, source: Source, share: float) -> Moments:
+        """Return each element's mean and standard deviation over its usable samples."""
+        total = Moments.empty(source.plane)
+        for part in self.map_blocks(lambda block: Moments.of(block.floats()), source, share):
+            total = total.merged(part)
+        return total
+
+    def sample(
+        self, source: Source, share: float, *, budget: int = SAMPLE_BUDGET, run: int = 4
+    ) -> Block:
+        """Return about `budget` samples: runs of `run` frames, spread over the whole source."""
+        frames, rows, columns = source.shape
+        runs = max(budget // (rows * columns * run), 4)
+        if runs * run >= frames:
+            return join(list(self.blocks(source, share)))
+        starts = np.linspace(0, frames - run, runs).astype(int).tolist()
+        return join(list(self.map(lambda start: source.read(start, start + run), starts, share)))
+
+    def stop(self) -> None:
+        """Wait for the threads, so that files can be closed."""
+        self._pool.shutdown(cancel_futures=True)
