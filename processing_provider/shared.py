@@ -104,3 +104,62 @@ MASK_COUNTS = (
 CHANGED_COUNT = Result("CHANGED_COUNT", "Samples changed")
 
 LIU_2022 = "Liu, Du, Liu and Li (2022), Sensors 22, 7403, doi:10.3390/s22197403"
+
+IMAGING_ROWS = Text(
+    "IMAGING_ROWS",
+    "Imaging rows (liu2022)",
+    "The rows that the slope test covers, numbered as the rows to leave alone. All by default.",
+    optional=True,
+    advanced=True,
+)
+RMS_THRESHOLD = Number(
+    "THRESHOLD",
+    "Threshold (times the RMS)",
+    "How far from its peers an element must lie. The paper uses 3.",
+    default=3.0,
+    advanced=True,
+    minimum=0,
+)
+
+CALIBRATION_OPTIONS = (
+    Number(
+        "COLD_TEMPERATURE",
+        "Cold black body (K)",
+        "With both temperatures the output is radiance, in W m-2 sr-1 um-1.",
+        optional=True,
+    ),
+    Number("WARM_TEMPERATURE", "Warm black body (K)", "In kelvin, not Celsius.", optional=True),
+    Choice(
+        "CALIBRATION",
+        "Calibrate to",
+        "auto gives radiance if both temperatures are set; otherwise clean leaves the values as "
+        "they are and calibrate gives flat. flat evens out gains and offsets and stays in counts.",
+        choices=("auto", "none", "radiance", "reflectance", "flat"),
+    ),
+    Number(
+        "BLACKBODY_EMISSIVITY",
+        "Black-body emissivity",
+        "The emissivity of both black bodies, from 0 to 1.",
+        default=1.0,
+        advanced=True,
+        minimum=0,
+        maximum=1,
+    ),
+    Number(
+        "AMBIENT_TEMPERATURE",
+        "Surroundings of the black bodies (K)",
+        "What they reflect if their emissivity is below 1. Without it they reflect nothing.",
+        optional=True,
+        advanced=True,
+    ),
+    Number(
+        "PANEL_REFLECTANCE",
+        "Reflectance of the white panel",
+        "A fraction, by which reflectance is multiplied.",
+        default=1.0,
+        advanced=True,
+        minimum=0,
+    ),
+    WAVELENGTHS,
+    MONITOR_ROWS,
+)

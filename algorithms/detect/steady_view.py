@@ -1,0 +1,113 @@
+"""Each element's level and noise in a steady view, by estimators that blinks cannot move."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .. import robust
+from ..codes import Array
+from ..levels import MOST_LEVELS, fit_levels
+from ..moments import Moments
+
+FRAMES_FOR_NOISE = 3
+FRAMES_FOR_BLINKS = 16
+
+_CHUNK_SAMPLES = 1 << 19
+_COMMON_COLUMNS = 64  # enough to follow a whole row's movement to a sixth of the noise
+_RESTLESS = 2.5  # standard errors above the usual noise, from which a series gets a closer look
+_EXCURSION = 4.5  # the same for a single reading, in sigma
+_ABRUPT = 0.6  # a blink covers at least this share of its step from one frame to the next
+
+
+class SteadyView(NamedTuple):
+    """(row, column) planes, NaN without readings.
+
+    `level` is the commonest level, and `other_levels` (level, row, column) are those of blinks.
+    `noise` is the scatter about the levels, and `jitter` the part of it that changes from frame
+    to frame. `usual_noise` is that of the element's surroundings.
+    """
+
+    level: Array
+    other_levels: Array
+    noise: Array
+    jitter: Array
+    usual_noise: Array
+    frames: int
+
+    @property
+    def blinking(self) -> Array:
+        """Where there is more than one level."""
+        return ~np.isnan(self.other_levels[0])
+
+
+def surroundings(plane: Array, *, staring: bool) -> Array:
+    """Return the median around each element: along its band, or both ways in a staring frame."""
+    return robust.local_median(plane, *((5, 5) if staring else (1, 15)))
+
+
+def measure_view(frames: Array, *, staring: bool) -> SteadyView:
+    """Measure (frame, row, column) float32 readings. Their common movement is taken out in place."""
+    count, rows, columns = frames.shape
+    level, noise, jitter, excursion = np.empty((4, rows, columns))
+    step = max(1, _CHUNK_SAMPLES // (count * columns))
+    for row in range(0, rows, step):
+        part = slice(row, row + step)
+        level[part], noise[part], jitter[part], excursion[part] = _scatter(frames[:, part])
+    usual = _usual_noise(noise, level, frames, staring)
+    others = np.full((MOST_LEVELS - 1, rows, columns), np.nan)
+    if count >= FRAMES_FOR_BLINKS:
+        restless = noise > np.minimum(usual, jitter) * (1 + _RESTLESS / np.sqrt(count))
+        odd = (restless | (excursion > _EXCURSION * usual)) & (noise > 0.5 * usual)
+        elements = np.flatnonzero(odd)
+        for some in np.array_split(elements, len(elements) * count // _CHUNK_SAMPLES + 1):
+            row, column = np.unravel_index(some, odd.shape)
+            series = np.ascontiguousarray(frames[:, row, column].T)
+            blinks, values, width = _blinks(series, usual[row, column])
+            row, column = row[blinks], column[blinks]
+            level[row, column], others[:, row, column] = values[blinks, 0], values[blinks, 1:].T
+            noise[row, column] = jitter[row, column] = width[blinks]
+    elif count >= FRAMES_FOR_NOISE:
+        level = np.where(excursion > _EXCURSION * usual, robust.median(frames, 0), level)
+    return SteadyView(level, others, noise, jitter, usual, count)
+
+
+def _scatter(frames: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the mean, the standard deviation, the jitter and the largest excursion."""
+    moments = Moments.of(frames)
+    apart = frames - moments.mean.astype(np.float32)
+    if len(frames) >= FRAMES_FOR_NOISE and frames.shape[2] >= _COMMON_COLUMNS // 4:
+        some = apart[..., :: max(1, frames.shape[2] // _COMMON_COLUMNS)]
+        common = np.nan_to_num(robust.median(some, keepdims=True))
+        by_chance = 1.25 * robust.median(moments.deviation, keepdims=True) / some.shape[2] ** 0.5
+        common *= common.std(0) > 2 * by_chance
+        if common.any():
+            frames -= common
+            moments = Moments.of(frames)
+            apart = frames - moments.mean.astype(np.float32)
+    changes = np.diff(apart, axis=0)
+    changes *= changes
+    pairs = len(changes) - np.isnan(changes).sum(0)
+    jitter = np.sqrt(robust.divide(np.nansum(changes, 0), 2 * pairs))
+    noise = np.sqrt(robust.divide(moments.squares, moments.readings - 1))
+    return moments.mean, noise, jitter, np.fmax.reduce(np.abs(apart), 0)
+
+
+def _usual_noise(noise: Array, level: Array, frames: Array, staring: bool) -> Array:
+    freedom = max(len(frames) - 1, 1)
+    median_share = np.sqrt(special.chdtri(freedom, 0.5) / freedom)
+    usual = surroundings(np.where(noise > 0, noise, np.nan), staring=staring) / median_share
+    # Whole counts cannot show less noise than their rounding, nor floats than theirs.
+    changes = np.abs(np.nan_to_num(frames[-1] - frames[0]))
+    floor = 0.5 if (changes == np.rint(changes)).all() and np.any(changes) else 1e-30
+    return np.fmax(usual, np.fmax(floor, 1e-6 * np.abs(level)))
+
+
+def _blinks(series: Array, usual: Array) -> tuple[Array, Array, Array]:
+    """Tell which series blink, and return their levels and widths. A slow drift is no blink."""
+    fit = fit_levels(series, usual)
+    steps = np.diff(np.take_along_axis(fit.values, fit.nearest(series), 1), axis=1)
+    covered = robust.median(robust.divide(np.diff(series, axis=1), steps))
+    return covered > _ABRUPT, np.where(fit.shares > 0, fit.values, np.nan), fit.width

@@ -1,0 +1,54 @@
+"""Linear interpolation between the nearest good places along one axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..codes import Array
+
+
+def nearest_good(unusable: Array, index: tuple[Array, ...], axis: int, step: int) -> Array:
+    """Walk along `axis` from each place in `index` to the first usable one, or to -1."""
+    found = np.array(index[axis])
+    walking = np.arange(len(found))
+    while walking.size:
+        found[walking] += step
+        outside = (found[walking] < 0) | (found[walking] >= unusable.shape[axis])
+        found[walking[outside]] = -1
+        walking = walking[~outside]
+        place = [along[walking] for along in index]
+        place[axis] = found[walking]
+        walking = walking[unusable[tuple(place)]]
+    return found
+
+
+def between(unusable: Array, index: tuple[Array, ...], axis: int) -> tuple[Array, Array, Array]:
+    """Return the usable places before and after each of `index`, and the latter's weight.
+
+    At an end both are the one nearest place. Both are -1 where the whole line is unusable.
+    """
+    before, after = (nearest_good(unusable, index, axis, step) for step in (-1, 1))
+    before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
+    return before, after, (index[axis] - before) / np.maximum(after - before, 1) * (after > before)
+
+
+def interpolate(values: Array, index: tuple[Array, ...], unusable: Array, axis: int) -> Array:
+    """Return values for `index` from the usable ones along `axis`, or NaN if there is none."""
+    before, after, weight = between(unusable, index, axis)
+    low, high = list(index), list(index)
+    low[axis], high[axis] = before, after
+    ends = [np.where(before < 0, np.nan, values[tuple(end)]) for end in (low, high)]
+    return ends[0] * (1 - weight) + ends[1] * weight
+
+
+def interpolate_rows(values: Array, missing: Array) -> Array:
+    """Return what belongs in `values[missing]`, by interpolation along (..., row, column)."""
+    possible = missing & ~missing.all(-2, keepdims=True)
+    result = np.full(np.count_nonzero(missing), np.nan)
+    result[possible[missing]] = interpolate(values, places(possible), missing, -2)
+    return result
+
+
+def places(where: Array) -> tuple[Array, ...]:
+    """Return what `numpy.nonzero` does, many times as fast when few of many are true."""
+    return np.unravel_index(np.flatnonzero(where), where.shape)

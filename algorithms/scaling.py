@@ -1,0 +1,36 @@
+"""A gain and an offset for every element."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .codes import Array
+
+
+class Scaling(NamedTuple):
+    """Maps a reading to `reading * gain + offset`. Both are float32 (row, column) planes."""
+
+    gain: Array
+    offset: Array
+
+    @classmethod
+    def of(cls, gain: Array | float, offset: Array) -> Scaling:
+        """Make a scaling from anything that broadcasts to the plane of `offset`."""
+        return cls(np.broadcast_to(gain, offset.shape).astype(np.float32), offset.astype(np.float32))
+
+    def apply(self, frames: Array) -> Array:
+        """Return scaled (..., row, column) values as a new float32 array."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            result = np.multiply(frames, self.gain, dtype=np.float32)
+            result += self.offset
+        return result
+
+    def undo(self, values: Array, elements: Any) -> Array:
+        """Return the readings that give `values` at `elements`, an index into the plane."""
+        return (values - self.offset[elements]) / self.gain[elements]
+
+    def then(self, other: Scaling) -> Scaling:
+        """Return this scaling followed by `other`."""
+        return Scaling(self.gain * other.gain, self.offset * other.gain + other.offset)

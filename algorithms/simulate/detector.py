@@ -1,0 +1,56 @@
+"""A 14-bit thermal push-broom detector."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..codes import Array
+from ..thermal.planck import planck
+from .faults import Faults, FaultyRecording
+
+FULL_SCALE = 2**14 - 1
+_COUNTS_PER_RADIANCE = 210.0
+_GAIN_SPREAD = 0.035
+_OFFSET, _OFFSET_SPREAD = 2000.0, 80.0  # counts
+_NOISE_KELVIN = 0.15  # at 300 K
+_NOISE_SPREAD = 0.1  # between elements
+
+
+class Detector:
+    """(band, sample) planes of `gain`, `offset` and `noise`, in counts, and the `faults`."""
+
+    def __init__(self, centres: Array, samples: int, seed: int, *, faulty: bool = True) -> None:
+        rng = np.random.default_rng([seed, 3])
+        plane = len(centres), samples
+        wavelength = centres[:, None]
+        optics = (1 - 0.05 * (wavelength - 9.7) ** 2) * (1 - 0.08 * np.linspace(-1, 1, samples) ** 2)
+        self.gain = _COUNTS_PER_RADIANCE * optics * rng.normal(1, _GAIN_SPREAD, plane)
+        self.offset = rng.normal(_OFFSET, _OFFSET_SPREAD, plane)
+        per_kelvin = planck(wavelength, 300.5) - planck(wavelength, 299.5)
+        self.noise = _NOISE_KELVIN * per_kelvin * self.gain * rng.lognormal(0, _NOISE_SPREAD, plane)
+        self.faults = Faults(plane, rng, fixed=0.012 * faulty, blinking=0.01 * faulty)
+        self._level = self.offset + self.gain * planck(wavelength, 300.0)
+        self._seed = seed
+
+    def recorder(self, number: int, *, reference: bool) -> Callable[[Array], tuple[Array, Array]]:
+        """Return a function from a recording's next radiance frames to counts and true flags."""
+        rng = np.random.default_rng([self._seed, 4, number])
+        recording = FaultyRecording(
+            self.faults,
+            rng,
+            noise=self.noise,
+            dark=self.offset,
+            level=self._level,
+            bright=np.full(self.gain.shape, FULL_SCALE),
+            reference=reference,
+        )
+
+        def record(radiance: Array) -> tuple[Array, Array]:
+            counts = rng.standard_normal(radiance.shape, np.float32) * self.noise
+            counts += radiance * self.gain + self.offset
+            flags = recording.damage(counts)
+            return np.clip(np.rint(counts), 0, FULL_SCALE).astype(np.uint16), flags
+
+        return record

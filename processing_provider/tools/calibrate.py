@@ -1,0 +1,35 @@
+from dataclasses import replace
+
+from .. import shared
+from ..tool import RETRIEVE, Tool
+
+TOOL = Tool(
+    id="calibrate",
+    title="Calibrate with two references",
+    group=RETRIEVE,
+    workflow="calibrate.calibrate",
+    help=f"""
+        Turns counts into radiance, reflectance or evened counts, as Float32, by the straight line
+        through each element's readings of the two references. Choose it in a model, or when the
+        data need no repair.
+
+        adaptive takes levels that blinks cannot move. Elements in the mask that have no response
+        of their own take that of their surroundings.
+
+        liu2022 takes plain means and gives the references the 3x3 repair, so the scene should
+        have had the neighbours repair with the same mask. Source: {shared.LIU_2022}.""",
+    tags=("radiance", "reflectance", "flat field", "non-uniformity", "NUC", "black body"),
+    parameters=(
+        shared.INPUT,
+        shared.COLD,
+        shared.WARM,
+        shared.optional(shared.MASK),
+        shared.LAYOUT,
+        *shared.CALIBRATION_OPTIONS,
+        shared.method("How the references' levels are measured.", "adaptive", "liu2022"),
+        shared.FLAGS,
+        *shared.READING,
+        replace(shared.REPAIRED, label="Calibrated"),
+        replace(shared.OUTPUT_FLAGS, created=False),
+    ),
+)

@@ -1,0 +1,132 @@
+"""The reference flight: a thermal push-broom cube with two black bodies."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ...algorithms.codes import Array
+from ...algorithms.errors import BlindpixError
+from ...algorithms.simulate.detector import Detector
+from ...algorithms.simulate.ground import Ground
+from ...algorithms.simulate.spectra import invent_atmosphere, invent_materials
+from ...algorithms.thermal.atmosphere import covers, resample
+from ...algorithms.thermal.planck import band_radiance
+from ...formats.info import RasterInfo
+from ...formats.masks import flags_info
+from ...formats.reader import FileName
+from ...formats.spectra import read_atmosphere, read_materials, write_atmosphere
+from ..calibrate import RADIANCE_UNIT
+from ..feedback import Feedback
+from ..job import Job
+from ..options import Results
+
+COLD_KELVIN, WARM_KELVIN = 283.15, 323.15
+_MATERIALS = 24
+_LEAST_EMISSIVITY = 0.6  # on average; bare metal shows the sky and not its own temperature
+_CHUNK = 32  # lines
+_FILES = {
+    "SCENE": "scene.bil",
+    "COLD": "cold.bil",
+    "WARM": "warm.bil",
+    "TRUTH": "truth.bil",
+    "TRUTH_MASK": "truth_mask.tif",
+    "TRUTH_FLAGS": "truth_flags.tif",
+    "TRUTH_TEMPERATURE": "truth_temperature.tif",
+    "TRUTH_EMISSIVITY": "truth_emissivity.bil",
+    "FEATURES": "features.tif",
+    "NOISE": "noise.tif",
+}
+
+
+def write(
+    folder: Path,
+    *,
+    seed: int,
+    feedback: Feedback | None,
+    lines: int = 1200,
+    samples: int = 320,
+    bands: int = 128,
+    frames: int = 256,
+    faults: bool = True,
+    materials_table: FileName | None = None,
+    atmosphere_table: FileName | None = None,
+) -> Results:
+    """Write the flight. The same seed without `faults` gives the same ground and noise."""
+    with Job(
+        "simulate",
+        tables={"MATERIALS_TABLE": materials_table, "ATMOSPHERE_TABLE": atmosphere_table},
+        outputs={key: folder / name for key, name in _FILES.items()},
+        documents={"ATMOSPHERE": folder / "atmosphere.csv"},
+        settings={"scenario": "flight", "seed": seed, "faults": faults},
+        feedback=feedback,
+    ) as job:
+        rng = np.random.default_rng([seed, 0])
+        centres, widths = np.linspace(8, 12, bands), np.full(bands, 4 / max(bands - 1, 1))
+        wavelengths, materials = invent_materials(_MATERIALS, rng)
+        atmosphere = invent_atmosphere(rng)
+        if materials_table:
+            wavelengths, materials = _some_materials(Path(materials_table), centres, rng)
+        if atmosphere_table:
+            atmosphere = read_atmosphere(Path(atmosphere_table))
+            _require_cover(atmosphere_table, atmosphere.wavelength, centres)
+        write_atmosphere(job.document("ATMOSPHERE"), atmosphere)
+        materials = resample(wavelengths, materials, centres, widths)
+        ground = Ground(lines, samples, materials, atmosphere.on_bands(centres, widths), seed)
+        detector = Detector(centres, samples, seed, faulty=faults)
+
+        def cube(length: int) -> RasterInfo:
+            info = RasterInfo((bands, length, samples), np.dtype(np.uint16))
+            return info.with_spectral_bands(centres, widths)
+
+        for number, (key, kelvin) in enumerate({"COLD": COLD_KELVIN, "WARM": WARM_KELVIN}.items()):
+            radiance = band_radiance(centres, widths, kelvin)[:, None]
+            writer, record = job.writer(key, cube(frames)), detector.recorder(number, reference=True)
+            for start in range(0, frames, _CHUNK):
+                job.check_cancel()
+                count = min(_CHUNK, frames - start)
+                writer.append(record(np.broadcast_to(radiance, (count, bands, samples)))[0])
+            job.results[f"{key}_TEMPERATURE"] = kelvin
+        _write_scene(job, cube(lines), ground, detector)
+        noise = job.writer("NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring")
+        noise.append((detector.noise / detector.gain).astype(np.float32)[None])
+        job.save_mask(detector.faults.mask, "TRUTH_MASK")
+        job.results["PLUME_BAND"] = ground.plume_band + 1
+    return job.results
+
+
+def _write_scene(job: Job, info: RasterInfo, ground: Ground, detector: Detector) -> None:
+    lines = info.shape[1]
+    scene = job.writer("SCENE", info)
+    flags = job.writer("TRUTH_FLAGS", flags_info(info), kind="flags")
+    truths = [
+        job.writer("TRUTH", info.with_meaning("f4", unit=RADIANCE_UNIT)),
+        job.writer("TRUTH_EMISSIVITY", info.with_meaning("f4")),
+        job.writer("TRUTH_TEMPERATURE", info.with_bands(["temperature"]).with_meaning("f4", unit="K")),
+        job.writer("FEATURES", info.with_bands(["1 road; 2 fire; 3 plume"]).with_meaning("u1")),
+    ]
+    record = detector.recorder(2, reference=False)
+    starts = range(0, lines, _CHUNK)
+    for view in job.map(lambda at: ground.view(at, min(at + _CHUNK, lines)), starts, 1.0):
+        counts, true_flags = record(view.radiance)
+        scene.append(counts)
+        flags.append(true_flags)
+        for writer, values in zip(truths, view):
+            frames = values if values.ndim == 3 else values[:, None]
+            writer.append(frames.astype(np.uint8 if values is view.features else np.float32, "C"))
+
+
+def _some_materials(path: Path, centres: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    wavelengths, materials = read_materials(path)
+    _require_cover(path, wavelengths, centres)
+    emitting = materials[materials.mean(1) >= _LEAST_EMISSIVITY]
+    return wavelengths, rng.permutation(emitting if len(emitting) else materials)[:_MATERIALS]
+
+
+def _require_cover(path: FileName, wavelengths: Array, centres: Array) -> None:
+    if not covers(wavelengths, centres):
+        raise BlindpixError(
+            f"{path} spans {wavelengths[0]:g} to {wavelengths[-1]:g} um, and the flight has bands "
+            "from 8 to 12 um. Choose a table that covers them."
+        )
