@@ -53,7 +53,8 @@ def fit_levels(series: Array, noise: Array, *, penalty: float = LEVEL_PENALTY) -
     sums = np.pad(np.cumsum(ordered, 1, np.float64), ((0, 0), (1, 0)))
     squares = np.einsum("ij,ij->i", ordered, ordered, dtype=np.float64)
 
-    best = Levels(*np.zeros((2, len(series), MOST_LEVELS)), np.ones(len(series)))
+    shape = len(series), MOST_LEVELS
+    best = Levels(np.zeros(shape), np.zeros(shape), np.ones(len(series)))
     best_score = np.full(len(series), -np.inf)
     active = np.arange(len(series))
     edges = np.stack([np.zeros_like(count), count], 1)

@@ -28,8 +28,8 @@ def median(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
 def mean(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
     """Return the mean of what is not NaN, or NaN, without a warning."""
     known = ~np.isnan(values)
-    total = np.where(known, values, 0).sum(axis, dtype=np.float64, keepdims=keepdims)
-    return divide(total, known.sum(axis, keepdims=keepdims))
+    result = divide(np.where(known, values, 0).sum(axis, dtype=np.float64), known.sum(axis))
+    return np.expand_dims(result, axis) if keepdims else result
 
 
 def spread(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:

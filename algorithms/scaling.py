@@ -18,7 +18,9 @@ class Scaling(NamedTuple):
     @classmethod
     def of(cls, gain: Array | float, offset: Array) -> Scaling:
         """Make a scaling from anything that broadcasts to the plane of `offset`."""
-        return cls(np.broadcast_to(gain, offset.shape).astype(np.float32), offset.astype(np.float32))
+        return cls(
+            np.broadcast_to(gain, offset.shape).astype(np.float32), offset.astype(np.float32)
+        )
 
     def apply(self, frames: Array) -> Array:
         """Return scaled (..., row, column) values as a new float32 array."""

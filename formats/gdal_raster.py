@@ -137,7 +137,9 @@ def _band_keys(bands: list[Any], items: list[dict[str, str]]) -> dict[str, str]:
     scales = [1.0 if band.GetScale() is None else band.GetScale() for band in bands]
     offsets = [band.GetOffset() or 0.0 for band in bands]
     if set(scales) != {1.0} or any(offsets):
-        keys.update({"data gain values": join_list(scales), "data offset values": join_list(offsets)})
+        keys.update(
+            {"data gain values": join_list(scales), "data offset values": join_list(offsets)}
+        )
     if bands[0].GetUnitType():
         keys["data units"] = bands[0].GetUnitType()
     return keys

@@ -59,7 +59,9 @@ class Staging:
             partial = file.with_name(f".{file.name}.{uuid.uuid4().hex[:8]}.partial")
             try:
                 file.parent.mkdir(parents=True, exist_ok=True)
-                for left_by_a_kill in file.parent.glob(f".{glob.escape(file.name)}.{'?' * 8}.partial*"):
+                for left_by_a_kill in file.parent.glob(
+                    f".{glob.escape(file.name)}.{'?' * 8}.partial*"
+                ):
                     left_by_a_kill.unlink()
                 partial.touch()
                 partial.unlink()

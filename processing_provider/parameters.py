@@ -106,7 +106,9 @@ class Rasters(Parameter):
         return bool(named) or super().accepts(definition, given, context)
 
     def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterMultipleLayers(name, label, QgsProcessing.SourceType.TypeRaster)
+        return QgsProcessingParameterMultipleLayers(
+            name, label, QgsProcessing.SourceType.TypeRaster
+        )
 
     def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
         return [_raster_name(item, context) for item in _items(parameters[self.name], context)]

@@ -47,7 +47,9 @@ def inject_defects(
         highest = np.nan_to_num(np.fmax.reduce(frames, (0, 2)))[:, None]
         noise = _noise(frames, source.info.dtype.kind in "iu") + np.zeros(source.plane)
         bright = highest + 0.5 * np.abs(highest) + 50 * noise
-        recording = FaultyRecording(faults, rng, noise=noise, dark=0 * level, level=level, bright=bright)
+        recording = FaultyRecording(
+            faults, rng, noise=noise, dark=0 * level, level=level, bright=bright
+        )
 
         def damaged() -> Iterator[Block]:
             for block in job.blocks(source, 1.0):

@@ -102,7 +102,9 @@ class Job(Runner):
             self._staging.discard()
         if isinstance(error, OSError):
             names = ", ".join(map(str, (*self._rasters.values(), *self._documents.values())))
-            raise BlindpixError(f"Cannot write {names}: {error.strerror}. {WRITE_REMEDY}") from error
+            raise BlindpixError(
+                f"Cannot write {names}: {error.strerror}. {WRITE_REMEDY}"
+            ) from error
 
     def has(self, key: str) -> bool:
         """Tell whether the user gave this input or asked for this output."""
@@ -186,11 +188,11 @@ class Job(Runner):
             new = block.flags
             if earlier is not None:
                 new = new & ~earlier.read(start, start + len(block))
-            changed += np.count_nonzero(new & Flag.CHANGED)
+            changed += int(np.count_nonzero(new & Flag.CHANGED))
             if block.holds(Flag.UNREPAIRED):
-                unrepaired += np.count_nonzero(new & Flag.UNREPAIRED)
+                unrepaired += int(np.count_nonzero(new & Flag.UNREPAIRED))
             start += len(block)
-        self.results["CHANGED_COUNT"] = int(changed)
+        self.results["CHANGED_COUNT"] = changed
         if changed:
             self.info(f"Repaired {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")
         if unrepaired:

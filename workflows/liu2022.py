@@ -92,7 +92,9 @@ def _single_test(
     tool: str, input: FileName, output: FileName, threshold: float, options: Options
 ) -> Job:
     settings = {"threshold": threshold}
-    return Job(tool, inputs={"INPUT": input}, outputs={"OUTPUT": output}, settings=settings, **options)
+    return Job(
+        tool, inputs={"INPUT": input}, outputs={"OUTPUT": output}, settings=settings, **options
+    )
 
 
 def _spectral_mask(reference: Reference, threshold: float) -> Array:

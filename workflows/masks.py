@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -59,7 +58,8 @@ def compare_masks(
         job.results["FALSE_RATE"] = false / max(good + false, 1)
         job.info(f"{found:,} found, {missed:,} missed, {false:,} false.")
         if job.has("OUTPUT"):
-            info = replace(RasterInfo((1, *verdict.shape), verdict.dtype), legend=_VERDICTS)
+            rows, columns = verdict.shape
+            info = RasterInfo((1, rows, columns), verdict.dtype, legend=_VERDICTS)
             job.writer("OUTPUT", info, kind="comparison", layout="staring").append(verdict[None])
     return job.results
 

@@ -34,7 +34,9 @@ def chosen_rows(parameter: str, text: str | None, name: str, rows: int, layout: 
     chosen = np.zeros(rows, bool)
     axis = axis_names(layout)[1]
     first = first_number(axis)
-    for item in re.sub(r"\s*-\s*", "-", str(text or "")).replace(",", " ").replace(";", " ").split():
+    for item in (
+        re.sub(r"\s*-\s*", "-", str(text or "")).replace(",", " ").replace(";", " ").split()
+    ):
         match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)
         low, high = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
         if not first <= low <= high < rows + first:

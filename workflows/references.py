@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,8 @@ class Reference:
     def imaging_view(self) -> SteadyView:
         """The view, with NaN in the elements that are left alone."""
         view, ignored = self.view, self.source.ignored
-        return SteadyView(*(np.where(ignored, np.nan, plane) for plane in view[:-1]), view.frames)
+        planes: list[Any] = [np.where(ignored, np.nan, plane) for plane in view[:-1]]
+        return SteadyView._make([*planes, view.frames])
 
 
 class References:
@@ -64,7 +66,7 @@ class References:
         given = [source for source in (like, *sources) if source is not None]
         for source in given[1:]:
             source.require_plane_of(given[0])
-        self.cold, self.warm, dark = (source and Reference(job, source) for source in sources)
+        self.cold, self.warm, dark = (Reference(job, s) if s else None for s in sources)
         self.darks = [dark] if dark else []
         if self.warm and not self.cold:
             raise BlindpixError(

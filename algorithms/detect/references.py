@@ -127,7 +127,9 @@ def _spread(apart: Array, staring: bool) -> Array:
     restless bands raise no alarm.
     """
     size = np.abs(np.where(apart == 0, np.nan, apart))
-    along = robust.local_median(size[:, ::1], 1, 41) if not staring else robust.local_median(size, 7, 7)
+    along = (
+        robust.local_median(size[:, ::1], 1, 41) if not staring else robust.local_median(size, 7, 7)
+    )
     whole = robust.median(size, keepdims=True)
     return robust.MAD_TO_SIGMA * np.fmax(along, whole)
 

@@ -49,12 +49,12 @@ def surroundings(plane: Array, *, staring: bool) -> Array:
 
 
 def measure_view(frames: Array, *, staring: bool) -> SteadyView:
-    """Measure (frame, row, column) float32 readings. Their common movement is taken out in place."""
+    """Measure (frame, row, column) float32 readings, whose common movement is removed in place."""
     count, rows, columns = frames.shape
     level, noise, jitter, excursion = np.empty((4, rows, columns))
     step = max(1, _CHUNK_SAMPLES // (count * columns))
-    for row in range(0, rows, step):
-        part = slice(row, row + step)
+    for first in range(0, rows, step):
+        part = slice(first, first + step)
         level[part], noise[part], jitter[part], excursion[part] = _scatter(frames[:, part])
     usual = _usual_noise(noise, level, frames, staring)
     others = np.full((MOST_LEVELS - 1, rows, columns), np.nan)

@@ -1,4 +1,4 @@
-"""The one form that every repair of fixed faults takes: a weighted sum of a frame's good samples."""
+"""The form of every repair of fixed faults: a weighted sum of a frame's good samples."""
 
 from __future__ import annotations
 

@@ -25,7 +25,9 @@ class Detector:
         rng = np.random.default_rng([seed, 3])
         plane = len(centres), samples
         wavelength = centres[:, None]
-        optics = (1 - 0.05 * (wavelength - 9.7) ** 2) * (1 - 0.08 * np.linspace(-1, 1, samples) ** 2)
+        optics = (1 - 0.05 * (wavelength - 9.7) ** 2) * (
+            1 - 0.08 * np.linspace(-1, 1, samples) ** 2
+        )
         self.gain = _COUNTS_PER_RADIANCE * optics * rng.normal(1, _GAIN_SPREAD, plane)
         self.offset = rng.normal(_OFFSET, _OFFSET_SPREAD, plane)
         per_kelvin = planck(wavelength, 300.5) - planck(wavelength, 299.5)

@@ -84,7 +84,9 @@ class FaultyRecording:
         reference: bool = False,
     ) -> None:
         self._faults = faults
-        self._blink_rng, self._noise_rng = (np.random.default_rng(s) for s in rng.integers(2**62, size=2))
+        self._blink_rng, self._noise_rng = (
+            np.random.default_rng(s) for s in rng.integers(2**62, size=2)
+        )
         self._duty = np.where(faults.shy & reference, 0, faults.duty)
         self._state = self._blink_rng.random(len(self._duty)) < self._duty
         self._step = faults.step * noise[faults.blinkers]

@@ -80,7 +80,9 @@ class Ground:
         for band, strength in zip(range(self.plume_band, radiance.shape[2]), (1.0, 0.4)):
             gas = planck(self._atmosphere.wavelength[band], _PLUME_KELVIN)
             radiance[..., band] += (gas - radiance[..., band]) * -np.expm1(-strength * depth)
-        return View(radiance.transpose(0, 2, 1), emissivity.transpose(0, 2, 1), temperature, features)
+        return View(
+            radiance.transpose(0, 2, 1), emissivity.transpose(0, 2, 1), temperature, features
+        )
 
     def _fields(self, line: Array, sample: Array) -> tuple[Array, Array]:
         """Mix the two fields whose sites are nearest to each pixel."""

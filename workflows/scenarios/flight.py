@@ -82,14 +82,19 @@ def write(
 
         for number, (key, kelvin) in enumerate({"COLD": COLD_KELVIN, "WARM": WARM_KELVIN}.items()):
             radiance = band_radiance(centres, widths, kelvin)[:, None]
-            writer, record = job.writer(key, cube(frames)), detector.recorder(number, reference=True)
+            writer, record = (
+                job.writer(key, cube(frames)),
+                detector.recorder(number, reference=True),
+            )
             for start in range(0, frames, _CHUNK):
                 job.check_cancel()
                 count = min(_CHUNK, frames - start)
                 writer.append(record(np.broadcast_to(radiance, (count, bands, samples)))[0])
             job.results[f"{key}_TEMPERATURE"] = kelvin
         _write_scene(job, cube(lines), ground, detector)
-        noise = job.writer("NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring")
+        noise = job.writer(
+            "NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring"
+        )
         noise.append((detector.noise / detector.gain).astype(np.float32)[None])
         job.save_mask(detector.faults.mask, "TRUTH_MASK")
         job.results["PLUME_BAND"] = ground.plume_band + 1
@@ -103,7 +108,9 @@ def _write_scene(job: Job, info: RasterInfo, ground: Ground, detector: Detector)
     truths = [
         job.writer("TRUTH", info.with_meaning("f4", unit=RADIANCE_UNIT)),
         job.writer("TRUTH_EMISSIVITY", info.with_meaning("f4")),
-        job.writer("TRUTH_TEMPERATURE", info.with_bands(["temperature"]).with_meaning("f4", unit="K")),
+        job.writer(
+            "TRUTH_TEMPERATURE", info.with_bands(["temperature"]).with_meaning("f4", unit="K")
+        ),
         job.writer("FEATURES", info.with_bands(["1 road; 2 fire; 3 plume"]).with_meaning("u1")),
     ]
     record = detector.recorder(2, reference=False)

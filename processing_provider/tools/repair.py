@@ -1,0 +1,47 @@
+from .. import shared
+from ..parameters import Switch
+from ..tool import REPAIR, Tool
+
+TOOL = Tool(
+    id="repair",
+    title="Repair masked elements",
+    group=REPAIR,
+    workflow="repair.repair",
+    help=f"""
+        Gives the elements in a mask new values in every frame. All other samples stay bit for bit
+        as they are. Choose it when you already have a mask. For raw counts add both references,
+        so that the elements' gains and offsets are evened out for the prediction.
+
+        adaptive learns from the scene how a pixel's bands predict each other, and uses
+        neighbouring pixels where that does better. The log gives the expected error.
+
+        neighbours is the mean of the good elements in a 3x3 window that grows until it holds one.
+        Source: {shared.LIU_2022}.
+
+        spatial interpolates within the image, and spectral along the spectrum. nodata invents
+        nothing: it marks the samples as no-data.""",
+    tags=("interpolate", "fill", "bad pixel", "replace", "destripe"),
+    parameters=(
+        shared.INPUT,
+        shared.MASK,
+        shared.optional(shared.COLD),
+        shared.optional(shared.WARM),
+        shared.LAYOUT,
+        shared.method(
+            "How new values are found.", "adaptive", "neighbours", "spatial", "spectral", "nodata"
+        ),
+        Switch(
+            "REPLACE_BLINKING",
+            "Replace blinking elements too",
+            "Discards all their samples, the good ones too. Otherwise they are left for "
+            "blindpix:repairblinks.",
+            advanced=True,
+        ),
+        shared.FLAGS,
+        shared.MONITOR_ROWS,
+        *shared.READING,
+        shared.REPAIRED,
+        shared.OUTPUT_FLAGS,
+    ),
+    results=(shared.CHANGED_COUNT,),
+)

@@ -1,0 +1,100 @@
+"""Repair of the elements that a mask names."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Array, Defect, Flag, has
+from ..algorithms.errors import require_choice
+from ..algorithms.repair.classic import line_fill, neighbours_fill, spatial_fill
+from ..algorithms.repair.fill import Fill
+from ..algorithms.scaling import Scaling
+from ..formats.reader import FileName
+from .adaptive_repair import adaptive_fill
+from .job import Job
+from .options import Options, Results
+from .references import References
+from .sources import Source, Stage
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+METHODS = ("adaptive", "neighbours", "spatial", "spectral", "nodata")
+
+
+def repair(
+    *,
+    input: FileName,
+    mask: FileName,
+    output: FileName,
+    cold: FileName | None = None,
+    warm: FileName | None = None,
+    flags: FileName | None = None,
+    output_flags: FileName | None = None,
+    method: str = "adaptive",
+    replace_blinking: bool = False,
+    **options: Unpack[Options],
+) -> Results:
+    """Give the masked elements new values in every frame, and leave all others as they are."""
+    require_choice("METHOD", method, METHODS)
+    with Job(
+        "repair",
+        inputs={"INPUT": input, "MASK": mask, "COLD": cold, "WARM": warm, "FLAGS": flags},
+        outputs={"OUTPUT": output, "OUTPUT_FLAGS": output_flags},
+        settings={"method": method, "replace_blinking": replace_blinking},
+        **options,
+    ) as job:
+        source = job.source("INPUT")
+        job.recordings("MASK")
+        codes = job.mask(source)
+        # Liu et al. repair the references alike, and the gains cancel in the calibration.
+        evening = None if method == "neighbours" else References(job, source).evening(codes)
+        job.save(repaired(job, source, codes, evening, method, replace_blinking=replace_blinking))
+    return job.results
+
+
+def repaired(
+    job: Job,
+    source: Source,
+    mask: Array,
+    evening: Scaling | None,
+    method: str,
+    *,
+    replace_blinking: bool = False,
+) -> Source:
+    """Return `source` with the faults in `mask` repaired. `evening` evens out raw counts."""
+    wanted = has(mask, Defect.BAD | (Defect.BLINKING if replace_blinking else 0)) & ~source.ignored
+    if not wanted.any():
+        return source
+    if method == "nodata":
+        return _blanked(source, wanted)
+    if method == "adaptive":
+        return Stage(source, adaptive_fill(job, source, wanted, mask, evening).repair)
+    unusable = wanted | source.ignored
+    fills: dict[str, Callable[[], Fill]] = {
+        "neighbours": lambda: neighbours_fill(wanted, unusable),
+        "spatial": lambda: spatial_fill(wanted, unusable, staring=source.staring),
+        "spectral": lambda: line_fill(wanted, unusable, axis=0),
+    }
+    return Stage(source, fills[method]().evened(evening).repair)
+
+
+def _blanked(source: Source, wanted: Array) -> Source:
+    """Mark `wanted` as no-data. A raster without such a value gets NaN, or an end of its type."""
+    dtype, nodata = source.info.dtype, source.info.nodata
+    if nodata is None and dtype.kind == "f":
+        nodata = np.nan
+    elif nodata is None:
+        nodata = np.iinfo(dtype).max if dtype.kind == "u" else np.iinfo(dtype).min
+
+    def treat(block: Block) -> Block:
+        block.values[:, wanted] = nodata
+        block.flags[:, wanted] |= Flag.REPLACED | Flag.UNREPAIRED
+        return Block(block.values, block.flags, nodata)
+
+    return Stage(source, treat, info=replace(source.info, nodata=nodata))
