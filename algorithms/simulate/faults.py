@@ -30,6 +30,11 @@ def clustered(plane: tuple[int, ...], count: int, rng: np.random.Generator) -> A
     return chosen
 
 
+def log_uniform(low: float, high: float, count: int, rng: np.random.Generator) -> Array:
+    """Draw values of which each octave holds as many."""
+    return np.exp(rng.uniform(np.log(low), np.log(high), count))
+
+
 def switch_states(state: Array, duty: Array, run: Array, draws: Array) -> Array:
     """Advance two-state Markov chains in place by (frame, chain) uniform draws; return the path.
 
@@ -58,9 +63,9 @@ class Faults:
         count = min(round(blinking * size), len(free))
         self.blinkers = np.unravel_index(np.sort(rng.choice(free, count, replace=False)), plane)
         self.mask[self.blinkers] = Defect.BLINKING
-        self.step = np.exp(rng.uniform(*np.log(_STEP_SIGMA), count)) * rng.choice([-1, 1], count)
+        self.step = log_uniform(*_STEP_SIGMA, count, rng) * rng.choice([-1, 1], count)
         self.duty = rng.uniform(*_DUTY, count)
-        self.run = np.exp(rng.uniform(*np.log(_RUN_FRAMES), count))
+        self.run = log_uniform(*_RUN_FRAMES, count, rng)
         self.shy = rng.random(count) < 0.5  # these never blink before a reference
         self.severity = rng.random(plane)
 
@@ -104,7 +109,8 @@ class FaultyRecording:
     def damage(self, frames: Array) -> Array:
         """Damage float (frame, row, column) readings in place. Return the flags of the truth."""
         flags = np.zeros(frames.shape, np.uint8)
-        broken, blinkers = (slice(None), *self._broken), (slice(None), *self._faults.blinkers)
+        broken = slice(None), self._broken[0], self._broken[1]
+        blinkers = slice(None), self._faults.blinkers[0], self._faults.blinkers[1]
         noise = self._noise_rng.standard_normal((len(frames), len(self._gain))) * self._extra_noise
         frames[broken] = frames[broken] * self._gain + self._offset + noise
         flags[broken] = Flag.REPLACED
