@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,18 +12,20 @@ from ..algorithms.codes import Array, Defect, Flag, has
 from ..algorithms.errors import require_choice
 from ..algorithms.repair.classic import line_fill, neighbours_fill, spatial_fill
 from ..algorithms.repair.fill import Fill
+from ..algorithms.repair.quadratic import quadratic_fill
 from ..algorithms.scaling import Scaling
 from ..formats.reader import FileName
 from .adaptive_repair import adaptive_fill
 from .job import Job
 from .options import Options, Results
 from .references import References
+from .rescale import rescaled
 from .sources import Source, Stage
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-METHODS = ("adaptive", "neighbours", "spatial", "spectral", "nodata")
+METHODS = ("adaptive", "neighbours", "spatial", "spectral", "quadratic", "rescale", "nodata")
 
 
 def repair(
@@ -68,20 +69,43 @@ def repaired(
     replace_blinking: bool = False,
 ) -> Source:
     """Return `source` with the faults in `mask` repaired. `evening` evens out raw counts."""
-    wanted = has(mask, Defect.BAD | (Defect.BLINKING if replace_blinking else 0)) & ~source.ignored
+    beyond_rescaling = Defect.NEVER_TRUST | (Defect.BLINKING if replace_blinking else 0)
+    wanted = has(mask, beyond_rescaling | Defect.MISCALIBRATED) & ~source.ignored
     if not wanted.any():
         return source
     if method == "nodata":
         return _blanked(source, wanted)
+    if method in ("adaptive", "rescale"):
+        skewed = wanted & has(mask, Defect.MISCALIBRATED) & ~has(mask, beyond_rescaling)
+        if skewed.any():
+            reference = _fill(job, source, wanted, mask, evening, method)
+            source, mended = rescaled(job, source, skewed, wanted | (mask != 0), reference)
+            wanted = wanted & ~mended
+            mask = np.where(mended, mask & Defect.BLINKING, mask)
+        elif method == "rescale":
+            job.warn(
+                "MASK marks no element as only miscalibrated: all are replaced, none rescaled."
+            )
+        if not wanted.any():
+            return source
+    return Stage(source, _fill(job, source, wanted, mask, evening, method).repair)
+
+
+def _fill(
+    job: Job, source: Source, wanted: Array, mask: Array, evening: Scaling | None, method: str
+) -> Fill:
     if method == "adaptive":
-        return Stage(source, adaptive_fill(job, source, wanted, mask, evening).repair)
+        return adaptive_fill(job, source, wanted, mask, evening)
     unusable = wanted | source.ignored
-    fills: dict[str, Callable[[], Fill]] = {
-        "neighbours": lambda: neighbours_fill(wanted, unusable),
-        "spatial": lambda: spatial_fill(wanted, unusable, staring=source.staring),
-        "spectral": lambda: line_fill(wanted, unusable, axis=0),
-    }
-    return Stage(source, fills[method]().evened(evening).repair)
+    if method == "neighbours":
+        fill = neighbours_fill(wanted, unusable)
+    elif method == "spectral":
+        fill = line_fill(wanted, unusable, axis=0)
+    elif method == "quadratic":
+        fill = quadratic_fill(wanted, unusable)
+    else:
+        fill = spatial_fill(wanted, unusable, staring=source.staring)
+    return fill.evened(evening)
 
 
 def _blanked(source: Source, wanted: Array) -> Source:

@@ -1,4 +1,5 @@
 from .. import shared
+from ..citations import LIU_TEMPLATES
 from ..parameters import Switch
 from ..tool import REPAIR, Tool
 
@@ -13,7 +14,15 @@ TOOL = Tool(
         so that the elements' gains and offsets are evened out for the prediction.
 
         adaptive learns from the scene how a pixel's bands predict each other, and uses
-        neighbouring pixels where that does better. The log gives the expected error.
+        neighbouring pixels where that does better. The log gives the expected error. An element
+        that is only miscalibrated keeps its data: its gain and offset are measured in the scene
+        and undone. If that does not bring it into line it is replaced.
+
+        rescale does the same from neighbouring pixels alone, band by band. Choose it for stripes
+        in bands that have little in common.
+
+        quadratic fits a parabola down each column of an interferometer's frames. Source:
+        {LIU_TEMPLATES}.
 
         neighbours is the mean of the good elements in a 3x3 window that grows until it holds one.
         Source: {shared.LIU_2022}.
@@ -28,7 +37,14 @@ TOOL = Tool(
         shared.optional(shared.WARM),
         shared.LAYOUT,
         shared.method(
-            "How new values are found.", "adaptive", "neighbours", "spatial", "spectral", "nodata"
+            "How new values are found.",
+            "adaptive",
+            "neighbours",
+            "spatial",
+            "spectral",
+            "quadratic",
+            "rescale",
+            "nodata",
         ),
         Switch(
             "REPLACE_BLINKING",

@@ -1,0 +1,1 @@
+"""Faulty columns of one image: finding them, and measuring their gains and offsets."""

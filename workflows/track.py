@@ -1,0 +1,28 @@
+"""Samples of the whole track, of which only a part of each frame is kept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Array
+from .job import Job
+from .sources import Source
+
+HELD_SAMPLES = 1 << 23
+MOST_LINES = 4096  # more no longer sharpen the picture of a column
+_RUN = 16  # frames in a row
+
+
+def along_track(
+    job: Job, source: Source, lines: int, keep: Callable[[Block], Array], share: float
+) -> Array:
+    """Return `keep` of about `lines` frames, in runs that are spread over the source."""
+    frames = source.shape[0]
+    run = min(_RUN, source.spans(None)[0][1], lines)
+    if lines >= frames:
+        return np.concatenate(list(job.map_blocks(keep, source, share)))
+    starts = np.linspace(0, frames - run, lines // run).astype(int).tolist()
+    return np.concatenate(list(job.map(lambda at: keep(source.read(at, at + run)), starts, share)))
