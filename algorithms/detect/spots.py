@@ -1,0 +1,135 @@
+"""Elements and small clusters that stand out of a plane more sharply than optics can draw."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+
+from .. import robust
+from ..codes import Array
+
+_PATCHES = (5, 11)  # widths: the first follows a busy scene, the second holds a 5 by 5 cluster
+_ROUNDS = 4  # each uncovers the fainter members of mixed clusters
+_CHUNK = 4096  # patches judged at a time
+# Of a spot's height. A Gaussian blur of 0.5 pixel leaves 0.14 in the next element.
+_HALO = 0.08
+_HALO_NOISE = 1.3  # spreads; a fainter halo cannot be told from none
+_QUARTILE_TO_SIGMA = 1 / 1.15  # for the upper quartile of absolute normal values
+_CURVED = 2.0  # times the threshold; a fitted surface takes up about half of the roughness
+_LINE_FROM = 16  # elements in a row or column, and rows or columns to compare
+_AROUND = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
+_BESIDE = ndimage.generate_binary_structure(2, 1)[None]
+
+
+def usual_spread(plane: Array) -> float:
+    """Return the scatter between neighbours where the scene is smooth, or 0 if none shows."""
+    bends = [np.abs(np.diff(plane, 2, axis)).ravel() for axis in (0, 1) if plane.shape[axis] > 2]
+    sizes = [np.nan_to_num(robust.median(bend)) for bend in bends]
+    return float(robust.MAD_TO_SIGMA * max(sizes, default=0) / np.sqrt(6))
+
+
+def sharp_spots(plane: Array, *, threshold: float, spread: float, least: float) -> Array:
+    """Return the signed height of each spot's elements, and 0 elsewhere. NaN is left out.
+
+    A spot is higher than `least`, and than `threshold` times both `spread` and the roughness
+    around it. It is small, and has no halo. A whole row or column counts as a spot.
+    """
+    least = max(least, threshold * spread)
+    plane = plane.astype(np.float32)
+    heights = _lines(plane, threshold, least)
+    heights = np.where(heights != 0, heights, _lines(plane.T, threshold, least).T)
+    plane[heights != 0] = np.nan
+    suspects = {
+        size: np.abs(plane - robust.local_median(plane, size - 2, size - 2)) > least / 2
+        for size in _PATCHES
+    }
+    changed = np.ones(plane.shape, bool)
+    for _ in range(_ROUNDS):
+        before = heights != 0
+        for size in _PATCHES:
+            padded = np.pad(plane, size // 2, constant_values=np.nan)
+            windows = sliding_window_view(padded, (size, size))
+            places = np.argwhere(suspects[size] & changed & ~np.isnan(plane))
+            for first in range(0, len(places), _CHUNK):
+                row, column = places[first : first + _CHUNK].T
+                patches = windows[row, column]
+                found = _judge(_off_plane(patches), threshold, spread, least)
+                if size == _PATCHES[0]:
+                    curved = _judge(_off_curve(patches), _CURVED * threshold, 0, least)
+                    found = np.where(found != 0, found, curved)
+                which, down, across = np.nonzero(found)
+                at = row[which] + down - size // 2, column[which] + across - size // 2
+                heights[at] = found[which, down, across]
+            plane[heights != 0] = np.nan
+        changed = ndimage.maximum_filter((heights != 0) & ~before, 5)
+        for near in suspects.values():
+            near |= changed
+    return heights
+
+
+def _typical(patches: Array) -> Array:
+    return np.nan_to_num(robust.median(patches.reshape(len(patches), -1)))[:, None, None]
+
+
+def _off_plane(patches: Array) -> Array:
+    """Take a sloping background out of each patch, by medians that a cluster cannot move."""
+    ramp = np.arange(patches.shape[1], dtype=np.float32) - patches.shape[1] // 2
+    # Steps of two, because odd and even rows often have their own amplifiers.
+    apart = patches - _typical(patches[:, 2:] - patches[:, :-2]) / 2 * ramp[:, None]
+    apart -= _typical(patches[..., 2:] - patches[..., :-2]) / 2 * ramp
+    return apart - _typical(apart)
+
+
+def _off_curve(patches: Array) -> Array:
+    """Take out a cubic surface through all but the middle, which can follow a blurred edge."""
+    count, size, _ = patches.shape
+    y, x = np.indices((size, size)).reshape(2, -1) - size // 2
+    terms = np.stack([y**i * x**j for i in range(4) for j in range(4 - i)], 1)
+    fit = terms @ np.linalg.pinv(terms * ((y != 0) | (x != 0))[:, None])
+    values = patches.reshape(count, -1).astype(np.float64)
+    return (values - values @ fit.T).reshape(patches.shape)
+
+
+def _judge(apart: Array, threshold: float, spread: float, least: float) -> Array:
+    """Return the heights of the spot that peaks in the middle of each patch, if there is one."""
+    count, size, _ = apart.shape
+    middle = size // 2
+    peak = apart[:, middle, middle, None, None]
+    share = robust.divide(apart, peak)
+    labels = ndimage.label(share > 0.5, _AROUND)[0]
+    spot = (labels == labels[:, middle, middle, None, None]) & (labels > 0)
+    enclosed = spot[:, 1:-1, 1:-1].sum((1, 2)) == spot.sum((1, 2))
+    highest = ~(spot & (share > 1.1)).any((1, 2))
+    rim = ndimage.binary_dilation(spot, _BESIDE) & ~spot
+    halo = _typical(np.where(rim, share, np.nan))
+    rest = np.sort(np.where(spot, np.nan, np.abs(apart)).reshape(count, -1))
+    known = np.count_nonzero(~np.isnan(rest), axis=1)
+    roughness = _QUARTILE_TO_SIGMA * rest[np.arange(count), known * 3 // 4][:, None, None]
+    height = np.abs(peak)
+    sharp = halo * height < np.maximum(_HALO * height, _HALO_NOISE * spread)
+    tall = height > np.maximum(least, threshold * roughness)
+    judged = enclosed & highest & (known >= size * size // 4)
+    return np.where(spot & sharp & tall & judged[:, None, None], apart, 0)
+
+
+def _lines(plane: Array, threshold: float, least: float) -> Array:
+    """Return the heights of rows that stand out along nearly all of their length."""
+    heights = np.zeros(plane.shape, np.float32)
+    if min(plane.shape) < _LINE_FROM:
+        return heights
+    apart = plane - robust.local_median(plane, 5, 1)
+    height = np.nan_to_num(robust.median(apart))
+    steps = robust.median(np.diff(plane, axis=0))
+    tall = np.abs(height) > np.fmax(least, threshold * robust.spread(steps) / np.sqrt(2))
+    share = robust.divide(apart, height[:, None])
+    whole = (share > 0.5).sum(1) > 0.9 * np.count_nonzero(~np.isnan(plane), axis=1)
+    # A blurred line raises the rows on both sides above those beyond them.
+    profile = np.pad(np.r_[0, np.cumsum(np.nan_to_num(steps))], 2, mode="reflect")
+    halo = np.minimum(
+        robust.divide(profile[1:-3] - profile[:-4], height, 0),
+        robust.divide(profile[3:-1] - profile[4:], height, 0),
+    )
+    chosen = tall & whole & (halo < _HALO)
+    heights[chosen] = height[chosen, None]
+    return np.where(np.isnan(plane), 0, heights)

@@ -1,0 +1,220 @@
+"""Fixed faults of a staring array, from frames of any scene.
+
+Optics blur whatever is in the scene, so a fault is what stands out sharply: in its level, in how
+much it moves, or in how much it moves apart from its neighbours.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .. import robust
+from ..codes import Array, Defect, classify
+from .spots import sharp_spots, usual_spread
+
+THRESHOLD = 8.0  # spreads
+FRAMES_FOR_MOVEMENT = 12
+
+# Beside strong contrast a faint spot may well be scene, so the limit rises with the contrast,
+# up to a multiple of the threshold.
+_CONTRAST_SHARE = 0.04
+_MOST_CAUTION = 3.0
+_MOVEMENT_SHARE = 0.7  # of the threshold; these planes hold next to no scene detail
+_LEAST_GAIN = np.log(1.25)
+_LEAST_NOISE = np.log(2.2)
+_LEAST_OFFSET = 6.0  # times the noise; a smaller error is not worth losing an element for
+_DEAD_BELOW = 0.15  # of the usual movement or level
+_LEAST_STRAY = 1.6  # mean departure over the usual noise
+_STUCK_ODDS = 1e9
+_KEPT = 0.85  # share of the frames that count; passing targets and spikes lie in the rest
+_NORMAL_SHARE = 0.08  # an element that reads true this often only flickers
+_CORE_EVIDENCE = 7.0  # nats, for a quiet state among wild readings
+_CHUNK_SAMPLES = 1 << 20
+_RING = np.array([(r, c) for r in (-1, 0, 1) for c in (-1, 0, 1) if r or c])
+
+
+class Suspects(NamedTuple):
+    """(row, column) planes: the classes, and what the frames have yet to confirm.
+
+    `offset` is the error in level, and `restless` marks those that move too much. `level` and
+    `noise` are each element's median and the usual scatter about its neighbours.
+    """
+
+    codes: Array
+    certain: Array
+    offset: Array
+    restless: Array
+    level: Array
+    noise: Array
+
+    @property
+    def doubtful(self) -> Array:
+        """Where the fault may be a flicker."""
+        return (self.codes != 0) & ~self.certain
+
+
+def find_suspects(frames: Array, *, threshold: float = THRESHOLD) -> Suspects:
+    """Judge (frame, row, column) float32 readings, NaN where unusable."""
+    level, movement, scatter = _planes(frames)
+    known = level[~np.isnan(level)]
+    low, high = np.percentile(known, (2, 98)) if known.size else (0, 0)
+    step = _count_size(frames)
+    spread = max(usual_spread(level), step / 2)
+    noise = np.fmax(1.5 * robust.local_median(scatter, 5, 5), step / 2)  # from trimmed to sigma
+    least = max(_CONTRAST_SHARE * (high - low), _LEAST_OFFSET * float(np.median(noise)))
+    least = min(least, _MOST_CAUTION * threshold * spread)
+    offset = sharp_spots(level, threshold=threshold, spread=spread, least=least)
+    gain = excess = np.zeros(level.shape)
+    stuck = (np.fmax.reduce(frames, 0) == np.fmin.reduce(frames, 0)) & (len(frames) > 5)
+    # Around it the readings must move so much that chance would not hold one still.
+    stuck &= robust.local_median(movement, 9, 9) > 0.3 * step * _STUCK_ODDS ** (1 / len(frames))
+    if len(frames) >= FRAMES_FOR_MOVEMENT:
+        limit, error = _MOVEMENT_SHARE * threshold, 0.1 / np.sqrt(len(frames))
+        gain, excess = (
+            sharp_spots(logs, threshold=limit, spread=max(usual_spread(logs), error), least=least)
+            for plane, least in ((movement, _LEAST_GAIN), (scatter, _LEAST_NOISE))
+            for logs in [np.where(stuck, np.nan, np.log(np.hypot(plane, step / 3)))]
+        )
+    flat = stuck | (gain < np.log(_DEAD_BELOW))
+    around = robust.local_median(np.where(offset != 0, np.nan, level), 7, 7)
+    restless = (gain > _LEAST_NOISE) | (excess > 0)
+    codes = classify(
+        (flat & (level > around) & ((offset > 0) | (level > high)), Defect.HOT),
+        (flat | ((offset < 0) & (np.abs(level) < _DEAD_BELOW * around)), Defect.DEAD),
+        (gain < 0, Defect.WEAK),
+        (offset > 0, Defect.HOT),
+        (offset < 0, Defect.WEAK),
+        (restless, Defect.NOISY),
+    )
+    return Suspects(codes, flat | (gain < 0), offset, restless, level, noise)
+
+
+class Departures:
+    """Takes from frames how far each doubtful element strays from its sound neighbours."""
+
+    def __init__(self, suspects: Suspects) -> None:
+        self._at = np.nonzero(suspects.doubtful)
+        row, column = (self._at[axis][:, None] + _RING[:, axis] for axis in (0, 1))
+        sound = np.pad(
+            np.where(suspects.codes == 0, suspects.level, np.nan), 1, constant_values=np.nan
+        )
+        self._their_level = sound[row + 1, column + 1]
+        self._level = suspects.level[self._at]
+        rows, columns = suspects.level.shape
+        self._around = row.clip(0, rows - 1), column.clip(0, columns - 1)
+
+    def __call__(self, frames: Array) -> Array:
+        """Return (element, frame) departures from each element's own median."""
+        around = frames[:, self._around[0], self._around[1]] - self._their_level
+        common = robust.median(around + around[..., ::-1]) / 2  # opposite ones cancel a slope
+        common = np.where(np.isnan(common), robust.median(around), common)
+        return (frames[:, self._at[0], self._at[1]] - self._level - np.nan_to_num(common)).T
+
+
+def confirm(suspects: Suspects, departures: Array) -> Array:
+    """Return the mask, without the doubtful elements that read true between flickers."""
+    doubtful = suspects.doubtful
+    offset, noise = suspects.offset[doubtful][:, None], suspects.noise[doubtful][:, None]
+    count = np.count_nonzero(~np.isnan(departures), axis=1)
+    true = np.abs(departures + offset) < 0.3 * np.abs(offset)
+    always_off = (offset[:, 0] != 0) & (true.sum(1) <= _NORMAL_SHARE * count)
+    restless = suspects.restless[doubtful]
+    noisy = restless.copy()
+    noisy[restless] = ~_has_quiet_state(departures[restless] / noise[restless])
+    # A camera's own correction puts a flickering element's mean right, and so neither level.
+    mean_right = np.abs(robust.mean(departures) + offset[:, 0]) < 0.5 * np.abs(offset[:, 0])
+    always_off &= noisy | ~mean_right
+    # Faulty neighbours can make a good element look restless; these departures leave them out.
+    noisy &= robust.mean(np.abs(departures)) > _LEAST_STRAY * noise[:, 0]
+    codes = suspects.codes.copy()
+    codes[doubtful] = np.where(always_off, codes[doubtful], np.where(noisy, Defect.NOISY, 0))
+    return codes
+
+
+def _has_quiet_state(series: Array) -> Array:
+    """Tell which series, in units of the usual noise, are a narrow peak plus other readings."""
+
+    def log_normal(chosen: Array) -> Array:
+        apart = series - np.nan_to_num(robust.mean(np.where(chosen, series, np.nan)))[:, None]
+        variance = np.fmax(robust.mean(np.where(chosen, apart**2, np.nan)), 1)[:, None]
+        return -0.5 * (apart**2 / variance + np.log(variance))
+
+    known = ~np.isnan(series)
+    count = np.maximum(known.sum(1, keepdims=True), 1)
+    single, ordered = log_normal(known), np.sort(series)
+    best = np.zeros(len(series))
+    for quantile in np.linspace(0.04, 0.96, 13):
+        apart = series - np.take_along_axis(ordered, (quantile * count).astype(int), 1)
+        core = np.abs(apart) < 2.5
+        apart = apart - np.nan_to_num(robust.mean(np.where(core, apart, np.nan)))[:, None]
+        inside = core.sum(1, keepdims=True) / count
+        for rest, share in ((known & ~core, inside), (known, inside / 2)):
+            share = share.clip(0.01, 0.99)
+            quiet, wild = np.log(share) - apart**2 / 2, np.log1p(-share) + log_normal(rest)
+            mixed = np.logaddexp(np.nan_to_num(quiet), np.nan_to_num(wild))
+            gain = np.where(known, mixed - single, 0).sum(1)
+            best = np.maximum(best, np.where(inside[:, 0] > _NORMAL_SHARE, gain, 0))
+    return best > _CORE_EVIDENCE
+
+
+def _planes(frames: Array) -> tuple[Array, Array, Array]:
+    """Return each element's median, its movement about it, and the part its neighbours lack."""
+    count, rows, columns = frames.shape
+    level, movement, scatter = np.empty((3, rows, columns), np.float32)
+    step = max(8, _CHUNK_SAMPLES // (count * columns))
+    for first in range(0, rows, step):
+        top = max(first - 1, 0)
+        part, inner = slice(first, first + step), slice(first - top, first - top + step)
+        some = frames[:, top : first + step + 1]
+        middle = robust.median(some, 0)
+        apart = some - middle
+        level[part], movement[part] = middle[inner], _trimmed_size(apart)[inner]
+        scatter[part] = _own_scatter(apart)[inner]
+    return level, movement, scatter
+
+
+def _own_scatter(frames: Array) -> Array:
+    """Return the scatter about the mean of two opposite neighbours, in the calmest direction.
+
+    Slopes in the scene cancel, and a faulty neighbour spoils only one direction. An element
+    on the border has no choice of direction, and gets NaN.
+    """
+    _, rows, columns = frames.shape
+    padded = np.pad(frames, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
+    sizes = []
+    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        one, other = (
+            padded[:, 1 + sign * down :, 1 + sign * across :][:, :rows, :columns]
+            for sign in (1, -1)
+        )
+        own = frames - (one + other) / 2
+        sizes.append(_trimmed_size(own - robust.median(own, 0)))
+    return np.where(np.isnan(sizes).sum(0) < 3, np.fmin.reduce(sizes), np.nan)
+
+
+def _trimmed_size(frames: Array) -> Array:
+    sizes = np.sort(np.abs(frames), 0)
+    kept = np.ceil(_KEPT * np.count_nonzero(~np.isnan(sizes), axis=0))
+    return robust.divide(
+        np.where(np.arange(len(sizes))[:, None, None] < kept, sizes, 0).sum(0), kept
+    )
+
+
+def _count_size(frames: Array) -> float:
+    """Return the step to which the readings are rounded: no scatter is known to be finer."""
+    values = np.unique(frames[len(frames) // 2])
+    values = values[~np.isnan(values)]
+    precision = 1e-6 * float(np.abs(robust.median(values))) + 1e-30 if values.size else 1.0
+    if len(values) < 8:
+        return 1.0 if (values == np.rint(values)).all() else precision
+    return max(float(np.percentile(np.diff(values), 25)), precision)
+
+
+def unread_elements(level: Array) -> Array:
+    """Tell which elements never give a reading, unlike most around them and away from a border."""
+    missing = np.isnan(level)
+    regions = ndimage.binary_opening(np.pad(missing, 3, mode="edge"), np.ones((6, 6), bool))
+    return missing & ~ndimage.binary_dilation(regions, iterations=3)[3:-3, 3:-3]
