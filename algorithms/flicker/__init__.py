@@ -1,0 +1,1 @@
+"""Flickering pixels and point targets in staring sequences."""

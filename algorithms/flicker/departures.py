@@ -1,0 +1,111 @@
+"""How far a suspect element departs from what its surroundings predict, frame by frame."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import robust
+from ..codes import Array
+from .surroundings import Ring, Surroundings
+from .windows import CENTRE
+
+LEAST_NEIGHBOURS = 3
+_SPOT_HINT, _SPOT_SEEN = 3.3, 4.5  # sigma of the best match with a spot
+_DISTURBED = 2.3  # times the usual mean square of the surroundings
+_SPOT_ODDS = 0.02  # that a spot is in a window, unless the frames beside it show one
+_CHUNK = 128  # elements at a time
+
+
+class Departures(NamedTuple):
+    """The first three are (element, frame), the others (element,); all are in the data's unit.
+
+    `values` include the element's fixed offset, and are NaN where nothing can be said. `calm`
+    frames have no target or other disturbance near by. `noise` is the error in those. `expected`
+    is the value that the still image suggests for a sound element, within `expected_error`.
+    """
+
+    values: Array
+    error: Array
+    calm: Array
+    noise: Array
+    expected: Array
+    expected_error: Array
+
+
+def departures(
+    windows: Array, usable: Array, moving: Surroundings, still: Surroundings, *, spots: bool
+) -> Departures:
+    """Judge (element, frame, 25) `windows` by their (element, 25) `usable` places.
+
+    Without `spots`, which is quicker, a target only raises the error.
+    """
+    shape, count = windows.shape[:2], len(windows)
+    result = Departures(
+        np.full(shape, np.nan),
+        np.ones(shape),
+        np.zeros(shape, bool),
+        np.ones(count),
+        np.zeros(count),
+        np.ones(count),
+    )
+    patterns = usable @ (1 << np.arange(usable.shape[1]))
+    for pattern in np.unique(patterns):
+        members = np.flatnonzero(patterns == pattern)
+        places = np.flatnonzero(usable[members[0]])
+        if len(places) < LEAST_NEIGHBOURS:
+            continue
+        rings = moving.ring(places), still.ring(places)
+        for start in range(0, len(members), _CHUNK):
+            some = members[start : start + _CHUNK]
+            part = windows[some]
+            found = _departures(part[..., CENTRE], part[..., places], *rings, spots)
+            for whole, piece in zip(result, found):
+                whole[some] = piece
+    return result
+
+
+def _departures(centre: Array, around: Array, moving: Ring, still: Ring, spots: bool) -> Departures:
+    around, unknown = _without_holes(around.astype(np.float64))
+    level = around @ np.full(around.shape[2], 1 / around.shape[2])
+    around -= level[..., None]
+    values = np.where(unknown, np.nan, centre - level - around @ moving.weights)
+    white = around @ moving.whiten
+    # The median holds the fixed pattern and the still scene. A few frames in each tell it.
+    fixed = np.median(white[:, :: 1 + 2 * (white.shape[1] // 128)], 1)
+    white -= fixed[:, None]
+    misfit = np.einsum("efp,efp->ef", white, white) / moving.freedom
+    usual = np.maximum(np.median(misfit, 1), 1)[:, None]
+    likeness = moving.likeness(white) / np.sqrt(usual)
+    seen = np.pad(likeness > _SPOT_SEEN, ((0, 0), (1, 1)))
+    foretold = seen[:, :-2] | seen[:, 2:]
+    disturbed = (likeness > _SPOT_HINT) | (misfit > _DISTURBED * usual) | foretold
+    error = moving.error * np.sqrt(np.where(disturbed, np.maximum(misfit, usual), usual))
+    if spots and disturbed.any():
+        odds = np.where(foretold[disturbed], 1, _SPOT_ODDS)
+        excess, variance = moving.spot(white[disturbed], usual[np.nonzero(disturbed)[0], 0], odds)
+        values[disturbed] -= excess
+        error[disturbed] = np.sqrt(variance)
+
+    image = fixed @ moving.colour
+    white = image @ still.whiten
+    expected = image @ (still.weights - moving.weights)
+    variance = still.error**2 * np.maximum((white**2).sum(1) / still.freedom, 1)
+    if spots:
+        excess, variance = still.spot(white, np.ones(len(white)), _SPOT_ODDS)
+        expected += excess
+    noise = moving.error * np.sqrt(usual[:, 0])
+    calm = ~disturbed & ~np.isnan(values)
+    return Departures(values, error, calm, noise, expected, np.sqrt(variance))
+
+
+def _without_holes(around: Array) -> tuple[Array, Array]:
+    """Fill NaN with what a place usually reads, and tell which frames have too much of it."""
+    holes = np.isnan(around)
+    if not holes.any():
+        return around, np.zeros(around.shape[:2], bool)
+    level = robust.median(around, 2, keepdims=True)
+    offsets = robust.median(around - level, 1, keepdims=True)
+    level = robust.median(around - offsets, 2, keepdims=True)
+    return np.nan_to_num(np.where(holes, level + offsets, around)), holes.mean(2) > 0.4

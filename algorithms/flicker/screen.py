@@ -1,0 +1,106 @@
+"""The adaptive method's first look: which elements are worth a close one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..codes import Array
+from ..robust import MAD_TO_SIGMA
+from .windows import box_count, cut, least_noise, thinned
+
+_JUMP = 4.2  # sigma of a frame difference; noise passes it a few times in 100,000 samples
+_SURE_JUMP = 7.0  # one of these makes a suspect, as do three of the others
+_STANDING = 6.0  # sigma of the mean image, and no less than this many of one frame
+_UNEVENNESS = 0.25  # of an impulse's surroundings, relative to its height
+_LEAST_FRAMES_STUCK = 16
+
+
+class Screen:
+    """Takes frames in order, and notes the elements that jump alone or stand out throughout.
+
+    Differences of frames are free of the fixed pattern and of all that stands still.
+    """
+
+    def __init__(self, plane: tuple[int, int], *, whole: bool) -> None:
+        self.frames = 0
+        self.least_noise = 0.0
+        self._whole = whole
+        self._total = np.zeros(plane)
+        self._missing = np.zeros(plane, np.uint16)
+        self._changes = np.zeros(plane, np.uint16)
+        self._score = np.zeros(plane, np.uint16)
+        self._noises: list[float] = []
+        self._last: Array | None = None
+
+    def add(self, frame: Array) -> None:
+        """Take the next float32 frame, which is NaN where unusable."""
+        if self.frames % 16 == 0:
+            self.least_noise = max(self.least_noise, least_noise(frame, self._whole))
+        self.frames += 1
+        holes = np.isnan(frame)
+        if holes.any():
+            self._missing += holes
+            self._total += np.where(holes, 0, frame)
+        else:
+            self._total += frame
+        if self._last is not None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                change = frame - self._last
+                self._changes += change != 0
+                elements, heights, noise = _impulses(change, _JUMP, self.least_noise * np.sqrt(2))
+            self._score.ravel()[elements] += np.where(heights > _SURE_JUMP, 3, 1).astype(np.uint16)
+            self._noises.append(noise / np.sqrt(2))
+        self._last = frame
+
+    @property
+    def noise(self) -> float:
+        """A typical element's noise from frame to frame."""
+        return float(np.median(self._noises)) if self._noises else self.least_noise
+
+    def absent(self) -> Array:
+        """Tell which elements have no reading in most frames."""
+        return self._missing > self.frames / 2
+
+    def mean(self) -> Array:
+        """Return the mean image, NaN where an element lacks too many frames for it to compare."""
+        count = self.frames - self._missing.astype(np.float64)
+        return np.where(count > 0.9 * self.frames, self._total / np.maximum(count, 1), np.nan)
+
+    def jumping(self) -> Array:
+        """Tell which elements have jumped while their neighbours did not."""
+        return self._score >= 3
+
+    def stuck(self) -> Array:
+        """Tell which elements never changed, among neighbours that nearly always did."""
+        lively = box_count((self._changes > 0.6 * self.frames) & ~self.absent()) >= 5
+        return (self._changes == 0) & lively & (self.frames >= _LEAST_FRAMES_STUCK)
+
+    def standing(self) -> tuple[Array, float]:
+        """Tell which elements stand out of the mean image, alone or in pairs; and its roughness."""
+        mean = self.mean()
+        elements, heights, roughness = _impulses(mean, _STANDING, self.least_noise)
+        found = np.zeros(mean.shape, bool)
+        found.ravel()[elements[heights * roughness > _STANDING * self.noise]] = True
+        # A longer run may be a wire or an edge in a scene that stands still.
+        crowded = found & (box_count(found & ~self.jumping()) > 2)
+        return found & (box_count(crowded) == 0), roughness
+
+
+def _impulses(image: Array, threshold: float, least: float) -> tuple[Array, Array, float]:
+    """Return the elements that stand alone in `image`, their heights in sigma, and that sigma."""
+    padded = np.pad(image, 1, "reflect")
+    twice = image + image
+    across, down = padded[1:-1, :-2] + padded[1:-1, 2:], padded[:-2, 1:-1] + padded[2:, 1:-1]
+    for bend in (across, down):
+        np.abs(np.subtract(bend, twice, out=bend), out=bend)
+    typical = [np.median(values) for values in map(thinned, (across, down)) if values.any()]
+    noise = max(float(max(typical, default=0)) * MAD_TO_SIGMA / np.sqrt(6), least)
+    elements = np.flatnonzero(np.fmax(across, down, out=across) > 2 * threshold * noise)
+    windows = cut(padded, elements, 1).reshape(-1, 9)
+    # The means of opposite neighbours ignore a slope, and their middle two a faulty partner.
+    pairs = np.sort((windows[:, :4] + windows[:, :4:-1]) / 2, 1)
+    known = np.count_nonzero(~np.isnan(pairs), axis=1)[:, None]
+    low, high = (np.take_along_axis(pairs, at // 2, 1)[:, 0] for at in (known - 1, known))
+    heights = np.abs(windows[:, 4] - (low + high) / 2)
+    alone = (heights > threshold * noise) & (high - low < _UNEVENNESS * heights)
+    return elements[alone], heights[alone] / noise, noise

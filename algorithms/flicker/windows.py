@@ -1,0 +1,68 @@
+"""Small square windows of a frame, and the frames from which they are cut."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..block import Block
+from ..codes import Array, Flag, has
+
+# Places in a 5x5 window, counted row by row.
+SIZE, CENTRE = 25, 12
+DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
+EDGES = np.flatnonzero(DOWN**2 + ACROSS**2 == 1)
+RIM = np.flatnonzero(np.maximum(abs(DOWN), abs(ACROSS)) == 2)
+
+_MOST_SATURATED = 3  # in a 3x3 window; more make a saturated object and not a faulty element
+
+
+def readings(block: Block, ignored: Array) -> Array:
+    """Return float32 frames, NaN where unusable. Do not write to the result.
+
+    A saturated sample that stands alone is kept, as it may be a flicker to full scale.
+    """
+    frames = block.floats()
+    if block.holds(Flag.INVALID):
+        saturated = has(block.flags, Flag.INVALID) & np.isfinite(block.values)
+        if block.nodata is not None and saturated.any():
+            saturated &= ~has(Block.of(block.values, nodata=block.nodata).flags, Flag.INVALID)
+        for index in np.flatnonzero(saturated.any((1, 2))):
+            alone = saturated[index] & (box_count(saturated[index]) <= _MOST_SATURATED)
+            frames[index][alone] = block.values[index][alone]
+    return np.where(ignored, np.float32(np.nan), frames) if ignored.any() else frames
+
+
+def box_count(marked: Array) -> Array:
+    """Count the marked elements in the 3x3 window around each element."""
+    padded = np.pad(marked, 1).view(np.uint8)
+    rows = padded[:-2] + padded[1:-1] + padded[2:]
+    return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
+
+
+def window_indices(plane: tuple[int, ...], elements: Array) -> tuple[Array, Array]:
+    """Return the flat indices of the 5x5 windows around `elements`, and which lie in the plane."""
+    rows, columns = np.divmod(elements, plane[1])
+    rows, columns = rows[:, None] + DOWN, columns[:, None] + ACROSS
+    inside = (rows >= 0) & (rows < plane[0]) & (columns >= 0) & (columns < plane[1])
+    return np.where(inside, rows * plane[1] + columns, 0), inside
+
+
+def cut(padded: Array, elements: Array, radius: int) -> Array:
+    """Return (element, row, column) windows from a frame that has a margin of `radius`."""
+    width, side = padded.shape[1], np.arange(2 * radius + 1)
+    corner = elements + elements // (width - 2 * radius) * 2 * radius
+    return padded.take(corner[:, None, None] + (side[:, None] * width + side))
+
+
+def thinned(frame: Array) -> Array:
+    """Return a few thousand of a frame's values, spread evenly, without NaN."""
+    step = max(1, int(np.sqrt(frame.size / 4000))) | 1  # odd, to meet all the readout channels
+    values = frame[::step, ::step].ravel()
+    return values[~np.isnan(values)]
+
+
+def least_noise(frame: Array, whole: bool) -> float:
+    """Return the noise that rounding alone gives: to `whole` numbers, or to float32."""
+    values = thinned(frame)
+    size = float(np.median(np.abs(values))) if values.size else 0.0
+    return max(0.4 if whole else 1e-30, 4e-7 * size)

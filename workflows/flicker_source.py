@@ -1,0 +1,80 @@
+"""A staring sequence after the adaptive suppression of flicker."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from threading import Lock
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Array, Defect
+from ..algorithms.flicker.adaptive import Repairs, learn
+from ..algorithms.flicker.windows import readings
+from .runner import Runner
+from .sources import Source, Span
+
+STRETCH = 256  # frames, at most, over which an element's levels are taken as constant
+_KEPT_STRETCHES = 2
+
+
+class WithoutFlicker(Source):
+    """Each stretch is studied when it is first read, in small blocks, and its repairs are kept.
+
+    `mask` and `wrong`, each element's count of wrong frames, are complete once all has been read.
+    """
+
+    def __init__(self, runner: Runner, source: Source, mask: Array) -> None:
+        self.name, self.layout, self.info = source.name, source.layout, source.info
+        self.excluded, self.ignored = source.excluded, source.ignored
+        self.mask = mask.copy()
+        self.wrong = np.zeros(source.plane, np.int64)
+        self._runner, self._source, self._given = runner, source, mask.copy()
+        frames = source.shape[0]
+        edges = np.linspace(0, frames, -(-frames // STRETCH) + 1).round().astype(int).tolist()
+        self._stretches = list(zip(edges, edges[1:]))
+        self._kept: dict[Span, Repairs] = {}
+        self._counted: set[Span] = set()
+        self._kinds = np.zeros(source.plane, np.uint16)
+        self._blind_stretches = np.zeros(source.plane, np.int32)
+        self._lock = Lock()
+
+    def read(self, start: int, stop: int) -> Block:
+        block = self._source.read(start, stop)
+        for first, last in self._stretches:
+            if first < stop and start < last:
+                part = block[max(first - start, 0) : last - start]
+                self._repairs((first, last)).apply(part, max(start - first, 0))
+        return block
+
+    def spans(self, block_frames: int | None) -> list[Span]:
+        return self._source.spans(block_frames)
+
+    def _repairs(self, stretch: Span) -> Repairs:
+        with self._lock:
+            if stretch not in self._kept:
+                if len(self._kept) == _KEPT_STRETCHES:
+                    del self._kept[next(iter(self._kept))]
+                whole = self.info.dtype.kind in "iu"
+                self._kept[stretch] = learn(lambda: self._frames(stretch), self._given, whole=whole)
+                if stretch not in self._counted:
+                    self._counted.add(stretch)
+                    self._count(self._kept[stretch])
+            return self._kept[stretch]
+
+    def _frames(self, stretch: Span) -> Iterator[Array]:
+        for start, stop in self.spans(self._runner.block_frames):
+            start, stop = max(start, stretch[0]), min(stop, stretch[1])
+            if start < stop:
+                self._runner.check_cancel()
+                yield readings(self._source.read(start, stop), self.ignored)
+
+    def _count(self, repairs: Repairs) -> None:
+        """An element is blind if it is so in every stretch; otherwise it blinks, if slowly."""
+        index = np.unravel_index(repairs.elements, self.plane)
+        self.wrong[index] += np.count_nonzero(repairs.flags, axis=0)
+        self._kinds[index] = np.maximum(self._kinds[index], repairs.kinds)
+        self._blind_stretches[index] += (repairs.kinds & Defect.NEVER_TRUST) != 0
+        always = self._blind_stretches == len(self._counted)
+        kinds = np.where(always | (self._kinds == 0), self._kinds, np.uint16(Defect.BLINKING))
+        self.mask[:] = self._given | kinds
