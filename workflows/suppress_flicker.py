@@ -54,7 +54,11 @@ def suppress_flicker(
     require_choice("PRESET", preset, list(PRESETS))
     require_choice("BACKGROUND", background, BACKGROUNDS)
     require_choice("LAYOUT", options.setdefault("layout", "staring"), ["staring"])
-    numbers = dict(threshold=threshold, facet_threshold=facet_threshold, search_radius=search_radius)  # noqa: C408
+    numbers = {
+        "threshold": threshold,
+        "facet_threshold": facet_threshold,
+        "search_radius": search_radius,
+    }
     for name, value in numbers.items():
         if not 0 < value < np.inf:
             raise BlindpixError(f"{name.upper()} cannot be {value}. Choose a number above 0.")

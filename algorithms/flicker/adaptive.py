@@ -38,7 +38,10 @@ class Repairs(NamedTuple):
         """Repair `block`, whose first frame is number `first` of the stretch."""
         frame, element = np.nonzero(self.flags[first : first + len(block)])
         index = (frame, *np.unravel_index(self.elements[element], block.values.shape[1:]))
-        flags, predicted = self.flags[first + frame, element], self.predicted[first + frame, element]
+        flags, predicted = (
+            self.flags[first + frame, element],
+            self.predicted[first + frame, element],
+        )
         # A saturated reading has lost its measurement, and may be a target's unless it is too high.
         saturated = has(block.flags[index], Flag.INVALID)
         flags[saturated & (flags == Flag.BLINK_REMOVED)] = Flag.PASSING_FAULT
@@ -66,7 +69,9 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
     doubted = (suspect | absent).ravel()
     suspects, count = np.flatnonzero(suspect), screen.frames
     nothing = np.zeros((count, 0), np.float32)
-    parts = [Repairs(suspects[:0], nothing.astype(np.uint8), nothing, np.zeros(0), mask.ravel()[:0])]
+    parts = [
+        Repairs(suspects[:0], nothing.astype(np.uint8), nothing, np.zeros(0), mask.ravel()[:0])
+    ]
     if not suspects.size:
         return parts[0]
 

@@ -82,7 +82,9 @@ class Suppressor:
         at = np.searchsorted(table, elements)
         votes, validated = np.zeros(len(table), np.int8), np.zeros(len(table), bool)
         votes[at], validated[at] = np.where(blind, 1, -1), impulse
-        confidence = self.confidence[table] = updated(self.confidence[table], votes, settings.preset)
+        confidence = self.confidence[table] = updated(
+            self.confidence[table], votes, settings.preset
+        )
         self._table = table[confidence > 0]
         confidence = confidence + 1e-9  # ten steps of 0.03 must reach 0.30
         wanted = validated & (confidence >= settings.preset.validated)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Targets:
     def __init__(self, threshold: float, radius: float, *, whole: bool) -> None:
         self._tracker, self._threshold, self._whole = Tracker(radius), threshold, whole
         self._frame = -1
-        self._points: dict[int, list[tuple[float, ...]]] = {}
+        self._points: dict[int, list[tuple[Any, ...]]] = {}
 
     def add(self, frame: Array) -> Iterator[Track]:
         """Take a float32 frame, NaN where unusable. Yield the tracks that have ended."""

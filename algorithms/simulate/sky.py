@@ -85,7 +85,9 @@ class Flicker:
         count = len(self._where[0])
         self._sign, self._size = rng.choice([-1, 1], count), rng.uniform(*_STEP, count)
         self._varying, self._duty = rng.random(count) < 1 / 3, rng.uniform(*_DUTY, count)
-        self._run = np.where(rng.random(count) < 0.5, 1, rng.uniform(1, 3, count)) / (1 - self._duty)
+        self._run = np.where(rng.random(count) < 0.5, 1, rng.uniform(1, 3, count)) / (
+            1 - self._duty
+        )
         self._state, self._rng = rng.random(count) < self._duty, rng
 
     def damage(self, frame: Array, noise: float, dead: float, hot: float) -> Array:

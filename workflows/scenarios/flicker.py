@@ -47,7 +47,13 @@ def write(
     with Job(
         "simulate",
         outputs={key: folder / name for key, name in _FILES.items()},
-        settings=dict(scenario="flicker", seed=seed, faults=faults, sky=sky, targets=targets),  # noqa: C408
+        settings={
+            "scenario": "flicker",
+            "seed": seed,
+            "faults": faults,
+            "sky": sky,
+            "targets": targets,
+        },
         layout="staring",
         feedback=feedback,
     ) as job:
