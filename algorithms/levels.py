@@ -38,7 +38,7 @@ class Levels(NamedTuple):
         return Levels(self.values[which], self.shares[which], self.width[which])
 
 
-def fit_levels(series: Array, noise: Array, *, penalty: float = LEVEL_PENALTY) -> Levels:
+def fit_levels(series: Array, noise: Array, *, penalty: Array | float = LEVEL_PENALTY) -> Levels:
     """Fit (series, frame) values, leaving out NaN. `noise` is the width expected of each series.
 
     Levels are added one by one, each by the best cut through the sorted values, and kept if they
@@ -56,14 +56,14 @@ def fit_levels(series: Array, noise: Array, *, penalty: float = LEVEL_PENALTY) -
     shape = len(series), MOST_LEVELS
     best = Levels(np.zeros(shape), np.zeros(shape), np.ones(len(series)))
     best_score = np.full(len(series), -np.inf)
-    active = np.arange(len(series))
+    active, penalties = np.arange(len(series)), np.broadcast_to(penalty, len(series))
     edges = np.stack([np.zeros_like(count), count], 1)
     for number in range(1, MOST_LEVELS + 1):
         if number > 1:
             edges = _cut(sums[active], squares[active], edges)
         fit = _from_edges(sums[active], squares[active], edges)
         fit, likelihood = _refined(ordered[active], known[active], fit)
-        score = np.where(_distinct(fit), likelihood - penalty * number, -np.inf)
+        score = np.where(_distinct(fit), likelihood - penalties[active] * number, -np.inf)
         better = score > best_score[active]
         chosen = active[better]
         best_score[chosen], best.width[chosen] = score[better], fit.width[better]

@@ -14,6 +14,7 @@ from ..algorithms.errors import BlindpixError, require_choice
 from ..algorithms.scaling import Scaling
 from ..algorithms.thermal.planck import band_radiance
 from ..formats.reader import FileName
+from .blink_calibration import steady_response
 from .job import Job
 from .options import Options, Results
 from .references import References
@@ -138,7 +139,10 @@ def calibrated(
     cold = references.pair(f"CALIBRATION={kind}")[0]
     targets = wanted.targets(source)
     adaptive = method == "adaptive"
-    response = references.response(mask) if adaptive else references.paper_response(mask)
+    if adaptive:
+        response = steady_response(job, source, references, mask)
+    else:
+        response = references.paper_response(mask)
     flat = kind == "flat"
     scaling = response.to_flat(staring=source.staring) if flat else response.to_values(*targets)
     excluded = source.excluded

@@ -10,12 +10,14 @@ from ..algorithms.errors import require_choice
 from ..formats.reader import FileName
 from .calibrate import Calibration, calibrated
 from .detect_references import adaptive_mask
+from .detect_scene import scene_mask
 from .job import Job
 from .liu2022 import union_mask
 from .options import Options, Results
 from .references import References
 from .repair import repaired
 from .repair_blinks import without_blinks
+from .resampled import warn_if_resampled
 from .sources import Source
 
 if TYPE_CHECKING:
@@ -66,6 +68,7 @@ def clean(
         source = job.source("INPUT")
         if wanted.calibration != "none":
             wanted.targets(source)  # fails before any work if wavelengths are missing
+        warn_if_resampled(job, source)
         if method == "liu2022":
             result, codes = _liu2022(job, source, wanted, imaging_rows)
         else:
@@ -81,8 +84,10 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> tuple[Source, Ar
     if references.cold or references.darks:
         mask = mask | adaptive_mask(job, references)
     source = calibrated(job, source, references, mask, wanted, "adaptive")
-    evening = references.evening(mask) if wanted.calibration == "none" else None
-    return repaired(job, source, mask, evening, "adaptive"), mask
+    mask = mask | scene_mask(job, source)
+    raw = references if wanted.calibration == "none" else None
+    source = repaired(job, source, mask, raw.evening(mask) if raw else None, "adaptive")
+    return without_blinks(job, source, mask, raw, "adaptive")
 
 
 def _liu2022(
@@ -92,5 +97,4 @@ def _liu2022(
     mask = job.mask(source) | union_mask(job, references, imaging_rows)
     source = repaired(job, source, mask, None, "neighbours")
     source = calibrated(job, source, references, mask, wanted, "liu2022")
-    evening = references.evening(mask) if wanted.calibration == "none" else None
-    return without_blinks(job, source, mask, evening, "liu2022")
+    return without_blinks(job, source, mask, None, "liu2022")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from threading import Lock
 from typing import TYPE_CHECKING
 
@@ -11,12 +13,14 @@ from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect
 from ..algorithms.errors import require_choice
 from ..algorithms.repair.liu2022 import remove_spikes
-from ..algorithms.scaling import Scaling
 from ..formats.reader import FileName
+from .adaptive_blinks import BlinkRemover
+from .blink_calibration import steady_evening
 from .job import Job
 from .liu2022 import require_spectrum
 from .options import Options, Results
 from .references import References
+from .scene import window_frames
 from .sources import Source, Stage
 
 if TYPE_CHECKING:
@@ -49,24 +53,32 @@ def repair_blinks(
     ) as job:
         source = job.source("INPUT")
         codes = job.mask(source)
-        evening = References(job, source).evening(codes)
-        steady, codes = without_blinks(job, source, codes, evening, method)
+        steady, codes = without_blinks(job, source, codes, References(job, source), method)
         job.save(steady)
         job.save_mask(codes, "OUTPUT_MASK")
     return job.results
 
 
 def without_blinks(
-    job: Job, source: Source, mask: Array, evening: Scaling | None, method: str
+    job: Job, source: Source, mask: Array, references: References | None, method: str
 ) -> tuple[Source, Array]:
-    """Return the repaired source, and a mask that is complete once that has been read."""
-    require_spectrum(source)
+    """Return the repaired source, and a mask that is complete once that has been read.
+
+    `references` even out raw counts, for the adaptive method.
+    """
+    remove: Callable[[Block], Array]
+    if method == "liu2022":
+        require_spectrum(source)
+        remove, window = partial(remove_spikes, ignored=source.ignored), None
+    else:
+        evening = steady_evening(job, source, references, mask) if references else None
+        remove, window = BlinkRemover(job, source, mask, evening), window_frames(source)
     found, lock = mask.copy(), Lock()
 
     def treat(block: Block) -> Block:
-        touched = remove_spikes(block, source.ignored)
+        touched = remove(block)
         with lock:
             found[touched] |= np.uint16(Defect.BLINKING)
         return block
 
-    return Stage(source, treat), found
+    return Stage(source, treat, window=window), found

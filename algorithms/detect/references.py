@@ -15,6 +15,7 @@ THRESHOLD = 6.0  # spreads; a normal population of a million has no member that 
 
 _DEAD_BELOW = 0.1  # of the usual response
 _LEAST_GAIN_ERROR = 0.1  # smaller differences are what calibration is for
+_LARGE_GAIN_ERROR, _LENIENCE = 0.2, 0.65  # such an error needs only this share of the threshold
 _COLUMN_GAIN_ERROR = 0.3  # a readout column may differ from its neighbours by up to this
 _COLUMN_NOISE = 3.0  # and be up to this many times as noisy
 _NOISY_FROM = 2.0  # times the usual noise, as in GB/T 17444
@@ -107,7 +108,8 @@ def _contrast(plane: Array, error: Array, staring: bool) -> tuple[Array, Array, 
     What a whole column shares, as its readout gives it, is not counted in the departure.
     """
     rows = len(plane)
-    apart = plane - _expected(plane, staring)
+    # With the element itself in the window, a median follows steps and slopes exactly.
+    apart = plane - surroundings(plane, staring=staring)
     column = np.zeros(plane.shape)
     if rows >= 9:
         column = np.nan_to_num(robust.local_median(apart, min(rows - 1 | 1, 21), 1))
@@ -117,21 +119,14 @@ def _contrast(plane: Array, error: Array, staring: bool) -> tuple[Array, Array, 
     return apart, np.fmax(_spread(apart, staring), floor), column
 
 
-def _expected(plane: Array, staring: bool) -> Array:
-    """With the element itself in the window, a median follows steps and slopes exactly."""
-    return surroundings(plane, staring=staring)
-
-
 def _spread(apart: Array, staring: bool) -> Array:
-    """The largest of the spreads along the row, down the column and around, so that edges and
-    restless bands raise no alarm.
+    """Return the larger of the spread nearby and that of the whole row.
+
+    An element that is its own window's median departs by exactly 0, and tells nothing.
     """
     size = np.abs(np.where(apart == 0, np.nan, apart))
-    along = (
-        robust.local_median(size[:, ::1], 1, 41) if not staring else robust.local_median(size, 7, 7)
-    )
-    whole = robust.median(size, keepdims=True)
-    return robust.MAD_TO_SIGMA * np.fmax(along, whole)
+    nearby = robust.local_median(size, *((7, 7) if staring else (1, 41)))
+    return robust.MAD_TO_SIGMA * np.fmax(nearby, robust.median(size, keepdims=True))
 
 
 def _response(
@@ -143,6 +138,7 @@ def _response(
     gain = robust.divide(span, np.where(lit, usual, np.nan))
     apart, spread, column = _contrast(span, error, staring)
     odd = (np.abs(apart) > threshold * spread) & (np.abs(gain - 1) > _LEAST_GAIN_ERROR)
+    odd |= (np.abs(apart) > _LENIENCE * threshold * spread) & (np.abs(gain - 1) > _LARGE_GAIN_ERROR)
     odd |= (np.abs(column) > np.fmax(_COLUMN_GAIN_ERROR * usual, threshold * spread)) & (
         np.abs(gain - 1) > _COLUMN_GAIN_ERROR
     )

@@ -11,6 +11,7 @@ from .. import robust
 from ..codes import Array
 from ..levels import MOST_LEVELS, fit_levels
 from ..moments import Moments
+from ..states import is_abrupt
 
 FRAMES_FOR_NOISE = 3
 FRAMES_FOR_BLINKS = 16
@@ -19,19 +20,20 @@ _CHUNK_SAMPLES = 1 << 19
 _COMMON_COLUMNS = 64  # enough to follow a whole row's movement to a sixth of the noise
 _RESTLESS = 2.5  # standard errors above the usual noise, from which a series gets a closer look
 _EXCURSION = 4.5  # the same for a single reading, in sigma
-_ABRUPT = 0.6  # a blink covers at least this share of its step from one frame to the next
 
 
 class SteadyView(NamedTuple):
     """(row, column) planes, NaN without readings.
 
     `level` is the commonest level, and `other_levels` (level, row, column) are those of blinks.
+    `shares` (level, row, column) tells how much of the time each holds, the commonest first.
     `noise` is the scatter about the levels, and `jitter` the part of it that changes from frame
     to frame. `usual_noise` is that of the element's surroundings.
     """
 
     level: Array
     other_levels: Array
+    shares: Array
     noise: Array
     jitter: Array
     usual_noise: Array
@@ -58,6 +60,8 @@ def measure_view(frames: Array, *, staring: bool) -> SteadyView:
         level[part], noise[part], jitter[part], excursion[part] = _scatter(frames[:, part])
     usual = _usual_noise(noise, level, frames, staring)
     others = np.full((MOST_LEVELS - 1, rows, columns), np.nan)
+    shares = np.zeros((MOST_LEVELS, rows, columns), np.float32)
+    shares[0] = 1
     if count >= FRAMES_FOR_BLINKS:
         restless = noise > np.minimum(usual, jitter) * (1 + _RESTLESS / np.sqrt(count))
         odd = (restless | (excursion > _EXCURSION * usual)) & (noise > 0.5 * usual)
@@ -65,13 +69,16 @@ def measure_view(frames: Array, *, staring: bool) -> SteadyView:
         for some in np.array_split(elements, len(elements) * count // _CHUNK_SAMPLES + 1):
             row, column = np.unravel_index(some, odd.shape)
             series = np.ascontiguousarray(frames[:, row, column].T)
-            blinks, values, width = _blinks(series, usual[row, column])
-            row, column = row[blinks], column[blinks]
-            level[row, column], others[:, row, column] = values[blinks, 0], values[blinks, 1:].T
-            noise[row, column] = jitter[row, column] = width[blinks]
+            fit = fit_levels(series, usual[row, column])
+            blinks = is_abrupt(series, fit)
+            row, column, fit = row[blinks], column[blinks], fit.take(blinks)
+            values = np.where(fit.shares > 0, fit.values, np.nan).T
+            level[row, column], others[:, row, column] = values[0], values[1:]
+            shares[:, row, column] = fit.shares.T
+            noise[row, column] = jitter[row, column] = fit.width
     elif count >= FRAMES_FOR_NOISE:
         level = np.where(excursion > _EXCURSION * usual, robust.median(frames, 0), level)
-    return SteadyView(level, others, noise, jitter, usual, count)
+    return SteadyView(level, others, shares, noise, jitter, usual, count)
 
 
 def _scatter(frames: Array) -> tuple[Array, Array, Array, Array]:
@@ -103,11 +110,3 @@ def _usual_noise(noise: Array, level: Array, frames: Array, staring: bool) -> Ar
     changes = np.abs(np.nan_to_num(frames[-1] - frames[0]))
     floor = 0.5 if (changes == np.rint(changes)).all() and np.any(changes) else 1e-30
     return np.fmax(usual, np.fmax(floor, 1e-6 * np.abs(level)))
-
-
-def _blinks(series: Array, usual: Array) -> tuple[Array, Array, Array]:
-    """Tell which series blink, and return their levels and widths. A slow drift is no blink."""
-    fit = fit_levels(series, usual)
-    steps = np.diff(np.take_along_axis(fit.values, fit.nearest(series), 1), axis=1)
-    covered = robust.median(robust.divide(np.diff(series, axis=1), steps))
-    return covered > _ABRUPT, np.where(fit.shares > 0, fit.values, np.nan), fit.width

@@ -32,6 +32,7 @@ class Fill:
     weights: sparse.csr_matrix
     scaling: Scaling | None = None
     complete: Callable[[Array], None] | None = None
+    bias: Array | None = None  # added to each target's sum
 
     @classmethod
     def of(cls, plane: tuple[int, ...], targets: Array, donors: Array, weights: Array) -> Fill:
@@ -91,6 +92,8 @@ class Fill:
                 renewed = weights @ self._gather(whole)
             values = np.where(np.isnan(values), renewed, values)
         values[np.diff(weights.indptr) == 0] = np.nan
+        if self.bias is not None:
+            values = values + self.bias[:, None]
         if self.scaling is None:
             return values.T, valid_share.T
         elements = np.unravel_index(self.targets, frames.shape[1:])

@@ -1,0 +1,91 @@
+"""Dropouts: samples that fall to one stuck value, often in many columns side by side."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .. import robust
+from ..codes import Array
+from .interpolation import between, places
+
+_FALL = 6.0  # times the usual change from line to line
+_FEWEST = 3  # samples that share a stuck value other than 0
+_GAP = 0.25  # of the way from the stuck value to the band's median; few values may lie in it
+_AREA = 17  # pixels; a square of stuck values as wide is a border or a gap in the recording
+_IMPOSSIBLE = 10.0  # spreads below a band's median, for a negative value to be a dropout
+
+
+class Dropouts(NamedTuple):
+    """What a sample of the scene tells: for each row its `median`, its `roughness` and the `floor`
+    of credible values, and the (row, column) elements that are `exempt`, being constant or ignored.
+    """
+
+    median: Array
+    roughness: Array
+    floor: Array
+    exempt: Array
+
+    @classmethod
+    def of(cls, frames: Array, ignored: Array) -> Dropouts:
+        """Measure (frame, row, column) readings."""
+        exempt = ignored | ~(np.fmax.reduce(frames) > np.fmin.reduce(frames))
+        some = np.where(exempt, np.nan, frames[:: len(frames) // 16 + 1]).transpose(1, 0, 2)
+        values = some.reshape(len(some), -1)
+        changes = np.abs(np.diff(some, axis=2, append=np.nan)).reshape(len(some), -1)
+        median = robust.median(values)
+        floor = np.minimum(median - _IMPOSSIBLE * robust.spread(values), -0.1 * median)
+        roughness = np.nan_to_num(robust.MAD_TO_SIGMA * robust.median(changes))
+        return cls(median, roughness, np.where(median > 0, floor, -np.inf), exempt)
+
+    def find(self, frames: Array) -> tuple[tuple[Array, ...], Array]:
+        """Return the dropouts' (frame, row, column) index, and values from their surroundings."""
+        lowest = np.where(self.exempt, np.nan, np.fmin.reduce(frames))
+        low = np.fmin.reduce(lowest, 1)
+        found = [(np.zeros(0, np.intp),) * 3 + (np.zeros(0),)]
+        for row in np.flatnonzero(low < self.median - _FALL * self.roughness).tolist():
+            columns = (lowest[row] <= max(low[row], self.floor[row])) | (lowest[row] == 0)
+            if low[row] > max(self.floor[row], 0) and (
+                np.count_nonzero(frames[:, row, columns] == low[row]) < _FEWEST
+            ):
+                continue
+            image = np.where(self.exempt[row], np.nan, frames[:, row])
+            frame, column, values = self._in_image(image, row, low[row])
+            found.append((frame, np.full_like(frame, row), column, values))
+        *index, values = (np.concatenate(each) for each in zip(*found))
+        return tuple(index), values
+
+    def _in_image(self, image: Array, row: int, lowest: float) -> tuple[Array, Array, Array]:
+        stuck = image < self.floor[row]
+        for value in {float(lowest), 0.0}:
+            equal = image == value
+            count, gap = np.count_nonzero(equal), _GAP * (self.median[row] - value)
+            # Where a dark scene is clipped, the values just above the limit are common too.
+            if count >= (_FEWEST if value else 1) and gap > 0:
+                near = np.count_nonzero(np.abs(image - value) < gap) - count
+                stuck |= equal & (near < 2 * count)
+        unusable = stuck | np.isnan(image)
+        if np.count_nonzero(unusable) >= _AREA and stuck.any():
+            area = ndimage.minimum_filter(unusable, _AREA, mode="nearest")
+            stuck &= ~ndimage.maximum_filter(area, 3 * _AREA)
+        index = places(stuck)
+        values = _from_surroundings(image, index, unusable)
+        fell = values - image[index] > _FALL * self.roughness[row] / 2
+        return index[0][fell], index[1][fell], values[fell]
+
+
+def _from_surroundings(image: Array, index: tuple[Array, ...], unusable: Array) -> Array:
+    """Interpolate along and across the track. Each errs by the square of its gap."""
+    total = weights = np.zeros(len(index[0]))
+    for axis in (0, 1):
+        before, after, share = between(unusable, index, axis)
+        first, second = (
+            image[(end, index[1]) if axis == 0 else (index[0], end)] for end in (before, after)
+        )
+        gap = np.where(after > before, after - before, 4 * np.abs(after - index[axis]))
+        weight = np.where(before < 0, 0, 1 / np.maximum(gap, 1) ** 2)
+        total = total + weight * np.nan_to_num(first + (second - first) * share)
+        weights = weights + weight
+    return robust.divide(total, weights)

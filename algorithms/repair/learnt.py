@@ -1,0 +1,105 @@
+"""The adaptive fill for push-broom data: a pixel's other bands, then its neighbours' residuals."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from .. import robust
+from ..codes import Array
+from ..scene import gaussian
+from ..scene.model import SceneModel
+from .classic import line_fill
+from .fill import Fill
+from .interpolation import between
+
+_LEAST_BORROWED = 0.1  # a smaller share of the neighbours' residual is not worth its cost
+_LAG_SPECTRA = 20_000
+
+
+def lag_covariances(model: SceneModel, frames: Array, untrusted: Array) -> Array:
+    """Return the (3, band, band) covariances of spectra that lie 0, 1 and 2 columns apart."""
+    spectra = model.spectra(frames[:: frames[:, 0].size // _LAG_SPECTRA + 1])
+    missing = untrusted[model.bands].T
+    gaussian.fill(model.precision, spectra, missing)
+    usable = ~np.isnan(spectra).any(1) & (missing.mean(1) < 0.5)[:, None]
+    spectra = spectra.transpose(0, 2, 1)
+    result = np.zeros((3, *model.precision.shape))
+    values = spectra[usable].astype(np.float64)
+    result[0] = values.T @ values / max(len(values), 1)
+    for lag in (1, 2):
+        # Through differences, so that the few unpaired spectra cannot outweigh the noise.
+        changes = (spectra[lag:] - spectra[:-lag])[usable[lag:] & usable[:-lag]].astype(np.float64)
+        if len(changes):
+            result[lag] = result[0] - changes.T @ changes / (2 * len(changes))
+    return result
+
+
+def learnt_fill(
+    model: SceneModel, lags: Array, wanted: Array, untrusted: Array, *, own_levels: bool = False
+) -> Fill:
+    """Return the fill of `wanted`, which relies on none of `untrusted`, a superset of it.
+
+    In a raw scene the new values have a typical gain and offset, or with `own_levels` the
+    element's own.
+    """
+    modelled = np.zeros(wanted.shape, bool)
+    modelled[model.bands] = wanted[model.bands]
+    band, column = np.nonzero(wanted[model.bands])
+    weights = _centred_weights(model, lags, band, column, untrusted[model.bands])
+    gain, offset = (
+        plane[modelled].astype(np.float64)
+        for plane in (model.scaling if own_levels else model.typical)
+    )
+    bias = (weights @ model.scaling.offset.ravel() - offset) / gain
+    weights = sparse.diags(1 / gain) @ weights @ sparse.diags(model.scaling.gain.ravel())
+    alone = np.diff(weights.tocsr().indptr) == 0
+    modelled[model.bands[band[alone]], column[alone]] = False
+
+    rest = wanted & ~modelled
+    whole_row = untrusted.all(1, keepdims=True)
+    others = (
+        line_fill(rest & whole_row, untrusted, axis=0),
+        line_fill(rest & ~whole_row, untrusted, axis=1),
+    )
+    targets = np.concatenate([np.flatnonzero(modelled), *(fill.targets for fill in others)])
+    weights = sparse.vstack([weights.tocsr()[~alone], *(fill.weights for fill in others)], "csr")
+    bias = np.pad(bias[~alone], (0, int(rest.sum())))
+    order = np.argsort(targets)
+    complete = partial(model.complete, untrusted=untrusted)
+    return Fill(targets[order], weights[order].astype(np.float32), None, complete, bias[order])
+
+
+def _centred_weights(
+    model: SceneModel, lags: Array, band: Array, column: Array, missing: Array
+) -> sparse.csr_matrix:
+    """Return (target, element) weights on centred values."""
+    residual = gaussian.residual_weights(model.precision, missing[:, column].T, band)
+    own = -residual
+    own[missing[:, column].T] = 0
+    parts = [(np.arange(len(band)), column, own)]
+
+    # Kriging of what the other bands cannot tell: a gas plume, or all of a one-band image.
+    variance, near, far = (np.einsum("ij,ij->i", residual @ lag, residual) for lag in lags)
+    before, after, weight = between(missing, (band, column), 1)
+    share = np.where(
+        after > before, robust.divide(2 * near, variance + far, 0), robust.divide(near, variance, 0)
+    )
+    distance = np.minimum(np.abs(column - before), np.abs(after - column))
+    share = np.clip(share, 0, 1) ** distance * (before >= 0)
+    share[missing[:, column].all(0) & (before >= 0)] = 1
+    for side, part in ((before, share * (1 - weight)), (after, share * weight)):
+        chosen = np.flatnonzero((share > _LEAST_BORROWED) & (part > 0))
+        lacking = (missing[:, column[chosen]] | missing[:, side[chosen]]).T
+        theirs = gaussian.residual_weights(model.precision, lacking, band[chosen])
+        parts.append((chosen, side[chosen], theirs * part[chosen, None]))
+
+    targets, columns, values = (np.concatenate(each) for each in zip(*parts))
+    rows, width = model.scaling.gain.shape
+    entry, place = np.nonzero(values)
+    donors = model.bands[place] * width + columns[entry]
+    return sparse.csr_matrix(
+        (values[entry, place], (targets[entry], donors)), (len(band), rows * width)
+    )

@@ -1,0 +1,49 @@
+"""Blinks in an image of few bands, where only the neighbouring columns can show them."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .. import robust
+from ..codes import Array, Flag
+from ..scaling import Scaling
+from ..scene.departures import Series
+from .blinks import Blinks, find_blinks
+
+# The scene's own detail is far from normal, so the evidence must be strong.
+_LEAST_STEP = 6.0  # times the usual detail
+_FEWEST_RUNS = 3
+_MOST_SCATTER = 0.2  # about a blink's level, as a share of its step
+
+
+def spatial_blinks(
+    frames: Array, untrusted: Array, evening: Scaling | None
+) -> tuple[Series, Blinks]:
+    """Find the columns of (frame, row, column) readings that jump by one step again and again."""
+    values = np.where(untrusted, np.nan, frames if evening is None else evening.apply(frames))
+    padded = np.pad(values, ((0, 0), (0, 0), (2, 2)), constant_values=np.nan)
+    detail = values - robust.median(sliding_window_view(padded, 5, 2)[..., [0, 1, 3, 4]])
+    detail -= robust.median(detail, 0)
+    rows = detail.shape[1]
+    sigma = robust.spread(detail.transpose(1, 0, 2).reshape(rows, -1))
+    scores = robust.divide(detail, sigma[:, None]).astype(np.float32)
+    far = np.abs(scores) > _LEAST_STEP
+    row, column = np.nonzero(_runs(far.transpose(1, 2, 0)) >= _FEWEST_RUNS)
+
+    # What the pixel's other bands show too is the scene.
+    others = np.abs(scores[:, :, column]).transpose(2, 0, 1).copy()
+    others[np.arange(len(row)), :, row] = np.nan
+    noise = np.fmax(robust.median(others) / 2, 1)
+    gain = 1 if evening is None else evening.gain[row, column]
+    series = Series(row, column, scores[:, row, column].T.copy(), noise, sigma[row] / gain)
+    amounts, flags = find_blinks(series, np.zeros(len(row), bool))
+    blink = (flags == Flag.BLINK_REMOVED) & (np.abs(amounts) > _LEAST_STEP * noise)
+    steps = np.where(blink, series.residuals, np.nan)
+    regular = robust.spread(steps) < _MOST_SCATTER * np.abs(robust.median(steps))
+    blink &= (regular & (_runs(blink) >= _FEWEST_RUNS))[:, None]
+    return series, Blinks(amounts, flags * blink)
+
+
+def _runs(series: Array) -> Array:
+    return np.count_nonzero(series[..., 1:] & ~series[..., :-1], axis=-1) + series[..., 0]

@@ -1,0 +1,181 @@
+"""What a push-broom scene's spectra look like, learnt from a sample of its frames."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import robust
+from ..codes import Array
+from ..scaling import Scaling
+from . import gaussian
+
+_FITTED_SPECTRA = 100  # for each band; more add nothing to the covariance
+_LEAST_COLUMNS = 0.1  # share of a band's elements that must be trusted, for it to be modelled
+_FRAMES_FOR_PATTERN = 12
+_PATTERN_FROM = 1.0  # sigma between elements, from which each gets its own gain and offset
+_LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
+
+
+@dataclass(frozen=True)
+class SceneModel:
+    """`scaling` takes readings to centred values, whose `bands` have the inverse covariance
+    `precision`. Those hold noise of `unit` times the conditional deviation.
+
+    A `patterned` scene is raw: `scaling` then holds each element's own gain and offset, and
+    `typical` those that an element would have if it were like its surroundings.
+    """
+
+    bands: Array
+    scaling: Scaling
+    typical: Scaling
+    precision: Array
+    unit: Array
+    patterned: bool
+
+    def spectra(self, frames: Array, columns: slice = slice(None)) -> Array:
+        """Return (frame, row, column) readings as centred (column, band, frame) values."""
+        gain, offset = (plane[self.bands, columns].T[..., None] for plane in self.scaling)
+        spectra = by_column(frames[..., columns], self.bands)
+        with np.errstate(over="ignore", invalid="ignore"):
+            spectra *= gain
+            spectra += offset
+        return np.clip(spectra, -_LARGEST, _LARGEST, out=spectra)
+
+    def complete(self, frames: Array, untrusted: Array) -> None:
+        """Write predictions over the NaN in (frame, row, column) readings."""
+        spectra = self.spectra(frames)
+        column, band, frame = np.nonzero(np.isnan(spectra))
+        gaussian.complete(self.precision, spectra, untrusted[self.bands].T)
+        elements = self.bands[band], column
+        frames[frame, elements[0], column] = self.scaling.undo(
+            spectra[column, band, frame], elements
+        )
+
+    def after(self, evening: Scaling | None) -> SceneModel:
+        """Return the model for readings that `evening` takes to those that it was learnt from."""
+        if evening is None:
+            return self
+        return replace(self, scaling=evening.then(self.scaling), typical=evening.then(self.typical))
+
+
+def by_column(frames: Array, bands: Array) -> Array:
+    """Return a float32 (column, band, frame) copy of some rows of (frame, row, column)."""
+    if len(bands) < frames.shape[1]:
+        frames = frames[:, bands]
+    return frames.transpose(2, 1, 0).astype(np.float32, order="C")
+
+
+def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) -> SceneModel | None:
+    """Model (frame, row, column) readings without the `untrusted` elements, if any band varies."""
+    values = by_column(frames, np.arange(frames.shape[1]))
+    level, variance = _moments(values)
+    missing = untrusted.T | np.isnan(level)
+    centre, size = _band_moments(level, variance, missing)
+    enough = (~missing).sum(0) >= _LEAST_COLUMNS * (~missing).sum(0).max()
+    bands = np.flatnonzero(enough & (size > 1e-6 * np.abs(centre)))
+    if not bands.size:
+        return None
+    if len(bands) < len(size):
+        values, level, missing = values[:, bands], level[:, bands], missing[:, bands]
+    centre, size = centre[bands], size[bands]
+    means = np.nan_to_num((level - centre) / size).astype(np.float32)[..., None]
+    values -= np.nan_to_num(level).astype(np.float32)[..., None]
+    values /= size.astype(np.float32)[:, None]
+    np.clip(values, -_LARGEST, _LARGEST, out=values)
+    some = slice(None, None, max(1, values[:, 0].size // (_FITTED_SPECTRA * max(len(bands), 100))))
+
+    # Elements' offsets cannot enter a covariance of the changes along the track.
+    known = earlier is not None and np.array_equal(earlier.bands, bands)
+    patterned, start = False, None
+    if len(frames) >= _FRAMES_FOR_PATTERN and not (known and earlier and not earlier.patterned):
+        start = gaussian.fit(values[..., some], missing, steps=2)
+        patterned = _spread(_scores(start, means, missing).reshape(1, -1, 1))[0] > _PATTERN_FROM
+    gain, usual = np.ones(missing.shape), means.copy()
+    if patterned and start is not None:
+        for _ in range(2):
+            correction = _gains(start, values, missing)
+            values /= correction[..., None]
+            gain *= correction
+            start = gaussian.fit(values[..., some], missing, start=start, steps=1)
+        precision = start
+        gaussian.fill(gaussian.fit(means, missing), usual, missing)
+    else:
+        values += means
+        precision = gaussian.fit(
+            values[..., some], missing, start=start, steps=3 - (start is not None)
+        )
+        means = usual = 0 * means
+
+    def scaling(gain: Array, means: Array) -> Scaling:
+        planes = np.ones(frames.shape[1:]), np.zeros(frames.shape[1:])
+        planes[0][bands] = (1 / (size * gain)).T
+        planes[1][bands] = (-(centre / size + means[..., 0]) / gain).T
+        return Scaling.of(*planes)
+
+    unit = _spread(_scores(precision, values[..., some], missing))
+    return SceneModel(
+        bands,
+        scaling(gain, means),
+        scaling(np.ones(missing.shape), usual),
+        precision,
+        # Rounded or noise-free data can have a spread of 0.
+        np.clip(np.nan_to_num(unit, nan=1), 0.2, 1.5),
+        bool(patterned),
+    )
+
+
+def _moments(values: Array) -> tuple[Array, Array]:
+    """Return the mean and the variance along the last axis."""
+    holed = np.isnan(values).any()
+    level = robust.mean(values) if holed else values.mean(-1, np.float64)
+    with np.errstate(over="ignore"):
+        squares = np.square(values - level.astype(np.float32)[..., None])
+    return level, robust.mean(squares) if holed else squares.mean(-1, np.float64)
+
+
+def _band_moments(level: Array, variance: Array, missing: Array) -> tuple[Array, Array]:
+    """Return each band's mean and deviation over its trusted elements."""
+    level, variance = np.where(missing, np.nan, level), np.where(missing, np.nan, variance)
+    centre = robust.mean(level, 0)
+    return centre, np.sqrt(robust.mean(variance + (level - centre) ** 2, 0))
+
+
+def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
+    """Return each trusted band's departure from the others, in conditional deviations."""
+    filled = spectra.copy()
+    gaussian.fill(precision, filled, missing)
+    scores = (precision / np.sqrt(np.diag(precision))[:, None]).astype(np.float32) @ filled
+    scores[missing] = np.nan
+    return scores
+
+
+def _spread(scores: Array) -> Array:
+    """Return the robust deviation about zero of each band of (group, band, member)."""
+    if len(scores) == 1:
+        scores = scores.reshape(1, 1, -1)
+    sizes = np.abs(scores).transpose(1, 0, 2).reshape(scores.shape[1], -1)
+    return robust.MAD_TO_SIGMA * robust.median(sizes[:, :: sizes.shape[1] // 4000 * 2 + 1])
+
+
+def _gains(precision: Array, values: Array, missing: Array) -> Array:
+    """Regress each element on its prediction. Gains that are doubtful or wild stay at 1."""
+    predicted = values.copy()
+    gaussian.fill(precision, predicted, missing)
+    predicted -= (precision / np.diag(precision)[:, None]).astype(np.float32) @ predicted
+    error = values - predicted
+    unknown = np.isnan(error)
+    error[unknown] = predicted[unknown] = 0
+    power, product, squares = (
+        np.einsum("ijk,ijk->ij", a, b).astype(np.float64)
+        for a, b in ((predicted, predicted), (predicted, error), (error, error))
+    )
+    slope = robust.divide(product, power)
+    doubt = robust.divide(np.abs(squares - slope * product), power * (~unknown).sum(2))
+    usual = robust.spread(slope.ravel()) ** 2
+    real = np.fmax(usual - robust.median(doubt.ravel()), 0)
+    change = slope * robust.divide(real, real + doubt, 0)
+    return (1 + np.where(np.abs(change) < np.fmin(6 * np.sqrt(usual), 0.25), change, 0)).astype(
+        "f4"
+    )

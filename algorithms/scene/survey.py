@@ -1,0 +1,68 @@
+"""The model of a scene and its suspect elements, each learnt in turn from the other."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import robust
+from ..codes import Array
+from ..moments import Moments
+from .departures import LEAST_BANDS, Departures, restlessness, screen
+from .model import SceneModel, learn
+
+_ODD_PROFILE = 5.0  # spreads
+_ROUNDS = 4
+_SETTLED = 3.0  # a newly found suspect that is less restless than this cannot spoil the model
+
+
+def survey(
+    frames: Array,
+    untrusted: Array,
+    doubted: Array,
+    pause: Callable[[], None],
+    *,
+    rounds: int = _ROUNDS,
+) -> tuple[SceneModel | None, Departures | None]:
+    """Learn from (frame, row, column) readings, with neither `untrusted` elements nor those
+    found to be faulty. `pause` is called between the steps. A few bands give no departures.
+    """
+    suspects = (
+        doubted | _odd_profiles(frames, untrusted) if frames.shape[1] >= LEAST_BANDS else doubted
+    )
+    model = departures = None
+    for _ in range(rounds):
+        pause()
+        model = learn(frames, untrusted | suspects, model)
+        if model is None or len(model.bands) < LEAST_BANDS:
+            return model, None
+        pause()
+        departures = screen(model, frames, untrusted, suspects)
+        restless = np.zeros(untrusted.shape)
+        column, band = np.nonzero(departures.suspects & ~departures.missing)
+        restless[model.bands[band], column] = restlessness(
+            departures.scores[column, band], departures.scale[column]
+        )
+        harm = (restless > _SETTLED) & ~suspects
+        suspects = doubted | (restless > 1)
+        if (restless * harm).sum(1).max() < frames[:, 0].size / 500:
+            break
+    return model, departures
+
+
+def _odd_profiles(frames: Array, untrusted: Array) -> Array:
+    """Tell which elements' mean or deviation suits neither their band nor their column.
+
+    A covariance that included a cluster of faults would learn them as one more material.
+    """
+    moments = Moments.of(frames)
+    size = robust.median(np.where(moments.deviation > 0, moments.deviation, np.nan), keepdims=True)
+    odd = np.zeros(untrusted.shape, bool)
+    for plane in (moments.mean, moments.deviation):
+        apart = np.where(untrusted, np.nan, robust.divide(plane, size))
+        apart = apart - robust.local_median(apart, 1, 9)
+        apart -= robust.local_median(apart, 9, 1, centre=False)
+        usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
+        odd |= np.abs(apart) > _ODD_PROFILE * usual
+    return odd

@@ -1,0 +1,49 @@
+"""Which of its levels a blinking series is at in each frame: a hidden Markov chain."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from . import robust
+from .codes import Array
+from .levels import Levels
+
+_ABRUPT = 0.6  # a blink covers at least this share of its step from one frame to the next
+
+
+def is_abrupt(series: Array, fit: Levels) -> Array:
+    """Tell which (series, frame) jump between their levels. A slow drift is no blink."""
+    steps = np.diff(np.take_along_axis(fit.values, fit.nearest(series), 1), axis=1)
+    return robust.median(robust.divide(np.diff(series, axis=1), steps)) > _ABRUPT
+
+
+def decode(series: Array, noise: Array, fit: Levels) -> Array:
+    """Return the likeliest level of each of (series, frame), given the whole series.
+
+    `noise` multiplies the fit's width, sample by sample. In each frame the chain keeps its state
+    or draws a new one by the levels' shares; how often is measured on the series itself.
+    """
+    used = int(fit.number.max(initial=1))
+    shares = fit.shares[:, :used].T.astype(np.float32)
+    apart = series.T[:, None] - fit.values[:, :used].T.astype(np.float32)
+    apart = np.nan_to_num(apart / (noise * fit.width[:, None]).T[:, None].astype(np.float32))
+    cost = np.where(shares > 0, 0.5 * np.square(np.clip(apart, -1e6, 1e6)), np.inf)
+    evidence = np.exp(-np.minimum(cost - cost.min(1, keepdims=True), 30)).astype(np.float32)
+
+    nearest = (evidence * shares).argmax(1)
+    changes = np.count_nonzero(np.diff(nearest, axis=0), axis=0) + 0.5
+    by_chance = (1 - (shares**2).sum(0)) * len(nearest)
+    redraw = np.clip(robust.divide(changes, by_chance, 1), 0, 1).astype(np.float32)
+    keep, drawn = 1 - redraw, redraw * shares
+
+    # The chain is reversible, so the same filter serves both ways, side by side.
+    both = np.stack([evidence, evidence[::-1]], 1)
+    priors = np.empty_like(both)
+    prior = np.stack([shares, shares])
+    for frame, seen in enumerate(both):
+        priors[frame] = prior
+        prior *= seen
+        prior *= keep / prior.sum(1, keepdims=True)
+        prior += drawn
+    belief = priors[:, 0] * priors[::-1, 1] * evidence * robust.divide(1, shares, 0)
+    return belief.argmax(1).T

@@ -1,0 +1,86 @@
+"""The adaptive repair of passing faults, window by window along the track."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Array, Defect, Flag, has
+from ..algorithms.repair.blinks import find_blinks, remove_blinks, series_levels, true_level
+from ..algorithms.repair.spatial_blinks import spatial_blinks
+from ..algorithms.scaling import Scaling
+from ..algorithms.scene.departures import Departures, screen
+from ..algorithms.scene.survey import survey
+from .job import Job
+from .scene import scene_sample
+from .sources import Source
+
+_FEWEST_FRAMES = 8  # in which levels can be told from a fixed fault
+
+
+class BlinkRemover:
+    """Learns from a sample of `source`, and then repairs any window of it."""
+
+    def __init__(self, job: Job, source: Source, mask: Array, evening: Scaling | None) -> None:
+        frames, self._dropouts = scene_sample(job, source, evening)
+        self._evening = evening
+        self._untrusted = has(mask, Defect.NEVER_TRUST) | source.ignored | np.isnan(frames).all(0)
+        self._known = has(mask, Defect.BLINKING) & ~self._untrusted
+        self._doubted = (mask != 0) & ~self._untrusted
+        self._baseline = np.zeros(mask.shape, np.float32)
+        self._model = None
+        self._enough = source.shape[0] >= _FEWEST_FRAMES
+        if not self._enough:
+            job.info(f"{source.name} has too few frames to look for blinks.")
+            return
+        model, departures = survey(frames, self._untrusted, self._doubted, job.check_cancel)
+        if model is not None and departures is not None:
+            self._learn_levels(departures)
+            self._model = model.after(evening)
+
+    def __call__(self, block: Block) -> Array:
+        """Repair `block` in place. Return the (row, column) plane of the elements that blinked."""
+        self._replace_dropouts(block)
+        blinked = np.zeros(self._known.shape, bool)
+        if not self._enough:
+            return blinked
+        if self._model is None:
+            series, blinks = spatial_blinks(block.floats(), self._untrusted, self._evening)
+        else:
+            departures = screen(self._model, block.floats(), self._untrusted, self._doubted)
+            series = departures.series(*np.nonzero(departures.suspects & ~departures.missing))
+            del departures
+            element = series.rows, series.columns
+            series.residuals[...] -= self._baseline[element][:, None]
+            blinks = find_blinks(series, self._known[element])
+        remove_blinks(block, series, blinks)
+        blinked[series.rows, series.columns] = blinks.blinking
+        return blinked
+
+    def _learn_levels(self, departures: Departures) -> None:
+        """Note the sample's blinkers, and the level that counts as true in each suspect.
+
+        A steady offset is no blink. In raw counts the commonest level is the true one.
+        """
+        series = departures.series(*np.nonzero(departures.suspects & ~departures.missing))
+        element = series.rows, series.columns
+        known = self._known[element]
+        fit, usual = series_levels(series, known)
+        blinks = fit.shares[:, 1] * series.residuals.shape[1] > 2.5
+        calibrated = (blinks | known) & (not departures.model.patterned)
+        self._baseline[element] = np.where(calibrated, true_level(fit, usual), fit.values[:, 0])
+        self._known[element] |= blinks
+        self._doubted |= self._known
+
+    def _replace_dropouts(self, block: Block) -> None:
+        index, values = self._dropouts.find(block.floats())
+        if not values.size:
+            return
+        if self._model is not None:
+            lines, line = np.unique(index[0], return_inverse=True)
+            frames = block.floats()[lines]
+            frames[line, index[1], index[2]] = np.nan
+            self._model.complete(frames, self._untrusted | self._doubted)
+            spectral = frames[line, index[1], index[2]]
+            values = np.where(np.isnan(spectral), values, spectral)
+        block.put(index, values, Flag.PASSING_FAULT)

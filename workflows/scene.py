@@ -1,0 +1,47 @@
+"""The sample of a scene from which the adaptive methods learn."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Array, Flag
+from ..algorithms.repair.dropouts import Dropouts
+from ..algorithms.scaling import Scaling
+from .job import Job
+from .sources import Source, Stage
+
+_SAMPLES = 1 << 22
+_MOST_SAMPLES = 1 << 24
+_FRAMES = 96  # enough to see a blinker's levels; a very large focal plane gets fewer
+_SHARE = 0.06  # of the progress bar
+
+
+def scene_sample(
+    job: Job, source: Source, evening: Scaling | None = None
+) -> tuple[Array, Dropouts]:
+    """Return evened frames from all along `source`, with NaN for unusable samples and dropouts,
+    and what it takes to find the dropouts in its other frames.
+    """
+    size = source.plane[0] * source.plane[1]
+    budget = _SAMPLES if source.staring else min(max(_SAMPLES, _FRAMES * size), _MOST_SAMPLES)
+    frames = np.array(job.sample(source, _SHARE, budget=budget, run=1).floats())
+    dropouts = Dropouts.of(frames, source.ignored)
+    if not source.staring:
+        frames[dropouts.find(frames)[0]] = np.nan
+    return frames if evening is None else evening.apply(frames), dropouts
+
+
+def window_frames(source: Source) -> int:
+    """Return how many frames are judged together for faults that pass."""
+    return int(np.clip(_MOST_SAMPLES // (source.plane[0] * source.plane[1]), 64, 256))
+
+
+def hiding_dropouts(source: Source, dropouts: Dropouts) -> Source:
+    """Return `source` with its dropouts unusable, so that they enter no statistic."""
+
+    def treat(block: Block) -> Block:
+        block.flags[dropouts.find(block.floats())[0]] |= Flag.INVALID
+        return block
+
+    return Stage(source, treat, window=window_frames(source))
