@@ -1,8 +1,11 @@
-"""ENVI rasters: finding the pair of files, and what the header says about the data."""
+"""ENVI rasters: what the header says about the data, and the header for new data."""
 
 from __future__ import annotations
 
+import gzip
 import math
+import re
+import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -15,49 +18,42 @@ from .envi_header import (
     STORAGE_KEYS,
     format_header,
     join_list,
+    plain_key,
     read_header,
+    split_list,
 )
 from .flat_file import INTERLEAVE_AXES, FlatFile
 from .info import RECORD_PREFIX, RasterInfo
-
-ENVI_SUFFIXES = (".bil", ".bsq", ".bip", ".raw", ".dat", ".img")
+from .limits import require_size
+from .text import excerpt
 
 _DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _NODATA_KEY = "data ignore value"
-_SELF_DESCRIBING = (".tif", ".tiff", ".vrt", ".h5", ".hdf5", ".nc", ".png", ".jpg", ".jp2")
 
 
-def header_names(data: Path) -> tuple[Path, Path]:
-    """Return the two names that a data file's header may have: x.hdr and x.bil.hdr."""
-    return data.with_suffix(".hdr"), data.with_name(data.name + ".hdr")
+def open_envi(
+    data: Path, header: Path, layout: str
+) -> tuple[RasterInfo, FlatFile | None, list[str]]:
+    """Describe an ENVI raster, and list what is doubtful about it.
 
-
-def find_header(data: Path) -> Path | None:
-    """Return the ENVI header of a data file, or None if it is not ENVI."""
-    if data.suffix.lower() in _SELF_DESCRIBING or not data.is_file():
-        return None
-    for name in reversed(header_names(data)):
-        for header in (name, name.with_suffix(".HDR")):
-            if header.is_file():
-                with header.open("rb") as file:
-                    if b"ENVI" in file.read(64).upper():
-                        return header
-    return None
-
-
-def open_envi(data: Path, header: Path) -> tuple[RasterInfo, FlatFile | None]:
-    """Describe an ENVI raster. The flat file is None where only GDAL can read the samples."""
+    The flat file is None where only GDAL can read the samples.
+    """
     keys, comments = read_header(header)
     bands, lines, samples = (_whole(keys, k, header, 1) for k in ("bands", "lines", "samples"))
+    require_size(str(header), (bands, lines, samples), layout)
     code = _whole(keys, "data type", header, 1)
     if code not in _DATA_TYPES:
         raise BlindpixError(
             f"{header} has data type {code}, which is not a real number type. "
             "Convert the raster to integers or floats."
         )
-    interleave = keys.get("interleave", "bsq").lower()
+    interleave = keys.get("interleave", "bsq" if bands == 1 else "").strip("{} ").lower()
     if interleave not in INTERLEAVE_AXES:
-        raise BlindpixError(f"{header} has interleave {interleave!r}. Set it to bil, bsq or bip.")
+        found = f"interleave {excerpt(interleave)}" if interleave else "no interleave"
+        raise BlindpixError(f"{header} has {found}. Set it to bil, bsq or bip.")
+    order = _whole(keys, "byte order", header, 0, "0")
+    if order > 1:
+        raise BlindpixError(f"{header} has byte order {order}. Set it to 0, or 1 for big-endian.")
     is_record = {key: key.upper().startswith(RECORD_PREFIX) for key in keys}
     info = RasterInfo(
         shape=(bands, lines, samples),
@@ -72,17 +68,40 @@ def open_envi(data: Path, header: Path) -> tuple[RasterInfo, FlatFile | None]:
         comments=comments,
         metadata={key.upper(): value for key, value in keys.items() if is_record[key]},
     )
-    if keys.get("file compression", "0") != "0" or "major frame offsets" in keys:
-        return info, None
+    compressed = _whole(keys, "file compression", header, 0, "0") != 0
+    if _is_padded(keys, "minor"):
+        raise BlindpixError(f"{header} has minor frame offsets. Save the raster without padding.")
+    padded = _is_padded(keys, "major")
     offset = _whole(keys, "header offset", header, 0, "0")
-    expected, actual = offset + math.prod(info.shape) * info.dtype.itemsize, data.stat().st_size
+    expected = offset + math.prod(info.shape) * info.dtype.itemsize
+    actual = _unpacked_size(data) if compressed else data.stat().st_size
+    sizes = f"than {header.name} says: {actual:,} bytes, not {expected:,}."
     if actual < expected:
         raise BlindpixError(
-            f"{data} is shorter than {header.name} says: {actual:,} bytes, not {expected:,}. "
-            "Copy the file again, or correct the sizes in the header."
+            f"{data} is shorter {sizes} Copy the file again, or correct the sizes in the header."
         )
-    stored = info.dtype.newbyteorder(">" if _whole(keys, "byte order", header, 0, "0") else "<")
-    return info, FlatFile(data, info.shape, stored, interleave, offset)
+    doubts = []
+    if actual > expected and not padded:
+        doubts.append(f"{data} is longer {sizes} The rest is not read: check the header's sizes.")
+    if compressed or padded:
+        return info, None, doubts
+    stored = info.dtype.newbyteorder(">" if order else "<")
+    return info, FlatFile(data, info.shape, stored, interleave, offset), doubts
+
+
+def _is_padded(keys: Mapping[str, str], which: str) -> bool:
+    return any(item != "0" for item in split_list(keys.get(f"{which} frame offsets", "")))
+
+
+def _unpacked_size(data: Path) -> int:
+    """GDAL would read the missing end of a cut file as zeros."""
+    try:
+        with gzip.open(data) as file:
+            return file.seek(0, 2)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise BlindpixError(
+            f"{data} is not the whole gzip file that its header says. Copy the file again."
+        ) from error
 
 
 def create_envi(data: Path, header: Path, info: RasterInfo, interleave: str) -> FlatFile:
@@ -100,7 +119,7 @@ def create_envi(data: Path, header: Path, info: RasterInfo, interleave: str) -> 
         "byte order": "0",
     }
     if info.nodata is not None:
-        keys[_NODATA_KEY] = f"{info.nodata:.17g}"
+        keys[_NODATA_KEY] = str(info.nodata).removesuffix(".0")
     keys.update(_map_keys(info, str(header)))
     if info.legend and bands == 1 and dtype == np.uint8:
         entries = [info.legend.get(v, ("", (0, 0, 0, 0))) for v in range(max(info.legend) + 1)]
@@ -109,8 +128,8 @@ def create_envi(data: Path, header: Path, info: RasterInfo, interleave: str) -> 
         keys["class lookup"] = join_list(part for _, colour in entries for part in colour[:3])
     taken = STORAGE_KEYS | GEOREFERENCING_KEYS | {_NODATA_KEY, "area_or_point"}
     for key, value in (*info.header.items(), *info.metadata.items()):
-        if " ".join(key.lower().split()) not in taken:
-            keys.setdefault(key, value)
+        if plain_key(key).lower() not in taken:
+            keys.setdefault(plain_key(key), value)
     header.write_bytes(format_header(keys, info.comments).encode("utf-8", "replace"))
     data.touch()
     return FlatFile(data, info.shape, dtype.newbyteorder("<"), interleave)
@@ -126,17 +145,20 @@ def _map_keys(info: RasterInfo, name: str) -> dict[str, str]:
 
 def _whole(keys: Mapping[str, str], key: str, header: Path, least: int, default: str = "") -> int:
     text = keys.get(key, default)
-    if not (text.isascii() and text.isdigit() and len(text) < 19 and int(text) >= least):
-        found = f"has '{key} = {text}'" if key in keys else f"lacks the key '{key}'"
+    match = re.fullmatch(r"\+?([0-9]{1,30})(\.0*)?", text.strip("{} "))
+    if not match or int(match[1]) < least:
+        found = f"has {excerpt(f'{key} = {text}')}" if key in keys else f"lacks the key '{key}'"
         raise BlindpixError(f"{header} {found}. Set it to a whole number from {least} up.")
-    return int(text)
+    return int(match[1])
 
 
 def _nodata(keys: Mapping[str, str], header: Path) -> float | None:
     text = keys.get(_NODATA_KEY, "").strip("{} ")
+    if re.fullmatch(r"-?[0-9]{16,20}", text):
+        return int(text)  # a float cannot hold every 64-bit integer
     try:
         return float(text) if text else None
     except ValueError:
         raise BlindpixError(
-            f"{header} has '{_NODATA_KEY} = {text}'. Set it to a number, or remove it."
+            f"{header} has {excerpt(f'{_NODATA_KEY} = {text}')}. Set it to a number, or remove it."
         ) from None

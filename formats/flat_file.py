@@ -42,6 +42,14 @@ class FlatFile:
 
     def read(self, window: Array, axis: int, start: int) -> None:
         """Fill `window` from the file."""
+        try:
+            self._read(window, axis, start)
+        except OSError as error:
+            raise BlindpixError(
+                f"Cannot read {self.path}: {error.strerror}. Check its disk and its permissions."
+            ) from error
+
+    def _read(self, window: Array, axis: int, start: int) -> None:
         with self.path.open("rb") as file:
             for position, part, extent, cut in self._pieces(window, axis, start):
                 direct = extent == part.shape and part.flags.c_contiguous

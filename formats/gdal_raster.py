@@ -20,8 +20,10 @@ from .layout import BAND, LINE, SAMPLE
 
 # GDAL writes a header key's spaces as underscores. This item keeps the true spellings.
 _SPELLINGS = ("HEADER_KEYS", "BLINDPIX")
+_COMMENTS = ("HEADER_COMMENTS", "BLINDPIX")
 _SPECTRAL_ITEMS = ("wavelength", "fwhm", "bbl")
 _STRIP_FRAMES = 16
+_MOST_TIFF_BANDS = 65535
 
 
 class GdalRaster:
@@ -58,12 +60,15 @@ def _origin(window: Array, axis: int, start: int) -> tuple[int, int, list[int]]:
     return sample, line, list(range(band + 1, band + 1 + len(window)))
 
 
-def open_dataset(name: str) -> GdalRaster:
+def open_dataset(name: str, remedy: str = READ_REMEDY) -> GdalRaster:
     """Open anything that GDAL reads as a raster with bands."""
-    with checked(name, "open", READ_REMEDY):
+    with checked(name, "open", remedy):
         dataset = gdal.Open(name)
     if dataset is None or dataset.RasterCount == 0:
-        raise BlindpixError(f"{name} has no raster bands. Choose one of its subdatasets.")
+        parts = [part for part, _ in dataset.GetSubDatasets()] if dataset else []
+        raise BlindpixError(
+            f"{name} has no raster bands. Choose one of its subdatasets: {', '.join(parts[:8])}"
+        )
     return GdalRaster(dataset, name)
 
 
@@ -73,24 +78,39 @@ def describe(raster: GdalRaster) -> RasterInfo:
     bands = [dataset.GetRasterBand(index + 1) for index in range(dataset.RasterCount)]
     if any(gdal.DataTypeIsComplex(band.DataType) for band in bands):
         raise BlindpixError(f"{raster.name} holds complex numbers. Convert it to a real type.")
-    types = {gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType) for band in bands}
-    items = [band.GetMetadata() for band in bands]
+    types = {_numpy_type(band) for band in bands}
+    items = [_text_items(band.GetMetadata()) for band in bands]
     return RasterInfo(
         shape=(len(bands), dataset.RasterYSize, dataset.RasterXSize),
         dtype=np.result_type(*types),
         nodata=bands[0].GetNoDataValue(),
         georeferencing=georeferencing.from_dataset(dataset),
         header={**_header_domain(dataset), **_band_keys(bands, items)},
+        comments=tuple(_listed(dataset, _COMMENTS)),
         metadata=_text_items(dataset.GetMetadata()),
         band_metadata=tuple(
             {
                 key: value
-                for key, value in _text_items(band).items()
+                for key, value in band.items()
                 if not key.startswith(("STATISTICS_", *_SPECTRAL_ITEMS))
             }
             for band in items
         ),
     )
+
+
+def _numpy_type(band: Any) -> Any:
+    if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":  # before GDAL 3.7
+        return np.int8
+    kind = gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType)
+    return np.float32 if kind in (None, np.float16) else kind
+
+
+def _listed(dataset: Any, item: tuple[str, str]) -> list[str]:
+    try:
+        return [str(entry) for entry in json.loads(dataset.GetMetadataItem(*item) or "[]")]
+    except (ValueError, TypeError):
+        return []
 
 
 def _text_items(items: dict[Any, Any] | None) -> dict[str, str]:
@@ -103,11 +123,7 @@ def _text_items(items: dict[Any, Any] | None) -> dict[str, str]:
 
 
 def _header_domain(dataset: Any) -> dict[str, str]:
-    try:
-        listed = json.loads(dataset.GetMetadataItem(*_SPELLINGS) or "[]")
-        spellings = {_item_name(key): key for key in listed}
-    except (ValueError, TypeError, AttributeError):
-        spellings = {}
+    spellings = {_item_name(key): key for key in _listed(dataset, _SPELLINGS)}
     header = {
         canonical_key(spellings.get(key, key.replace("_", " "))): value
         for key, value in _text_items(dataset.GetMetadata("ENVI")).items()
@@ -159,8 +175,14 @@ def create_geotiff(
         options.append(f"BLOCKYSIZE={min(lines, _STRIP_FRAMES)}")
     if compress:
         options += ["COMPRESS=DEFLATE", "ZLEVEL=1"]
+    code = gdal_array.NumericTypeCodeToGDALTypeCode(info.dtype.type)
+    if info.dtype == np.int8 and code == gdal.GDT_Byte:
+        options.append("PIXELTYPE=SIGNEDBYTE")
+    if bands > _MOST_TIFF_BANDS:
+        raise BlindpixError(
+            f"{name} would have {bands:,} bands, more than a GeoTIFF holds. End its name in .bsq."
+        )
     with checked(name, "create", WRITE_REMEDY):
-        code = gdal_array.NumericTypeCodeToGDALTypeCode(info.dtype.type)
         driver = gdal.GetDriverByName("GTiff")
         dataset = driver.Create(str(path), samples, lines, bands, code, options)
         annotate(dataset, info)
@@ -174,6 +196,8 @@ def annotate(dataset: Any, info: RasterInfo) -> None:
     if info.header:
         dataset.SetMetadata({_item_name(key): value for key, value in info.header.items()}, "ENVI")
         dataset.SetMetadataItem(_SPELLINGS[0], json.dumps(list(info.header)), _SPELLINGS[1])
+    if info.comments:
+        dataset.SetMetadataItem(_COMMENTS[0], json.dumps(info.comments), _COMMENTS[1])
     lists = {name: info.band_items(name) for name in _SPECTRAL_ITEMS}
     names, unit = info.band_items("band names"), info.key("wavelength units")
     scales, offsets = info.band_numbers("data gain values"), info.band_numbers("data offset values")

@@ -14,8 +14,9 @@ from .envi_header import BAND_KEYS, VALUE_KEYS, join_list, split_list
 
 FORMAT_VERSION = 1
 RECORD_PREFIX = "BLINDPIX_"
+SENSOR_ITEM = RECORD_PREFIX + "SENSOR"  # names the sensor whose telemetry a raster still holds
 
-_TO_MICROMETRES = {
+TO_MICROMETRES = {
     **dict.fromkeys(("um", "\u00b5m", "\u03bcm", "micrometer", "micrometre", "micron"), 1.0),
     **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-3),
     **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e3),
@@ -80,7 +81,7 @@ class RasterInfo:
             return None, None
         if unit in ("wavenumber", "cm-1"):
             return 1e4 / centres, None if widths is None else 1e4 * widths / centres**2
-        scale = _TO_MICROMETRES.get(unit) or micrometre_scale(centres)
+        scale = TO_MICROMETRES.get(unit) or micrometre_scale(centres)
         return centres * scale, None if widths is None else widths * scale
 
     def with_spectral_bands(self, centres: Array, widths: Array | None = None) -> RasterInfo:
@@ -106,7 +107,9 @@ class RasterInfo:
         dropped = BAND_KEYS | VALUE_KEYS | {"wavelength units", "default bands"}
         header = {key: value for key, value in self.header.items() if key not in dropped}
         header["band names"] = join_list(names)
-        return replace(self, shape=(len(names), *self.shape[1:]), header=header, band_metadata=())
+        metadata = {key: value for key, value in self.metadata.items() if key != SENSOR_ITEM}
+        shape = (len(names), *self.shape[1:])
+        return replace(self, shape=shape, header=header, metadata=metadata, band_metadata=())
 
     def with_record(
         self, kind: str, layout: str, tool: str, parameters: Mapping[str, Any]

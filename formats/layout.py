@@ -38,6 +38,11 @@ def first_number(axis_name: str) -> int:
     return 1 if axis_name == "band" else 0
 
 
+def index_heading(axis_name: str) -> str:
+    """Return the heading of a table's column of band, line or sample numbers: "band_from_1"."""
+    return f"{axis_name}_from_{first_number(axis_name)}"
+
+
 def describe_plane(shape: tuple[int, ...], layout: str) -> str:
     """Put a focal plane's (rows, columns) into words, such as "320 samples and 128 bands"."""
     _, row, column = axis_names(layout)

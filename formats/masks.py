@@ -10,6 +10,7 @@ from ..algorithms.codes import DEFECT_NAMES, Array, Defect
 from ..algorithms.errors import BlindpixError
 from .info import FORMAT_VERSION, RasterInfo
 from .layout import as_raster, describe_plane
+from .limits import require_size
 from .reader import Recording
 
 DEFECT_COLOURS = {
@@ -59,6 +60,7 @@ def read_mask(raster: Recording) -> Mask:
             f"{raster.name} is not a mask: it has {found}. Choose a detector's output, or a "
             "one-band map of the focal plane."
         )
+    require_size(raster.name, raster.info.shape, "staring")
     values = as_raster(raster.read(), raster.layout)[0]
     if kind == "mask":
         _require_known_format(raster)

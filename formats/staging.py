@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import glob
 import os
+import shutil
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from ..algorithms.errors import BlindpixError
-from .envi import ENVI_SUFFIXES, header_names
+from .envi_files import ENVI_SUFFIXES, header_names, other_users
 from .gdal_calls import WRITE_REMEDY
 
 # Statistics, overviews and categories. Left from an earlier raster, they would misdescribe ours.
@@ -31,7 +32,45 @@ def _stale_files(output: Path) -> list[Path]:
 def _same(first: Path, second: Path) -> bool:
     if first.exists() and second.exists():
         return first.samefile(second)
-    return os.path.normcase(first.resolve()) == os.path.normcase(second.resolve())
+    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
+
+
+def _bystanders(output: Path) -> list[Path]:
+    """Return the rasters that use the header which `output` will take, as x.bil does for x.bsq."""
+    files = files_of(output)
+    return other_users(files[1], output) if files[1:] and files[1].is_file() else []
+
+
+def _move_all(moves: list[tuple[Path | None, Path]]) -> None:
+    """Rename each new file, or for None remove the name. A failure puts the old files back."""
+    done: list[tuple[Path, Path | None]] = []
+    try:
+        for new, name in moves:
+            old = None
+            if name.is_file():
+                old = name.with_name(f".{name.name}.{uuid.uuid4().hex[:8]}.partial")
+                try:
+                    os.link(name, old)  # unlike a rename, this never leaves the name empty
+                except OSError:
+                    name.replace(old)
+            done.append((name, old))
+            if new is None:
+                name.unlink(missing_ok=True)
+            else:
+                new.replace(name)
+    except OSError:
+        for name, old in reversed(done):
+            with suppress(OSError):
+                if old is None:
+                    name.unlink()
+                else:
+                    old.replace(name)
+                    old.unlink()  # a rename between two links to one file leaves both
+        raise
+    for _, old in done:
+        if old is not None:
+            with suppress(OSError):
+                old.unlink()
 
 
 class Staging:
@@ -41,6 +80,7 @@ class Staging:
         self._inputs: list[Path] = []
         self._outputs: list[Path] = []
         self._partial: dict[Path, Path] = {}
+        self._new_folders: list[Path] = []
 
     def protect(self, files: Iterable[Path]) -> None:
         """Declare an input's files, and refuse outputs that would replace one."""
@@ -50,44 +90,62 @@ class Staging:
 
     def claim(self, output: Path) -> None:
         """Declare an output, and refuse it now if it cannot or must not be written."""
-        if output.is_dir():
-            raise BlindpixError(f"The output {output} is a folder. Give it a file name.")
-        self._check_inputs(output)
-        for file in files_of(output):
-            if any(_same(file, taken) for taken in self._partial):
-                raise BlindpixError(f"Two outputs would both write {file}. Rename one of them.")
-            partial = file.with_name(f".{file.name}.{uuid.uuid4().hex[:8]}.partial")
-            try:
-                file.parent.mkdir(parents=True, exist_ok=True)
-                for left_by_a_kill in file.parent.glob(
-                    f".{glob.escape(file.name)}.{'?' * 8}.partial*"
-                ):
-                    left_by_a_kill.unlink()
-                partial.touch()
-                partial.unlink()
-            except OSError as error:
-                raise BlindpixError(
-                    f"Cannot write {file}: {error.strerror}. {WRITE_REMEDY}"
-                ) from error
-            self._partial[file] = partial
+        try:
+            self._check_inputs(output)
+            for file in files_of(output):
+                self._partial[file] = self._reserve(file)
+            for other in _bystanders(output):
+                if header_names(other)[1] in files_of(output):
+                    raise BlindpixError(
+                        f"Writing {output} would overwrite the header of {other}. "
+                        "Choose another name or folder for the output."
+                    )
+        except OSError as error:
+            raise BlindpixError(
+                f"Cannot write {output}: {error.strerror}. {WRITE_REMEDY}"
+            ) from error
         self._outputs.append(output)
+
+    def _reserve(self, file: Path) -> Path:
+        if file.exists() and not file.is_file():
+            what = "a folder" if file.is_dir() else "not a plain file"
+            raise BlindpixError(f"The output {file} is {what}. Give it a file name.")
+        if any(_same(file, taken) for taken in self._partial):
+            raise BlindpixError(f"Two outputs would both write {file}. Rename one of them.")
+        self._new_folders += [folder for folder in reversed(file.parents) if not folder.exists()]
+        file.parent.mkdir(parents=True, exist_ok=True)
+        for left_by_a_kill in file.parent.glob(f".{glob.escape(file.name)}.{'?' * 8}.partial*"):
+            left_by_a_kill.unlink()
+        partial = file.with_name(f".{file.name}.{uuid.uuid4().hex[:8]}.partial")
+        partial.touch()
+        partial.unlink()
+        return partial
 
     def partial(self, file: Path) -> Path:
         """Return the name under which to write a file of a claimed output."""
         return self._partial[file]
 
-    def commit(self) -> None:
-        """Give every written output its name."""
+    def commit(self) -> list[str]:
+        """Give every written output its name, or if that fails, none. Returns lines for the log."""
+        moves: list[tuple[Path | None, Path]] = []
+        remarks = []
         for output in self._outputs:
-            if not self._partial[output].exists():
+            partial = self._partial[output]
+            if not partial.exists():
                 continue
-            for stale in _stale_files(output):
-                stale.unlink(missing_ok=True)
-            for file in reversed(files_of(output)):
-                self._partial[file].replace(file)
-            for suffix in _SIDECARS:
-                with suppress(FileNotFoundError):
-                    Path(f"{self._partial[output]}{suffix}").replace(f"{output}{suffix}")
+            for other in _bystanders(output):
+                shared, own = header_names(other)
+                copy = self._partial[own] = self._reserve(own)
+                shutil.copyfile(shared, copy)
+                moves.append((copy, own))
+                remarks.append(f"{other.name} had the header {shared.name}, now {own.name}.")
+            moves += [(None, stale) for stale in _stale_files(output) if stale.is_file()]
+            moves += [(self._partial[file], file) for file in reversed(files_of(output))]
+            sidecars = ((Path(f"{partial}{end}"), Path(f"{output}{end}")) for end in _SIDECARS)
+            moves += [(new, name) for new, name in sidecars if new.exists()]
+        _move_all(moves)
+        self._new_folders.clear()
+        return remarks
 
     def discard(self) -> None:
         """Remove whatever has not been committed."""
@@ -95,6 +153,9 @@ class Staging:
             for suffix in ("", *_SIDECARS):
                 with suppress(OSError):
                     Path(f"{partial}{suffix}").unlink()
+        for folder in reversed(self._new_folders):
+            with suppress(OSError):
+                folder.rmdir()
 
     def _check_inputs(self, output: Path) -> None:
         for file in (*files_of(output), *_stale_files(output)):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
-from .envi import ENVI_SUFFIXES, create_envi
+from .envi import create_envi
+from .envi_files import ENVI_SUFFIXES
 from .flat_file import INTERLEAVE_AXES, FlatFile
 from .gdal_raster import GdalRaster, create_geotiff
 from .info import RasterInfo

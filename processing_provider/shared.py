@@ -6,7 +6,18 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ..formats.layout import LAYOUTS
-from .parameters import Choice, File, Integer, Number, Parameter, Raster, RasterOutput, Result, Text
+from .parameters import (
+    Choice,
+    File,
+    Integer,
+    Number,
+    Parameter,
+    Raster,
+    RasterOutput,
+    Result,
+    Switch,
+    Text,
+)
 
 Kind = TypeVar("Kind", bound=Parameter)
 
@@ -67,14 +78,15 @@ SATURATION = Number(
     "SATURATION",
     "Saturation level (DN)",
     "Samples at or above it are flagged and left out of statistics. By default it is the largest "
-    "value of an integer type.",
+    "value of an integer type, or a known sensor's level.",
     optional=True,
     advanced=True,
 )
 EXCLUDE_ROWS = Text(
     "EXCLUDE_ROWS",
     "Rows to leave alone",
-    "Telemetry or counter rows, such as 1,246-250: bands from 1, or image lines from 0 if staring.",
+    "Telemetry rows, such as 1,246-250: bands from 1, or image lines from 0 if staring. 1:0 is "
+    "sample 0 of band 1. A known sensor's telemetry is left alone too, unless this is none.",
     optional=True,
     advanced=True,
 )
@@ -85,6 +97,12 @@ MONITOR_ROWS = Text(
     "recordings.",
     optional=True,
     advanced=True,
+)
+FIND_REFERENCES = Switch(
+    "FIND_REFERENCES",
+    "Find the references beside the recording",
+    "Takes T1_ and T2_, or DARKREF_ and WHITEREF_, files from its folder for the references that "
+    "are not given. The log says which.",
 )
 SEED = Integer("SEED", "Seed", "The same seed gives the same data.", default=1, minimum=0)
 

@@ -160,6 +160,11 @@ class Algorithm(QgsProcessingAlgorithm):
             return self.tool.function()(**self._arguments, feedback=_QgisFeedback(feedback))
         except BlindpixError as error:
             message = str(error)
+        except MemoryError:
+            message = (
+                f"{self.id()} ran out of memory. Check LAYOUT, close other programs, or cut the "
+                "recording to fewer bands or samples."
+            )
         except ImportError as error:
             library = (error.name or "scipy").partition(".")[0]
             message = (

@@ -92,7 +92,8 @@ class Job(Runner):
             if error is None:
                 self._open.close()
                 self.check_cancel()
-                self._staging.commit()
+                for remark in self._staging.commit():
+                    self.info(remark)
                 self.feedback.progress(100)
         except OSError as late:
             error = late
@@ -202,6 +203,8 @@ class Job(Runner):
         recording = open_recording(name, self.layout)
         self._open.callback(recording.close)
         self._staging.protect(recording.files)
+        for doubt in recording.doubts:
+            self.warn(doubt)
         return recording
 
 

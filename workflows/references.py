@@ -17,6 +17,7 @@ from ..algorithms.moments import Moments
 from ..algorithms.repair.classic import neighbours_fill
 from ..algorithms.response import Response
 from ..algorithms.scaling import Scaling
+from ..formats.sensors import describe_integration, same_integration
 from .job import Job
 from .options import chosen_rows
 from .sources import Source
@@ -58,7 +59,10 @@ class Reference:
 
 
 class References:
-    """COLD, WARM and DARK, any of which may be missing. All must fit `like`, if that is given."""
+    """COLD, WARM and DARK, any of which may be missing. All must fit `like`, if that is given.
+
+    `darks` holds DARK and the dark lines appended to any of the recordings.
+    """
 
     def __init__(self, job: Job, like: Source | None = None) -> None:
         self._job = job
@@ -66,8 +70,20 @@ class References:
         given = [source for source in (like, *sources) if source is not None]
         for source in given[1:]:
             source.require_plane_of(given[0])
-        self.cold, self.warm, dark = (Reference(job, s) if s else None for s in sources)
-        self.darks = [dark] if dark else []
+        appended = {s.appended_dark.name: s.appended_dark for s in given if s.appended_dark}
+        darks = [source for source in (sources[2], *appended.values()) if source is not None]
+        for source in (*given[1:], *darks):  # their headers may say less than the scene's
+            source.excluded = source.excluded | given[0].excluded
+            source.ignored = source.ignored | given[0].ignored
+        self.cold, self.warm = (Reference(job, s) if s else None for s in sources[:2])
+        self.darks = [Reference(job, source) for source in darks]
+        for source in given[1:]:
+            if not same_integration(source.info, given[0].info):
+                job.warn(
+                    f"{source.name} was recorded with {describe_integration(source.info)}, but "
+                    f"{given[0].name} with {describe_integration(given[0].info)}. Offsets, gains "
+                    "and faults change with the integration time: choose references that match."
+                )
         if self.warm and not self.cold:
             raise BlindpixError(
                 f"{self.warm.name} is given as WARM without COLD. Add COLD, or give a single "

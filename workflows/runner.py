@@ -35,12 +35,19 @@ class Runner:
         self.threads = threads or min(_MOST_THREADS, os.cpu_count() or 1)
         self.block_frames = block_frames
         self.warnings: list[str] = []
+        self._noted: set[str] = set()
         self._done = 0.0
         self._pool = ThreadPoolExecutor(self.threads, "blindpix")
 
     def info(self, text: str) -> None:
         """Write a line to the log."""
         self.feedback.info(text)
+
+    def note(self, text: str) -> None:
+        """Write a line to the log, unless it is there already."""
+        if text not in self._noted:
+            self._noted.add(text)
+            self.info(text)
 
     def warn(self, text: str) -> None:
         """Warn the user, once."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from ..algorithms.block import Block
-from ..algorithms.codes import Array
+from ..algorithms.codes import Array, Flag
 from ..algorithms.errors import BlindpixError
 from ..formats.info import RasterInfo
 from ..formats.layout import describe_plane, frame_shape
@@ -17,6 +18,7 @@ from ..formats.reader import Recording
 Span = tuple[int, int]
 
 _BLOCK_SAMPLES = 1 << 20
+_LEAST_DROPPED = 16  # elements; a smaller frame may well be all 0
 _STRIP = 16  # frames in a GeoTIFF strip; blocks of whole strips are written once
 
 
@@ -25,7 +27,8 @@ class Source(ABC):
 
     Two (row, column) planes say what to leave alone. `excluded` elements hold no image: telemetry
     and dark-monitor rows. `ignored` ones, which include those, take no part in statistics and are
-    neither flagged nor repaired.
+    neither flagged nor repaired. `appended_dark` is the shutter-closed frames that followed these
+    in their file.
     """
 
     name: str
@@ -33,6 +36,7 @@ class Source(ABC):
     info: RasterInfo
     excluded: Array
     ignored: Array
+    appended_dark: Source | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -57,7 +61,7 @@ class Source(ABC):
         """Split the frames into the blocks in which they are best read."""
         frames, rows, columns = self.shape
         if block_frames is None:
-            strip = 1 if self.staring else _STRIP
+            strip = 1 if self.staring or rows * columns > _BLOCK_SAMPLES else _STRIP
             block_frames = max(1, _BLOCK_SAMPLES // (rows * columns * strip)) * strip
         return [(at, min(at + block_frames, frames)) for at in range(0, frames, block_frames)]
 
@@ -80,19 +84,43 @@ class FileSource(Source):
         info: RasterInfo,
         *,
         excluded: Array,
+        ignored: Array | None = None,
         saturation: float | None = None,
         flags: Recording | None = None,
     ) -> None:
         self.name, self.layout, self.info = recording.name, recording.layout, info
-        self.excluded = self.ignored = excluded
+        self.excluded, self.ignored = excluded, excluded if ignored is None else excluded | ignored
         self.recording, self.saturation, self.flags = recording, saturation, flags
 
     def read(self, start: int, stop: int) -> Block:
         values = self.recording.read(start, stop)
         block = Block.of(values, nodata=self.info.nodata, saturation=self.saturation)
+        dropped = self._blank_frames(values)
+        if dropped and self._holds_signal:
+            block.flags[dropped] |= np.where(self.excluded, 0, Flag.INVALID).astype(np.uint8)
         if self.flags is not None:
             block.flags |= self.flags.read(start, stop)
         return block
+
+    def _blank_frames(self, values: Array) -> list[int]:
+        """Find the frames that a recorder lost and filled with zeros."""
+        if self.excluded.size < _LEAST_DROPPED or self.info.recorded("KIND") not in (None, "data"):
+            return []
+        row, column = self._probe
+        suspects = np.flatnonzero(values[:, row, column] == 0).tolist()
+        return [frame for frame in suspects if not values[frame][~self.excluded].any()]
+
+    @cached_property
+    def _probe(self) -> tuple[int, int]:
+        """An imaging element near the middle: a frame in which it is not 0 was not dropped."""
+        imaging = np.flatnonzero(~self.excluded)
+        middle = imaging[min(len(imaging) - 1, len(imaging) // 2 + self.plane[1] // 3)]
+        return divmod(int(middle), self.plane[1])
+
+    @cached_property
+    def _holds_signal(self) -> bool:
+        """A recording that is 0 throughout, as a made-up dark reference is, has lost nothing."""
+        return any(self.recording.read(*span)[:, ~self.excluded].any() for span in self.spans(None))
 
 
 class Stage(Source):
@@ -112,6 +140,7 @@ class Stage(Source):
     ) -> None:
         self.name, self.layout, self.info = source.name, source.layout, info or source.info
         self.excluded, self.ignored = source.excluded, source.ignored
+        self.appended_dark = source.appended_dark
         self._source, self._treat = source, treat
         self._windows = None if window is None else _windows(source.shape[0], window)
 
