@@ -5,6 +5,7 @@ That switch belongs to the whole process, so a plugin must leave it alone.
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,6 +32,7 @@ def checked(path: str | Path, action: str, remedy: str) -> Iterator[None]:
         yield
     except RuntimeError as error:
         failures.append(str(error))
+        traceback.clear_frames(error.__traceback__)  # they would keep the file open
     except AttributeError:
         if not failures:  # otherwise it comes from the None that the failed call returned
             raise

@@ -1,10 +1,9 @@
-"""Rasters that go through GDAL: any format for reading, GeoTIFF for writing."""
+"""Reading any raster through GDAL."""
 
 from __future__ import annotations
 
 import json
 import threading
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,14 @@ from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
 from . import georeferencing
 from .envi_header import STORAGE_KEYS, canonical_key, join_list
-from .gdal_calls import READ_REMEDY, WRITE_REMEDY, checked
+from .gdal_calls import READ_REMEDY, checked
 from .info import RasterInfo
 from .layout import BAND, LINE, SAMPLE
 
 # GDAL writes a header key's spaces as underscores. This item keeps the true spellings.
-_SPELLINGS = ("HEADER_KEYS", "BLINDPIX")
-_COMMENTS = ("HEADER_COMMENTS", "BLINDPIX")
-_SPECTRAL_ITEMS = ("wavelength", "fwhm", "bbl")
-_STRIP_FRAMES = 16
-_MOST_TIFF_BANDS = 65535
+SPELLINGS = ("HEADER_KEYS", "BLINDPIX")
+COMMENTS = ("HEADER_COMMENTS", "BLINDPIX")
+SPECTRAL_ITEMS = ("wavelength", "fwhm", "bbl")
 
 
 class GdalRaster:
@@ -36,26 +33,20 @@ class GdalRaster:
 
     def read(self, window: Array, axis: int, start: int) -> None:
         """Fill `window` from the dataset."""
-        x, y, bands = _origin(window, axis, start)
+        x, y, bands = window_origin(window, axis, start)
         with self._lock, checked(self.name, "read", READ_REMEDY):
             size = window.shape[SAMPLE], window.shape[LINE]
             self.dataset.ReadAsArray(x, y, *size, buf_obj=window, band_list=bands)
             self.dataset.FlushCache()  # or GDAL's cache grows to 5 % of the machine's memory
 
-    def write(self, window: Array, axis: int, start: int) -> None:
-        """Store `window` in the dataset."""
-        x, y, bands = _origin(window, axis, start)
-        with self._lock, checked(self.name, "write", WRITE_REMEDY):
-            self.dataset.WriteArray(window[0] if len(bands) == 1 else window, x, y, band_list=bands)
-            self.dataset.FlushCache()
-
     def close(self) -> None:
-        """Finish and release the file."""
-        with self._lock, checked(self.name, "finish", WRITE_REMEDY):
+        """Release the file."""
+        with self._lock:
             self.dataset = None
 
 
-def _origin(window: Array, axis: int, start: int) -> tuple[int, int, list[int]]:
+def window_origin(window: Array, axis: int, start: int) -> tuple[int, int, list[int]]:
+    """Return a window's first sample and line, and its band numbers."""
     band, line, sample = (start if axis == other else 0 for other in (BAND, LINE, SAMPLE))
     return sample, line, list(range(band + 1, band + 1 + len(window)))
 
@@ -86,13 +77,13 @@ def describe(raster: GdalRaster) -> RasterInfo:
         nodata=bands[0].GetNoDataValue(),
         georeferencing=georeferencing.from_dataset(dataset),
         header={**_header_domain(dataset), **_band_keys(bands, items)},
-        comments=tuple(_listed(dataset, _COMMENTS)),
+        comments=tuple(_listed(dataset, COMMENTS)),
         metadata=_text_items(dataset.GetMetadata()),
         band_metadata=tuple(
             {
                 key: value
                 for key, value in band.items()
-                if not key.startswith(("STATISTICS_", *_SPECTRAL_ITEMS))
+                if not key.startswith(("STATISTICS_", *SPECTRAL_ITEMS))
             }
             for band in items
         ),
@@ -123,7 +114,7 @@ def _text_items(items: dict[Any, Any] | None) -> dict[str, str]:
 
 
 def _header_domain(dataset: Any) -> dict[str, str]:
-    spellings = {_item_name(key): key for key in _listed(dataset, _SPELLINGS)}
+    spellings = {item_name(key): key for key in _listed(dataset, SPELLINGS)}
     header = {
         canonical_key(spellings.get(key, key.replace("_", " "))): value
         for key, value in _text_items(dataset.GetMetadata("ENVI")).items()
@@ -132,7 +123,8 @@ def _header_domain(dataset: Any) -> dict[str, str]:
     return {key: value for key, value in header.items() if key not in dropped}
 
 
-def _item_name(key: str) -> str:
+def item_name(key: str) -> str:
+    """Return a header key as GDAL names it in metadata."""
     return key.replace(" ", "_").replace(":", "_").replace("=", "_")
 
 
@@ -143,7 +135,7 @@ def _band_keys(bands: list[Any], items: list[dict[str, str]]) -> dict[str, str]:
         values = [band.GetMetadataItem(imagery, "IMAGERY") for band in bands]
         if all(values) and "wavelength" not in items[0]:
             keys.update({name: join_list(values), "wavelength units": "Micrometers"})
-    for name in _SPECTRAL_ITEMS:
+    for name in SPECTRAL_ITEMS:
         if all(name in band for band in items):
             keys[name] = join_list(band[name] for band in items)
     if "wavelength_units" in items[0]:
@@ -159,77 +151,3 @@ def _band_keys(bands: list[Any], items: list[dict[str, str]]) -> dict[str, str]:
     if bands[0].GetUnitType():
         keys["data units"] = bands[0].GetUnitType()
     return keys
-
-
-def create_geotiff(
-    path: Path, name: str, info: RasterInfo, frame_axis: int, *, compress: bool
-) -> GdalRaster:
-    """Create the GeoTIFF that users know as `name`, laid out for writing along `frame_axis`."""
-    bands, lines, samples = info.shape
-    options = ["INTERLEAVE=BAND", "BIGTIFF=IF_SAFER", "PHOTOMETRIC=MINISBLACK"]
-    if info.legend and bands == 1:
-        options.pop()
-    if frame_axis == SAMPLE:
-        options += ["TILED=YES", f"BLOCKXSIZE={_STRIP_FRAMES}", "BLOCKYSIZE=256"]
-    elif frame_axis == LINE:
-        options.append(f"BLOCKYSIZE={min(lines, _STRIP_FRAMES)}")
-    if compress:
-        options += ["COMPRESS=DEFLATE", "ZLEVEL=1"]
-    code = gdal_array.NumericTypeCodeToGDALTypeCode(info.dtype.type)
-    if info.dtype == np.int8 and code == gdal.GDT_Byte:
-        options.append("PIXELTYPE=SIGNEDBYTE")
-    if bands > _MOST_TIFF_BANDS:
-        raise BlindpixError(
-            f"{name} would have {bands:,} bands, more than a GeoTIFF holds. End its name in .bsq."
-        )
-    with checked(name, "create", WRITE_REMEDY):
-        driver = gdal.GetDriverByName("GTiff")
-        dataset = driver.Create(str(path), samples, lines, bands, code, options)
-        annotate(dataset, info)
-    return GdalRaster(dataset, name)
-
-
-def annotate(dataset: Any, info: RasterInfo) -> None:
-    """Give a dataset all that `info` says beside size and type."""
-    georeferencing.to_dataset(info.georeferencing, dataset)
-    dataset.SetMetadata(dict(info.metadata))
-    if info.header:
-        dataset.SetMetadata({_item_name(key): value for key, value in info.header.items()}, "ENVI")
-        dataset.SetMetadataItem(_SPELLINGS[0], json.dumps(list(info.header)), _SPELLINGS[1])
-    if info.comments:
-        dataset.SetMetadataItem(_COMMENTS[0], json.dumps(info.comments), _COMMENTS[1])
-    lists = {name: info.band_items(name) for name in _SPECTRAL_ITEMS}
-    names, unit = info.band_items("band names"), info.key("wavelength units")
-    scales, offsets = info.band_numbers("data gain values"), info.band_numbers("data offset values")
-    for index in range(info.shape[0]):
-        band = dataset.GetRasterBand(index + 1)
-        items = dict(info.band_metadata[index]) if info.band_metadata else {}
-        items.update({name: values[index] for name, values in lists.items() if values})
-        if lists["wavelength"] and unit:
-            items["wavelength_units"] = unit
-        band.SetMetadata(items)
-        if info.nodata is not None:
-            band.SetNoDataValue(int(info.nodata) if _is_long(info) else info.nodata)
-        if names:
-            band.SetDescription(names[index])
-        if scales is not None:
-            band.SetScale(float(scales[index]))
-        if offsets is not None:
-            band.SetOffset(float(offsets[index]))
-        if info.key("data units"):
-            band.SetUnitType(info.key("data units"))
-    if info.legend and info.shape[0] == 1:
-        _set_legend(dataset.GetRasterBand(1), info)
-
-
-def _is_long(info: RasterInfo) -> bool:
-    return info.dtype.kind in "iu" and info.dtype.itemsize == 8
-
-
-def _set_legend(band: Any, info: RasterInfo) -> None:
-    table = gdal.ColorTable()
-    for value, (_, colour) in info.legend.items():
-        table.SetColorEntry(value, colour)
-    band.SetRasterColorTable(table)
-    values = range(max(info.legend) + 1)
-    band.SetCategoryNames([info.legend[v][0] if v in info.legend else "" for v in values])

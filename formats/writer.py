@@ -9,7 +9,7 @@ from ..algorithms.errors import BlindpixError
 from .envi import create_envi
 from .envi_files import ENVI_SUFFIXES
 from .flat_file import INTERLEAVE_AXES, FlatFile
-from .gdal_raster import GdalRaster, create_geotiff
+from .geotiff import GeoTiff, create_geotiff
 from .info import RasterInfo
 from .layout import BAND, LAYOUT_AXES, as_raster
 from .staging import Staging, files_of
@@ -36,7 +36,7 @@ class RasterWriter:
         self._layout = layout
         self._axis = LAYOUT_AXES[layout][0]
         self._written = 0
-        self._storage: FlatFile | GdalRaster
+        self._storage: FlatFile | GeoTiff
         suffix = path.suffix.lower()
         if suffix in ENVI_SUFFIXES:
             natural = "bsq" if self._axis == BAND else "bil"
