@@ -9,7 +9,7 @@ import numpy as np
 from ..algorithms.codes import DEFECT_NAMES, Array, Defect
 from ..algorithms.errors import BlindpixError
 from .info import FORMAT_VERSION, RasterInfo
-from .layout import as_raster, describe_plane
+from .layout import describe_plane
 from .limits import require_size
 from .reader import Recording
 
@@ -54,14 +54,13 @@ class Mask:
 def read_mask(raster: Recording) -> Mask:
     """Read a Blindpix mask, or any one-band raster whose non-zero values mean "never trust"."""
     kind, bands = raster.info.recorded("KIND"), raster.info.shape[0]
-    if bands != 1 or kind not in (None, "mask"):
+    if bands != 1 or kind not in (None, "mask", "map"):
         found = f"{bands} bands" if bands != 1 else f"the kind '{kind}'"
         raise BlindpixError(
             f"{raster.name} is not a mask: it has {found}. Choose a detector's output, or a "
             "one-band map of the focal plane."
         )
-    require_size(raster.name, raster.info.shape, "staring")
-    values = as_raster(raster.read(), raster.layout)[0]
+    values = read_plane(raster)
     if kind == "mask":
         _require_known_format(raster)
         return Mask(raster.name, values.astype(np.uint16), raster.info.recorded("LAYOUT"))
@@ -74,13 +73,31 @@ def read_mask(raster: Recording) -> Mask:
     return Mask(raster.name, np.where(marked, Defect.OUTLIER, 0).astype(np.uint16), None)
 
 
+def read_plane(raster: Recording) -> Array:
+    """Read a map of the focal plane: one band or, as calibration files are kept, one line."""
+    bands, lines, _ = raster.info.shape
+    if min(bands, lines) > 1:
+        raise BlindpixError(
+            f"{raster.name} has {bands} bands and {lines} lines. Choose a map of the focal plane, "
+            "which has one band or one line."
+        )
+    layout = "staring" if bands == 1 else "pushbroom"
+    require_size(raster.name, raster.info.shape, layout)
+    return replace(raster, layout=layout).read()[0]
+
+
+def class_names(code: int) -> str:
+    """Put a mask's value into words, such as "noisy + blinking"."""
+    names = [name for bit, name in DEFECT_NAMES.items() if code & bit]
+    return " + ".join(names) or ("reserved" if code else "good")
+
+
 def mask_info(codes: Array) -> RasterInfo:
     """Describe a mask, with a colour and a name for each value in it."""
     legend = {}
     for value in {*DEFECT_COLOURS, *map(int, np.unique(codes))}:
-        names = [name for bit, name in DEFECT_NAMES.items() if value & bit]
         colour = DEFECT_COLOURS.get(value & -value, DEFECT_COLOURS[Defect.OUTLIER])
-        legend[value] = (" + ".join(names) or ("reserved" if value else "good"), (*colour, 255))
+        legend[value] = (class_names(value), (*colour, 255))
     return RasterInfo((1, codes.shape[0], codes.shape[1]), np.dtype(np.uint16), legend=legend)
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Union
@@ -20,6 +22,7 @@ from .hdf_cube import HdfCube, open_cube
 from .info import RasterInfo
 from .layout import LAYOUT_AXES, LAYOUTS, as_raster, frame_shape
 from .limits import require_size
+from .text import decode
 
 FileName = Union[str, "os.PathLike[str]"]
 
@@ -84,6 +87,19 @@ def open_recording(path: FileName, layout: str = "pushbroom") -> Recording:
                 f"the {info.shape[0]} bands.",
             )
     return recording
+
+
+def is_plain_text(path: Path) -> bool:
+    """Tell a list or a table from a raster, its header, or GDAL's text formats."""
+    with suppress(OSError):
+        if path.is_file() and path.suffix.lower() not in (".vrt", ".asc", ".hdr"):
+            with path.open("rb") as file:
+                text = decode(file.read(1024))
+            is_text = not re.search(r"[\x00-\x08]", text)
+            return is_text and (
+                path.suffix.lower() in (".csv", ".txt", ".bad") or not find_pair(path)
+            )
+    return False
 
 
 def _open_envi(data: Path, header: Path, layout: str) -> Recording:

@@ -115,6 +115,30 @@ OUTPUT_FLAGS = RasterOutput(
     "OUTPUT_FLAGS", "Flags", "What was done to each sample. 0 means untouched.", optional=True
 )
 
+MASK_FORMATS = ("csv", "arsf", "specim", "apl", "emit", "raster")
+PLACEMENT = (
+    *(
+        Integer(
+            f"{axis.upper()}_OFFSET",
+            f"Offset of the {axis}s",
+            f"The mask's {axis} number minus the other file's: -14 if the recording starts at the "
+            f"file's {axis} 14, from 0. With an offset, even 0, the two sizes may differ.",
+            optional=True,
+            advanced=True,
+        )
+        for axis in ("row", "column")
+    ),
+    *(
+        Switch(
+            f"FLIP_{axis.upper()}",
+            f"Flip the {axis} ({usually})",
+            f"The mask's {axis} run the other way from the file's. Offsets count the file's way.",
+            advanced=True,
+        )
+        for axis, usually in (("rows", "bands"), ("columns", "samples"))
+    ),
+)
+
 MASK_COUNTS = (
     Result("BAD_COUNT", "Elements that are wrong in every frame"),
     Result("BLINKING_COUNT", "Elements that only blink"),

@@ -80,3 +80,10 @@ class Log(Feedback):
 
     def cancelled(self):
         return self.cancel_at is not None and max(self.steps, default=0) >= self.cancel_at
+
+
+def save_mask(path, codes, layout="pushbroom"):
+    """Write a Blindpix mask."""
+    with Job("detect", outputs={"OUTPUT": path}, layout=layout) as job:
+        job.save_mask(np.asarray(codes, "u2"))
+    return path
