@@ -142,6 +142,10 @@ class Algorithm(QgsProcessingAlgorithm):
                 return False, f"{parameter.name} ({tr(parameter.label)}) {fault}. {remedy}"
         return True, ""
 
+    def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
+        """No tool overlays its inputs, and QGIS's check would open each of them as a layer."""
+        return True
+
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
         """Read the parameters here, in the thread that owns the project's layers."""
         try:

@@ -184,9 +184,9 @@ def _plane(
         like = job.recordings("LIKE")[0]
         is_mask = like.info.recorded("KIND") in ("mask", "map")
         plane = frame_shape(like.info.shape, "staring" if is_mask else job.layout)[1:]
-        if own not in (None, plane) and not placement.crops:
+        if own is not None and own != plane and not placement.crops:
             raise BlindpixError(
-                f"{name} is for {describe_plane(own or plane, job.layout)}, but {like.name} has "
+                f"{name} is for {describe_plane(own, job.layout)}, but {like.name} has "
                 f"{describe_plane(plane, job.layout)}. Check LAYOUT and the binning. If one is a "
                 "window of the other, give ROW_OFFSET and COLUMN_OFFSET, even if they are 0."
             )

@@ -195,7 +195,7 @@ class Job(Runner):
             start += len(block)
         self.results["CHANGED_COUNT"] = changed
         if changed:
-            self.info(f"Repaired {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")
+            self.info(f"Changed {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")
         if unrepaired:
             self.warn(f"{unrepaired:,} bad samples of {source.name} have no repair (flag 16).")
 
