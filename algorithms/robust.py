@@ -38,22 +38,29 @@ def spread(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
     return MAD_TO_SIGMA * median(deviation, axis, keepdims=keepdims)
 
 
-def local_median(plane: Array, rows: int, columns: int, *, centre: bool = True) -> Array:
+def local_median(
+    plane: Array, rows: int, columns: int, *, centre: bool = True, every: int = 1
+) -> Array:
     """Return the median in an odd window around each element, cut short at the edges.
 
-    With `centre` false the element itself is left out.
+    With `centre` false the element itself is left out. With `every`, that many neighbouring
+    columns share one window, which is quicker.
     """
     margins = ((rows // 2,) * 2, (columns // 2,) * 2)
     padded = np.pad(plane.astype(np.float32), margins, constant_values=np.nan)
-    windows = sliding_window_view(padded, (rows, columns))
-    result = np.empty(plane.shape, np.float32)
-    step = max(1, _WINDOW_SAMPLES // (plane.shape[1] * rows * columns))
+    windows = sliding_window_view(padded, (rows, columns))[
+        :, min(every // 2, plane.shape[1] - 1) :: every
+    ]
+    result = np.empty(windows.shape[:2], np.float32)
+    step = max(1, _WINDOW_SAMPLES // (result.shape[1] * rows * columns))
     for row in range(0, len(plane), step):
-        part = np.array(windows[row : row + step]).reshape(-1, plane.shape[1], rows * columns)
+        part = np.array(windows[row : row + step]).reshape(-1, result.shape[1], rows * columns)
         if not centre:
             part[..., rows * columns // 2] = np.nan
         result[row : row + step] = median(part)
-    return result
+    if every == 1:
+        return result
+    return result[:, np.minimum(np.arange(plane.shape[1]) // every, result.shape[1] - 1)]
 
 
 def divide(top: Array | float, bottom: Array | float, otherwise: float = np.nan) -> Array:

@@ -10,12 +10,10 @@ from ..algorithms.repair.blinks import find_blinks, remove_blinks, series_levels
 from ..algorithms.repair.spatial_blinks import spatial_blinks
 from ..algorithms.scaling import Scaling
 from ..algorithms.scene.departures import Departures, screen
-from ..algorithms.scene.survey import survey
+from ..algorithms.scene.survey import FEWEST_FRAMES, survey
 from .job import Job
 from .scene import scene_sample
 from .sources import Source
-
-_FEWEST_FRAMES = 8  # in which levels can be told from a fixed fault
 
 
 class BlinkRemover:
@@ -29,7 +27,7 @@ class BlinkRemover:
         self._doubted = (mask != 0) & ~self._untrusted
         self._baseline = np.zeros(mask.shape, np.float32)
         self._model = None
-        self._enough = source.shape[0] >= _FEWEST_FRAMES
+        self._enough = source.shape[0] >= FEWEST_FRAMES
         if not self._enough:
             job.info(f"{source.name} has too few frames to look for blinks.")
             return
@@ -45,7 +43,10 @@ class BlinkRemover:
         if not self._enough:
             return blinked
         if self._model is None:
-            series, blinks = spatial_blinks(block.floats(), self._untrusted, self._evening)
+            erratic = has(np.bitwise_or.reduce(block.flags), Flag.PASSING_FAULT)
+            series, blinks = spatial_blinks(
+                block.floats(), self._untrusted | erratic, self._evening
+            )
         else:
             departures = screen(self._model, block.floats(), self._untrusted, self._doubted)
             series = departures.series(*np.nonzero(departures.suspects & ~departures.missing))

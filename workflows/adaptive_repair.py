@@ -60,11 +60,12 @@ def adaptive_fill(
             trial = learnt_fill(model, lags, hidden, doubted | hidden, own_levels=True)
             methods = {"learnt": lambda fill: learnt_fill(model, lags, fill, doubted), **methods}
 
-    errors = {
-        name: (trial if name == "learnt" and trial else method(hidden)).predict(frames)
-        - frames[:, hidden]
-        for name, method in methods.items()
-    }
+    errors = {}
+    for name, method in methods.items():
+        fill = trial if name == "learnt" and trial else method(hidden)
+        errors[name] = fill.predict(frames) - frames[:, hidden]
+        if evening is not None:
+            errors[name] /= evening.gain[hidden]
     name, error = _best(errors)
     if np.isfinite(error):
         job.results["EXPECTED_ERROR"] = error

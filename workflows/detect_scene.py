@@ -10,7 +10,7 @@ from ..algorithms.codes import Array
 from ..algorithms.detect.scene import spectral_faults, stuck_elements
 from ..algorithms.detect.window import THRESHOLD, WINDOW
 from ..algorithms.errors import require_choice
-from ..algorithms.scene.survey import survey
+from ..algorithms.scene.survey import FEWEST_FRAMES, survey
 from ..formats.reader import FileName
 from .job import Job
 from .options import Options, Results
@@ -60,6 +60,9 @@ def scene_mask(job: Job, source: Source) -> Array:
         return staring_mask(job, source, np.zeros(source.plane, np.uint16))
     frames, dropouts = scene_sample(job, source)
     mask = stuck_elements(frames, source.ignored)
+    if len(frames) < FEWEST_FRAMES:
+        job.info(f"{source.name} has too few frames to tell faults from the scene's own detail.")
+        return mask
     untrusted = source.ignored | (mask != 0) | np.isnan(frames).all(0)
     departures = survey(frames, untrusted, np.zeros(mask.shape, bool), job.check_cancel)[1]
     if departures is None:

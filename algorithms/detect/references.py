@@ -14,12 +14,15 @@ from .steady_view import FRAMES_FOR_NOISE, SteadyView, surroundings
 THRESHOLD = 6.0  # spreads; a normal population of a million has no member that far out
 
 _DEAD_BELOW = 0.1  # of the usual response
-_LEAST_GAIN_ERROR = 0.1  # smaller differences are what calibration is for
+# Small differences are what calibration is for. At the threshold a gain must be off by this much;
+# at twice the threshold by half as much.
+_LEAST_GAIN_ERROR = 0.1
 _LARGE_GAIN_ERROR, _LENIENCE = 0.2, 0.65  # such an error needs only this share of the threshold
 _COLUMN_GAIN_ERROR = 0.3  # a readout column may differ from its neighbours by up to this
 _COLUMN_NOISE = 3.0  # and be up to this many times as noisy
 _NOISY_FROM = 2.0  # times the usual noise, as in GB/T 17444
 _NOISE_CHANCE = 1e-7  # that a good element's measured noise passes the limit
+_PEERS = 6  # the usual noise, a median, is as exact as the mean of this many elements
 _LIT_FROM = 8.0  # standard errors of the response
 _DRIFT_FROM = 1.5  # total scatter over frame-to-frame scatter
 
@@ -74,6 +77,8 @@ def matched_levels(cold: SteadyView, warm: SteadyView, *, staring: bool) -> tupl
     its commonest level holds unless the other is needed to give a plausible response.
     """
     cold_level, warm_level = cold.level.copy(), warm.level.copy()
+    if not (cold.blinking | warm.blinking).any():
+        return cold_level, warm_level
     cold_step, warm_step = cold.other_levels[0] - cold.level, warm.other_levels[0] - warm.level
     swapped = np.abs(cold_step + warm_step) < 0.25 * np.abs(cold_step)
     warm_level[swapped] += warm_step[swapped]
@@ -125,7 +130,7 @@ def _spread(apart: Array, staring: bool) -> Array:
     An element that is its own window's median departs by exactly 0, and tells nothing.
     """
     size = np.abs(np.where(apart == 0, np.nan, apart))
-    nearby = robust.local_median(size, *((7, 7) if staring else (1, 41)))
+    nearby = robust.local_median(size, *((7, 7) if staring else (1, 41)), every=3 if staring else 9)
     return robust.MAD_TO_SIGMA * np.fmax(nearby, robust.median(size, keepdims=True))
 
 
@@ -137,8 +142,9 @@ def _response(
     lit = lit_elements(span, error, staring=staring)
     gain = robust.divide(span, np.where(lit, usual, np.nan))
     apart, spread, column = _contrast(span, error, staring)
-    odd = (np.abs(apart) > threshold * spread) & (np.abs(gain - 1) > _LEAST_GAIN_ERROR)
-    odd |= (np.abs(apart) > _LENIENCE * threshold * spread) & (np.abs(gain - 1) > _LARGE_GAIN_ERROR)
+    limits, wrong = np.abs(apart) / (threshold * spread), np.abs(gain - 1)
+    odd = (limits > 1) & (limits * wrong > _LEAST_GAIN_ERROR)
+    odd |= (limits > _LENIENCE) & (wrong > _LARGE_GAIN_ERROR) & (spread > 3 * error)
     odd |= (np.abs(column) > np.fmax(_COLUMN_GAIN_ERROR * usual, threshold * spread)) & (
         np.abs(gain - 1) > _COLUMN_GAIN_ERROR
     )
@@ -151,7 +157,7 @@ def _noise(view: SteadyView, staring: bool, threshold: float) -> Array:
     if view.frames < FRAMES_FOR_NOISE:
         return np.zeros((3, *view.level.shape), bool)
     freedom = view.frames - 1
-    by_chance = np.sqrt(special.chdtri(freedom, _NOISE_CHANCE) / freedom)
+    by_chance = np.sqrt(special.fdtri(freedom, _PEERS * freedom, 1 - _NOISE_CHANCE))
     ratio = view.noise / view.usual_noise
     column = np.clip(np.nan_to_num(robust.median(ratio, 0), nan=1), 1, None)
     if len(ratio) >= 9:

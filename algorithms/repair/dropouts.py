@@ -11,21 +11,23 @@ from .. import robust
 from ..codes import Array
 from .interpolation import between, places
 
-_FALL = 6.0  # times the usual change from line to line
+_FALL = 6.0  # times the usual change from column to column
 _FEWEST = 3  # samples that share a stuck value other than 0
 _GAP = 0.25  # of the way from the stuck value to the band's median; few values may lie in it
+_COMPANY = 0.6
+_PARTIAL = 0.5  # of the way from the stuck value to the median; lower values are replaced too
 _AREA = 17  # pixels; a square of stuck values as wide is a border or a gap in the recording
 _IMPOSSIBLE = 10.0  # spreads below a band's median, for a negative value to be a dropout
 
 
 class Dropouts(NamedTuple):
-    """What a sample of the scene tells: for each row its `median`, its `roughness` and the `floor`
-    of credible values, and the (row, column) elements that are `exempt`, being constant or ignored.
+    """What a sample of the scene tells: each row's `median`, `spread` and `roughness` from column
+    to column, and the (row, column) elements that are `exempt`, being constant or ignored.
     """
 
     median: Array
+    spread: Array
     roughness: Array
-    floor: Array
     exempt: Array
 
     @classmethod
@@ -35,10 +37,15 @@ class Dropouts(NamedTuple):
         some = np.where(exempt, np.nan, frames[:: len(frames) // 16 + 1]).transpose(1, 0, 2)
         values = some.reshape(len(some), -1)
         changes = np.abs(np.diff(some, axis=2, append=np.nan)).reshape(len(some), -1)
-        median = robust.median(values)
-        floor = np.minimum(median - _IMPOSSIBLE * robust.spread(values), -0.1 * median)
         roughness = np.nan_to_num(robust.MAD_TO_SIGMA * robust.median(changes))
-        return cls(median, roughness, np.where(median > 0, floor, -np.inf), exempt)
+        return cls(robust.median(values), robust.spread(values), roughness, exempt)
+
+    def _floor(self, row: int) -> float:
+        """Calibration turns a stuck count into negative values that differ by element."""
+        median = self.median[row]
+        return (
+            min(median - _IMPOSSIBLE * self.spread[row], -0.1 * median) if median > 0 else -np.inf
+        )
 
     def find(self, frames: Array) -> tuple[tuple[Array, ...], Array]:
         """Return the dropouts' (frame, row, column) index, and values from their surroundings."""
@@ -46,8 +53,8 @@ class Dropouts(NamedTuple):
         low = np.fmin.reduce(lowest, 1)
         found = [(np.zeros(0, np.intp),) * 3 + (np.zeros(0),)]
         for row in np.flatnonzero(low < self.median - _FALL * self.roughness).tolist():
-            columns = (lowest[row] <= max(low[row], self.floor[row])) | (lowest[row] == 0)
-            if low[row] > max(self.floor[row], 0) and (
+            columns = (lowest[row] <= max(low[row], self._floor(row))) | (lowest[row] == 0)
+            if low[row] > max(self._floor(row), 0) and (
                 np.count_nonzero(frames[:, row, columns] == low[row]) < _FEWEST
             ):
                 continue
@@ -58,7 +65,7 @@ class Dropouts(NamedTuple):
         return tuple(index), values
 
     def _in_image(self, image: Array, row: int, lowest: float) -> tuple[Array, Array, Array]:
-        stuck = image < self.floor[row]
+        stuck = image < self._floor(row)
         for value in {float(lowest), 0.0}:
             equal = image == value
             count, gap = np.count_nonzero(equal), _GAP * (self.median[row] - value)
@@ -70,6 +77,13 @@ class Dropouts(NamedTuple):
         if np.count_nonzero(unusable) >= _AREA and stuck.any():
             area = ndimage.minimum_filter(unusable, _AREA, mode="nearest")
             stuck &= ~ndimage.maximum_filter(area, 3 * _AREA)
+        if stuck.any():
+            sagging = (image < self.median[row] - _FALL * self.spread[row]) & ~unusable
+            beside = sagging & ndimage.maximum_filter(stuck, 5)
+            # Dark values that keep company with the dropouts are dropouts in part.
+            if np.count_nonzero(beside) > _COMPANY * np.count_nonzero(sagging):
+                unusable |= sagging
+                stuck |= beside & (image < lowest + _PARTIAL * (self.median[row] - lowest))
         index = places(stuck)
         values = _from_surroundings(image, index, unusable)
         fell = values - image[index] > _FALL * self.roughness[row] / 2

@@ -13,8 +13,9 @@ from .blinks import Blinks, find_blinks
 
 # The scene's own detail is far from normal, so the evidence must be strong.
 _LEAST_STEP = 6.0  # times the usual detail
-_FEWEST_RUNS = 3
-_MOST_SCATTER = 0.2  # about a blink's level, as a share of its step
+_FEWEST_RUNS = 4
+_REGULAR = 0.8  # the share of a column's outliers that its blinks must explain
+_MOST_SCATTER = 1.5  # about a blink's level, in the same unit
 
 
 def spatial_blinks(
@@ -36,11 +37,18 @@ def spatial_blinks(
     others[np.arange(len(row)), :, row] = np.nan
     noise = np.fmax(robust.median(others) / 2, 1)
     gain = 1 if evening is None else evening.gain[row, column]
+    # An edge or a road shows in the next column too, with either sign.
+    beside = np.pad(np.abs(scores), ((0, 0), (0, 0), (1, 1)))
+    noise = np.fmax(noise, np.fmax(beside[:, row, column], beside[:, row, column + 2]).T / 3)
     series = Series(row, column, scores[:, row, column].T.copy(), noise, sigma[row] / gain)
     amounts, flags = find_blinks(series, np.zeros(len(row), bool))
     blink = (flags == Flag.BLINK_REMOVED) & (np.abs(amounts) > _LEAST_STEP * noise)
     steps = np.where(blink, series.residuals, np.nan)
-    regular = robust.spread(steps) < _MOST_SCATTER * np.abs(robust.median(steps))
+    scatter = robust.mean(np.square(steps - robust.mean(steps, keepdims=True)))
+    regular = scatter < _MOST_SCATTER**2
+    regular &= np.count_nonzero(blink, axis=1) >= _REGULAR * np.count_nonzero(
+        far[:, row, column], axis=0
+    )
     blink &= (regular & (_runs(blink) >= _FEWEST_RUNS))[:, None]
     return series, Blinks(amounts, flags * blink)
 

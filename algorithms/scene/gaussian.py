@@ -57,13 +57,14 @@ def residual_weights(precision: Array, missing: Array, band: Array) -> Array:
 
 def fill(precision: Array, spectra: Array, missing: Array) -> Array:
     """Write conditional means over the missing bands. Return the sum of their covariances."""
-    doubt = np.zeros(precision.shape)
+    doubt = np.zeros(precision.size)
     spectra[missing] = 0
     for groups, bands in alike(missing, spectra.shape[2]):
         covariance, weights = conditional(precision, bands)
         spectra[groups[:, None], bands] = -weights.astype(spectra.dtype) @ spectra[groups]
-        np.add.at(doubt, (bands[:, :, None], bands[:, None, :]), covariance)
-    return doubt * spectra.shape[2]
+        pairs = bands[:, :, None] * len(precision) + bands[:, None, :]
+        doubt += np.bincount(pairs.ravel(), covariance.ravel(), doubt.size)
+    return doubt.reshape(precision.shape) * spectra.shape[2]
 
 
 def complete(precision: Array, spectra: Array, missing: Array) -> None:

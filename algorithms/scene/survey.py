@@ -12,6 +12,8 @@ from ..moments import Moments
 from .departures import LEAST_BANDS, Departures, restlessness, screen
 from .model import SceneModel, learn
 
+FEWEST_FRAMES = 8  # in which a fault can be told from the scene
+
 _ODD_PROFILE = 5.0  # spreads
 _ROUNDS = 4
 _SETTLED = 3.0  # a newly found suspect that is less restless than this cannot spoil the model
@@ -26,8 +28,10 @@ def survey(
     rounds: int = _ROUNDS,
 ) -> tuple[SceneModel | None, Departures | None]:
     """Learn from (frame, row, column) readings, with neither `untrusted` elements nor those
-    found to be faulty. `pause` is called between the steps. A few bands give no departures.
+    found to be faulty. `pause` is called between the steps. A few bands or frames give no departures.
     """
+    if len(frames) < FEWEST_FRAMES:
+        return learn(frames, untrusted | doubted), None
     suspects = (
         doubted | _odd_profiles(frames, untrusted) if frames.shape[1] >= LEAST_BANDS else doubted
     )
