@@ -12,14 +12,27 @@ from ..algorithms.thermal.atmosphere import Atmosphere
 from .tables import read_table, write_table
 
 _ATMOSPHERE_COLUMNS = ("transmittance", "path_radiance", "downwelling")
+_ROUNDING = 0.01
 
 
 def read_atmosphere(path: Path) -> Atmosphere:
     """Read the columns wavelength_um, transmittance, path_radiance and downwelling."""
     table = read_table(path)
-    wavelengths = table.wavelengths()
-    order = np.argsort(wavelengths)
-    return Atmosphere(wavelengths[order], *(table.column(n)[order] for n in _ATMOSPHERE_COLUMNS))
+    # Tables joined from several runs of a model repeat the wavelengths at their seams.
+    wavelengths, row, repeats = np.unique(
+        table.wavelengths(), return_inverse=True, return_counts=True
+    )
+    columns = (np.bincount(row, table.column(name)) / repeats for name in _ATMOSPHERE_COLUMNS)
+    atmosphere = Atmosphere(wavelengths, *columns)
+    if wavelengths[0] <= 0:
+        raise BlindpixError(f"{path} has a wavelength of {wavelengths[0]:g}. Remove that row.")
+    low, high = atmosphere.transmittance.min(), atmosphere.transmittance.max()
+    if low < -_ROUNDING or high > 1 + _ROUNDING:
+        raise BlindpixError(
+            f"{path} has transmittances from {low:g} to {high:g}. Give fractions from 0 to 1, "
+            "not per cent."
+        )
+    return atmosphere
 
 
 def write_atmosphere(path: Path, atmosphere: Atmosphere) -> None:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import tools
+from .shipped_model import MODELS, ShippedModel
 from .tool import ICONS, Algorithm, declared
 
 _ENVI_EXTENSIONS = ("bil", "bsq", "bip", "raw", "dat", "img")
 
 
 class BlindpixProvider(QgsProcessingProvider):
-    """Offers the `TOOL` of every module in `tools`."""
+    """Offers the `TOOL` of every module in `tools`, and the shipped models."""
 
     def id(self) -> str:
         return "blindpix"
@@ -26,9 +27,24 @@ class BlindpixProvider(QgsProcessingProvider):
     def svgIconPath(self) -> str:
         return str(ICONS / "blindpix.svg")
 
+    def load(self) -> bool:
+        QgsApplication.processingRegistry().providerAdded.connect(self._attach_models)
+        return bool(super().load())
+
+    def unload(self) -> None:
+        QgsApplication.processingRegistry().providerAdded.disconnect(self._attach_models)
+
+    def _attach_models(self, provider: str) -> None:
+        """A model gets its outputs only if the providers of its steps are registered as it loads."""
+        if provider in (self.id(), "gdal"):
+            self.refreshAlgorithms()
+
     def loadAlgorithms(self) -> None:
         for tool in declared(tools, "TOOL"):
             self.addAlgorithm(Algorithm(tool))
+        for model in map(ShippedModel, sorted(MODELS.glob("*.model3"))):
+            if model.loaded:
+                self.addAlgorithm(model)
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff", *_ENVI_EXTENSIONS]

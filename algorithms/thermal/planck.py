@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..codes import Array
@@ -10,6 +12,7 @@ C1 = 1.191042972e8  # 2 h c^2
 C2 = 14387.769  # h c / k
 FWHM_PER_SIGMA = 2.354820045
 
+_NARROW = 0.005  # FWHM over centre, below which the width of a band changes under 0.002 K
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 
 
@@ -25,3 +28,30 @@ def band_radiance(centres: Array, widths: Array | None, temperature: float) -> A
         return planck(centres, temperature)
     wavelengths = centres[:, None] + widths[:, None] / FWHM_PER_SIGMA * _NODES
     return planck(np.maximum(wavelengths, 0.01), temperature) @ (_WEIGHTS / _WEIGHTS.sum())
+
+
+def inverse_planck(wavelength: Array, radiance: Array) -> Array:
+    """Return the temperature of the black body with this radiance, or NaN if it is not above 0."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        temperature = C2 / wavelength / np.log1p(C1 / wavelength**5 / radiance)
+        return np.where((radiance > 0) & np.isfinite(temperature), temperature, np.nan)
+
+
+def inverse_band_radiance(centres: Array, widths: Array | None) -> Callable[[Array], Array]:
+    """Return the inverse of `band_radiance`, for arrays whose last axes are (band, pixel)."""
+    wavelength = centres[:, None]
+    broad = np.flatnonzero(widths > _NARROW * centres) if widths is not None else np.zeros(0, int)
+    kelvin = np.geomspace(50, 5000, 400 if broad.size else 1)
+    table = np.stack([band_radiance(centres, widths, each) for each in kelvin], 1)
+    apparent = inverse_planck(wavelength, table)
+
+    def invert(radiance: Array) -> Array:
+        temperature = inverse_planck(wavelength, radiance)
+        for band in broad:
+            known = np.isfinite(apparent[band])
+            if known.any():
+                seen, part = apparent[band, known], temperature[..., band, :]
+                part *= np.interp(part, seen, kelvin[known] / seen)
+        return temperature
+
+    return invert

@@ -40,6 +40,7 @@ SCENARIO = Scenario(
         Result("TRUTH_EMISSIVITY", "True emissivity", "raster"),
         Result("FEATURES", "Road (1), fires (2) and plume (3)", "raster"),
         Result("NOISE", "Noise of each element, as radiance", "raster"),
+        Result("GEOLOCATION", "Longitude, latitude and height of each pixel (IGM)", "raster"),
         Result("ATMOSPHERE", "True atmosphere", "file"),
         Result("COLD_TEMPERATURE", "Cold black body (K)"),
         Result("WARM_TEMPERATURE", "Warm black body (K)"),

@@ -11,6 +11,7 @@ from ...algorithms.errors import BlindpixError
 from ...algorithms.simulate.detector import Detector
 from ...algorithms.simulate.ground import Ground
 from ...algorithms.simulate.spectra import invent_atmosphere, invent_materials
+from ...algorithms.simulate.track import Track
 from ...algorithms.thermal.atmosphere import covers, resample
 from ...algorithms.thermal.planck import band_radiance
 from ...formats.info import RasterInfo
@@ -37,6 +38,7 @@ _FILES = {
     "TRUTH_EMISSIVITY": "truth_emissivity.bil",
     "FEATURES": "features.tif",
     "NOISE": "noise.tif",
+    "GEOLOCATION": "geolocation.bil",
 }
 
 
@@ -92,6 +94,7 @@ def write(
                 writer.append(record(np.broadcast_to(radiance, (count, bands, samples)))[0])
             job.results[f"{key}_TEMPERATURE"] = kelvin
         _write_scene(job, cube(lines), ground, detector)
+        _write_geolocation(job, lines, Track(samples, seed))
         noise = job.writer(
             "NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring"
         )
@@ -122,6 +125,13 @@ def _write_scene(job: Job, info: RasterInfo, ground: Ground, detector: Detector)
         for writer, values in zip(truths, view):
             frames = values if values.ndim == 3 else values[:, None]
             writer.append(frames.astype(np.uint8 if values is view.features else np.float32, "C"))
+
+
+def _write_geolocation(job: Job, lines: int, track: Track) -> None:
+    info = RasterInfo((3, lines, track.samples), np.dtype("f8"))
+    writer = job.writer("GEOLOCATION", info.with_bands(["longitude", "latitude", "height"]))
+    for start in range(0, lines, _CHUNK):
+        writer.append(track.coordinates(start, min(start + _CHUNK, lines)))
 
 
 def _some_materials(path: Path, centres: Array, rng: np.random.Generator) -> tuple[Array, Array]:
