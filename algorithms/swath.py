@@ -24,7 +24,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def around(cls, low: Array, high: Array, cell: float, margin: int) -> Grid:
-        """Cover the (x, y) corners and `margin` more cells. The top left corner is a cell's centre."""
+        """Cover two (x, y) corners and `margin` more cells, with a cell centred on the top left."""
         columns, rows = (np.rint((high - low) / cell).astype(int) + 1 + 2 * margin).tolist()
         reach = (margin + 0.5) * cell
         return cls(float(low[0] - reach), float(high[1] + reach), cell, rows, columns)

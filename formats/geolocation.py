@@ -94,6 +94,7 @@ def warped_positions(
         "GEOREFERENCING_CONVENTION": "PIXEL_CENTER",
     }
     source.SetMetadata(geolocation, "GEOLOCATION")
+    whole = max(lines, samples)  # or GDAL guesses which part of the swath it needs
     try:
         _dataset("GTiff", name, np.nan_to_num(points, nan=_UNKNOWN)).FlushCache()
         # It reports a failure for each part of the grid that the swath barely touches.
@@ -104,8 +105,7 @@ def warped_positions(
                 geoloc=True,
                 resampleAlg={"nearest": "near"}.get(resampling, resampling),
                 errorThreshold=0,
-                warpOptions=["SAMPLE_GRID=YES", f"SOURCE_EXTRA={lines + samples}"]
-                + ["XSCALE=1", "YSCALE=1"],
+                warpOptions=["SAMPLE_GRID=YES", f"SOURCE_EXTRA={whole}", "XSCALE=1", "YSCALE=1"],
             )
     finally:
         gdal.Unlink(name)

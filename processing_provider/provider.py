@@ -35,7 +35,7 @@ class BlindpixProvider(QgsProcessingProvider):
         QgsApplication.processingRegistry().providerAdded.disconnect(self._attach_models)
 
     def _attach_models(self, provider: str) -> None:
-        """A model gets its outputs only if the providers of its steps are registered as it loads."""
+        """Reload the models, which get their outputs only once their steps are registered."""
         if provider in (self.id(), "gdal"):
             self.refreshAlgorithms()
 

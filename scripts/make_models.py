@@ -85,7 +85,7 @@ class Model:
         return Link.fromChildOutput(name, "OUTPUT")
 
     def save(self, folder: Path) -> None:
-        """Write the file, with its attributes in order so that the same model gives the same text."""
+        """Write the file, with sorted attributes so that the same model gives the same text."""
         self.model.setHelpContent(self.help)
         self.model.setParameterOrder(self.inputs)
         self.model.updateDestinationParameters()

@@ -49,7 +49,7 @@ def georeference(
     resampling: str = "nearest",
     **options: Unpack[Options],
 ) -> Results:
-    """Put a raster on a north-up grid. By default that is in the local UTM zone, at its own scale."""
+    """Put a raster on a north-up grid: by default in the local UTM zone, at its own scale."""
     require_choice("AXIS_ORDER", axis_order, AXIS_ORDERS)
     require_choice("RESAMPLING", resampling, RESAMPLINGS)
     with Job(

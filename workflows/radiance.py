@@ -90,8 +90,8 @@ class Radiance:
         if not covers(table.wavelength, needed):
             raise BlindpixError(
                 f"{path} spans {table.wavelength[0]:g} to {table.wavelength[-1]:g} um, and does "
-                f"not cover the bands of {self.name}, from {needed.min():g} to {needed.max():g} um. "
-                "Choose a wider table, or list the bands beyond it in EXCLUDE_ROWS."
+                f"not cover the bands of {self.name}, from {needed.min():g} to {needed.max():g} "
+                "um. Choose a wider table, or list the bands beyond it in EXCLUDE_ROWS."
             )
         air = table.on_bands(self.centres, self.widths)
         least, most = (planck(needed, kelvin) for kelvin in _AIR_KELVIN)
@@ -127,7 +127,7 @@ class Radiance:
         raise BlindpixError(
             f"With RADIANCE_UNIT={unit}, {self.name} has an implausible brightness temperature "
             f"of {robust.median(kelvin):,.0f} K. {hint}Correct the unit or the wavelengths, or "
-            "calibrate raw counts first. If the scene is really so hot or cold, turn CHECK_UNIT off."
+            "calibrate raw counts first. For a scene so hot or cold, turn CHECK_UNIT off."
         )
 
 

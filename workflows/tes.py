@@ -58,7 +58,12 @@ def tes(
 ) -> Results:
     """Write each pixel's temperature, its emissivity, and how far they can be trusted."""
     settings = Settings(
-        method, wavelet, wavelet_level, wavelet_shifts, rdss_window, max_emissivity,
+        method,
+        wavelet,
+        wavelet_level,
+        wavelet_shifts,
+        rdss_window,
+        max_emissivity,
         min_transmittance,
     )
     _require_sensible(settings)
@@ -173,7 +178,9 @@ def _report(job: Job, radiance: Radiance, settings: Settings, counts: Array) -> 
         )
     doubtful = retrieved - int(counts[0])
     job.results.update(RETRIEVED_COUNT=retrieved, DOUBTFUL_COUNT=doubtful)
-    job.info(f"{retrieved:,} of {counts.sum():,} pixels have a temperature; {doubtful:,} are in doubt.")
+    job.info(
+        f"{retrieved:,} of {counts.sum():,} pixels have a temperature; {doubtful:,} are in doubt."
+    )
     undetermined = counts[has(doubt, Doubt.UNDETERMINED)].sum() / retrieved
     if undetermined > _NOTABLE_SHARE:
         job.warn(

@@ -196,6 +196,9 @@ def _bridge(values: Array, known: Array) -> None:
     begins = np.r_[True, (np.diff(band) != 1) | (np.diff(pixel) != 0)]
     gap = np.cumsum(begins) - 1
     below, above = band[begins][gap] - 1, band[np.r_[begins[1:], True]][gap] + 1
-    below, above = np.where(below < 0, above, below), np.where(above == known.shape[1], below, above)
+    below, above = (
+        np.where(below < 0, above, below),
+        np.where(above == known.shape[1], below, above),
+    )
     share = (band - below) / np.maximum(above - below, 1)
     values[pixel, band] = values[pixel, below] * (1 - share) + values[pixel, above] * share
