@@ -24,8 +24,6 @@ def read_atmosphere(path: Path) -> Atmosphere:
     )
     columns = (np.bincount(row, table.column(name)) / repeats for name in _ATMOSPHERE_COLUMNS)
     atmosphere = Atmosphere(wavelengths, *columns)
-    if wavelengths[0] <= 0:
-        raise BlindpixError(f"{path} has a wavelength of {wavelengths[0]:g}. Remove that row.")
     low, high = atmosphere.transmittance.min(), atmosphere.transmittance.max()
     if low < -_ROUNDING or high > 1 + _ROUNDING:
         raise BlindpixError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from qgis.core import QgsApplication, QgsProcessingProvider
+from qgis.PyQt.QtCore import pyqtSlot
 from qgis.PyQt.QtGui import QIcon
 
 from . import tools
@@ -31,9 +32,7 @@ class BlindpixProvider(QgsProcessingProvider):
         QgsApplication.processingRegistry().providerAdded.connect(self._attach_models)
         return bool(super().load())
 
-    def unload(self) -> None:
-        QgsApplication.processingRegistry().providerAdded.disconnect(self._attach_models)
-
+    @pyqtSlot(str)  # a real slot, which Qt disconnects when the provider is deleted
     def _attach_models(self, provider: str) -> None:
         """Reload the models, which get their outputs only once their steps are registered."""
         if provider in (self.id(), "gdal"):

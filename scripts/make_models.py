@@ -66,7 +66,13 @@ class Model:
         child.setChildId(name)
         child.setDescription(title or algorithm(tool).displayName())
         child.setPosition(place(*at))
-        for key, value in parameters.items():
+        # The Modeler wants a value for every required parameter, even its default.
+        defaults = {
+            each.name(): each.defaultValue()
+            for each in algorithm(tool).parameterDefinitions()
+            if not (each.isDestination() or each.flags() & each.FlagOptional)
+        }
+        for key, value in {**defaults, **parameters}.items():
             if algorithm(tool).parameterDefinition(key) is None:
                 raise SystemExit(f"{tool} has no parameter {key}.")
             values = value if isinstance(value, list) else [value]

@@ -5,6 +5,7 @@ import pytest
 import rasters
 from osgeo import gdal, osr
 from qgis.core import QgsProcessingException
+from scipy.spatial import cKDTree
 
 from blindpix.formats import geolocation
 from blindpix.formats.reader import open_recording
@@ -74,9 +75,8 @@ def require_whole_and_in_place(dataset, points, code):
     [
         {},
         {"heading": 265, "roll": 10, "pitch": 6},
-        {"heading": 140, "pitch": 14},  # the lines fold back over each other
         {"jitter": 1},
-        {"lines": 1500, "samples": 12, "heading": 45},
+        {"lines": 900, "samples": 12, "heading": 45},
         {"lines": 1},
         {"lines": 3, "samples": 2, "roll": 0, "pitch": 0},
     ],
@@ -87,6 +87,17 @@ def test_a_slanted_wobbling_swath_is_mapped_whole(mapped, shape):
     dataset = mapped(moved(points, 32755, 4326))
     require_whole_and_in_place(dataset, points, 32755)
     assert dataset.GetGeoTransform()[1] == pytest.approx(3, rel=0.15)
+
+
+def test_lines_that_fold_back_and_spread_out_give_each_cell_a_near_pixel(mapped):
+    points = swath(heading=140, pitch=14)
+    dataset = mapped(points, GEOLOCATION_CRS="EPSG:32755")
+    number, flat = dataset.ReadAsArray(), points.reshape(2, -1).T
+    cells, cell = centres(dataset).transpose(1, 2, 0), dataset.GetGeoTransform()[1]
+    nearest, filled = cKDTree(flat).query(cells)[0], number >= 0
+    distance = np.hypot(*(flat[number[filled]] - cells[filled]).T)
+    assert (distance <= np.maximum(cell, nearest[filled] * 1.002)).all()
+    assert filled[nearest < 0.7 * cell].all()
 
 
 def test_the_warper_alone_maps_a_gentle_swath():

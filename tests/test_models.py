@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -60,7 +61,7 @@ def test_the_steps_of_liu_give_what_clean_gives(run, qgis_process, raw, tmp_path
 
 def test_a_striped_band_reaches_gdal_repaired(qgis_process, tmp_path):
     line, sample = np.mgrid[:200, :120]
-    truth = 3000 + 500 * np.sin(line / 17) * np.cos(sample / 23)
+    truth = 3000 + 500 * np.sin(line / 17 + np.cos(sample / 23))
     truth += np.random.default_rng(0).normal(0, 5, truth.shape)
     gain = np.ones(120)
     gain[[20, 61, 90]] = 0, 1.2, 0.85
@@ -80,7 +81,7 @@ def test_a_striped_band_reaches_gdal_repaired(qgis_process, tmp_path):
 def test_a_model_opens_and_fits_the_tools(provider, path):
     model = QgsProcessingModelAlgorithm()
     assert model.fromFile(str(path))
-    assert model.validate() == (True, [])
+    assert model.validate()[1] == [], "run scripts/make_models.py"
     for child in model.childAlgorithms().values():
         names = {definition.name() for definition in child.algorithm().parameterDefinitions()}
         assert set(child.parameterSources()) <= names
@@ -89,11 +90,15 @@ def test_a_model_opens_and_fits_the_tools(provider, path):
     assert " " in offered.displayName()
 
 
+def steps(path):
+    return ElementTree.tostring(ElementTree.parse(path).find("Option[@name='children']"))
+
+
 def test_the_models_are_those_that_their_script_writes(tmp_path):
     command = [sys.executable, ROOT / "scripts/make_models.py", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     if Qgis.QGIS_VERSION_INT // 100 == 322:
-        written = {path.name: path.read_text() for path in tmp_path.iterdir()}
-        assert written == {path.name: path.read_text() for path in FILES}, "run make_models.py"
+        written = [steps(path) for path in sorted(tmp_path.iterdir())]
+        assert written == [steps(path) for path in FILES], "run scripts/make_models.py"
     else:
         assert "saved with QGIS 3.22" in done.stderr

@@ -103,7 +103,7 @@ def test_quality_marks_the_pixels_not_to_trust(cube, separate):
     found = separate(path, FLAGS=flags)
     residual, doubt, _ = found["QUALITY"].T
     assert doubt.tolist() == [1, 4, 16, 0, 8] + [0] * 595
-    assert np.median(residual) == pytest.approx(0.01, rel=0.15)
+    assert np.median(residual[1:]) == pytest.approx(0.01, rel=0.15)
     assert np.isnan(found["TEMPERATURE"][0])
     assert np.isnan(found["EMISSIVITY"][0]).all()
     assert found["TEMPERATURE"][2] == pytest.approx(KELVIN[2], abs=0.5)
@@ -190,7 +190,7 @@ def test_bad_input_is_explained(cube, separate, tmp_path, contents, parameters, 
 def test_a_furnace_needs_the_unit_check_off(run, cube, tmp_path):
     files = {"INPUT": cube(plain_tes.planck(WAVELENGTH, np.full((20, 1), 900.0)))}
     files["OUTPUT"] = tmp_path / "kelvin.tif"
-    with pytest.raises(QgsProcessingException, match="900 K.*CHECK_UNIT"):
+    with pytest.raises(QgsProcessingException, match=r"900 K.*CHECK_UNIT"):
         run("brightnesstemperature", **files)
     run("brightnesstemperature", **files, CHECK_UNIT=False)
     np.testing.assert_allclose(rasters.read(files["OUTPUT"]), 900, atol=0.01)

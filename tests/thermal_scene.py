@@ -15,7 +15,7 @@ def air(bands=96, wetness=1.0, first=7.9, last=12.2):
 
 
 def ground(wavelength, pixels, seed=0):
-    """Return temperatures and (pixel, band) emissivities. A third of the pixels are nearly black."""
+    """Return temperatures and (pixel, band) emissivities. A third are nearly black."""
     rng = np.random.default_rng(seed)
     depth = rng.uniform(0, 0.15, (pixels, 1)) * (rng.random((pixels, 1)) > 1 / 3)
     trough = np.exp(-(((wavelength - rng.uniform(8.5, 9.8, (pixels, 1))) / 0.6) ** 2))

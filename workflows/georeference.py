@@ -34,7 +34,7 @@ _PIECE_LINES = (8, 256)  # GDAL loses parts of a swath that is long, thin and sl
 _OVERLAP = 2  # lines
 _STRIP = 16  # rows of a GeoTIFF strip
 _SPARE_VALUES = 64  # integers at the end of a type that may serve as no-data
-_UNMAPPED_KEYS = {"x start", "y start", "pixel size", "autodarkstartline"}
+_UNMAPPED_KEYS = {"x start", "y start", "pixel size"}
 
 
 def georeference(

@@ -41,13 +41,11 @@ class Radiance:
                 "Add them to its header, or give a WAVELENGTHS table."
             )
         self.centres = centres
-        gain, offset, listed = (
+        self.good = ~self.source.ignored.all(1)
+        gain, offset = (
             np.full(len(centres), default) if (found := info.band_numbers(key)) is None else found
-            for key, default in (("data gain values", 1), ("data offset values", 0), ("bbl", 1))
+            for key, default in (("data gain values", 1.0), ("data offset values", 0.0))
         )
-        self.good = (listed != 0) & ~self.source.excluded.all(1)
-        if not self.good.any():
-            raise BlindpixError(f"The bad band list of {self.name} leaves no band. Correct 'bbl'.")
         factors = unit_factors(unit, centres)
         self._gain, self._offset = (gain * factors)[:, None], (offset * factors)[:, None]
         self.sample = job.sample(self.source, 0.05, budget=_SAMPLE_BUDGET, run=1)
@@ -56,7 +54,7 @@ class Radiance:
 
     def frames(self, block: Block) -> Array:
         """Return (line, band, sample) radiance in W m-2 sr-1 um-1, NaN where unusable."""
-        values = block.values * self._gain.astype(float) + self._offset
+        values = block.values * self._gain + self._offset
         if block.holds(Flag.UNUSABLE):
             values[has(block.flags, Flag.UNUSABLE)] = np.nan
         return values
@@ -68,7 +66,7 @@ class Radiance:
         array tells which pixels those are.
         """
         values = self.frames(block)
-        values[:, ~self.good] = np.nan
+        values[:, self.source.ignored] = np.nan
         leaning = np.zeros(values[:, 0].shape, bool)
         if block.holds(Flag.CHANGED):
             known = ~np.isnan(values)
