@@ -29,7 +29,7 @@ _LOOP_PIXELS = 300
 
 
 def cost_function(method: str, air: Atmosphere, shifts: int) -> Callable[[float, Array], float]:
-    """Return a method's sum of squares for a temperature and the radiance that leaves the ground."""
+    """Return a method's sum of squares for a temperature and the ground's radiance."""
     wavelength, transmittance, _, sky = air
     bands, box = len(wavelength), np.ones(3) / 3
     bases = [approximation_basis(bands + shift, "db4", 3)[shift:] for shift in range(shifts)]
@@ -86,10 +86,10 @@ def tables(folder: Path) -> Iterator[Table]:
         middle = time.process_time()
         expected = loop(cost, spectra[some], air)
         ours, theirs = (middle - start) / len(spectra), (time.process_time() - middle) / len(some)
-        apart = np.abs(open_recording(output).read().ravel()[some] - expected).max()
+        apart = np.abs(open_recording(output).read().ravel()[some] - expected)
         times = f"{1e6 * ours:.0f}", f"{1e6 * theirs:.0f}", f"{theirs / ours:.0f}"
-        rows.append([title, *times, f"{apart:.3f}"])
-    columns = ["Method", "tes, us a pixel", "Loop, us a pixel", "Ratio", "Largest difference, K"]
+        rows.append([title, *times, f"{np.mean(apart < 0.01):.0%}"])
+    columns = ["Method", "tes, us a pixel", "Loop, us a pixel", "Ratio", "Agree to 0.01 K"]
     yield Table("tes against a scipy.optimize loop, 128 bands", columns, rows)
 
 
