@@ -16,6 +16,7 @@ from ..algorithms.detect.staring_scene import (
 )
 from .job import Job
 from .sources import Source
+from .steady_frames import spread_over
 
 _HELD_SAMPLES = 1 << 24
 _HELD_FRAMES = (16, 128)  # the fewest and the most
@@ -33,7 +34,7 @@ def staring_mask(job: Job, source: Source, known: Array, *, threshold: float = T
     def frame(index: int) -> Array:
         return np.where(left_out, np.float32(np.nan), source.read(index, index + 1).floats())
 
-    held = _spread_over(count, int(np.clip(_HELD_SAMPLES // (rows * columns), *_HELD_FRAMES)))
+    held = spread_over(0, count, int(np.clip(_HELD_SAMPLES // (rows * columns), *_HELD_FRAMES)))
     frames = np.empty((len(held), rows, columns), np.float32)
     for index, values in enumerate(job.map(frame, held, 0.1)):
         frames[index] = values[0]
@@ -44,7 +45,7 @@ def staring_mask(job: Job, source: Source, known: Array, *, threshold: float = T
     if suspects.doubtful.any():
         departures = Departures(suspects)
         wanted = min(_CONFIRMING_FRAMES, _CONFIRMING_SAMPLES // int(suspects.doubtful.sum()))
-        chosen = _spread_over(count, max(wanted, len(held)))
+        chosen = spread_over(0, count, max(wanted, len(held)))
         series = job.map(lambda index: departures(frame(index)), chosen, 0.1)
         mask = confirm(suspects, np.hstack(list(series)))
     unread = unread_elements(np.where(left_out, 0, suspects.level))
@@ -52,11 +53,3 @@ def staring_mask(job: Job, source: Source, known: Array, *, threshold: float = T
         saturated = source.read(0, 1).values[0] > robust.median(suspects.level.ravel())
         mask[unread] = np.where(saturated, Defect.HOT, Defect.DEAD)[unread]
     return mask
-
-
-def _spread_over(count: int, wanted: int) -> list[int]:
-    """Choose a frame from each of `wanted` stretches, unevenly so as to follow no rhythm."""
-    if count <= wanted:
-        return list(range(count))
-    edges = np.arange(wanted + 1) * count // wanted
-    return (edges[:-1] + np.arange(wanted) * 0.618034 % 1 * np.diff(edges)).astype(int).tolist()

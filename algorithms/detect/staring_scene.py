@@ -80,7 +80,9 @@ def find_suspects(frames: Array, *, threshold: float = THRESHOLD) -> Suspects:
         )
     flat = stuck | (gain < np.log(_DEAD_BELOW))
     around = robust.local_median(np.where(offset != 0, np.nan, level), 7, 7)
-    restless = (gain > _LEAST_NOISE) | (excess > 0)
+    # Beside a fault the calmest direction may be spoilt, so more is asked of an element there.
+    beside = ndimage.maximum_filter(np.where(flat | (offset != 0), np.inf, excess), 3) > excess
+    restless = (gain > _LEAST_NOISE) | (excess > _LEAST_NOISE * np.where(beside, 1.5, 1))
     codes = classify(
         (flat & (level > around) & ((offset > 0) | (level > high)), Defect.HOT),
         (flat | ((offset < 0) & (np.abs(level) < _DEAD_BELOW * around)), Defect.DEAD),

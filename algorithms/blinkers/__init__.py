@@ -1,0 +1,1 @@
+"""Blinking elements in a steady view, after Harris et al."""
