@@ -34,7 +34,9 @@ def paper_routine(series, *, drift=0.25, spread=10):
         return Defect.DRIFTING, None
     edges = np.arange(series.min() - 8, series.max() + 16, 8)
     counts = np.histogram(series, edges)[0]
-    islands = [list(bins) for full, bins in groupby(range(len(counts)), lambda i: counts[i] > 0) if full]
+    islands = [
+        list(bins) for full, bins in groupby(range(len(counts)), lambda i: counts[i] > 0) if full
+    ]
     peaks = [series[(series >= edges[b[0]]) & (series < edges[b[-1] + 1])] for b in islands]
     if len(peaks) == 2 and all(peak.std() <= spread for peak in peaks):
         blink = min(peaks, key=len)
@@ -81,7 +83,11 @@ def test_classes_flags_and_tables(run, tmp_path, known):
     first = table[0]
     assert len(table) == 8
     assert (first["band_from_1"], first["sample_from_0"], first["class"]) == ("1", "3", "blinking")
-    assert (first["blinks"], first["blink_frames"], first["longest_blink_frames"]) == ("3", "6", "3")
+    assert (first["blinks"], first["blink_frames"], first["longest_blink_frames"]) == (
+        "3",
+        "6",
+        "3",
+    )
     assert float(first["level"]) == pytest.approx(frames[3:50, 0, 3].mean(), abs=1.5)
     assert float(first["blink_level"]) - float(first["level"]) == pytest.approx(50, abs=4)
     assert float(table[6]["drift_per_frame"]) == pytest.approx(0.3, abs=0.01)
@@ -239,7 +245,9 @@ def test_simulated_darks_follow_table_2_and_are_classed_as_well(run, tmp_path, s
     assert bad.mean() == pytest.approx(2602 / 39168, abs=1e-4)
     assert (truth == Defect.BLINKING).mean() == pytest.approx(386 / 39168, abs=1e-4)
     for chosen, expected in ((truth == 0, (3.42, 1.46)), (bad, (21.18, 15.27))):
-        assert (deviation[chosen].mean(), deviation[chosen].std()) == pytest.approx(expected, rel=0.15)
+        assert (deviation[chosen].mean(), deviation[chosen].std()) == pytest.approx(
+            expected, rel=0.15
+        )
     mask = read_plane(run("blinkers", INPUT=made["SCENE"], OUTPUT=tmp_path / "m.tif")["OUTPUT"])
     assert ((mask != 0) != (truth != 0)).mean() <= 0.003
     assert (mask[truth == Defect.BLINKING] == Defect.BLINKING).mean() > 0.95

@@ -140,7 +140,14 @@ def survey(
     levels, base = tally.close(), frames.steadying.level
     level = base[row, column] + levels.level
     found = Blinkers(
-        row, column, level, level + levels.step, levels.width, tally.blinks, tally.frames, tally.longest
+        row,
+        column,
+        level,
+        level + levels.step,
+        levels.width,
+        tally.blinks,
+        tally.frames,
+        tally.longest,
     )
     return Survey(
         layout=source.layout,
@@ -164,7 +171,9 @@ def _behaviour(frames: SteadyFrames) -> Behaviour:
     return reduce(Behaviour.merged, frames.map(measure, 0.4, overlap=1))
 
 
-def _levels(job: Job, frames: SteadyFrames, behaviour: Behaviour, usual: Array, elements: Array) -> TwoLevels:
+def _levels(
+    job: Job, frames: SteadyFrames, behaviour: Behaviour, usual: Array, elements: Array
+) -> TwoLevels:
     """Fit the levels of `elements`, which are flat indices, holding a bounded number at a time."""
     chosen = spread_over(0, frames.count, _FITTED_FRAMES)
     extremes = np.stack([behaviour.low.ravel(), behaviour.high.ravel()], 1)
@@ -176,7 +185,9 @@ def _levels(job: Job, frames: SteadyFrames, behaviour: Behaviour, usual: Array, 
         batches = np.array_split(np.arange(len(group)), series.size // _FITTED_SAMPLES + 1)
         ends, noise = extremes[group], usual.ravel()[group]
         return list(
-            job.map(lambda at: two_levels(series[at], ends[at], noise[at], frames.step), batches, 0.2)
+            job.map(
+                lambda at: two_levels(series[at], ends[at], noise[at], frames.step), batches, 0.2
+            )
         )
 
     if not len(elements):
@@ -190,11 +201,15 @@ def _add_silent(
 ) -> None:
     """Class the elements that never change or give no reading, unlike those around them."""
     unread = (behaviour.readings == 0) & ~source.ignored
-    stuck = frames.frozen & (mask == 0) & (usual > frames.step) & (frames.count >= FRAMES_FOR_BLINKS)
+    stuck = (
+        frames.frozen & (mask == 0) & (usual > frames.step) & (frames.count >= FRAMES_FOR_BLINKS)
+    )
     silent = unread | stuck
     silent &= surroundings(silent, staring=source.staring) == 0
     if silent.any():
-        high = source.read(0, 1).values[0] > surroundings(frames.steadying.level, staring=source.staring)
+        high = source.read(0, 1).values[0] > surroundings(
+            frames.steadying.level, staring=source.staring
+        )
         mask[silent] = np.where(high, Defect.HOT, Defect.DEAD)[silent]
 
 

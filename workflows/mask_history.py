@@ -27,7 +27,7 @@ def mask_history(
         for mask in masks:
             counts += has(mask, Defect.BAD), only_blinking(mask)
         shares = (counts / len(masks)).astype(np.float32)
-        info = RasterInfo((2, *masks[0].shape), shares.dtype)
+        info = RasterInfo((2, shares.shape[1], shares.shape[2]), shares.dtype)
         info = info.with_bands(["share bad", "share blinking"])
         job.writer("OUTPUT", info, kind="history", layout="staring").append(shares)
         good, bad = float((counts.sum(0) == 0).mean()), float((counts[0] == len(masks)).mean())

@@ -58,7 +58,9 @@ class SteadyFrames:
             )
         self.step = rounding_step(sample)
         self.frozen = np.fmin.reduce(sample) == np.fmax.reduce(sample)
-        changes = robust.median(np.abs(np.diff(self._sample(0, min(self._held, self.count)), axis=0)), 0)
+        changes = robust.median(
+            np.abs(np.diff(self._sample(0, min(self._held, self.count)), axis=0)), 0
+        )
         noise = np.maximum(robust.MAD_TO_SIGMA * changes / np.sqrt(2), self.step / 2)
         self._found = self._jump_frames(np.flatnonzero(~np.isnan(sample).all(0)))
         edges = sorted(self._found[:_MOST_JUMPS])

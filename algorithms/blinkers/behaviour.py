@@ -11,11 +11,11 @@ from .. import robust
 from ..codes import Array
 
 # The spread limit, in usual noises. The paper's 10 DN is 2.9 times its good elements' mean.
-_FACTORS = np.geomspace(2.4, 3.3, 33)
-_PLAIN_FACTOR = 2.8
+_FACTORS = np.geomspace(2.4, 3.15, 56)
 _NOISE_CHANCE = 1e-4  # that a usual element passes the limit in a short recording
 _NOT_NORMAL = 10.0  # Jarque-Bera statistic, which about 1 % of normal series pass
 _EXCURSION = 4.7  # sigma
+_FRAMES_TO_TRIM = 16  # from here on, the plainly bad are kept out of the usual noise
 _FRAMES_FOR_SHAPE = 200  # with fewer, two levels can pass for a normal distribution
 
 
@@ -113,25 +113,32 @@ def usual_noise(deviation: Array, frames: int, step: float, *, staring: bool) ->
     The wider the median the more exact it is, which matters where good and bad elements meet.
     """
     logs = np.log(np.maximum(deviation, 0.3 * step))
+    window = (9, 9) if staring else (1, 41)
+    local = robust.local_median(logs, *window)
+    if frames >= _FRAMES_TO_TRIM:
+        logs = np.where(logs - local < np.log(_FACTORS[-1]), logs, np.nan)
     usual = np.full(logs.shape, robust.median(logs.ravel()))
     error = 1.25 * robust.median(robust.spread(logs)) if logs.shape[1] > 8 else np.inf
     if not staring and np.isfinite(error):
         apart, variance = robust.median(logs, keepdims=True) - usual, error**2 / logs.shape[1]
         weight = 1 - variance / max(robust.spread(apart[:, 0]) ** 2, variance, 1e-30)
         usual += np.nan_to_num(apart * np.where(apart**2 > 16 * variance, 1, weight))
-    window = (9, 9) if staring else (1, 41)
-    local = robust.local_median(logs, *window)
     usual = np.where(local - usual > 5 * error / np.sqrt(np.prod(window)), local, usual)
     freedom = frames - 1
     return np.exp(usual) / np.sqrt(special.chdtri(freedom, 0.5) / freedom)
 
 
 def spread_factor(ratios: Array, frames: int) -> float:
-    """Return the limit for deviations over the usual noise, where the fewest elements lie."""
+    """Return the limit for deviations over the usual noise.
+
+    It lies past the valley of their histogram, where the bad begin to outnumber the good.
+    """
     freedom = frames - 1
     logs = np.log(ratios[(ratios > 1.5) & (ratios < 5)])
-    width = max(0.02, 0.5 / np.sqrt(2 * freedom))
+    width = max(0.01, 0.35 / np.sqrt(2 * freedom))
     near = np.array([np.exp(-0.5 * ((logs - np.log(f)) / width) ** 2).sum() for f in _FACTORS])
-    sparse = _FACTORS[near <= near.min() + np.sqrt(near.min() + 1)]
+    valley = int(near.argmin())
+    risen = np.flatnonzero(near[valley:] > 1.7 * near[valley] + 1)
+    factor = _FACTORS[valley + risen[0] - 1 if risen.size else -1]
     by_chance = np.sqrt(special.chdtri(freedom, _NOISE_CHANCE) / freedom)
-    return float(max(sparse[np.abs(sparse - _PLAIN_FACTOR).argmin()], 1.2 * by_chance))
+    return float(max(factor, 1.2 * by_chance))

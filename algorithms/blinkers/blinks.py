@@ -77,7 +77,7 @@ class Tally:
         self._sums = np.zeros((3, 2, size))  # of 1, x and x^2, at each level
 
     def add(self, readings: Array) -> Array:
-        """Take (frame, element) readings, and tell which blink. NaN neither ends nor extends one."""
+        """Tell which (frame, element) readings blink. NaN neither ends nor extends a blink."""
         on, known = self.levels.blinking(readings), ~np.isnan(readings)
         apart = np.nan_to_num(readings - self.levels.level - on * self.levels.step)
         for index, chosen in enumerate((known & ~on, on)):
@@ -99,7 +99,9 @@ class Tally:
         width = np.sqrt(robust.divide(np.maximum(squares - total * shift, 0).sum(0), count.sum(0)))
         old = self.levels
         share = robust.divide(count[1], count.sum(0), 0).clip(1e-9, 0.5)
-        return TwoLevels(old.level + shift[0], old.step + shift[1] - shift[0], share, width, old.number)
+        return TwoLevels(
+            old.level + shift[0], old.step + shift[1] - shift[0], share, width, old.number
+        )
 
     @property
     def frames(self) -> Array:

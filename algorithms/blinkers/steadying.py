@@ -94,7 +94,12 @@ class Steadying:
     """
 
     def __init__(
-        self, level: Array, noise: Array, edges: Sequence[int], shifts: Sequence[Array], stretch: int
+        self,
+        level: Array,
+        noise: Array,
+        edges: Sequence[int],
+        shifts: Sequence[Array],
+        stretch: int,
     ) -> None:
         self.level, self._edges = level, np.array(edges, int)
         self._noise = np.nan_to_num(robust.median(noise))

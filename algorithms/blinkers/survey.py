@@ -85,7 +85,9 @@ def classes(
     long = behaviour.readings >= FRAMES_FOR_BLINKS
     if drift_limit is None:
         # One long blink has a gradient too, so levels come first.
-        drifting = (rise > _DRIFT * np.fmax(usual, jitter)) | (wide & (deviation > _WANDERING * jitter))
+        drifting = (rise > _DRIFT * np.fmax(usual, jitter)) | (
+            wide & (deviation > _WANDERING * jitter)
+        )
         drifting &= long & (levels < 2)
     else:
         drifting = rise > drift_limit

@@ -27,7 +27,7 @@ TOOL = Tool(
             "THRESHOLD",
             "Threshold (times the usual noise)",
             "The largest standard deviation of a good element. By default it is set between 2.4 "
-            "and 3.3, where the fewest elements lie.",
+            "and 3.15, where the bad elements begin.",
             optional=True,
             advanced=True,
             minimum=1,
