@@ -177,6 +177,21 @@ def test_no_data_earlier_flags_and_excluded_rows(run, tmp_path, known):
     assert rows(result["TABLE"])[0]["blinks"] == "3"  # the gap does not split the first
 
 
+def test_dark_lines_after_a_scene(run, tmp_path, known):
+    frames, mask, _ = known
+    scene = frames[:60] + np.random.default_rng(10).normal(0, 40, (60, 6, 50)).cumsum(0)
+    path = write_frames(tmp_path / "a.bil", np.vstack([scene, frames]).astype(np.float32))
+    files = {"INPUT": path, "OUTPUT": tmp_path / "mask.tif"}
+    with pytest.raises(QgsProcessingException, match="names no dark lines"):
+        run("blinkers", **files, DARK_LINES=True)
+    with path.with_suffix(".hdr").open("a") as header:
+        header.write("autodarkstartline = 60\n")
+    assert "DARK_LINES" in run("blinkers", **files)["WARNINGS"][-1]
+    assert (read_plane(run("blinkers", **files, DARK_LINES=True)["OUTPUT"]) == mask).all()
+    unstable = read_plane(run("darkstability", **files)["OUTPUT"]) != 0
+    assert (unstable == (frames.std(0) > 9)).all()
+
+
 def test_a_rare_blink_in_a_long_recording_is_measured(tmp_path):
     frames = np.random.default_rng(8).normal(500, 2, (20000, 1, 40))
     frames[7001:7004, 0, 5] += 24

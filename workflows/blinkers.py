@@ -48,6 +48,7 @@ def blinkers(
     threshold: float | None = None,
     absolute_threshold: float | None = None,
     drift_threshold: float | None = None,
+    dark_lines: bool = False,
     **options: Unpack[Options],
 ) -> Results:
     """Write the mask of a steady view, tables of its faults, and the flags of its blinks."""
@@ -61,10 +62,11 @@ def blinkers(
         inputs={"INPUT": input, "FLAGS": flags},
         outputs={"OUTPUT": output, "OUTPUT_FLAGS": output_flags},
         documents={"TABLE": table, "COUNTS_TABLE": counts_table},
-        settings=limits,
+        settings={**limits, "dark_lines": dark_lines},
         **options,
     ) as job:
-        found = survey(job, job.source("INPUT"), **limits)
+        source = job.source("INPUT")
+        found = survey(job, _dark_end(job, source) if dark_lines else source, **limits)
         job.save_mask(found.mask)
         blinks, frames = int(found.blinkers.blinks.sum()), int(found.blinkers.frames.sum())
         job.results.update(BLINK_COUNT=blinks, JUMP_COUNT=len(found.jumps))
@@ -79,6 +81,20 @@ def blinkers(
         if job.has("COUNTS_TABLE"):
             write_counts(job.document("COUNTS_TABLE"), found)
     return job.results
+
+
+def _dark_end(job: Job, source: Source) -> Source:
+    if source.appended_dark is None:
+        raise BlindpixError(
+            f"The header of {source.name} names no dark lines (autodarkstartline). Turn "
+            "DARK_LINES off."
+        )
+    if job.has("FLAGS"):
+        raise BlindpixError(
+            f"FLAGS describe the scene in {source.name}, not its dark lines. Leave FLAGS out, or "
+            "turn DARK_LINES off."
+        )
+    return source.appended_dark
 
 
 def require_steady_input(source: Source, **limits: float | None) -> None:
@@ -134,6 +150,7 @@ def survey(
         job.warn(
             f"{source.name} does not look like a steady view, or the thresholds do not suit it. "
             "Choose dark frames or a black body, and check LAYOUT. For a scene use repairblinks."
+            + (" DARK_LINES judges the dark lines at its end." if source.appended_dark else "")
         )
     row, column = np.nonzero(mask == Defect.BLINKING)
     tally = _tally(job, source, frames, fit.take(mask[suspects] == Defect.BLINKING), row, column)

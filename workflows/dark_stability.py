@@ -35,7 +35,8 @@ def dark_stability(
         settings=limits,
         **options,
     ) as job:
-        source = job.source("INPUT")
+        recording = job.source("INPUT")
+        source = recording.appended_dark or recording
         require_steady_input(source, **limits)
         frames = SteadyFrames(job, source)
         frames.warn_of_jumps("Jumps add to every element's scatter here; blinkers takes them out.")

@@ -12,6 +12,7 @@ from ..codes import Array
 
 # The spread limit, in usual noises. The paper's 10 DN is 2.9 times its good elements' mean.
 _FACTORS = np.geomspace(2.4, 3.15, 56)
+_FEW = 5  # elements, which gather by chance in the histogram of a small array
 _NOISE_CHANCE = 1e-4  # that a usual element passes the limit in a short recording
 _NOT_NORMAL = 10.0  # Jarque-Bera statistic, which about 1 % of normal series pass
 _EXCURSION = 4.7  # sigma
@@ -138,7 +139,7 @@ def spread_factor(ratios: Array, frames: int) -> float:
     width = max(0.01, 0.35 / np.sqrt(2 * freedom))
     near = np.array([np.exp(-0.5 * ((logs - np.log(f)) / width) ** 2).sum() for f in _FACTORS])
     valley = int(near.argmin())
-    risen = np.flatnonzero(near[valley:] > 1.7 * near[valley] + 1)
+    risen = np.flatnonzero(near[valley:] > 1.6 * near[valley] + _FEW)
     factor = _FACTORS[valley + risen[0] - 1 if risen.size else -1]
     by_chance = np.sqrt(special.chdtri(freedom, _NOISE_CHANCE) / freedom)
     return float(max(factor, 1.2 * by_chance))

@@ -35,7 +35,10 @@ def tables(folder: Path, data: Path) -> Iterator[Table]:
     clips = {
         "lepton_rat": (read(data / "staring/lepton_rat.tif"), 10),
         "Pan over Sentinel-2, 100 frames": (pan, 120),
-        "The same, raw": (pan * rng.normal(1, 0.04, (120, 160)) + rng.normal(0, 100, (120, 160)), 120),
+        "The same, raw": (
+            pan * rng.normal(1, 0.04, (120, 160)) + rng.normal(0, 100, (120, 160)),
+            120,
+        ),
         "Its first frame, corrected": (pan[:1], 120),
     }
     rows = []
@@ -44,7 +47,9 @@ def tables(folder: Path, data: Path) -> Iterator[Table]:
         mask = flagged(write(folder / "clip.tif", _damaged(frames, kinds, noise, rng)))
         shares = [f"{mask[kinds == kind + 1].mean():.0%}" for kind in range(len(KINDS))]
         rows.append([name, *shares, f"{mask[kinds == 0].mean():.3%}"])
-    yield Table("Share flagged by adaptive, with 1.5 % faults put in", ["Clip", *KINDS, "Good"], rows)
+    yield Table(
+        "Share flagged by adaptive, with 1.5 % faults put in", ["Clip", *KINDS, "Good"], rows
+    )
 
 
 def _damaged(frames: Array, kinds: Array, noise: float, rng: np.random.Generator) -> Array:

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 from .. import harris, shared
-from ..parameters import FileOutput, Number, Result
+from ..parameters import FileOutput, Number, Result, Switch
 from ..tool import REFERENCES, Tool
 
 TOOL = Tool(
@@ -23,6 +23,11 @@ TOOL = Tool(
     parameters=(
         harris.STEADY_INPUT,
         shared.LAYOUT,
+        Switch(
+            "DARK_LINES",
+            "Judge the dark lines at the end",
+            "For a scene whose header has autodarkstartline. Frames then count from that line.",
+        ),
         Number(
             "THRESHOLD",
             "Threshold (times the usual noise)",

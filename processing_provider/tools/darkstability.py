@@ -10,7 +10,8 @@ TOOL = Tool(
     help=f"""
         Marks as noisy each element whose standard deviation over dark frames passes a limit.
         Choose it to compare with the AisaOWL maker's processing. It cannot tell a blinker from a
-        bad element, and it misses rare blinks: blinkers does better on both counts.
+        bad element, and it misses rare blinks: blinkers does better on both counts. Of a scene
+        that ends in dark lines, it takes those.
 
         The rule is our reading of the data facility's notes, not the maker's own description.
         Source: {harris.SOURCE}, section II-A.""",
