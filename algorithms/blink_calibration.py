@@ -30,9 +30,7 @@ def state_shifts(
     `scene` holds their levels in a scene of `lines` frames, as errors of the calibration by `used`,
     in counts. `position` is the scene's mean, from 0 at cold to 1 at warm.
     """
-    levels = [
-        np.vstack([v.level[element], v.other_levels[:, element[0], element[1]]]).T for v in views
-    ]
+    levels = [view.levels(element) for view in views]
     step = np.fmax(*(np.abs(each[:, 1] - each[:, 0]) for each in levels))
     shifts, votes, costs = [], [], []
     for view, values, level in zip(views, levels, used):

@@ -9,12 +9,17 @@ from .codes import Array
 from .levels import Levels
 
 _ABRUPT = 0.6  # a blink covers at least this share of its step from one frame to the next
+_JUMP = 5.0  # times the usual change from frame to frame
 
 
 def is_abrupt(series: Array, fit: Levels) -> Array:
     """Tell which (series, frame) jump between their levels. A slow drift is no blink."""
     steps = np.diff(np.take_along_axis(fit.values, fit.nearest(series), 1), axis=1)
-    return robust.median(robust.divide(np.diff(series, axis=1), steps)) > _ABRUPT
+    changes = np.diff(series, axis=1)
+    covered = robust.divide(changes, steps)
+    # One clear jump is enough: the other crossings may pass a level too rare to be fitted.
+    jumps = (covered > _ABRUPT) & (np.abs(changes) > _JUMP * robust.spread(changes, keepdims=True))
+    return (robust.median(covered) > _ABRUPT) | jumps.any(1)
 
 
 def decode(series: Array, noise: Array, fit: Levels) -> Array:

@@ -6,7 +6,13 @@ import numpy as np
 
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect, Flag, has
-from ..algorithms.repair.blinks import find_blinks, remove_blinks, series_levels, true_level
+from ..algorithms.repair.blinks import (
+    find_blinks,
+    is_echoed,
+    remove_blinks,
+    series_levels,
+    true_level,
+)
 from ..algorithms.repair.spatial_blinks import spatial_blinks
 from ..algorithms.scaling import Scaling
 from ..algorithms.scene.departures import Departures, screen
@@ -70,7 +76,7 @@ class BlinkRemover:
         blinks = fit.shares[:, 1] * series.residuals.shape[1] > 2.5
         calibrated = (blinks | known) & (not departures.model.patterned)
         self._baseline[element] = np.where(calibrated, true_level(fit, usual), fit.values[:, 0])
-        self._known[element] |= blinks
+        self._known[element] |= blinks & ~is_echoed(series, fit)
         self._doubted |= self._known
 
     def _replace_dropouts(self, block: Block) -> None:

@@ -9,6 +9,7 @@ from ..algorithms.codes import Array
 from ..algorithms.errors import require_choice
 from ..formats.reader import FileName
 from .calibrate import Calibration, calibrated
+from .captures import chosen_references
 from .detect_references import adaptive_mask
 from .detect_scene import scene_mask
 from .job import Job
@@ -19,6 +20,7 @@ from .repair import repaired
 from .repair_blinks import without_blinks
 from .resampled import warn_if_resampled
 from .sources import Source
+from .suppress_flicker import without_flicker
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -45,6 +47,7 @@ def clean(
     ambient_temperature: float | None = None,
     panel_reflectance: float = 1.0,
     imaging_rows: str | None = None,
+    find_references: bool = False,
     **options: Unpack[Options],
 ) -> Results:
     """Find the faulty elements, calibrate if asked to, and repair."""
@@ -57,6 +60,7 @@ def clean(
         ambient_temperature,
         panel_reflectance,
     ).resolved("none")
+    cold, warm = chosen_references(input, cold, warm, find_references, options)
     references = {"COLD": cold, "WARM": warm, "DARK": dark}
     with Job(
         "clean",
@@ -87,6 +91,8 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> tuple[Source, Ar
     mask = mask | scene_mask(job, source)
     raw = references if wanted.calibration == "none" else None
     source = repaired(job, source, mask, raw.evening(mask) if raw else None, "adaptive")
+    if source.staring:
+        return without_flicker(job, source, mask, None)
     return without_blinks(job, source, mask, raw, "adaptive")
 
 

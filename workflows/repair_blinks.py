@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect
-from ..algorithms.errors import require_choice
+from ..algorithms.errors import BlindpixError, require_choice
 from ..algorithms.repair.liu2022 import remove_spikes
 from ..formats.reader import FileName
 from .adaptive_blinks import BlinkRemover
@@ -52,6 +52,11 @@ def repair_blinks(
         **options,
     ) as job:
         source = job.source("INPUT")
+        if source.staring:
+            raise BlindpixError(
+                f"{source.name} is read as staring frames, which have no spectrum to show blinks. "
+                "Choose blindpix:suppressflicker, or correct LAYOUT."
+            )
         codes = job.mask(source)
         steady, codes = without_blinks(job, source, codes, References(job, source), method)
         job.save(steady)

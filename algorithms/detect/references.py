@@ -24,6 +24,7 @@ _NOISY_FROM = 2.0  # times the usual noise, as in GB/T 17444
 _NOISE_CHANCE = 1e-7  # that a good element's measured noise passes the limit
 _PEERS = 6  # the usual noise, a median, is as exact as the mean of this many elements
 _LIT_FROM = 8.0  # standard errors of the response
+_IN_LINE, _COMMON = 8.0, 4.0  # nats for a level seen in both views, and for a whole view's share
 _DRIFT_FROM = 1.5  # total scatter over frame-to-frame scatter
 
 
@@ -72,21 +73,26 @@ def detect_faults(
 def matched_levels(cold: SteadyView, warm: SteadyView, *, staring: bool) -> tuple[Array, Array]:
     """Return the cold and warm levels of each element, both taken in the same state.
 
-    A blinker may spend most of one view in the state that is rare in the other. Where it shows
-    the same step in both, the states are matched by the step. Where it blinks in one view alone,
-    its commonest level holds unless the other is needed to give a plausible response.
+    A blinker may spend most of one view in a state that is rare in the other. The pair of levels
+    is chosen that brings the most levels of the views into line, gives a plausible response, and
+    is common.
     """
     cold_level, warm_level = cold.level.copy(), warm.level.copy()
-    if not (cold.blinking | warm.blinking).any():
+    blinkers = (cold.blinking | warm.blinking) & ~np.isnan(warm_level - cold_level)
+    if not blinkers.any():
         return cold_level, warm_level
-    cold_step, warm_step = cold.other_levels[0] - cold.level, warm.other_levels[0] - warm.level
-    swapped = np.abs(cold_step + warm_step) < 0.25 * np.abs(cold_step)
-    warm_level[swapped] += warm_step[swapped]
     offset, spread, _ = _contrast(warm_level - cold_level, _error(warm), staring)
-    for level, step, sign in ((cold_level, cold_step, -1), (warm_level, warm_step, 1)):
-        alone = cold.blinking != warm.blinking
-        better = alone & (offset**2 - (offset + sign * step) ** 2 > (3 * spread) ** 2)
-        level[better] += step[better]
+    low, high = (view.levels(blinkers) for view in (cold, warm))
+    change = (high - high[:, :1])[:, None] - (low - low[:, :1])[..., None]  # element, cold, warm
+    cost = 0.5 * ((offset[blinkers, None, None] + change) / spread[blinkers, None, None]) ** 2
+    pairs = change.reshape(len(change), 1, 1, -1)
+    width = np.fmax(cold.noise, warm.noise)[blinkers, None, None, None]
+    cost -= _IN_LINE * (np.abs(change[..., None] - pairs) < 1.5 * width).sum(-1)
+    cost -= _COMMON * (cold.shares[:, blinkers].T[..., None] + warm.shares[:, blinkers].T[:, None])
+    best = np.nan_to_num(cost, nan=np.inf).reshape(len(cost), -1).argmin(1)
+    first, second = np.unravel_index(best, cost.shape[1:])
+    each = np.arange(len(cost))
+    cold_level[blinkers], warm_level[blinkers] = low[each, first], high[each, second]
     return cold_level, warm_level
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from .. import robust
 from ..codes import Array, Defect, classify
-from ..repair.blinks import LEAST_STEP, series_levels
+from ..repair.blinks import LEAST_STEP, is_echoed, series_levels
 from ..scene.departures import Departures
+from ..scene.profiles import lines_on_ground
 
 _SIGNIFICANT = 6.0  # times what the elements around show
 _LARGE_OFFSET = 4.0  # sigma; a smaller one counts only if it is a large share of the signal
@@ -15,6 +16,7 @@ _LARGE_SHARE = 0.15
 _NOISY_FROM = 2.5  # times the scatter of the elements around
 _DEAD_BELOW = 0.1  # of the predicted response
 _LOST_BEYOND = 0.2  # a gain error from which an element is better replaced than rescaled
+_RESPONSIVE = 1.5  # times the scatter of the elements around, for a wrong gain to show
 _AROUND = 9  # columns; a cluster of faults may be up to half as wide
 _FRAMES_FOR_BLINKS = 16
 
@@ -44,8 +46,12 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     remainder /= np.abs(series.sigma)
     share = np.abs(robust.divide(robust.mean(errors), robust.mean(readings - errors), 0))
 
-    large = (apart[element] > _LARGE_OFFSET) | (share > _LARGE_SHARE)
-    wrong = (biased[element] & large & (not model.patterned)) | scattered[element]
+    # A road along the track may be of a material that no other column shows.
+    road = lines_on_ground(robust.mean(frames, 0))[column]
+    large = ((apart[element] > _LARGE_OFFSET) & ~road) | (share > _LARGE_SHARE)
+    varying = robust.spread(scores[element]) / usual_size[element]
+    wrong = biased[element] & large & (not model.patterned)
+    wrong |= scattered[element] & (~road | (varying > _NOISY_FROM))
     fit, usual = series_levels(series, np.zeros(len(column), bool))
     blinking = (
         (fit.shares[:, 1] * len(frames) > 2.5)
@@ -54,6 +60,8 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
         & (len(frames) >= _FRAMES_FOR_BLINKS)
     )
     measured = np.abs(gain - 1) > np.maximum(_LOST_BEYOND, _SIGNIFICANT * gain_doubt)
+    # Over steady ground the prediction varies only by noise, which no element follows.
+    measured &= varying > _RESPONSIVE
     flat = measured & (np.abs(gain) < np.maximum(_DEAD_BELOW, 2 * gain_doubt))
     wrong = (wrong & ~blinking) | (measured & ~blinking & (np.abs(gain - 1) > 0.25))
     mask = np.zeros(frames.shape[1:], np.uint16)
@@ -66,7 +74,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
         (wrong & (remainder > _NOISY_FROM * usual_size[element]) & ~measured, Defect.NOISY),
         (wrong & (measured | (share > _LOST_BEYOND)), Defect.OUTLIER),
         (wrong, Defect.MISCALIBRATED),
-        (blinking, Defect.BLINKING),
+        (blinking & ~is_echoed(series, fit), Defect.BLINKING),
     )
     return mask
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -43,6 +43,10 @@ class SteadyView(NamedTuple):
     def blinking(self) -> Array:
         """Where there is more than one level."""
         return ~np.isnan(self.other_levels[0])
+
+    def levels(self, elements: Any) -> Array:
+        """Return the (element, level) values of some elements, NaN beyond their last."""
+        return np.stack([plane[elements] for plane in (self.level, *self.other_levels)], 1)
 
 
 def surroundings(plane: Array, *, staring: bool) -> Array:

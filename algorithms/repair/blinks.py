@@ -19,6 +19,7 @@ _DOUBTFUL = 2.0  # times a series' usual noise, from which a sample does not cou
 _LONG_BLINK = 4.0  # sigma, for an offset that lasts a whole window to count as a blink
 _SPIKE = 8.0  # sigma
 _UNCLEAN = 2.0  # times the noise, for the scatter about a blink's level
+_ECHO = 0.15  # the share of a step that an adjacent column may show
 _FEWEST = 2  # samples, from which a step is measured
 
 
@@ -41,6 +42,15 @@ def series_levels(series: Series, known: Array) -> tuple[Levels, Array]:
     usual = np.nan_to_num(robust.median(series.noise), nan=1)
     values = np.where(series.noise > _DOUBTFUL * usual[:, None], np.nan, series.residuals)
     return fit_levels(values, usual, penalty=np.where(known, _KNOWN_PENALTY, LEVEL_PENALTY)), usual
+
+
+def is_echoed(series: Series, fit: Levels) -> Array:
+    """Tell where an adjacent column follows a series to its second level, as on a shore line."""
+    state, step = fit.nearest(series.residuals), fit.values[:, 1] - fit.values[:, 0]
+    echo = np.fmax(*(np.sign(step)[:, None] * each for each in series.beside))
+    there, here = (robust.median(np.where(state == level, echo, np.nan)) for level in (1, 0))
+    chance = 2.5 * fit.width / np.sqrt(np.maximum(fit.shares[:, 1] * state.shape[1], 1))
+    return there - here > _ECHO * np.abs(step) + chance
 
 
 def true_level(fit: Levels, usual: Array) -> Array:
@@ -71,7 +81,7 @@ def find_blinks(series: Series, known: Array) -> Blinks:
     steps = fit.values - truth[:, None]
     credible = known | np.where(
         fit.number > 1,
-        is_abrupt(residuals, fit),
+        is_abrupt(residuals, fit) & ~is_echoed(series, fit),
         np.abs(steps[:, 0]) > _LONG_BLINK * np.maximum(usual, fit.width),
     )
     wrong = (np.abs(steps) > LEAST_STEP * width[:, None]) & credible[:, None]
@@ -89,6 +99,8 @@ def find_blinks(series: Series, known: Array) -> Blinks:
     subtract = blink & clean & (scatter < _SPIKE * width[:, None])
     replace = ~subtract & np.where(blink, away > LEAST_STEP * scale, away > _SPIKE * scale)
     replace &= blink | (scatter > _SPIKE * width[:, None]) | ~clean
+    echo = np.fmax(*(np.sign(residuals) * each for each in series.beside))
+    replace &= blink | ~(echo > 2 * _ECHO * away)
     amounts = np.where(subtract, level, residuals) - truth[:, None]
     return Blinks(
         amounts, (subtract * Flag.BLINK_REMOVED + replace * Flag.PASSING_FAULT).astype("u1")

@@ -37,10 +37,11 @@ def spatial_blinks(
     others[np.arange(len(row)), :, row] = np.nan
     noise = np.fmax(robust.median(others) / 2, 1)
     gain = 1 if evening is None else evening.gain[row, column]
+    padded = np.pad(scores, ((0, 0), (0, 0), (1, 1)))
+    beside = padded[:, row, column].T, padded[:, row, column + 2].T
     # An edge or a road shows in the next column too, with either sign.
-    beside = np.pad(np.abs(scores), ((0, 0), (0, 0), (1, 1)))
-    noise = np.fmax(noise, np.fmax(beside[:, row, column], beside[:, row, column + 2]).T / 3)
-    series = Series(row, column, scores[:, row, column].T.copy(), noise, sigma[row] / gain)
+    noise = np.fmax(noise, np.fmax(*np.abs(beside)) / 3)
+    series = Series(row, column, scores[:, row, column].T.copy(), noise, sigma[row] / gain, beside)
     amounts, flags = find_blinks(series, np.zeros(len(row), bool))
     blink = (flags == Flag.BLINK_REMOVED) & (np.abs(amounts) > _LEAST_STEP * noise)
     steps = np.where(blink, series.residuals, np.nan)

@@ -29,7 +29,8 @@ _SHARED_DOUBT = 0.3  # the share of such a feature that may differ from column t
 class Series(NamedTuple):
     """Some elements' (element, frame) `residuals`, and the `noise` to expect in each.
 
-    Both are in units of `sigma`, which is in those of the readings.
+    `beside` holds the residuals of the two adjacent columns. All are in units of `sigma`, which is
+    in those of the readings.
     """
 
     rows: Array
@@ -37,6 +38,7 @@ class Series(NamedTuple):
     residuals: Array
     noise: Array
     sigma: Array
+    beside: tuple[Array, Array]
 
 
 class Departures(NamedTuple):
@@ -61,20 +63,22 @@ class Departures(NamedTuple):
         own = self.scores[column, band]
         around = [own]
         for step in (-1, 1):
-            beside = column
+            other = column
             for _ in range(2):
-                found = nearest_good(self.missing, (np.maximum(beside, 0), band), 0, step)
-                beside = np.where(beside < 0, -1, found)
+                found = nearest_good(self.missing, (np.maximum(other, 0), band), 0, step)
+                other = np.where(other < 0, -1, found)
                 size = np.where(
-                    beside < 0, np.nan, self.sigma[beside, band] / self.sigma[column, band]
+                    other < 0, np.nan, self.sigma[other, band] / self.sigma[column, band]
                 )
-                around.append(self.scores[beside, band] * size[:, None].astype(np.float32))
+                around.append(self.scores[other, band] * size[:, None].astype(np.float32))
         shared = robust.median(np.stack(around, -1))
         scale = self.scale[column]
         shared[~(np.abs(shared) > _SHARED_FROM * scale)] = 0
         rows = self.model.bands[band]
         sigma = self.sigma[column, band] / self.model.scaling.gain[rows, column]
-        return Series(rows, column, own - shared, np.hypot(scale, _SHARED_DOUBT * shared), sigma)
+        noise = np.hypot(scale, _SHARED_DOUBT * shared)
+        beside = around[1] - shared, around[3] - shared
+        return Series(rows, column, own - shared, noise, sigma, beside)
 
 
 def screen(model: SceneModel, frames: Array, untrusted: Array, doubted: Array) -> Departures:

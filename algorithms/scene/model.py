@@ -91,7 +91,8 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
     patterned, start = False, None
     if len(frames) >= _FRAMES_FOR_PATTERN and not (known and earlier and not earlier.patterned):
         start = gaussian.fit(values[..., some], missing, steps=2)
-        patterned = _spread(_scores(start, means, missing).reshape(1, -1, 1))[0] > _PATTERN_FROM
+        steps = np.diff(_scores(start, means, missing), axis=0) / np.sqrt(2)
+        patterned = bool(steps.size and robust.spread(steps.ravel()) > _PATTERN_FROM)
     gain, usual = np.ones(missing.shape), means.copy()
     if patterned and start is not None:
         for _ in range(2):
@@ -122,7 +123,7 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
         precision,
         # Rounded or noise-free data can have a spread of 0.
         np.clip(np.nan_to_num(unit, nan=1), 0.2, 1.5),
-        bool(patterned),
+        patterned,
     )
 
 
@@ -153,8 +154,6 @@ def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
 
 def _spread(scores: Array) -> Array:
     """Return the robust deviation about zero of each band of (group, band, member)."""
-    if len(scores) == 1:
-        scores = scores.reshape(1, 1, -1)
     sizes = np.abs(scores).transpose(1, 0, 2).reshape(scores.shape[1], -1)
     return robust.MAD_TO_SIGMA * robust.median(sizes[:, :: sizes.shape[1] // 4000 * 2 + 1])
 

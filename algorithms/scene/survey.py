@@ -6,15 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array
-from ..moments import Moments
 from .departures import LEAST_BANDS, Departures, restlessness, screen
 from .model import SceneModel, learn
+from .profiles import odd_profiles
 
 FEWEST_FRAMES = 8  # in which a fault can be told from the scene
 
-_ODD_PROFILE = 5.0  # spreads
 _ROUNDS = 4
 _SETTLED = 3.0  # a newly found suspect that is less restless than this cannot spoil the model
 
@@ -28,12 +26,12 @@ def survey(
     rounds: int = _ROUNDS,
 ) -> tuple[SceneModel | None, Departures | None]:
     """Learn from (frame, row, column) readings, with neither `untrusted` elements nor those
-    found to be faulty. `pause` is called between the steps. A few bands or frames give no departures.
+    found to be faulty. `pause` is called between the steps. Few bands or frames give no scores.
     """
     if len(frames) < FEWEST_FRAMES:
         return learn(frames, untrusted | doubted), None
     suspects = (
-        doubted | _odd_profiles(frames, untrusted) if frames.shape[1] >= LEAST_BANDS else doubted
+        doubted | odd_profiles(frames, untrusted) if frames.shape[1] >= LEAST_BANDS else doubted
     )
     model = departures = None
     for _ in range(rounds):
@@ -53,20 +51,3 @@ def survey(
         if (restless * harm).sum(1).max() < frames[:, 0].size / 500:
             break
     return model, departures
-
-
-def _odd_profiles(frames: Array, untrusted: Array) -> Array:
-    """Tell which elements' mean or deviation suits neither their band nor their column.
-
-    A covariance that included a cluster of faults would learn them as one more material.
-    """
-    moments = Moments.of(frames)
-    size = robust.median(np.where(moments.deviation > 0, moments.deviation, np.nan), keepdims=True)
-    odd = np.zeros(untrusted.shape, bool)
-    for plane in (moments.mean, moments.deviation):
-        apart = np.where(untrusted, np.nan, robust.divide(plane, size))
-        apart = apart - robust.local_median(apart, 1, 9)
-        apart -= robust.local_median(apart, 9, 1, centre=False)
-        usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
-        odd |= np.abs(apart) > _ODD_PROFILE * usual
-    return odd

@@ -24,6 +24,7 @@ TOOL = Tool(
         shared.INPUT,
         shared.optional(shared.COLD),
         shared.optional(shared.WARM),
+        shared.FIND_REFERENCES,
         shared.DARK,
         replace(shared.optional(shared.MASK), label="Elements known to be faulty", advanced=True),
         shared.LAYOUT,

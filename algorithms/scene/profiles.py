@@ -1,0 +1,45 @@
+"""What the elements' means and deviations along the track tell before any model is learnt."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import robust
+from ..codes import Array
+from ..moments import Moments
+
+_AROUND = 9  # elements
+_ODD = 5.0  # spreads
+_ODD_ON_A_ROAD = 0.15  # and, in such a column, this share of the signal
+_ROAD_FROM = 4.0  # spreads, in a quarter of the bands or more
+
+
+def odd_profiles(frames: Array, untrusted: Array) -> Array:
+    """Tell which elements' mean or deviation suits neither their band nor their column.
+
+    A covariance that included a cluster of faults would learn them as one more material.
+    """
+    moments = Moments.of(frames)
+    size = robust.median(np.where(moments.deviation > 0, moments.deviation, np.nan), keepdims=True)
+    mean, odd = moments.mean, np.zeros(untrusted.shape, bool)
+    least = _ODD_ON_A_ROAD * lines_on_ground(mean)
+    for plane, floor in (
+        (mean, least * np.abs(robust.divide(mean, size))),
+        (moments.deviation, least),
+    ):
+        apart = _across(np.where(untrusted, np.nan, robust.divide(plane, size)))
+        apart -= robust.local_median(apart, _AROUND, 1, centre=False)
+        usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
+        odd |= np.abs(apart) > np.fmax(_ODD * usual, floor)
+    return odd
+
+
+def lines_on_ground(means: Array) -> Array:
+    """Tell which columns of a (row, column) plane stand out in too many bands for faults."""
+    apart = np.abs(_across(means))
+    usual = robust.MAD_TO_SIGMA * robust.median(np.where(apart > 0, apart, np.nan), keepdims=True)
+    return (apart > _ROAD_FROM * usual).mean(0) > 0.25
+
+
+def _across(plane: Array) -> Array:
+    return plane - robust.local_median(plane, 1, _AROUND)
