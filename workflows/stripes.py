@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..algorithms import robust
-from ..algorithms.block import Block
-from ..algorithms.codes import Array, Defect, Flag, has
+from ..algorithms.codes import Array, Defect, has
 from ..algorithms.errors import BlindpixError, require_choice
 from ..algorithms.stripes import adaptive, profile
 from ..formats.layout import axis_names
@@ -17,13 +16,14 @@ from ..formats.reader import FileName
 from .job import Job
 from .options import Options, Results
 from .sources import Source
-from .track import HELD_SAMPLES, MOST_LINES, along_track
+from .track import HELD_SAMPLES, MOST_LINES, along_track, with_saturated
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 METHODS = ("adaptive", "jung", "difference")
-CAUTIOUS_PERCENT = 2.0  # the least error worth a change that nobody asked for by name
+CAUTIOUS_PERCENT = 1.5  # smaller errors are within what calibrated sensors leave
+CAUTIOUS_THRESHOLD = 6.0
 _FEWEST_LINES = 256  # sampled from a long recording, however many bands it has
 _STARING_FRAMES = 16
 
@@ -34,7 +34,7 @@ def detect_stripes(
     output: FileName,
     method: str = "adaptive",
     threshold: float | None = None,
-    least_percent: float = 0.0,
+    least_percent: float = 0.5,
     cutoff: float = profile.JUNG_CUTOFF,
     **options: Unpack[Options],
 ) -> Results:
@@ -79,13 +79,13 @@ def adaptive_stripes_mask(
     known: Array,
     *,
     least_percent: float = CAUTIOUS_PERCENT,
-    threshold: float = adaptive.THRESHOLD,
+    threshold: float = CAUTIOUS_THRESHOLD,
     spare_roads: bool = True,
 ) -> Array:
     """Return the faults that are not in the mask `known`, down to `least_percent` of the signal.
 
-    Each band has its own detectors. So with `spare_roads` a column that is off in most bands,
-    and too bright in any, is taken for a line on the ground.
+    The defaults are cautious, for work that changes data unasked. With `spare_roads` a bright
+    column that may be a line on the ground is left alone.
     """
     if problem := _too_small(source):
         job.info(f"{problem} The stripe test was skipped.")
@@ -95,21 +95,19 @@ def adaptive_stripes_mask(
     def judge(image: Array, row: int) -> Array:
         out = left_out.all(0) if source.staring else left_out[row]
         least = least_percent / 100
-        codes = adaptive.adaptive_stripes(
-            image, out, threshold=threshold, least=least, spare_roads=spare_roads
-        )
-        return np.stack([codes, adaptive.brighter_columns(image)])
+        return np.stack(adaptive.adaptive_stripes(image, out, threshold=threshold, least=least))
 
-    mask, brighter = _by_band(job, source, judge)
-    if spare_roads and not source.staring:
-        off = mask == Defect.MISCALIBRATED
-        roads = off.sum(0) > np.maximum((~left_out).sum(0) / 2, 1)
-        roads &= (off & (brighter > 0)).any(0)
-        mask[off & roads] = 0
+    stripes = adaptive.Stripes(*_by_band(job, source, judge))
+    mask = stripes.codes
+    if spare_roads:
+        part = slice(1 if source.staring else None)  # there all rows hold the same findings
+        judged = (~left_out[part]).sum(0)
+        roads = adaptive.roads(adaptive.Stripes(*(plane[part] for plane in stripes)), judged)
+        mask = np.where(roads, 0, mask)
         if roads.any():
             job.info(
-                f"{roads.sum():,} bright line(s) along the track show in most bands and were left "
-                "as ground. If they are faults, blindpix:detectstripes marks them."
+                f"{roads.any(0).sum():,} bright line(s) along the track may be roads, and were "
+                "left alone. If they are faults, blindpix:detectstripes marks them."
             )
     return np.where(left_out, 0, mask).astype(np.uint16)
 
@@ -150,7 +148,7 @@ def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Array]) -> 
     frames, rows, columns = source.shape
     if source.staring:
         count = int(np.clip(HELD_SAMPLES // (rows * columns), 1, _STARING_FRAMES))
-        image = robust.median(along_track(job, source, count, _readings, 0.2), 0)
+        image = robust.median(along_track(job, source, count, with_saturated, 0.2), 0)
         image[source.ignored] = np.nan
         return np.repeat(judge(image, 0)[:, None], rows, 1)
     lines = int(np.clip(HELD_SAMPLES // (rows * columns), _FEWEST_LINES, MOST_LINES))
@@ -159,20 +157,8 @@ def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Array]) -> 
 
     def some(first: int) -> list[Array]:
         part = slice(first, first + step)
-        held = along_track(job, source, lines, lambda b: _readings(b)[:, part].copy(), share)
+        held = along_track(job, source, lines, lambda b: with_saturated(b)[:, part].copy(), share)
         bands = range(held.shape[1])
         return list(job.map(lambda band: judge(held[:, band], first + band), bands, share))
 
     return np.stack([found for first in range(0, rows, step) for found in some(first)], 1)
-
-
-def _readings(block: Block) -> Array:
-    """Return floats with NaN for no-data and +inf for saturation."""
-    values = block.floats()
-    if not block.holds(Flag.INVALID):
-        return values
-    saturated = has(block.flags, Flag.INVALID) & (block.values > 0)
-    if block.nodata is not None:
-        with np.errstate(over="ignore"):
-            saturated &= block.values.astype(np.float32) != np.float32(block.nodata)
-    return np.where(saturated, np.float32(np.inf), values)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..algorithms.block import Block
-from ..algorithms.codes import Array
+from ..algorithms.codes import Array, Flag, has
 from .job import Job
 from .sources import Source
 
@@ -26,3 +26,15 @@ def along_track(
         return np.concatenate(list(job.map_blocks(keep, source, share)))
     starts = np.linspace(0, frames - run, lines // run).astype(int).tolist()
     return np.concatenate(list(job.map(lambda at: keep(source.read(at, at + run)), starts, share)))
+
+
+def with_saturated(block: Block) -> Array:
+    """Return floats with NaN for no-data and +inf for saturation."""
+    values = block.floats()
+    if not block.holds(Flag.INVALID):
+        return values
+    saturated = has(block.flags, Flag.INVALID) & (block.values > 0)
+    if block.nodata is not None:
+        with np.errstate(over="ignore"):
+            saturated &= block.values.astype(np.float32) != np.float32(block.nodata)
+    return np.where(saturated, np.float32(np.inf), values)

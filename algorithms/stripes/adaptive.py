@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,7 +13,7 @@ from ..repair.interpolation import between
 from .lines import MISFIT, fit_lines, misfit, scatter, witnesses
 from .steps import column_steps, logarithm, odd_columns, stretch_sums
 
-THRESHOLD = 6.0  # standard errors
+THRESHOLD = 5.0  # standard errors
 LEAST_LINES = 16
 LEAST_COLUMNS = 8
 
@@ -20,28 +22,44 @@ _WIDEST_GAP = 64  # stuck columns side by side; more are a gap in the image
 _BORDER = 3  # as many at an edge are a border
 _ODD_TEXTURE = 1.8  # times the neighbours' variation, or its inverse, earns a closer look
 _NOISY = 2.5  # times the neighbours' change from line to line
+_DROPOUT_SHARE = 0.02  # of the lines, at which a dropout begins or ends
 _RUN = 16  # lines, over which noise averages out and a field does not
 _WANDER = 1.5  # times that between good neighbours, which a rescaled column about equals
 _ABSENT_SHARE = 0.15  # of the track; a line that is missing from more belongs to the ground
 
 
-def adaptive_stripes(
-    image: Array, known: Array, *, threshold: float, least: float, spare_roads: bool
-) -> Array:
-    """Return each column's class. The columns `known` to be faulty are not judged or relied on.
+class Stripes(NamedTuple):
+    """Each column's class, whether it is too bright, and whether that wanders along the track."""
 
-    `least` is the smallest error to report, as a share of the signal. `spare_roads` leaves a
-    bright column whose contrast wanders along the track, as it does between road and fields.
+    codes: Array
+    bright: Array
+    wandering: Array
+
+
+def adaptive_stripes(image: Array, known: Array, *, threshold: float, least: float) -> Stripes:
+    """Judge the columns, except those `known` to be faulty, which are not relied on either.
+
+    `least` is the smallest error to report, as a share of the signal.
     """
-    codes = stuck_columns(image)
+    found = np.zeros((3, len(known)), np.uint16)
+    found[0] = np.where(known, 0, stuck_columns(image))
     image = measured(image)
-    usable = ~known & (codes == 0) & (np.count_nonzero(~np.isnan(image), 0) >= LEAST_LINES)
-    columns = np.flatnonzero(usable)
-    if len(columns) >= LEAST_COLUMNS:
-        codes[columns] = _live_columns(
-            np.ascontiguousarray(image[:, columns]), threshold, least, spare_roads
-        )
-    return np.where(known, 0, codes).astype(np.uint16)
+    usable = ~known & (found[0] == 0) & (np.count_nonzero(~np.isnan(image), 0) >= LEAST_LINES)
+    if usable.sum() >= LEAST_COLUMNS:
+        found[:, usable] = _live_columns(np.ascontiguousarray(image[:, usable]), threshold, least)
+    return Stripes(*found)
+
+
+def roads(stripes: Stripes, bands: Array) -> Array:
+    """Tell which (band, column) stripes may be lines on the ground. `bands` counts those judged.
+
+    A road's contrast changes with the fields beside it. And as each band has its own detectors,
+    a column that is off in most bands, and too bright in any, is likelier a road than a fault.
+    """
+    off = stripes.codes == Defect.MISCALIBRATED
+    bright = off & (stripes.bright > 0)
+    shared = bright.any(0) & (off.sum(0) > np.maximum(bands / 2, 1))
+    return off & (shared | (bright & (stripes.wandering > 0)).any(0))
 
 
 def measured(image: Array) -> Array:
@@ -72,22 +90,19 @@ def stuck_columns(image: Array) -> Array:
     return classify((stuck & high, Defect.HOT), (stuck, Defect.DEAD))
 
 
-def brighter_columns(image: Array) -> Array:
-    """Tell which columns read more than those around them."""
-    level = robust.median(measured(image), 0)
-    return level > robust.local_median(level[None], 1, 5, centre=False)[0]
-
-
-def _live_columns(image: Array, threshold: float, least: float, spare_roads: bool) -> Array:
-    off = odd_columns(*column_steps(logarithm(image)), threshold)
+def _live_columns(image: Array, threshold: float, least: float) -> Array:
+    logs = logarithm(image)
+    off = odd_columns(*column_steps(logs), threshold)
+    if off.any():  # a faint stripe may hide beside a strong one
+        off[~off] = odd_columns(*column_steps(logs[:, ~off]), threshold)
     spread, jitter = scatter(image), scatter(np.diff(image, axis=0))
     texture = np.stack([spread, jitter])
     usual = robust.local_median(np.where(off, np.nan, texture), 1, 9, centre=False)
     contrast, restless = robust.divide(texture, usual, 1)
     suspect = off | (restless > _ODD_TEXTURE) | (contrast < 1 / _ODD_TEXTURE)
-    codes = np.zeros(len(off), np.uint16)
+    found = np.zeros((3, len(off)), np.uint16)
     if suspect.all() or not suspect.any():
-        return codes
+        return found
     readings = image[:, suspect]
     expected, others = _from_neighbours(image, suspect)
     lines = fit_lines(readings, expected)
@@ -104,14 +119,17 @@ def _live_columns(image: Array, threshold: float, least: float, spare_roads: boo
     flat &= restless[suspect] < _NOISY
     flat &= off[suspect] | (contrast[suspect] < 0.2)
     noisy = (restless[suspect] > _NOISY * np.clip(lines.gain, 1, None)) & ~follows
-    noisy &= _white(readings - expected)
+    # Where samples drop out all around, the fault is in the link and not in one element.
+    dropouts = np.diff(np.isnan(image), axis=0).mean(0)
+    dropouts = robust.local_median(dropouts[None], 1, 9)[0, suspect]
+    noisy &= _white(readings - expected) & (dropouts < _DROPOUT_SHARE)
     off = off[suspect]
     weak = ~off & (contrast[suspect] < 1 / _ODD_TEXTURE) & (lines.gain < 1 / _ODD_TEXTURE)
     weak &= scatter(rescaled - expected) < 0.5 * scatter(readings - expected)
     lasting = _lasting(readings - expected, rescaled - expected)
-    if spare_roads:
-        lasting &= ~_road(readings, rescaled, others)
-    codes[suspect] = classify(
+    excess = robust.median(readings - rescaled, 0)
+    found[1:, suspect] = excess > 0, _wanders(rescaled, others, excess)
+    found[0, suspect] = classify(
         (flat & (robust.median(readings, 0) > level + 3 * usual[0, suspect]), Defect.HOT),
         (flat, Defect.DEAD),
         (noisy, Defect.NOISY),
@@ -119,7 +137,7 @@ def _live_columns(image: Array, threshold: float, least: float, spare_roads: boo
         ((off | weak) & large & follows & lasting, Defect.MISCALIBRATED),
         (off & large & (lines.gain < 0.5) & _white(rescaled - expected) & lasting, Defect.WEAK),
     )
-    return codes
+    return found
 
 
 def _from_neighbours(image: Array, suspect: Array) -> tuple[Array, Array]:
@@ -139,20 +157,17 @@ def _mirrors(readings: Array, gain: Array, others: Array) -> Array:
     return misfit(robust.divide(readings, gain), others) < MISFIT
 
 
-def _road(readings: Array, rescaled: Array, others: Array) -> Array:
+def _wanders(rescaled: Array, others: Array, excess: Array) -> Array:
+    if len(rescaled) < 16 * _RUN:
+        return np.zeros(len(excess), bool)
+
     def wander(apart: Array) -> Array:
         runs = apart[: len(apart) // _RUN * _RUN].reshape(-1, _RUN, *apart.shape[1:])
         return robust.spread(robust.median(runs, 1), 0)
 
     own = np.fmin.reduce(wander(rescaled[:, None] - others[:, :2]))
     usual = np.fmax.reduce(wander(others[:, :2] - others[:, 2:]))
-    excess = robust.median(readings - rescaled, 0)
-    return (
-        (len(readings) >= 16 * _RUN)
-        & (excess > 0)
-        & (own > _WANDER * usual)
-        & (own > 0.02 * excess)
-    )
+    return np.asarray(own > np.maximum(_WANDER * usual, 0.02 * excess))
 
 
 def _lasting(before: Array, after: Array) -> Array:

@@ -14,6 +14,7 @@ from .steps import stretch_sums
 
 LEAST_GAIN = 0.05  # a response below this, or above its inverse, cannot be rescaled
 MISFIT = 2.0  # times the disagreement of good neighbours, from which rescaling has failed
+_TEXTURED = 4.5  # standard errors, by which the ground must vary for a slope to be measured
 _PROVEN = 3.0  # standard errors, for a gain and an offset where one of them might do
 
 
@@ -50,7 +51,7 @@ def fit_lines(readings: Array, expected: Array) -> Lines:
         )
         lever = weight * (guide - mean_guide)
         stiffness = (lever * x).sum(0)
-        told = stiffness > 3 * np.sqrt(np.square(lever * (x - mean_x)).sum(0))
+        told = stiffness > _TEXTURED * np.sqrt(np.square(lever * (x - mean_x)).sum(0))
         slope = np.where(told, robust.divide((lever * y).sum(0), stiffness, 1), 1)
         shift = mean_y - slope * mean_x
     pulls = stretch_sums(lever * (y - slope * x - shift))

@@ -10,6 +10,7 @@ from ..codes import Array
 
 WIDEST_RUN = 12  # columns side by side; a wider band of them is taken for the scene
 STRETCHES = 16  # of the track, whose disagreement gives an estimate's error
+_REGION = 101  # columns, over which the ground is taken to be of one kind
 _TAILS = 30.0  # degrees of freedom of the scene's own steps
 _FURTHER_COLUMN = 0.5  # the evidence needed for it, over that for the first of a run
 
@@ -69,7 +70,7 @@ def odd_columns(steps: Array, variance: Array, threshold: float) -> Array:
         clear = np.where(known & ~odd[1:] & ~odd[:-1], steps, np.nan)
         slope = np.nan_to_num(robust.local_median(clear[None], 1, 31)[0])
         profile = np.r_[0, np.cumsum(np.where(known, steps - slope, 0))]
-        walk = np.r_[0, np.cumsum(_calibrated(clear, variance))]
+        walk = np.r_[0, np.cumsum(_calibrated(clear - slope, variance))]
         before, odd = odd, _spikes(profile, walk, threshold)
         if (odd == before).all():
             break
@@ -78,16 +79,17 @@ def odd_columns(steps: Array, variance: Array, threshold: float) -> Array:
 
 def _calibrated(steps: Array, variance: Array) -> Array:
     """Fit the variances to the scatter from column to column, which holds the natural pattern."""
-    bends, expected = np.square(np.diff(steps)) / 2, (variance[1:] + variance[:-1]) / 2
-    known = ~np.isnan(bends)
-    if known.sum() < 3:
+    known = ~np.isnan(steps)
+    bends = np.square(np.diff(steps, append=np.nan)) / 2
+    if np.count_nonzero(~np.isnan(bends)) < 3:
         return variance
-    bends, expected = bends[known] * robust.MAD_TO_SIGMA**2, expected[known]
-    doubt = 1 + 3 / len(bends)
-    pattern = np.median(bends - expected)
-    if pattern > 0:
-        return (variance + pattern) * doubt
-    return variance * max(np.median(bends / expected), 0.5) * doubt
+    fitted = 0.5 * variance
+    # Noise shows most in the bends of the profile, and smooth ground in its steps.
+    for squares in (bends, np.square(steps)):
+        excess = squares * robust.MAD_TO_SIGMA**2 - variance
+        around = robust.local_median(excess[None], 1, _REGION)[0]
+        fitted = np.fmax(fitted, variance + np.fmax(robust.median(excess), 0.7 * around))
+    return np.asarray(fitted * (1 + 3 / known.sum()))
 
 
 def _spikes(profile: Array, walk: Array, threshold: float) -> Array:
@@ -123,15 +125,16 @@ def _spikes(profile: Array, walk: Array, threshold: float) -> Array:
     ends = good[np.clip([after - 1, after], 0, len(good) - 1)]
     # The chain also skips columns to soften a real edge. Those lie between their neighbours.
     rise = profile[index] - profile[ends]
-    error = np.sqrt(np.abs(walk[index] - walk[ends]) / np.abs(index - ends))
+    error = np.sqrt(np.abs(walk[index] - walk[ends]))
+    clear = robust.divide(np.abs(rise), error, 0).min(0)
     least = np.abs(rise).min(0)
-    odd[index] = (rise[0] * rise[1] > 0) & (least > 0.4 * threshold * error.min(0))
+    odd[index] = (rise[0] * rise[1] > 0) & (clear > 0.4 * threshold)
     # A fault begins and ends abruptly. A ridge in the scene rises over several columns.
     rim = np.clip([ends[0], ends[1] - 1], 0, count - 2)
     rim = np.where(ends[0] == ends[1], np.where(index < ends[0], rim[1], rim[0]), rim)
     sharp = np.abs(np.diff(profile))[rim] / np.sqrt(np.diff(walk))[rim]
     alone = ends[1] - ends[0] <= 2
-    odd[index] &= alone | (sharp.min(0) > 0.5 * threshold) | (least > threshold * error.min(0))
+    odd[index] &= alone | (sharp.min(0) > 0.5 * threshold) | (clear > threshold)
     odd[index] &= least > 0.25 * np.abs(rise).max(0)
     return odd
 

@@ -32,7 +32,7 @@ TOOL = Tool(
         Number(
             "THRESHOLD",
             "Threshold (standard deviations)",
-            "How far a column must stand out. By default 6 for adaptive, and otherwise 3.8.",
+            "How far a column must stand out. By default 5 for adaptive, and otherwise 3.8.",
             optional=True,
             advanced=True,
             minimum=1,
@@ -41,7 +41,7 @@ TOOL = Tool(
             "LEAST_PERCENT",
             "Least error (% of the signal, adaptive)",
             "Columns that are miscalibrated by less are not marked, however sure the evidence.",
-            default=0.0,
+            default=0.5,
             advanced=True,
             minimum=0,
         ),

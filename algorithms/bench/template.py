@@ -1,0 +1,141 @@
+"""Response templates (Liu et al.): each element against the normal response at every level.
+
+`levels` are (level, row, column) mean readings, dimmest first, and NaN where there is none.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import robust
+from ..codes import Array, Defect, classify
+
+THRESHOLD = 5.5  # spreads; a million normal elements at ten levels give less than one alarm
+_FLAT = 0.07  # of the normal response; leaves room for a dark level that the gain amplifies
+_SURE = 3.0  # spreads, to give a class to an element that is already known to be faulty
+_LEAST_BEND = 0.005  # of the normal range
+_NEARLY_DARK = 0.15  # of the brightest level
+
+
+def array_normal(levels: Array) -> Array:
+    """Return the paper's normal response: one value a level."""
+    middle = robust.median(levels.reshape(len(levels), -1))
+    return np.broadcast_to(middle[:, None, None], levels.shape)
+
+
+def local_normal(levels: Array, *, staring: bool) -> Array:
+    """Return the normal response around each element, which follows spectra and vignetting."""
+    normal = np.stack([_around(level, staring) for level in levels])
+    if not staring:
+        # A row has its own level, but one that alone does not respond is a failed readout.
+        rise = robust.median(normal[-1] - normal[0], keepdims=True)
+        failed = (np.abs(rise) < _FLAT * robust.local_median(rise, 7, 1))[:, 0]
+        for level in normal if failed.any() else ():
+            level[failed] = robust.local_median(np.where(failed[:, None], np.nan, level), 7, 1)[
+                failed
+            ]
+    return normal
+
+
+def _around(level: Array, staring: bool) -> Array:
+    """The slope is taken out first, or a window cut short at an edge would be biased."""
+    trend = np.zeros(level.shape, np.float32)
+    for axis in (1, 0) if staring else (1,):
+        if level.shape[axis] > 1:
+            slopes = robust.median(np.diff(level, axis=axis), 1 - axis)
+            slopes = np.nan_to_num(robust.local_median(slopes[None], 1, 31)[0])
+            trend += np.expand_dims(np.r_[0, np.cumsum(slopes)], 1 - axis)
+    return trend + robust.local_median(level - trend, *((7, 7) if staring else (1, 31)))
+
+
+def normal_spread(apart: Array, normal: Array, *, staring: bool) -> Array:
+    """Return how far good elements lie from `normal`. It grows with the light that they get."""
+    size = np.abs(apart)
+    spread = np.empty(apart.shape, np.float32)
+    for level, (sizes, light) in enumerate(zip(size, normal)):
+        known = ~np.isnan(sizes + light)
+        if not known.any():
+            spread[level] = np.nan
+            continue
+        order = np.argsort(light[known], kind="stable")
+        groups = np.array_split(order, int(np.clip(len(order) // 2000, 1, 16)))
+        centres = [np.median(part) for part in map(light[known].take, groups)]
+        widths = [_width(part) for part in map(sizes[known].take, groups)]
+        spread[level] = np.interp(np.nan_to_num(light), centres, widths)
+    if not staring:  # a band may be more restless than its light explains
+        excess = robust.MAD_TO_SIGMA * robust.median(robust.divide(size, spread), keepdims=True)
+        spread *= np.where(excess > 1 + 4 / np.sqrt(size.shape[2]), excess, 1)
+    return np.fmax(spread, 1e-4 * np.abs(normal) + 1e-30)
+
+
+def _width(sizes: Array) -> float:
+    """A high quantile, since whole counts and the local median put many at exactly 0."""
+    width = np.quantile(sizes, 0.8) / 1.2816
+    kept = sizes[sizes <= 4 * width]
+    return float(1.03 * np.sqrt(np.mean(np.square(kept))) * (1 + 2 / np.sqrt(len(kept))))
+
+
+def relative_response(levels: Array, normal: Array) -> tuple[Array, Array]:
+    """Return each element's slope against the normal response, and its residuals about the line."""
+    known = ~np.isnan(levels + normal)
+    x, y = (np.where(known, values, np.nan) for values in (normal, levels))
+    x, y = x - robust.mean(x, 0), y - robust.mean(y, 0)
+    slope = robust.divide(robust.mean(x * y, 0), robust.mean(x * x, 0))
+    return slope, y - slope * x
+
+
+def gross_faults(levels: Array, normal: Array, slope: Array) -> Array:
+    """Return dead or hot for elements that do not respond, and inverted for those that fall."""
+    flat = np.abs(slope) < _FLAT
+    middle = (np.fmin.reduce(normal) + np.fmax.reduce(normal)) / 2
+    return classify(
+        (flat & (robust.mean(levels, 0) > middle), Defect.HOT),
+        (flat | np.isnan(levels).all(0), Defect.DEAD),
+        (slope < 0, Defect.INVERTED),
+    )
+
+
+def template_classes(
+    levels: Array, normal: Array, *, tolerance: float | None, ceiling: float, staring: bool
+) -> Array:
+    """Return the class of each element that leaves the template, `normal` give or take `tolerance`.
+
+    Without a tolerance it is taken from the spread, and elements whose response is bent are found
+    even inside the template. Readings at the `ceiling` are saturated.
+    """
+    unread = np.isnan(levels).all(0) & ~np.isnan(normal).all(0)
+    normal = np.where(normal >= ceiling, np.nan, normal)
+    apart = levels - normal
+    spread = normal_spread(apart, normal, staring=staring)
+    outside = (np.abs(apart) > (THRESHOLD * spread if tolerance is None else tolerance)).any(0)
+    slope, residual = relative_response(levels, normal)
+    residual = np.where((levels >= ceiling).any(0), np.nan, residual)
+    dimmest, brightest = np.fmin.reduce(normal), np.fmax.reduce(normal)
+    limit = THRESHOLD * normal_spread(residual, normal, staring=staring)
+    bent = (np.abs(residual) > np.fmax(limit, _LEAST_BEND * (brightest - dimmest))).any(0)
+    if tolerance is None:
+        outside |= bent
+    score = apart / spread
+    sure = _SURE * spread if tolerance is None else np.fmin(_SURE * spread, tolerance)
+    high, low = (apart > sure).any(0), (apart < -sure).any(0)
+    # A weak element is low in dim light too, unless there is hardly any light to be weak in.
+    starts_low = score[0] < np.where(dimmest < _NEARLY_DARK * brightest, _SURE, 0)
+    starts_low &= ~bent | (score[0] < -_SURE)
+    gross = gross_faults(levels, normal, slope)
+    others = classify(
+        (low & ~high & starts_low, Defect.WEAK),
+        (high & ~low & (~bent | (score > _SURE).all(0)), Defect.HOT),
+        (outside, Defect.NONLINEAR),
+    )
+    return np.where(outside | unread, np.where(gross > 0, gross, others), 0).astype(np.uint16)
+
+
+def merged(first: Array, second: Array) -> Array:
+    """Merge two series' classes. One may span too little light to show the whole response."""
+
+    def either(kind: int) -> Array:
+        return np.asarray((first == kind) | (second == kind))
+
+    crosses = either(Defect.HOT) & either(Defect.WEAK)
+    order = Defect.NONLINEAR, Defect.INVERTED, Defect.WEAK, Defect.HOT, Defect.DEAD
+    return classify((crosses, Defect.NONLINEAR), *((either(kind), kind) for kind in order))

@@ -1,0 +1,179 @@
+"""A spectral cube from the frames of a static imaging interferometer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..algorithms import interferometry, robust
+from ..algorithms.codes import Array
+from ..algorithms.errors import BlindpixError, require_choice
+from ..algorithms.interferometry import Sweep
+from ..formats.info import RasterInfo
+from ..formats.reader import FileName
+from .job import Job
+from .options import Options, Results
+from .sources import Source
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_HELD_SAMPLES = 1 << 25  # of interferograms; the frames are read again for each such batch
+_FEWEST_SAMPLES = 8
+_USUAL_STEPS = (0.01, 100.0)  # micrometres
+
+
+def recover_spectra(
+    *,
+    input: FileName,
+    output: FileName,
+    path_step: float,
+    shift: float = 1.0,
+    dark: FileName | None = None,
+    zero_row: float | None = None,
+    apodisation: str = "happ-genzel",
+    shortest_wavelength: float | None = None,
+    longest_wavelength: float | None = None,
+    **options: Unpack[Options],
+) -> Results:
+    """Gather each ground point's interferogram from successive frames, and transform it."""
+    require_choice("APODISATION", apodisation, tuple(interferometry.APODISATIONS))
+    if not 0 < path_step < np.inf:
+        raise BlindpixError(f"PATH_STEP cannot be {path_step:g}. Give micrometres a row, above 0.")
+    if not np.isfinite(shift):
+        raise BlindpixError(f"SHIFT cannot be {shift:g}. Give rows a frame.")
+    options["layout"] = "staring"
+    with Job(
+        "recoverspectra",
+        inputs={"INPUT": input, "DARK": dark},
+        outputs={"OUTPUT": output},
+        settings={
+            "path_step": path_step,
+            "shift": shift,
+            "zero_row": zero_row,
+            "apodisation": apodisation,
+            "shortest_wavelength": shortest_wavelength,
+            "longest_wavelength": longest_wavelength,
+        },
+        **options,
+    ) as job:
+        if not _USUAL_STEPS[0] <= path_step <= _USUAL_STEPS[1]:
+            job.warn(f"PATH_STEP is {path_step:g}, which is unusual. Its unit is micrometres.")
+        source = job.source("INPUT")
+        sweep = _sweep(source, shift)
+        step = path_step * sweep.stride
+        numbers = interferometry.wavenumbers(sweep.samples, step)
+        bands = _bands(numbers, shortest_wavelength, longest_wavelength)
+        if sweep.stride > 1:
+            job.warn(
+                f"With SHIFT={shift:g} a ground point is sampled every {step:g} um of path. Light "
+                f"below {2 * step:g} um folds back into the spectrum."
+            )
+        level = np.zeros(source.plane, np.float32)
+        if shutter := job.optional("DARK"):
+            shutter.require_plane_of(source)
+            level = job.moments(shutter, 0.05).mean.astype(np.float32)
+        zero_row = _zero_row(job, source, level, zero_row)
+        job.results["ZERO_ROW"] = zero_row
+        centre = sweep.rows - 1 - zero_row if shift < 0 else zero_row
+
+        lines, columns = sweep.lines(source.shape[0]), source.shape[2]
+        info = RasterInfo((len(bands), lines, columns), np.dtype(np.float32), nodata=np.nan)
+        info = info.with_bands([f"{number:.1f} cm-1" for number in numbers[bands]])
+        info = info.with_spectral_bands(1e4 / numbers[bands])
+        unit = f"{source.info.key('data units') or 'DN'} per cm-1"
+        job.layout = "pushbroom"  # of the cube, for its record
+        writer = job.writer("OUTPUT", info.with_meaning("f4", nodata=np.nan, unit=unit))
+
+        def transformed(item: tuple[Array, int]) -> Array:
+            place = (centre - item[1]) / sweep.stride
+            return interferometry.spectra(item[0].T, place, step, apodisation).T[bands]
+
+        def cube(batch: Array, share: float) -> Array:
+            times, rows = sweep.places(batch)
+            seen = sweep.rows - 1 - rows if shift < 0 else rows
+            held = _gather(job, source, level, times, seen, share)
+            for index, line in enumerate(job.map(transformed, list(zip(held, rows[:, 0])), share)):
+                held[index, : len(bands)] = line
+            return held[:, : len(bands)]
+
+        size, lost = max(1, _HELD_SAMPLES // (sweep.samples * columns)), 0
+        for first in range(0, lines, size):
+            batch = np.arange(first, min(first + size, lines))
+            values = cube(batch, 0.5 * len(batch) / (lines - first))
+            lost += int(np.isnan(values[:, 0]).sum())
+            writer.append(values)
+        if lost:
+            job.warn(
+                f"{lost:,} of {lines * columns:,} spectra are no-data, as their interferograms in "
+                f"{source.name} hold saturated or no-data samples. Run blindpix:repair first."
+            )
+    return job.results
+
+
+def _sweep(source: Source, shift: float) -> Sweep:
+    frames, rows, _ = source.shape
+    sweep = Sweep(rows, abs(shift))
+    if sweep.samples < _FEWEST_SAMPLES:
+        raise BlindpixError(
+            f"{source.name} has {rows} rows, which at SHIFT={shift:g} give an interferogram fewer "
+            f"than {_FEWEST_SAMPLES} samples. Check SHIFT, and that each band is one frame."
+        )
+    if not sweep.lines(frames):
+        needed = np.ceil((sweep.samples - 1) * sweep.stride / sweep.shift) + 1
+        raise BlindpixError(
+            f"{source.name} has {frames} frames, but at SHIFT={shift:g} a ground point needs "
+            f"{needed:.0f} to cross its {rows} rows. Choose a longer recording, or check SHIFT."
+        )
+    return sweep
+
+
+def _bands(numbers: Array, shortest: float | None, longest: float | None) -> Array:
+    """Return the indices of the wavenumbers to keep, by rising wavelength."""
+    lengths = 1e4 / numbers
+    kept = np.flatnonzero((lengths >= (shortest or 0)) & (lengths <= (longest or np.inf)))
+    if not kept.size:
+        raise BlindpixError(
+            f"No band lies between SHORTEST_WAVELENGTH and LONGEST_WAVELENGTH. The spectra span "
+            f"{lengths[-1]:g} to {lengths[0]:g} um: choose a range within that."
+        )
+    return kept[::-1]
+
+
+def _zero_row(job: Job, source: Source, dark: Array, given: float | None) -> float:
+    rows = source.plane[0]
+    if given is not None:
+        if not 0 <= given <= rows - 1:
+            raise BlindpixError(
+                f"ZERO_ROW is {given:g}, but {source.name} has the rows 0 to {rows - 1}. Choose "
+                "among those, or omit it."
+            )
+        return given
+    profile = robust.median(job.moments(source, 0.2).mean - dark)
+    known = np.flatnonzero(~np.isnan(profile))
+    if not known.size:
+        raise BlindpixError(f"{source.name} holds no valid sample. Check SATURATION and no-data.")
+    found = interferometry.centre_burst(np.interp(np.arange(rows), known, profile[known]))
+    job.info(f"The path difference is zero at row {found:.2f}, counted from 0.")
+    return found
+
+
+def _gather(
+    job: Job, source: Source, dark: Array, times: Array, rows: Array, share: float
+) -> Array:
+    """Return (line, sample, column) interferograms. Between two frames they are interpolated."""
+    held = np.zeros((*times.shape, source.shape[2]), np.float32)
+    first, last = int(times.min()), min(int(np.ceil(times.max())), source.shape[0] - 1)
+    spans = [
+        (max(start, first), min(stop, last + 1))
+        for start, stop in source.spans(job.block_frames)
+        if start <= last and stop > first
+    ]
+    blocks = job.map(lambda span: source.read(*span).floats() - dark, spans, share)
+    for (start, _), frames in zip(spans, blocks):
+        for time, frame in enumerate(frames, start):
+            weight = 1 - np.abs(times - time)
+            seen = np.nonzero(weight > 0)
+            held[seen] += frame[rows[seen]] * weight[seen].astype(np.float32)[:, None]
+    return held
