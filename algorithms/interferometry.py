@@ -104,7 +104,7 @@ def spectra(interferograms: Array, centre: float, step: float, apodisation: str)
     if short >= 2:
         near = np.maximum(1 - np.abs(path) / min(short, _PHASE_SAMPLES), 0).astype(np.float32)
         phase = fft.rfft(fringes * near, 2 * count)[..., 1:]
-        phase /= np.maximum(np.abs(phase), 1e-30)
+        phase *= 1 / np.fmax(np.abs(phase), 1e-30)
     else:
         phase = np.exp(-1j * np.pi * centre * np.arange(1, count + 1) / count)
     return np.asarray((transform * phase.conj()).real * (2e-4 * step), np.float32)

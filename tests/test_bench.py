@@ -38,7 +38,7 @@ def responses(light=1.0, signals=SIGNALS):
         (Defect.WEAK, np.s_[20, 100:104], lambda x: 0.85 * x),
         (Defect.WEAK, np.s_[59, 199], lambda x: 0.15 * x),
         (Defect.NONLINEAR, np.s_[40, 80], lambda x: 0.7 * x + 0.3 * x.mean()),
-        (Defect.NONLINEAR, np.s_[41, 90], lambda x: np.minimum(x, 0.7 * x.max()) + 20),
+        (Defect.NONLINEAR, np.s_[41, 90], lambda x: np.minimum(x, 0.9 * x[3]) + 20),
         (Defect.INVERTED, np.s_[45, 10], lambda x: x[::-1]),
     )
     for kind, (row, column), change in faults:
@@ -117,7 +117,7 @@ def test_a_saturated_level_is_left_out_with_a_warning(mask_of, tmp_path, top):
     levels, truth = responses(signals=(*SIGNALS, top))
     mask, results = mask_of("responsetemplate", GAIN_SERIES=record(tmp_path, levels))
     assert "level5.tif is saturated" in results["WARNINGS"][0]
-    assert ((mask > 0) == (truth > 0)).all()
+    assert np.argwhere((mask > 0) != (truth > 0)).tolist() == []
 
 
 def test_bad_series(mask_of, tmp_path):
@@ -153,7 +153,11 @@ def test_gbt17444(mask_of, tmp_path, layout, thresholds, dead, overheated):
     if layout == "pushbroom":
         response[5] *= 0.2
     cold, warm = record(
-        tmp_path, [500 + 0 * noise, 500 + response], frames=64, noise=noise, staring=layout[0] == "s"
+        tmp_path,
+        [500 + 0 * noise, 500 + response],
+        frames=64,
+        noise=noise,
+        staring=layout[0] == "s",
     )
     mask, results = mask_of("gbt17444", COLD=cold, WARM=warm, LAYOUT=layout, THRESHOLDS=thresholds)
     assert np.flatnonzero(mask[2] == Defect.DEAD).tolist() == dead

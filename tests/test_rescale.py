@@ -49,7 +49,8 @@ def test_gains_and_offsets_are_undone_and_the_rest_is_untouched(mend, band, meth
     image[:20, 200] = -1
     codes[0, columns] = Defect.MISCALIBRATED
     (out,), (flags,), results = mend(image, codes, -1, METHOD=method)
-    assert (rmse(out[20:], band[20:])[columns] < 25).all()  # interpolation errs by about 90
+    (replaced,), _, _ = mend(image, codes, -1, METHOD="spatial")
+    assert (rmse(out[20:], band[20:]) < rmse(replaced[20:], band[20:]) / 3)[columns].all()
     assert (flags[20:, columns] == Flag.RESCALED).all()
     assert (flags[:20, 200] == Flag.INVALID).all()
     assert (out == image)[flags != Flag.RESCALED].all()

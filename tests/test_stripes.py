@@ -169,7 +169,7 @@ def test_roads_are_spared(detect, tmp_path):
     assert not detect(partly).any()
 
     paved = ground(600)
-    paved[:, 70] = 1400 + 0.8 * (paved[:, 70] - 1000) + np.repeat([15, -15] * 6, 50)
+    paved[:, 70] = 1400 + 0.8 * (paved[:, 70] - 1000) + np.repeat([40, -40] * 6, 50)
     assert not cautious(write(tmp_path / "paved.tif", paved)).any()
 
     bands = np.stack([ground(seed=seed) for seed in range(3)])

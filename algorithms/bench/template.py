@@ -13,7 +13,9 @@ from ..codes import Array, Defect, classify
 THRESHOLD = 5.5  # spreads; a million normal elements at ten levels give less than one alarm
 _FLAT = 0.07  # of the normal response; leaves room for a dark level that the gain amplifies
 _SURE = 3.0  # spreads, to give a class to an element that is already known to be faulty
+_RESTLESS = 4.0  # times the spread that its light explains, which a good band may have
 _LEAST_BEND = 0.005  # of the normal range
+_HEADROOM = 0.98  # of the ceiling; above it so many elements clip that their spread is lost
 _NEARLY_DARK = 0.15  # of the brightest level
 
 
@@ -64,7 +66,7 @@ def normal_spread(apart: Array, normal: Array, *, staring: bool) -> Array:
         spread[level] = np.interp(np.nan_to_num(light), centres, widths)
     if not staring:  # a band may be more restless than its light explains
         excess = robust.MAD_TO_SIGMA * robust.median(robust.divide(size, spread), keepdims=True)
-        spread *= np.where(excess > 1 + 4 / np.sqrt(size.shape[2]), excess, 1)
+        spread *= np.where(excess > 1 + 4 / np.sqrt(size.shape[2]), np.fmin(excess, _RESTLESS), 1)
     return np.fmax(spread, 1e-4 * np.abs(normal) + 1e-30)
 
 
@@ -100,21 +102,26 @@ def template_classes(
 ) -> Array:
     """Return the class of each element that leaves the template, `normal` give or take `tolerance`.
 
-    Without a tolerance it is taken from the spread, and elements whose response is bent are found
-    even inside the template. Readings at the `ceiling` are saturated.
+    Without a tolerance it is taken from the spread, and elements whose response is bent or tilted
+    are found even inside the template. Readings at the `ceiling` are saturated.
     """
     unread = np.isnan(levels).all(0) & ~np.isnan(normal).all(0)
-    normal = np.where(normal >= ceiling, np.nan, normal)
+    normal = np.where(normal >= _HEADROOM * ceiling, np.nan, normal)
     apart = levels - normal
     spread = normal_spread(apart, normal, staring=staring)
     outside = (np.abs(apart) > (THRESHOLD * spread if tolerance is None else tolerance)).any(0)
     slope, residual = relative_response(levels, normal)
     residual = np.where((levels >= ceiling).any(0), np.nan, residual)
     dimmest, brightest = np.fmin.reduce(normal), np.fmax.reduce(normal)
+    least = _LEAST_BEND * (brightest - dimmest)
     limit = THRESHOLD * normal_spread(residual, normal, staring=staring)
-    bent = (np.abs(residual) > np.fmax(limit, _LEAST_BEND * (brightest - dimmest))).any(0)
+    bent = (np.abs(residual) > np.fmax(limit, least)).any(0)
     if tolerance is None:
-        outside |= bent
+        # Free of the gains' scatter, the offset shows a tilted response that no level does.
+        fitted = np.where(np.isnan(residual), np.nan, [levels, normal])
+        offset = (robust.mean(fitted[0], 0) - slope * robust.mean(fitted[1], 0))[None]
+        limit = THRESHOLD * normal_spread(offset, brightest[None], staring=staring)
+        outside |= bent | (np.abs(offset) > np.fmax(limit, least))[0]
     score = apart / spread
     sure = _SURE * spread if tolerance is None else np.fmin(_SURE * spread, tolerance)
     high, low = (apart > sure).any(0), (apart < -sure).any(0)
@@ -124,7 +131,7 @@ def template_classes(
     gross = gross_faults(levels, normal, slope)
     others = classify(
         (low & ~high & starts_low, Defect.WEAK),
-        (high & ~low & (~bent | (score > _SURE).all(0)), Defect.HOT),
+        (high & ~low & ~(score[-1] < 0) & (~bent | (score > _SURE).all(0)), Defect.HOT),
         (outside, Defect.NONLINEAR),
     )
     return np.where(outside | unread, np.where(gross > 0, gross, others), 0).astype(np.uint16)

@@ -104,7 +104,9 @@ def _live_columns(image: Array, threshold: float, least: float) -> Array:
     if suspect.all() or not suspect.any():
         return found
     readings = image[:, suspect]
-    expected, others = _from_neighbours(image, suspect)
+    # A coast gives good columns an odd texture too, and they must still serve as neighbours.
+    unusable = off | (restless > _NOISY) | (contrast < 0.2)
+    expected, others = _from_neighbours(image, suspect, unusable)
     lines = fit_lines(readings, expected)
     rescaled = lines.undo(readings)
     level = robust.median(expected, 0)
@@ -140,12 +142,13 @@ def _live_columns(image: Array, threshold: float, least: float) -> Array:
     return found
 
 
-def _from_neighbours(image: Array, suspect: Array) -> tuple[Array, Array]:
+def _from_neighbours(image: Array, suspect: Array, unusable: Array) -> tuple[Array, Array]:
     """Return what the suspects should read, and the readings of their `witnesses`."""
     index = np.nonzero(suspect[None])
-    before, after, weight = between(suspect[None], index, 1)
-    columns = witnesses(suspect[None], index)
+    before, after, weight = between(unusable[None], index, 1)
+    columns = witnesses(unusable[None], index)
     expected = image[:, before] * (1 - weight) + image[:, after] * weight
+    expected[:, before < 0] = np.nan
     return expected, np.where(columns < 0, np.nan, image[:, columns])
 
 

@@ -15,7 +15,7 @@ from .steps import stretch_sums
 LEAST_GAIN = 0.05  # a response below this, or above its inverse, cannot be rescaled
 MISFIT = 2.0  # times the disagreement of good neighbours, from which rescaling has failed
 _TEXTURED = 4.5  # standard errors, by which the ground must vary for a slope to be measured
-_PROVEN = 3.0  # standard errors, for a gain and an offset where one of them might do
+_PROVEN = 4.0  # standard errors, for a gain and an offset where one of them might do
 
 
 class Lines(NamedTuple):
