@@ -9,6 +9,7 @@ from .codes import Array
 from .levels import Levels
 
 _ABRUPT = 0.6  # a blink covers at least this share of its step from one frame to the next
+_FLAT = 1.1
 _JUMP = 5.0  # times the usual change from frame to frame
 
 
@@ -17,9 +18,12 @@ def is_abrupt(series: Array, fit: Levels) -> Array:
     steps = np.diff(np.take_along_axis(fit.values, fit.nearest(series), 1), axis=1)
     changes = np.diff(series, axis=1)
     covered = robust.divide(changes, steps)
+    usual = robust.spread(changes)
     # One clear jump is enough: the other crossings may pass a level too rare to be fitted.
-    jumps = (covered > _ABRUPT) & (np.abs(changes) > _JUMP * robust.spread(changes, keepdims=True))
-    return (robust.median(covered) > _ABRUPT) | jumps.any(1)
+    jumps = ((covered > _ABRUPT) & (np.abs(changes) > _JUMP * usual[:, None])).any(1)
+    # Noise can blur a few small jumps. A drift would also widen the levels beyond the jitter.
+    level = (fit.number > 1) & (fit.width < _FLAT * usual / np.sqrt(2))
+    return (robust.median(covered) > _ABRUPT) | jumps | level
 
 
 def decode(series: Array, noise: Array, fit: Levels) -> Array:

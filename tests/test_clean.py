@@ -73,7 +73,9 @@ def test_raw_counts_stay_counts(run, small_flight, tmp_path, with_references):
     assert np.array_equal(after[flags == 0], before[flags == 0])
     assert result["CHANGED_COUNT"] == np.count_nonzero(flags)
     assert (flags[truth == Flag.REPLACED] != 0).mean() >= 0.97
-    assert (flags[truth == Flag.BLINK_REMOVED] != 0).mean() >= 0.8
+    # Where an element blinks for most of this short flight, nothing tells which level is true.
+    blinks = truth == Flag.BLINK_REMOVED
+    assert (flags[blinks & (blinks.mean(1, keepdims=True) < 0.45)] != 0).mean() >= 0.95
     assert (flags[truth == 0] != 0).mean() <= 0.001
 
 

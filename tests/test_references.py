@@ -1,0 +1,111 @@
+"""`detectreferences` and `calibrate` with their adaptive methods."""
+
+import numpy as np
+import pytest
+from rasters import read_frames, read_plane, write_frames
+
+from blindpix.algorithms.codes import Defect, has
+
+PLANE = (24, 80)
+
+
+@pytest.fixture
+def detector():
+    """A function from a uniform level to frames, with readout columns and an absorption band."""
+    rng = np.random.default_rng(3)
+    gain, offset = rng.normal(1, 0.03, PLANE), rng.normal(1000, 40, PLANE)
+    gain[9] *= 0.4
+    offset[:, ::16] += 500
+    return lambda level, frames=64: offset + gain * level + rng.normal(0, 3, (frames, *PLANE))
+
+
+def files(folder, **recordings):
+    return {
+        key: write_frames(folder / f"{key}.tif", frames.astype(np.float32))
+        for key, frames in recordings.items()
+    }
+
+
+def classes(run, folder, **recordings):
+    result = run("detectreferences", **files(folder, **recordings), OUTPUT=folder / "mask.tif")
+    mask = read_plane(result["OUTPUT"])
+    return {tuple(place): mask[tuple(place)] for place in np.argwhere(mask).tolist()}, result["LOG"]
+
+
+def test_each_fault_gets_its_class(run, detector, tmp_path):
+    cold, warm, dark = detector(500), detector(3000), detector(0)
+    noise = np.random.default_rng(4).normal(0, 15, 64)
+    for frames in (cold, warm):
+        frames[:, 2, 5] = 1500
+        frames[:, 3, 20] = 9000
+        frames[:, 4, 30] = 1250 + 0.5 * (frames[:, 4, 30] - 1000)
+        frames[:, 5, 40] = 3000 - frames[:, 5, 40]
+        frames[:, 6, 50] += noise
+        frames[:, 7, 60] += np.linspace(0, 60, 64)
+    warm[20:30, 8, 70] += 30
+    dark[5::9, 12, 12] -= 40
+    assert classes(run, tmp_path, COLD=cold, WARM=warm, DARK=dark)[0] == {
+        (2, 5): Defect.DEAD,
+        (3, 20): Defect.HOT,
+        (4, 30): Defect.WEAK,
+        (5, 40): Defect.INVERTED,
+        (6, 50): Defect.NOISY,
+        (7, 60): Defect.DRIFTING,
+        (8, 70): Defect.BLINKING,
+        (12, 12): Defect.BLINKING,
+    }
+
+
+@pytest.mark.parametrize("frames", [1, 2, 3])
+def test_few_frames_and_an_unlit_margin(run, detector, tmp_path, frames):
+    cold, warm = detector(0, frames), detector(3000 * (np.arange(80) >= 12), frames)
+    warm[:, 4, 30] = cold[:, 4, 30]
+    found, log = classes(run, tmp_path, COLD=cold, WARM=warm)
+    assert found == {(4, 30): Defect.DEAD}
+    assert "tests were skipped" in log
+
+
+def test_one_reference(run, detector, tmp_path):
+    cold = detector(0)
+    cold[:, 3, 20] += 2000
+    found, log = classes(run, tmp_path, COLD=cold)
+    assert found == {(3, 20): Defect.HOT}
+    assert "response test was skipped" in log
+
+
+@pytest.mark.parametrize(("name", "most"), [("lwir_uniform", 20), ("mwir_uniform", 4)])
+def test_real_uniform_views(run, data, tmp_path, name, most):
+    view = data / f"staring/{name}.tif"
+    result = run("detectreferences", COLD=view, LAYOUT="staring", OUTPUT=tmp_path / "mask.tif")
+    mask = read_plane(result["OUTPUT"])
+    assert np.count_nonzero(mask) <= most
+    assert has(mask, Defect.BLINKING)[19, 53] == (name == "lwir_uniform")
+
+
+def test_reflectance_and_flat_counts(run, detector, tmp_path):
+    given = files(tmp_path, INPUT=detector(1000), COLD=detector(0), WARM=detector(4000))
+    given["OUTPUT"] = tmp_path / "out.tif"
+    run("calibrate", CALIBRATION="reflectance", PANEL_REFLECTANCE=0.8, **given)
+    assert np.abs(read_frames(given["OUTPUT"]).mean(0) - 0.2).max() < 0.002
+    run("calibrate", **given)
+    flat, raw = read_frames(given["OUTPUT"]).mean(0), read_frames(given["INPUT"]).mean(0)
+    assert flat.std(1).max() < 1
+    assert np.allclose(flat.mean(1), np.median(raw, 1), rtol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("in_cold", "in_warm"), [(0.3, 0.3), (0.8, 0.1), (0.1, 0.8), (0.8, 0), (0.7, 0.7), (1, 0.2)]
+)
+def test_blinks_in_the_references_do_not_bias_the_calibration(
+    run, detector, tmp_path, in_cold, in_warm
+):
+    levels = np.random.default_rng(5).uniform(800, 2500, (200, 1, 80))
+    scene, cold, warm = detector(levels, 200), detector(0), detector(3000)
+    cold[: round(64 * in_cold), 15, 33] += 60
+    warm[: round(64 * in_warm), 15, 33] += 60
+    scene[:30, 15, 33] += 60
+    given = files(tmp_path, INPUT=scene, COLD=cold, WARM=warm)
+    result = run("calibrate", CALIBRATION="reflectance", **given, OUTPUT=tmp_path / "out.tif")
+    errors = 3000 * read_frames(result["OUTPUT"])[30:, 15, 33] - levels[30:, 0, 33]
+    assert abs(errors.mean()) < 2
+    assert errors.std() < 4

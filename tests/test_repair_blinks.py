@@ -1,0 +1,97 @@
+"""`repairblinks METHOD=adaptive`, on faults that are placed one by one."""
+
+import numpy as np
+import pytest
+from qgis.core import QgsProcessingException
+from rasters import read_frames, read_plane, write, write_frames
+
+from blindpix.algorithms.codes import Defect, Flag
+
+SIGMA = 0.02
+
+
+@pytest.fixture
+def sound(small_flight):
+    truth = read_frames(small_flight["TRUTH"])
+    return truth + np.random.default_rng(1).normal(0, SIGMA, truth.shape).astype(np.float32)
+
+
+@pytest.fixture
+def mend(run, tmp_path):
+    def mend(frames, **settings):
+        files = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_FLAGS", "OUTPUT_MASK")}
+        run("repairblinks", INPUT=write_frames(tmp_path / "in.tif", frames), **files, **settings)
+        values, flags, mask = files.values()
+        return read_frames(values), read_frames(flags), read_plane(mask)
+
+    return mend
+
+
+def test_steps_are_subtracted_and_the_measurement_is_kept(sound, mend):
+    steps = np.zeros(sound.shape, np.float32)
+    steps[3::17, 5, 5] = 12  # one line at a time
+    steps[40:100, 20, 9] = steps[200:230, 20, 9] = -15  # three blinkers in a column
+    steps[80:140, 21, 9] = 40
+    steps[::5, 30, 9] = 10
+    steps[20:60, 12, 30], steps[100:130, 12, 30], steps[170:200, 12, 30] = 10, 22, -14
+    steps[50:90, 33, 0] = steps[70:120, 33, 1] = 20  # neighbours, at the edge
+    after, flags, mask = mend(sound + SIGMA * steps)
+    assert np.array_equal(flags, (steps != 0) * Flag.BLINK_REMOVED)
+    assert np.array_equal(mask, steps.any(0) * Defect.BLINKING)
+    # A replacement would lose each sample's own noise, and so differ by a whole sigma.
+    assert np.sqrt(np.mean((after - sound)[steps != 0] ** 2)) < 0.5 * SIGMA
+
+
+def test_the_true_level_need_not_be_the_commonest(sound, mend):
+    frames = sound.copy()
+    frames[30:260, 20, 9] += 15 * SIGMA
+    after, flags, _ = mend(frames)
+    assert np.flatnonzero(flags[:, 20, 9]).tolist() == list(range(30, 260))
+    assert np.abs(after - sound).max() < SIGMA
+
+
+def test_an_element_calibrated_between_its_states(sound, mend):
+    frames = sound.copy()
+    frames[:, 20, 9] += SIGMA * np.where(np.arange(300) % 30 < 10, 14, -10)
+    assert np.abs(mend(frames)[0] - sound).max() < SIGMA
+
+
+def test_what_has_no_clean_level_is_replaced(sound, mend):
+    frames = sound.copy()
+    frames[77, 10, 10] += 30 * SIGMA
+    frames[[20, 60, 100], 25, 25] += SIGMA * np.array([20, -45, 90])
+    after, flags, _ = mend(frames)
+    assert np.array_equal(flags, (frames != sound) * Flag.PASSING_FAULT)
+    assert np.abs(after - sound).max() < 4 * SIGMA
+
+
+def test_dropouts_are_replaced_but_a_border_is_not(sound, mend):
+    frames = sound.copy()
+    frames[100, 7:9, 10:35] = frames[150:152, :, 20:45] = 0
+    dropouts = frames == 0
+    line, column = np.ogrid[:300, :64]
+    border = column < (line - 200) / 3
+    frames.transpose(1, 0, 2)[:, border] = 0
+    after, flags, _ = mend(frames)
+    assert (flags[dropouts] == Flag.PASSING_FAULT).all()
+    assert np.abs(after - sound)[100].max() < 5 * SIGMA
+    assert np.abs(after - sound)[150:152].mean() < 10 * SIGMA
+    assert not flags.transpose(1, 0, 2)[:, border].any()
+
+
+def test_one_band(data, mend):
+    image = read_frames(data / "scenes/sentinel2_swir.tif").astype(np.float32)
+    assert not mend(image)[1].any()
+    blinks = np.arange(500) % 20 < 4
+    damaged = image.copy()
+    damaged[blinks, 0, 200] += 2000
+    after, flags, _ = mend(damaged)
+    assert np.array_equal(np.nonzero(flags)[2], [200] * np.count_nonzero(flags))
+    assert (flags[blinks, 0, 200] != 0).mean() > 0.95
+    assert np.median(np.abs(after - image)[blinks, 0, 200]) < 100
+
+
+def test_staring_frames_are_sent_to_the_right_tool(run, tmp_path):
+    frames = write(tmp_path / "frames.tif", np.ones((9, 8, 8), np.uint8))
+    with pytest.raises(QgsProcessingException, match="suppressflicker"):
+        run("repairblinks", INPUT=frames, LAYOUT="staring", OUTPUT=tmp_path / "out.tif")
