@@ -18,6 +18,8 @@ from .windows import CENTRE, SIZE, window_indices
 Frames = Callable[[], Iterable[Array]]
 
 _HELD_SAMPLES = 1 << 24  # of the suspects' windows; more suspects take further readings
+_OFTEN = 6  # jumps
+_CROWD = 7  # elements of a window
 _EXAMPLES = 8000  # windows from which a covariance is learnt
 
 
@@ -66,7 +68,9 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
     stuck, absent = screen.stuck(), screen.absent()
     listed = has(mask, Defect.NEVER_TRUST | Defect.BLINKING)
     suspect = (screen.jumping() | standing | stuck | listed) & ~absent
-    doubted = (suspect | absent).ravel()
+    # A bright target leaves a trail of suspects, which an element on its path needs as neighbours.
+    often = screen.jumping(int(np.clip(screen.frames // 10, 1, _OFTEN)))
+    doubted = (often | standing | stuck | listed | absent).ravel()
     suspects, count = np.flatnonzero(suspect), screen.frames
     nothing = np.zeros((count, 0), np.float32)
     parts = [
@@ -88,18 +92,20 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
         if count > 1 and not start:
             examples = (examples - examples.mean(1, np.float64)[:, None]) / np.sqrt(1 - 1 / count)
             moving = Surroundings(examples.reshape(-1, SIZE), screen.noise, screen.least_noise)
-        # Suspects that the quick round clears serve as neighbours in the careful one.
+        # The quick round settles which suspects may serve as neighbours in the careful one.
         for careful in (False, True):
             found = departures(windows, inside & ~doubted[indices], moving, still, spots=careful)
             codes, is_stuck = mask.take(elements), stuck.take(elements)
             states = decode(found)
             states = states._replace(blind=states.blind & standing.take(elements))
-            faulty = flickers(states, found, windows) | states.blind | is_stuck
-            faulty |= listed.take(elements)
+            # A crowd that jumps to no fixed level is a sharp object in a shaking view.
+            crowd = ((often.take(indices) & inside).sum(1) >= _CROWD) & np.isnan(states.step)
+            faulty = flickers(states, found, windows) & ~crowd
+            faulty |= states.blind | is_stuck | listed.take(elements)
             if careful:
                 parts.append(_repairs(elements, windows, found, states, faulty, codes, is_stuck))
             else:
-                doubted[elements[~faulty]] = False
+                doubted[elements] = faulty
                 elements, windows, indices, inside = (
                     each[faulty] for each in (elements, windows, indices, inside)
                 )

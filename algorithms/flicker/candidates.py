@@ -25,8 +25,8 @@ class Candidates(NamedTuple):
 
 
 def median_3x3(frame: Array) -> Array:
-    """Return the median of what is not NaN in each 3x3 window, mirrored at the borders."""
-    padded = np.pad(frame, 1, "reflect")
+    """Return the median of what is not NaN in each 3x3 window, with the borders repeated."""
+    padded = np.pad(frame, 1, "edge")
     # With each column of three sorted, the median of nine is that of three values.
     low, middle, high = _sorted(padded[:-2], padded[1:-1], padded[2:])
     low = np.maximum(np.maximum(low[:, :-2], low[:, 1:-1]), low[:, 2:])
@@ -56,7 +56,13 @@ def find_candidates(frame: Array, median: Array, threshold: float, *, whole: boo
     with np.errstate(over="ignore"):
         residual = frame - median
     size = np.abs(residual)
-    marked = size > threshold * max(frame_noise(frame), least_noise(frame, whole))
+    least = threshold * max(frame_noise(frame), least_noise(frame, whole))
+    marked = size > least
+    # A window that is cut short takes a slope for a peak, so ask the border itself too.
+    for border in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):
+        line = frame[border]
+        rise = np.abs(line[1:-1] - _middle(line[:-2], line[1:-1], line[2:]))
+        marked[border][1:-1] &= ~(rise < least / 2)
     elements = np.flatnonzero(marked)
     labels, count = ndimage.label(marked, np.ones((3, 3)))
     blob, weight = labels.take(elements) - 1, size.take(elements).astype(np.float64)

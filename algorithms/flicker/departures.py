@@ -9,7 +9,7 @@ import numpy as np
 from .. import robust
 from ..codes import Array
 from .surroundings import Ring, Surroundings
-from .windows import CENTRE
+from .windows import CENTRE, SIZE
 
 LEAST_NEIGHBOURS = 3
 _SPOT_HINT, _SPOT_SEEN = 3.3, 4.5  # sigma of the best match with a spot
@@ -50,7 +50,8 @@ def departures(
         np.zeros(count),
         np.ones(count),
     )
-    patterns = usable @ (1 << np.arange(usable.shape[1]))
+    usable = usable & (np.arange(SIZE) != CENTRE)
+    patterns = usable @ (1 << np.arange(SIZE))
     for pattern in np.unique(patterns):
         members = np.flatnonzero(patterns == pattern)
         places = np.flatnonzero(usable[members[0]])

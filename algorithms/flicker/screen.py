@@ -12,7 +12,8 @@ _JUMP = 4.2  # sigma of a frame difference; noise passes it a few times in 100,0
 _SURE_JUMP = 7.0  # one of these makes a suspect, as do three of the others
 _STANDING = 6.0  # sigma of the mean image, and no less than this many of one frame
 _UNEVENNESS = 0.25  # of an impulse's surroundings, relative to its height
-_LEAST_FRAMES_STUCK = 16
+_RESTLESS = 5.0  # times the energy of the jumps that a quarter of all elements make
+_LEAST_FRAMES = 12  # in fewer, an element that stands out may be anything
 
 
 class Screen:
@@ -28,7 +29,9 @@ class Screen:
         self._total = np.zeros(plane)
         self._missing = np.zeros(plane, np.uint16)
         self._changes = np.zeros(plane, np.uint16)
-        self._score = np.zeros(plane, np.uint16)
+        self._jumps = np.zeros(plane, np.uint16)
+        self._sure = np.zeros(plane, bool)
+        self._energy = np.zeros(plane)
         self._noises: list[float] = []
         self._last: Array | None = None
 
@@ -48,7 +51,9 @@ class Screen:
                 change = frame - self._last
                 self._changes += change != 0
                 elements, heights, noise = _impulses(change, _JUMP, self.least_noise * np.sqrt(2))
-            self._score.ravel()[elements] += np.where(heights > _SURE_JUMP, 3, 1).astype(np.uint16)
+            self._jumps.ravel()[elements] += 1
+            self._sure.ravel()[elements[heights > _SURE_JUMP]] = True
+            self._energy.ravel()[elements] += (heights.astype(np.float64) * noise) ** 2
             self._noises.append(noise / np.sqrt(2))
         self._last = frame
 
@@ -66,14 +71,16 @@ class Screen:
         count = self.frames - self._missing.astype(np.float64)
         return np.where(count > 0.9 * self.frames, self._total / np.maximum(count, 1), np.nan)
 
-    def jumping(self) -> Array:
-        """Tell which elements have jumped while their neighbours did not."""
-        return self._score >= 3
+    def jumping(self, times: int = 1) -> Array:
+        """Tell which elements have jumped so many `times` while their neighbours did not."""
+        # Behind a camera's temporal filter all elements jump now and then.
+        restless = self._energy > _RESTLESS * np.quantile(thinned(self._energy), 0.75)
+        return (self._jumps >= np.where(self._sure, times, max(times, 3))) & restless
 
     def stuck(self) -> Array:
         """Tell which elements never changed, among neighbours that nearly always did."""
         lively = box_count((self._changes > 0.6 * self.frames) & ~self.absent()) >= 5
-        return (self._changes == 0) & lively & (self.frames >= _LEAST_FRAMES_STUCK)
+        return (self._changes == 0) & lively & (self.frames >= _LEAST_FRAMES)
 
     def standing(self) -> tuple[Array, float]:
         """Tell which elements stand out of the mean image, alone or in pairs; and its roughness."""
@@ -83,7 +90,7 @@ class Screen:
         found.ravel()[elements[heights * roughness > _STANDING * self.noise]] = True
         # A longer run may be a wire or an edge in a scene that stands still.
         crowded = found & (box_count(found & ~self.jumping()) > 2)
-        return found & (box_count(crowded) == 0), roughness
+        return found & (box_count(crowded) == 0) & (self.frames >= _LEAST_FRAMES), roughness
 
 
 def _impulses(image: Array, threshold: float, least: float) -> tuple[Array, Array, float]:

@@ -12,7 +12,8 @@ from .candidates import find_candidates, median_3x3
 from .tracking import PATH_FRAMES, Tracker, winding
 
 _LEAST_TRAVEL = 3.0  # pixels
-_LEAST_POINTS = 8
+_LEAST_LEAPS = 4  # times the longest step from one detection to the next
+_LEAST_POINTS = 6
 _LEAST_SEEN = 0.6  # of a track's frames
 _REACH = 100  # frames in which a target must leave its place
 
@@ -65,7 +66,10 @@ class Targets:
             points = np.array(self._points.pop(number))
             frames, places = points[:, 0].astype(int), points[:, 1:3]
             steady = len(points) >= max(_LEAST_POINTS, _LEAST_SEEN * (frames[-1] - frames[0]))
-            if steady and _travel(points) >= _LEAST_TRAVEL and not winding(places[None], _REACH)[0]:
+            # A hop between two things that stand still is straight too.
+            leap = np.hypot(*np.diff(places, axis=0).T).max(initial=0)
+            far = _travel(points) >= max(_LEAST_TRAVEL, _LEAST_LEAPS * leap)
+            if steady and far and not winding(places[None], _REACH)[0]:
                 yield Track(frames, places, float(np.nanmedian(points[:, 3])))
 
 

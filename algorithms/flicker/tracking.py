@@ -10,6 +10,7 @@ from ..codes import Array
 PATH_FRAMES = 15  # F_length; the paper uses 10 to 20
 MOST_TURN = 30.0  # Th_MOdy, in degrees
 SEARCH_RADIUS = 4.0  # pixels from where a path is expected
+_FIRST_LEAP = 2.5  # search radii, while a path has no velocity yet
 _LONGEST_GAP = 4  # frames without a match that a path survives
 _FEWEST_DIRECTIONS = 4
 
@@ -31,10 +32,10 @@ class Tracker:
         paths, ids = self.paths[alive], self.ids[alive]
         owner = np.full(len(points), -1)
         if len(paths) and len(points):
-            expected = _expected(paths)
+            expected, reach = _expected(paths, self._radius)
             distance, nearest = cKDTree(expected).query(points)
             mutual = cKDTree(points).query(expected[nearest])[1] == np.arange(len(points))
-            owner = np.where(mutual & (distance <= self._radius), nearest, -1)
+            owner = np.where(mutual & (distance <= reach[nearest]), nearest, -1)
         new = np.arange(np.count_nonzero(owner < 0))
         owner[owner < 0] = len(paths) + new
         self.paths = np.full((len(paths) + len(new), PATH_FRAMES, 2), np.nan)
@@ -71,9 +72,10 @@ def winding(paths: Array, reach: int = PATH_FRAMES) -> Array:
     return result
 
 
-def _expected(paths: Array) -> Array:
-    """Carry each path on at its mean velocity."""
+def _expected(paths: Array, radius: float) -> tuple[Array, Array]:
+    """Carry each path on at its mean velocity, and say how far from there it may turn up."""
     seen, each = ~np.isnan(paths[..., 0]), np.arange(len(paths))
     first, last = seen.argmax(1), PATH_FRAMES - 1 - seen[:, ::-1].argmax(1)
-    ahead = (PATH_FRAMES - last) / np.maximum(last - first, 1)
-    return paths[each, last] + (paths[each, last] - paths[each, first]) * ahead[:, None]
+    velocity = (paths[each, last] - paths[each, first]) / np.maximum(last - first, 1)[:, None]
+    reach = np.where(first == PATH_FRAMES - 1, _FIRST_LEAP * radius, radius + np.hypot(*velocity.T) / 2)
+    return paths[each, last] + velocity * (PATH_FRAMES - last)[:, None], reach

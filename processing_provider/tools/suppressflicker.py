@@ -63,7 +63,7 @@ TOOL = Tool(
             "SEARCH_RADIUS",
             "Search radius (pixels; jia2022 and tracks)",
             "How far from its expected place a target may be. Raise it for targets that move "
-            "further than this in a frame.",
+            "more than 2.5 times as far in a frame.",
             default=4.0,
             advanced=True,
             minimum=0,

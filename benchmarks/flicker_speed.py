@@ -1,0 +1,64 @@
+"""The speed of suppressflicker: `scripts/python -m blindpix.benchmarks.flicker_speed`."""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+from scipy import ndimage
+
+from ..workflows.simulate import simulate
+from ..workflows.suppress_flicker import METHODS, suppress_flicker
+from .table import Table
+
+FRAMES = 160
+_FILTERED = 20  # frames on which the median filter is timed
+
+
+def tables(folder: Path) -> Iterator[Table]:
+    """Time whole runs, file to file in one thread, against scipy's filter on frames in memory."""
+    scene = simulate(output=folder, scenario="flicker", lines=512, samples=640, frames=FRAMES)
+    dataset = gdal.Open(scene["SCENE"])
+    frames = dataset.ReadAsArray(band_list=list(range(1, _FILTERED + 1)))
+    filtered = _seconds(lambda: [ndimage.median_filter(frame, 3) for frame in frames]) / _FILTERED
+    times = {"scipy.ndimage.median_filter, 3x3": filtered}
+    outputs = {name: folder / f"{name}.tif" for name in ("output", "output_mask", "output_flags")}
+    for method in METHODS:
+        for suffix, tracks in (("", None), (" with TRACKS", folder / "tracks.gpkg")):
+            work = partial(suppress_flicker, input=scene["SCENE"], method=method, tracks=tracks)
+            times[method + suffix] = _seconds(partial(work, **outputs, threads=1)) / FRAMES
+    yield Table(
+        f"suppressflicker on {FRAMES} simulated frames of 640 by 512, with reading and writing",
+        ("Work", "CPU ms a frame", "CPU ratio", "Wall ms a frame", "Wall ratio"),
+        [
+            (
+                name,
+                *(
+                    cell
+                    for own, peer in zip(seconds, filtered)
+                    for cell in (f"{1000 * own:.1f}", f"{own / peer:.2f}")
+                ),
+            )
+            for name, seconds in times.items()
+        ],
+    )
+
+
+def _seconds(work: Callable[[], object]) -> np.ndarray:
+    """Return the CPU time and the wall time, each the least of two runs."""
+    runs = []
+    for _ in range(2):
+        begun = np.array([time.process_time(), time.perf_counter()])
+        work()
+        runs.append([time.process_time(), time.perf_counter()] - begun)
+    return np.min(runs, 0)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        print(*tables(Path(scratch)), sep="\n\n")
