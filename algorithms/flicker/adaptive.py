@@ -12,13 +12,15 @@ from ..codes import Array, Defect, Flag, has
 from .departures import Departures, departures
 from .screen import Screen
 from .states import WRONG, States, decode, flickers
-from .surroundings import Surroundings
+from .surroundings import Models, Surroundings, most_detailed
 from .windows import CENTRE, SIZE, window_indices
 
 Frames = Callable[[], Iterable[Array]]
 
 _HELD_SAMPLES = 1 << 24  # of the suspects' windows; more suspects take further readings
+_LISTED = Defect.NEVER_TRUST | Defect.BLINKING
 _OFTEN = 6  # jumps
+_LESSER = 0.1
 _CROWD = 7  # elements of a window
 _EXAMPLES = 8000  # windows from which a covariance is learnt
 
@@ -55,8 +57,25 @@ class Repairs(NamedTuple):
             block.put(tuple(axis[chosen] for axis in index), values[chosen], int(flag))
 
 
+class _Suspects(NamedTuple):
+    """Flat `elements`, their windows' `indices` and readings, and what is known of each."""
+
+    elements: Array
+    indices: Array
+    inside: Array
+    windows: Array
+    codes: Array
+    standing: Array
+    stuck: Array
+    restless: Array  # how many elements of the window jump often
+    lesser: Array  # places that are doubted only for jumps far smaller than the centre's
+
+    def take(self, chosen: Array) -> _Suspects:
+        return _Suspects(*(field[chosen] for field in self))
+
+
 def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
-    """Study the float32 blocks that `frames()` yields, NaN where unusable, two or more times.
+    """Study the float32 blocks that `frames()` yields, NaN where unusable, one or more times.
 
     Elements in `mask` are examined whatever they look like. `whole` is true for integer data.
     """
@@ -64,65 +83,64 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
     for block in frames():
         for frame in block:
             screen.add(frame)
+    count, stuck, absent = screen.frames, screen.stuck(), screen.absent()
     standing, roughness = screen.standing()
-    stuck, absent = screen.stuck(), screen.absent()
-    listed = has(mask, Defect.NEVER_TRUST | Defect.BLINKING)
-    suspect = (screen.jumping() | standing | stuck | listed) & ~absent
+    marked = standing | stuck | has(mask, _LISTED)
+    suspected = np.flatnonzero((screen.jumping() | marked) & ~absent)
+    if not suspected.size:
+        nothing = np.zeros((count, 0), np.uint8)
+        return Repairs(suspected, nothing, nothing, np.zeros(0), np.zeros(0, np.uint16))
     # A bright target leaves a trail of suspects, which an element on its path needs as neighbours.
-    often = screen.jumping(int(np.clip(screen.frames // 10, 1, _OFTEN)))
-    doubted = (often | standing | stuck | listed | absent).ravel()
-    suspects, count = np.flatnonzero(suspect), screen.frames
-    nothing = np.zeros((count, 0), np.float32)
-    parts = [
-        Repairs(suspects[:0], nothing.astype(np.uint8), nothing, np.zeros(0), mask.ravel()[:0])
-    ]
-    if not suspects.size:
-        return parts[0]
+    often = screen.jumping(int(np.clip(count // 10, 1, _OFTEN)))
+    doubted = (often | marked | absent).ravel()
 
     examples = screen.mean().take(_clear_windows(mask.shape, doubted, _EXAMPLES))
-    still = moving = Surroundings(examples, roughness, screen.least_noise)
+    still = Surroundings(examples, roughness, screen.least_noise)
+    models = Models(still, still, Surroundings(most_detailed(examples), roughness, screen.least_noise))
     clear = _clear_windows(mask.shape, doubted, max(_EXAMPLES // count, 100))
-    batch = max(_HELD_SAMPLES // (SIZE * count), 1)
-    for start in range(0, len(suspects), batch):
-        elements = suspects[start : start + batch]
+    parts, batch = [], max(_HELD_SAMPLES // (SIZE * count), 1)
+    for start in range(0, len(suspected), batch):
+        elements = suspected[start : start + batch]
         indices, inside = window_indices(mask.shape, elements)
-        windows = _gather(frames, np.r_[indices, clear], count)
-        windows, examples = windows[: len(elements)], windows[len(elements) :]
-        windows[np.nonzero(~inside)[0], :, np.nonzero(~inside)[1]] = np.nan
+        windows, examples = np.split(_gather(frames, np.r_[indices, clear], count), [len(indices)])
+        windows.transpose(0, 2, 1)[~inside] = np.nan
         if count > 1 and not start:
             examples = (examples - examples.mean(1, np.float64)[:, None]) / np.sqrt(1 - 1 / count)
             moving = Surroundings(examples.reshape(-1, SIZE), screen.noise, screen.least_noise)
-        # The quick round settles which suspects may serve as neighbours in the careful one.
-        for careful in (False, True):
-            found = departures(windows, inside & ~doubted[indices], moving, still, spots=careful)
-            codes, is_stuck = mask.take(elements), stuck.take(elements)
-            states = decode(found)
-            states = states._replace(blind=states.blind & standing.take(elements))
-            # A crowd that jumps to no fixed level is a sharp object in a shaking view.
-            crowd = ((often.take(indices) & inside).sum(1) >= _CROWD) & np.isnan(states.step)
-            faulty = flickers(states, found, windows) & ~crowd
-            faulty |= states.blind | is_stuck | listed.take(elements)
-            if careful:
-                parts.append(_repairs(elements, windows, found, states, faulty, codes, is_stuck))
-            else:
-                doubted[elements] = faulty
-                elements, windows, indices, inside = (
-                    each[faulty] for each in (elements, windows, indices, inside)
-                )
+            models = models._replace(moving=moving)
+        known = (plane.take(elements) for plane in (mask, standing, stuck))
+        restless = (often.take(indices) & inside).sum(1)
+        energy = screen.energy.take(indices)
+        lesser = (energy < _LESSER * energy[:, CENTRE, None]) & ~(marked | absent).take(indices)
+        suspects = _Suspects(elements, indices, inside, windows, *known, restless, lesser)
+        # A quick round settles which suspects may serve as neighbours in the careful one.
+        kept = (often.take(elements) & (restless <= 2)) | has(suspects.codes, _LISTED)
+        kept[~kept] = _examine(suspects.take(~kept), doubted, models, spots=False)[2]
+        doubted[elements] = kept
+        suspects = suspects.take(kept)
+        parts.append(_repairs(suspects, *_examine(suspects, doubted, models, spots=True)))
     return Repairs(*(np.concatenate(field, -1) for field in zip(*parts)))
 
 
-def _repairs(
-    elements: Array,
-    windows: Array,
-    found: Departures,
-    states: States,
-    faulty: Array,
-    codes: Array,
-    stuck: Array,
-) -> Repairs:
-    untrusted = has(codes, Defect.NEVER_TRUST)
-    blind = (states.blind | stuck) & ~untrusted
+def _examine(
+    suspects: _Suspects, doubted: Array, models: Models, *, spots: bool
+) -> tuple[Departures, States, Array]:
+    """Return the suspects' departures and states, and which of them are faulty."""
+    usable = suspects.inside & ~doubted[suspects.indices]
+    hemmed_in = usable.sum(1) < suspects.inside.sum(1) / 2
+    usable |= suspects.inside & suspects.lesser & hemmed_in[:, None]
+    found = departures(suspects.windows, usable, models, spots=spots)
+    states = decode(found)
+    states = states._replace(blind=(states.blind & suspects.standing) | suspects.stuck)
+    # A crowd that jumps to no fixed level is a sharp object in a shaking view.
+    crowd = (suspects.restless >= _CROWD) & np.isnan(states.step)
+    faulty = flickers(states, found, suspects.windows) & ~crowd
+    return found, states, faulty | states.blind | has(suspects.codes, _LISTED)
+
+
+def _repairs(suspects: _Suspects, found: Departures, states: States, faulty: Array) -> Repairs:
+    untrusted = has(suspects.codes, Defect.NEVER_TRUST)
+    blind = states.blind & ~untrusted
     broken = (blind | untrusted)[:, None]
     # These have no sound level to go by. One that the mask lists may have been repaired already.
     excess = np.where(broken, found.values - found.expected[:, None], states.excess)
@@ -136,9 +154,9 @@ def _repairs(
     kinds = np.select([blind & hot, blind, ~untrusted], [Defect.HOT, Defect.DEAD, Defect.BLINKING])
     used = flags.any(1)
     return Repairs(
-        elements[used],
+        suspects.elements[used],
         flags[used].T.astype(np.uint8),
-        (windows[..., CENTRE] - excess)[used].T,
+        (suspects.windows[..., CENTRE] - excess)[used].T,
         states.step[used],
         kinds[used].astype(np.uint16),
     )

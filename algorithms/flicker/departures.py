@@ -8,12 +8,14 @@ import numpy as np
 
 from .. import robust
 from ..codes import Array
-from .surroundings import Ring, Surroundings
+from .surroundings import Models, Ring
 from .windows import CENTRE, SIZE
 
 LEAST_NEIGHBOURS = 3
 _SPOT_HINT, _SPOT_SEEN = 3.3, 4.5  # sigma of the best match with a spot
+_STAR_HINT = 2.5  # the same in the still image
 _DISTURBED = 2.3  # times the usual mean square of the surroundings
+_DETAILED = 3.0  # the same, for a part of the still image to count as detailed
 _SPOT_ODDS = 0.02  # that a spot is in a window, unless the frames beside it show one
 _CHUNK = 128  # elements at a time
 
@@ -35,7 +37,7 @@ class Departures(NamedTuple):
 
 
 def departures(
-    windows: Array, usable: Array, moving: Surroundings, still: Surroundings, *, spots: bool
+    windows: Array, usable: Array, models: Models, *, spots: bool
 ) -> Departures:
     """Judge (element, frame, 25) `windows` by their (element, 25) `usable` places.
 
@@ -57,24 +59,25 @@ def departures(
         places = np.flatnonzero(usable[members[0]])
         if len(places) < LEAST_NEIGHBOURS:
             continue
-        rings = moving.ring(places), still.ring(places)
+        rings = [model.ring(places) for model in models]
         for start in range(0, len(members), _CHUNK):
             some = members[start : start + _CHUNK]
             part = windows[some]
-            found = _departures(part[..., CENTRE], part[..., places], *rings, spots)
+            found = _departures(part[..., CENTRE], part[..., places], rings, spots)
             for whole, piece in zip(result, found):
                 whole[some] = piece
     return result
 
 
-def _departures(centre: Array, around: Array, moving: Ring, still: Ring, spots: bool) -> Departures:
+def _departures(centre: Array, around: Array, rings: list[Ring], spots: bool) -> Departures:
+    moving = rings[0]
     around, unknown = _without_holes(around.astype(np.float64))
     level = around @ np.full(around.shape[2], 1 / around.shape[2])
     around -= level[..., None]
     values = np.where(unknown, np.nan, centre - level - around @ moving.weights)
     white = around @ moving.whiten
-    # The median holds the fixed pattern and the still scene. A few frames in each tell it.
-    fixed = np.median(white[:, :: 1 + 2 * (white.shape[1] // 128)], 1)
+    # The median holds the fixed pattern and the still scene. Some 30 frames tell it.
+    fixed = np.median(white[:, :: white.shape[1] // 32 | 1], 1)
     white -= fixed[:, None]
     misfit = np.einsum("efp,efp->ef", white, white) / moving.freedom
     usual = np.maximum(np.median(misfit, 1), 1)[:, None]
@@ -90,15 +93,26 @@ def _departures(centre: Array, around: Array, moving: Ring, still: Ring, spots: 
         error[disturbed] = np.sqrt(variance)
 
     image = fixed @ moving.colour
-    white = image @ still.whiten
-    expected = image @ (still.weights - moving.weights)
-    variance = still.error**2 * np.maximum((white**2).sum(1) / still.freedom, 1)
-    if spots:
-        excess, variance = still.spot(white, np.ones(len(white)), _SPOT_ODDS)
-        expected += excess
+    expected, variance, misfit = _from_still(image, rings[1], spots)
+    detailed = misfit > _DETAILED
+    if detailed.any():
+        expected[detailed], variance[detailed], _ = _from_still(image[detailed], rings[2], spots)
+    expected -= image @ moving.weights
     noise = moving.error * np.sqrt(usual[:, 0])
     calm = ~disturbed & ~np.isnan(values)
     return Departures(values, error, calm, noise, expected, np.sqrt(variance))
+
+
+def _from_still(image: Array, ring: Ring, spots: bool) -> tuple[Array, Array, Array]:
+    """Predict the centres of a still image's windows. Add the variance, and the ring's misfit."""
+    white = image @ ring.whiten
+    misfit = np.maximum((white**2).sum(1) / ring.freedom, 1)
+    expected, variance = image @ ring.weights, ring.error**2 * misfit
+    starry = ring.likeness(white) > _STAR_HINT
+    if spots and starry.any():
+        excess, variance[starry] = ring.spot(white[starry], np.ones(starry.sum()), _SPOT_ODDS)
+        expected[starry] += excess
+    return expected, variance, misfit
 
 
 def _without_holes(around: Array) -> tuple[Array, Array]:

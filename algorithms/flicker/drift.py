@@ -58,7 +58,8 @@ def _likeliest_path(values: Array, step: Array, noise: Array) -> Array:
     """Viterbi's method for levels half a `step` either side of 0, with long-tailed changes."""
     change = np.diff(values)
     stay, rise, fall = (
-        np.nan_to_num(2 * np.log1p(((change - way * step) / noise) ** 2 / 3)).T for way in (0, 1, -1)
+        np.nan_to_num(2 * np.log1p(((change - way * step) / noise) ** 2 / 3)).T
+        for way in (0, 1, -1)
     )
     favour_up = np.nan_to_num(_ANCHOR * (values * step).clip(-20, 20)).T
     dearer_up = -favour_up[0]  # the cost of the best path that ends up, less that which ends down

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
-from ..robust import MAD_TO_SIGMA
-from .windows import box_count, cut, least_noise, thinned
+from .windows import box_count, cut, fine_noise, least_noise, strips, thinned
 
 _JUMP = 4.2  # sigma of a frame difference; noise passes it a few times in 100,000 samples
 _SURE_JUMP = 7.0  # one of these makes a suspect, as do three of the others
@@ -25,20 +24,22 @@ class Screen:
     def __init__(self, plane: tuple[int, int], *, whole: bool) -> None:
         self.frames = 0
         self.least_noise = 0.0
+        self._roundings: list[float] = []
         self._whole = whole
         self._total = np.zeros(plane)
         self._missing = np.zeros(plane, np.uint16)
         self._changes = np.zeros(plane, np.uint16)
         self._jumps = np.zeros(plane, np.uint16)
         self._sure = np.zeros(plane, bool)
-        self._energy = np.zeros(plane)
+        self.energy = np.zeros(plane)  # the sum of the squares of an element's jumps
         self._noises: list[float] = []
         self._last: Array | None = None
 
     def add(self, frame: Array) -> None:
         """Take the next float32 frame, which is NaN where unusable."""
         if self.frames % 16 == 0:
-            self.least_noise = max(self.least_noise, least_noise(frame, self._whole))
+            self._roundings.append(least_noise(frame, self._whole))
+            self.least_noise = float(np.median(self._roundings))
         self.frames += 1
         holes = np.isnan(frame)
         if holes.any():
@@ -47,13 +48,12 @@ class Screen:
         else:
             self._total += frame
         if self._last is not None:
-            with np.errstate(over="ignore", invalid="ignore"):
-                change = frame - self._last
-                self._changes += change != 0
-                elements, heights, noise = _impulses(change, _JUMP, self.least_noise * np.sqrt(2))
+            change = frame - self._last
+            self._changes += change != 0
+            elements, heights, noise = _impulses(change, _JUMP, self.least_noise * np.sqrt(2))
             self._jumps.ravel()[elements] += 1
             self._sure.ravel()[elements[heights > _SURE_JUMP]] = True
-            self._energy.ravel()[elements] += (heights.astype(np.float64) * noise) ** 2
+            self.energy.ravel()[elements] += (heights.astype(np.float64) * noise) ** 2
             self._noises.append(noise / np.sqrt(2))
         self._last = frame
 
@@ -74,7 +74,7 @@ class Screen:
     def jumping(self, times: int = 1) -> Array:
         """Tell which elements have jumped so many `times` while their neighbours did not."""
         # Behind a camera's temporal filter all elements jump now and then.
-        restless = self._energy > _RESTLESS * np.quantile(thinned(self._energy), 0.75)
+        restless = self.energy > _RESTLESS * np.quantile(thinned(self.energy), 0.75)
         return (self._jumps >= np.where(self._sure, times, max(times, 3))) & restless
 
     def stuck(self) -> Array:
@@ -96,13 +96,14 @@ class Screen:
 def _impulses(image: Array, threshold: float, least: float) -> tuple[Array, Array, float]:
     """Return the elements that stand alone in `image`, their heights in sigma, and that sigma."""
     padded = np.pad(image, 1, "reflect")
-    twice = image + image
-    across, down = padded[1:-1, :-2] + padded[1:-1, 2:], padded[:-2, 1:-1] + padded[2:, 1:-1]
-    for bend in (across, down):
-        np.abs(np.subtract(bend, twice, out=bend), out=bend)
-    typical = [np.median(values) for values in map(thinned, (across, down)) if values.any()]
-    noise = max(float(max(typical, default=0)) * MAD_TO_SIGMA / np.sqrt(6), least)
-    elements = np.flatnonzero(np.fmax(across, down, out=across) > 2 * threshold * noise)
+    noise = max(fine_noise(image), least)
+    bent = np.empty(image.shape, bool)
+    for rows, strip in strips(padded):
+        twice = 2 * strip[1:-1, 1:-1]
+        across = np.abs(strip[1:-1, :-2] + strip[1:-1, 2:] - twice)
+        down = np.abs(strip[:-2, 1:-1] + strip[2:, 1:-1] - twice)
+        bent[rows] = (across > 2 * threshold * noise) | (down > 2 * threshold * noise)
+    elements = np.flatnonzero(bent)
     windows = cut(padded, elements, 1).reshape(-1, 9)
     # The means of opposite neighbours ignore a slope, and their middle two a faulty partner.
     pairs = np.sort((windows[:, :4] + windows[:, :4:-1]) / 2, 1)

@@ -46,7 +46,9 @@ def decode(found: Departures) -> States:
     level, blind = _sound_level(calm, doubt)
     level, step, width = _two_levels(calm, level)
     level[blind], step[blind] = 0, np.nan
-    drifting, lower, rise, up = follow_drift(np.where(blind[:, None], np.nan, values), np.isnan(step))
+    drifting, lower, rise, up = follow_drift(
+        np.where(blind[:, None], np.nan, values), np.isnan(step)
+    )
     low, ups = robust.median(lower, keepdims=True), up.mean(1, keepdims=True).clip(0.01, 0.99)
     upper = _merit(low + rise, ups, doubt[drifting]) > _merit(low, 1 - ups, doubt[drifting])
     level[drifting], step[drifting], width[drifting] = 0, np.where(upper, -rise, rise), 1

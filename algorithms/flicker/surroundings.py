@@ -8,6 +8,7 @@ spot on top of it, of unknown place, width and brightness.
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from ..codes import Array
 from .windows import ACROSS, CENTRE, DOWN, SIZE
 
 _PRIOR_WINDOWS = 30  # the weight of white noise in the covariance
+_DETAILED_SHARE = 0.12
 _PLANES = np.stack([np.ones(SIZE), DOWN, ACROSS], 1)
 _WIDTHS = (0.45, 0.55, 0.65, 0.77, 0.92, 1.15, 1.5)  # standard deviations, in pixels
 _NEAR = (0.125, 0.25, 0.375, 0.5, 0.65, 0.8, 1.0, 1.25, 1.55, 1.9, 2.4)  # pixels off the centre
 _TYPICAL_PEAK = 30.0  # sigma; the scale of a spot's Cauchy prior
 _SHAPE_ERROR = 0.04  # of the predicted excess: no real spot is exactly Gaussian
-_CHUNK = 64  # samples fitted at a time, to stay in the cache
+_LARGEST = 1e12  # sigma; its square must fit float32
+_CHUNK = 16  # samples fitted at a time, to stay in the cache
 
 
 class Surroundings:
@@ -44,6 +47,21 @@ class Surroundings:
     def ring(self, usable: Array) -> Ring:
         """Return the prediction from the places `usable`, indices into the window."""
         return Ring(self._covariance * self.unit**2, usable)
+
+
+class Models(NamedTuple):
+    """The surroundings of what changes, of the still image, and of its most detailed parts."""
+
+    moving: Surroundings
+    still: Surroundings
+    detailed: Surroundings
+
+
+def most_detailed(examples: Array) -> Array:
+    """Return the (window, 25) examples that a plane fits worst."""
+    examples = examples[np.isfinite(examples).all(1)]
+    detail = (examples - examples @ _PLANES @ np.linalg.pinv(_PLANES)).std(1)
+    return examples[np.argsort(-detail)[: int(_DETAILED_SHARE * len(detail))]]
 
 
 class Ring:
@@ -73,7 +91,7 @@ class Ring:
         `white` is (sample, place), and `usual` its mean square without a spot. All spots, and
         none, are averaged by their posterior; `chance` is the prior odds of there being one.
         """
-        chance = np.broadcast_to(chance, len(white))
+        chance, white = np.broadcast_to(chance, len(white)), white.clip(-_LARGEST, _LARGEST)
         parts = [
             self._fit(white[at : at + _CHUNK], usual[at : at + _CHUNK], chance[at : at + _CHUNK])
             for at in range(0, len(white), _CHUNK)
@@ -82,17 +100,18 @@ class Ring:
 
     def _fit(self, white: Array, usual: Array, chance: Array) -> tuple[Array, Array]:
         shapes, lift, peak = self._fine
-        match = white @ shapes
-        best = np.abs(match).max(1) ** 2
-        misfit = np.maximum(((white**2).sum(1) - best) / max(self.freedom - 3, 1), usual)
-        match = (match / np.sqrt(misfit)[:, None]).astype(np.float32)
+        match = white.astype(np.float32) @ shapes
         square = match * match
-        top = square.max(1)
+        best = square.max(1)
+        misfit = np.maximum(((white**2).sum(1) - best) / max(self.freedom - 3, 1), usual)
+        scale = (1 / misfit).astype(np.float32)[:, None]
+        square *= scale
+        top = best * scale[:, 0]
         weight = np.exp(np.maximum((square - top[:, None]) / 2, -50))
         weight *= peak / (1 + square * peak**2)
         none = np.exp(-np.minimum(top / 2, 50)) * len(peak) * np.sqrt(np.pi / 2) / chance
         total = weight.sum(1) + none
-        mean = (weight * match) @ lift / total
+        mean = (weight * match) @ lift / (total * np.sqrt(misfit))
         scatter = np.maximum((weight * (square + 1)) @ lift**2 / total - mean**2, 0)
         variance = misfit * (1 + scatter + (_SHAPE_ERROR * mean) ** 2) * self.error**2
         return mean * np.sqrt(misfit) * self.error, variance
@@ -109,7 +128,8 @@ class Ring:
         size = np.maximum(np.sqrt((white**2).sum(1)) * self.error, 0.05)
         lift = (spots[:, CENTRE] - ring @ self.weights) / size
         peak = 1 / (size * _TYPICAL_PEAK)
-        return white.T * (self.error / size), lift.astype(np.float32), peak.astype(np.float32)
+        shapes = white.T * (self.error / size)
+        return shapes.astype(np.float32), lift.astype(np.float32), peak.astype(np.float32)
 
 
 def _free_of_planes(covariance: Array) -> Array:

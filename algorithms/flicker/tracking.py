@@ -33,8 +33,10 @@ class Tracker:
         owner = np.full(len(points), -1)
         if len(paths) and len(points):
             expected, reach = _expected(paths, self._radius)
-            distance, nearest = cKDTree(expected).query(points)
-            mutual = cKDTree(points).query(expected[nearest])[1] == np.arange(len(points))
+            distance, nearest = cKDTree(expected, balanced_tree=False).query(points)
+            mutual = cKDTree(points, balanced_tree=False).query(expected[nearest])[1] == np.arange(
+                len(points)
+            )
             owner = np.where(mutual & (distance <= reach[nearest]), nearest, -1)
         new = np.arange(np.count_nonzero(owner < 0))
         owner[owner < 0] = len(paths) + new
@@ -77,5 +79,7 @@ def _expected(paths: Array, radius: float) -> tuple[Array, Array]:
     seen, each = ~np.isnan(paths[..., 0]), np.arange(len(paths))
     first, last = seen.argmax(1), PATH_FRAMES - 1 - seen[:, ::-1].argmax(1)
     velocity = (paths[each, last] - paths[each, first]) / np.maximum(last - first, 1)[:, None]
-    reach = np.where(first == PATH_FRAMES - 1, _FIRST_LEAP * radius, radius + np.hypot(*velocity.T) / 2)
+    reach = np.where(
+        first == PATH_FRAMES - 1, _FIRST_LEAP * radius, radius + np.hypot(*velocity.T) / 2
+    )
     return paths[each, last] + velocity * (PATH_FRAMES - last)[:, None], reach

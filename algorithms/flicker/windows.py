@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..block import Block
 from ..codes import Array, Flag, has
+from ..robust import MAD_TO_SIGMA
 
 # Places in a 5x5 window, counted row by row.
 SIZE, CENTRE = 25, 12
@@ -13,6 +16,8 @@ DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
 EDGES = np.flatnonzero(DOWN**2 + ACROSS**2 == 1)
 RIM = np.flatnonzero(np.maximum(abs(DOWN), abs(ACROSS)) == 2)
 
+_LARGEST = 1e30  # beyond it lie only no-data values that a file does not declare
+_CACHED_SAMPLES = 1 << 15
 _MOST_SATURATED = 3  # in a 3x3 window; more make a saturated object and not a faulty element
 
 
@@ -29,6 +34,8 @@ def readings(block: Block, ignored: Array) -> Array:
         for index in np.flatnonzero(saturated.any((1, 2))):
             alone = saturated[index] & (box_count(saturated[index]) <= _MOST_SATURATED)
             frames[index][alone] = block.values[index][alone]
+    if not -_LARGEST < frames.min() <= frames.max() < _LARGEST:
+        ignored = ignored | (np.abs(frames) >= _LARGEST)
     return np.where(ignored, np.float32(np.nan), frames) if ignored.any() else frames
 
 
@@ -54,11 +61,30 @@ def cut(padded: Array, elements: Array, radius: int) -> Array:
     return padded.take(corner[:, None, None] + (side[:, None] * width + side))
 
 
+def strips(padded: Array) -> Iterator[tuple[slice, Array]]:
+    """Split a frame that has a margin of 1 into parts that fit the cache: rows, and their strip."""
+    rows = max(_CACHED_SAMPLES // padded.shape[1], 1)
+    for start in range(0, len(padded) - 2, rows):
+        yield slice(start, start + rows), padded[start : start + rows + 2]
+
+
 def thinned(frame: Array) -> Array:
     """Return a few thousand of a frame's values, spread evenly, without NaN."""
-    step = max(1, int(np.sqrt(frame.size / 4000))) | 1  # odd, to meet all the readout channels
+    step = _thinning(frame)
     values = frame[::step, ::step].ravel()
     return values[~np.isnan(values)]
+
+
+def fine_noise(frame: Array) -> float:
+    """Return the standard deviation of a frame's finest detail, along its rougher axis."""
+    step, sizes = _thinning(frame), [0.0]
+    for lines in (frame[::step], frame.T[::step]):
+        first, middle, last = (lines[:, at : lines.shape[1] - 2 + at : step] for at in range(3))
+        if lines.shape[1] > 2:
+            bends = np.abs(first.astype(np.float64) + last - middle - middle)
+            bends = bends[np.isfinite(bends)]
+            sizes += [float(np.median(bends))] if bends.size else []
+    return max(sizes) * MAD_TO_SIGMA / 6**0.5
 
 
 def least_noise(frame: Array, whole: bool) -> float:
@@ -66,3 +92,8 @@ def least_noise(frame: Array, whole: bool) -> float:
     values = thinned(frame)
     size = float(np.median(np.abs(values))) if values.size else 0.0
     return max(0.4 if whole else 1e-30, 4e-7 * size)
+
+
+def _thinning(frame: Array) -> int:
+    """The step is odd, to meet all the readout channels."""
+    return int(np.sqrt(frame.size / 4000)) | 1
