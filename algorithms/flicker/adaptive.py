@@ -20,7 +20,7 @@ Frames = Callable[[], Iterable[Array]]
 _HELD_SAMPLES = 1 << 24  # of the suspects' windows; more suspects take further readings
 _LISTED = Defect.NEVER_TRUST | Defect.BLINKING
 _OFTEN = 6  # jumps
-_LESSER = 0.1
+_LESSER = 0.1  # of the energy of the centre's jumps
 _CROWD = 7  # elements of a window
 _EXAMPLES = 8000  # windows from which a covariance is learnt
 
@@ -96,7 +96,9 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
 
     examples = screen.mean().take(_clear_windows(mask.shape, doubted, _EXAMPLES))
     still = Surroundings(examples, roughness, screen.least_noise)
-    models = Models(still, still, Surroundings(most_detailed(examples), roughness, screen.least_noise))
+    models = Models(
+        still, still, Surroundings(most_detailed(examples), roughness, screen.least_noise)
+    )
     clear = _clear_windows(mask.shape, doubted, max(_EXAMPLES // count, 100))
     parts, batch = [], max(_HELD_SAMPLES // (SIZE * count), 1)
     for start in range(0, len(suspected), batch):
@@ -108,7 +110,7 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
             examples = (examples - examples.mean(1, np.float64)[:, None]) / np.sqrt(1 - 1 / count)
             moving = Surroundings(examples.reshape(-1, SIZE), screen.noise, screen.least_noise)
             models = models._replace(moving=moving)
-        known = (plane.take(elements) for plane in (mask, standing, stuck))
+        known = mask.take(elements), standing.take(elements), stuck.take(elements)
         restless = (often.take(indices) & inside).sum(1)
         energy = screen.energy.take(indices)
         lesser = (energy < _LESSER * energy[:, CENTRE, None]) & ~(marked | absent).take(indices)

@@ -36,9 +36,7 @@ class Departures(NamedTuple):
     expected_error: Array
 
 
-def departures(
-    windows: Array, usable: Array, models: Models, *, spots: bool
-) -> Departures:
+def departures(windows: Array, usable: Array, models: Models, *, spots: bool) -> Departures:
     """Judge (element, frame, 25) `windows` by their (element, 25) `usable` places.
 
     Without `spots`, which is quicker, a target only raises the error.
