@@ -19,7 +19,7 @@ _TRIAL_LINES = 200  # from each end, to choose the separator by
 _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[ed]([+-]?\d{1,3}))? ?(%?)", re.I | re.A)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 _GROUP_SPACE = re.compile(r"(?<=\d)['\u2019\u00a0\u202f](?=\d{3}(?!\d))")
-_COMMENT = ("#", "//", "!", "%")
+_COMMENT = re.compile(r'[ "]*(#(?![A-Z/0]+[!?]|N/A|#{3,}[,;\t])|//|!|%)')  # but not #DIV/0!
 _UNIT = re.compile(r"[(\[].*[)\]]|[nu\u00b5\u03bc]m|(micro|nano)(ns?|met(er|re)s?)", re.I)
 
 
@@ -32,12 +32,16 @@ class Cells:
     rows: list[Row]
     numeric: list[int]
 
-    def numbers(self, column: int) -> list[float]:
-        """Return a numeric column. A mark that the table does not use for decimals groups 1000s."""
+    def numbers(self, column: int, *, whole: bool = False) -> list[float]:
+        """Return a numeric column. A mark that the table does not use for decimals groups 1000s.
+
+        Among `whole` numbers, some of them written without a mark, either mark does.
+        """
         texts = [_match(cells[column]) for _, cells in self.rows]
+        plain = whole and any(match and match[1].isdigit() for match in texts)
         values = []
         for (line, cells), match in zip(self.rows, texts):
-            value = _value(match, self._grouping) if match else None
+            value = _value(match, ".," if plain else self._grouping) if match else None
             if value is None:
                 raise BlindpixError(
                     f"Line {line} of {self.name} has {excerpt(cells[column])} in column "
@@ -63,7 +67,7 @@ def split_cells(text: str, name: str, *, whole_numbers: bool = False) -> Cells:
     ]
     separator = _separator([line for _, line in lines], name, whole_numbers)
     rows = [(number, _split(line, separator)) for number, line in lines]
-    comments = {number for number, line in lines if line.lstrip(' "').startswith(_COMMENT)}
+    comments = {number for number, line in lines if _COMMENT.match(line)}
     kinds = _kinds([cells for number, cells in rows if number not in comments])
     numeric = [column for column, is_number in enumerate(kinds) if is_number]
     filled = [[c < len(cells) and bool(_match(cells[c])) for c in numeric] for _, cells in rows]
@@ -103,7 +107,7 @@ def _match(cell: str) -> re.Match[str] | None:
 def _value(match: re.Match[str], grouping: str) -> float | None:
     digits = match[1]
     marks = re.findall("[.,]", digits)
-    if _GROUPED.fullmatch(digits) and (len(marks) > 1 or marks[0] == grouping):
+    if _GROUPED.fullmatch(digits) and (len(marks) > 1 or marks[0] in grouping):
         digits = digits.replace(marks[0], "")
     elif len(marks) > 1:
         whole, _, fraction = digits.rpartition(marks[-1])

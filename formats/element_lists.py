@@ -82,7 +82,7 @@ def _read_csv(cells: Cells, layout: str) -> tuple[Elements, str]:
 
 
 def _whole(cells: Cells, column: int, least: int, most: int) -> Array:
-    values = cells.numbers(column)
+    values = cells.numbers(column, whole=True)
     for (line, _), value in zip(cells.rows, values):
         if not (value.is_integer() and least <= value <= most):
             raise BlindpixError(

@@ -81,18 +81,26 @@ class Parameter:
         return QgsProcessingParameters.parameterAsString(definition, parameters, context)
 
 
-class Raster(Parameter):
-    """A raster layer or file.
-
-    A file goes to the workflow unopened: QGIS would refuse a header with "not found", and leave
-    an .aux.xml beside what it does open.
+class _UnopenedRaster(QgsProcessingParameterRasterLayer):
+    """QGIS checks a file name by opening it as a layer. That refuses a header with "not found",
+    complains of a raster without georeferencing, and leaves an .aux.xml beside it.
     """
 
-    def accepts(self, definition: Any, given: Any, context: Any) -> bool:
-        return bool(given and isinstance(given, str)) or super().accepts(definition, given, context)
+    def checkValueIsAcceptable(self, given: Any, context: Any = None) -> bool:
+        return _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
+
+
+class _UnopenedRasters(QgsProcessingParameterMultipleLayers):
+    def checkValueIsAcceptable(self, given: Any, context: Any = None) -> bool:
+        listed = isinstance(given, list) and bool(given)
+        return listed or _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
+
+
+class Raster(Parameter):
+    """A raster layer or file. A file goes to the workflow unopened."""
 
     def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterRasterLayer(name, label)
+        return _UnopenedRaster(name, label)
 
     def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
         return _raster_name(parameters[self.name], context)
@@ -101,14 +109,8 @@ class Raster(Parameter):
 class Rasters(Parameter):
     """A list of raster layers or files."""
 
-    def accepts(self, definition: Any, given: Any, context: Any) -> bool:
-        named = given and isinstance(given, (str, list))
-        return bool(named) or super().accepts(definition, given, context)
-
     def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterMultipleLayers(
-            name, label, QgsProcessing.SourceType.TypeRaster
-        )
+        return _UnopenedRasters(name, label, QgsProcessing.SourceType.TypeRaster)
 
     def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
         return [_raster_name(item, context) for item in _items(parameters[self.name], context)]
@@ -265,6 +267,10 @@ def _evaluated(given: Any, context: Any) -> Any:
     if isinstance(given, QgsProperty):
         return given.value(context.expressionContext())[0]
     return given
+
+
+def _is_named(given: Any) -> bool:
+    return isinstance(given, str) and bool(given)
 
 
 def _is_empty(given: Any) -> bool:

@@ -135,6 +135,7 @@ def test_emits_map_comes_back_byte_for_byte(run, data, tmp_path):
         ("band,sample\n0,5\n", "Line 2 .* has 0 under 'band'"),
         ("band,sample\n1,2.5\n", "whole number"),
         ("band,sample\n1,5\n2,\n3,3\n", "Line 3"),
+        ('band,sample\n1,2\n1,"1,000"\n', "lists band 1, sample 1000, outside"),
         ("band,sample\n5,1\n", "lists band 5, sample 1, outside"),
         (LISTS["arsf"].replace("=3", "=4"), "headerlines=N"),
         (LISTS["arsf"].replace("=3", "=2"), "Line 3"),

@@ -54,6 +54,7 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, text):
         (PLAIN.replace("0.5,", ",", 1), "Line 2 .* '' in column 2"),
         (PLAIN.replace("8.25", "?"), "Line 2 .* '.' in column 1"),
         (PLAIN.replace("0.5,1.5", ","), "Line 2 .* '' in column 2"),
+        (PLAIN.replace("9,", "#DIV/0!,"), "Line 3"),
         (PLAIN.replace("0.75", "nan"), "Line 3"),
         (PLAIN.replace("0.75", "1e999"), "Line 3"),
         (PLAIN.replace("0.75", "0,75"), "Line 3 .* 4 cells"),
