@@ -24,6 +24,7 @@ INTERLEAVE_AXES = {
     "bil": (LINE, BAND, SAMPLE),
     "bip": (LINE, SAMPLE, BAND),
 }
+_SKIPPED_BYTES = 16 << 10  # a longer gap between wanted samples is quicker sought past than read
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,10 @@ class FlatFile:
                 file.seek(position)
                 file.write(buffer.data)
 
+    def is_across(self, axis: int) -> bool:
+        """Tell whether a window along `axis` is scattered over the whole file."""
+        return axis == INTERLEAVE_AXES[self.interleave][-1]
+
     def close(self) -> None:
         """Do nothing: the file is open only during a read or a write."""
 
@@ -98,5 +103,9 @@ class FlatFile:
             position = self.offset + index * plane_bytes
             if axis == order[1]:
                 yield position + start * plane_bytes // plane[0], part, part.shape, slice(None)
+            elif plane[1] - part.shape[1] > _SKIPPED_BYTES // self.dtype.itemsize:
+                for number, run in enumerate(part):
+                    at = position + (number * plane[1] + start) * self.dtype.itemsize
+                    yield at, run, run.shape, slice(None)
             else:
                 yield position, part, plane, slice(start, start + part.shape[1])

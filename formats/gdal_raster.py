@@ -21,6 +21,7 @@ from .layout import BAND, LINE, SAMPLE
 SPELLINGS = ("HEADER_KEYS", "BLINDPIX")
 COMMENTS = ("HEADER_COMMENTS", "BLINDPIX")
 SPECTRAL_ITEMS = ("wavelength", "fwhm", "bbl")
+_THIN_BLOCK = 64  # frames
 
 
 class GdalRaster:
@@ -38,6 +39,13 @@ class GdalRaster:
             size = window.shape[SAMPLE], window.shape[LINE]
             self.dataset.ReadAsArray(x, y, *size, buf_obj=window, band_list=bands)
             self.dataset.FlushCache()  # or GDAL's cache grows to 5 % of the machine's memory
+
+    def is_across(self, axis: int) -> bool:
+        """Tell whether a window along `axis` makes GDAL read much more than the window."""
+        if axis == BAND:
+            return bool(self.dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL")
+        width, height = self.dataset.GetRasterBand(1).GetBlockSize()
+        return bool((width if axis == SAMPLE else height) > _THIN_BLOCK)
 
     def close(self) -> None:
         """Release the file."""

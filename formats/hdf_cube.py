@@ -62,6 +62,10 @@ class HdfCube:
             raise BlindpixError(f"Cannot read {self.path}. {READ_REMEDY}")
         stored[...] = values
 
+    def is_across(self, axis: int) -> bool:
+        """Tell whether a window along `axis` is scattered over the whole array."""
+        return axis == self.axes[-1]
+
     def close(self) -> None:
         """Release the file."""
         with _LIBRARY:

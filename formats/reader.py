@@ -22,6 +22,7 @@ from .hdf_cube import HdfCube, open_cube
 from .info import RasterInfo
 from .layout import LAYOUT_AXES, LAYOUTS, as_raster, frame_shape
 from .limits import require_size
+from .slabs import SlabReader
 from .text import decode
 
 FileName = Union[str, "os.PathLike[str]"]
@@ -35,7 +36,7 @@ class Recording:
     layout: str
     info: RasterInfo
     files: tuple[Path, ...]
-    storage: FlatFile | GdalRaster | HdfCube
+    storage: FlatFile | GdalRaster | HdfCube | SlabReader
     doubts: tuple[str, ...] = ()
     first_frame: int = 0
 
@@ -77,7 +78,9 @@ def open_recording(path: FileName, layout: str = "pushbroom") -> Recording:
         raise BlindpixError(
             f"Cannot read {name}: {error.strerror}. Check the name and its permissions."
         ) from error
-    info = recording.info
+    info, storage, axis = recording.info, recording.storage, LAYOUT_AXES[layout][0]
+    if not isinstance(storage, SlabReader) and storage.is_across(axis):
+        recording.storage = SlabReader(storage, info, axis)
     if not _can_occur(info):
         recording.info = replace(info, nodata=None)
     for key in ("wavelength", "fwhm", "bbl"):

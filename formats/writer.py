@@ -12,6 +12,7 @@ from .flat_file import INTERLEAVE_AXES, FlatFile
 from .geotiff import GeoTiff, create_geotiff
 from .info import RasterInfo
 from .layout import BAND, LAYOUT_AXES, as_raster
+from .slabs import SlabWriter
 from .staging import Staging, files_of
 
 RASTER_SUFFIXES = (".tif", ".tiff", *ENVI_SUFFIXES)
@@ -36,13 +37,14 @@ class RasterWriter:
         self._layout = layout
         self._axis = LAYOUT_AXES[layout][0]
         self._written = 0
-        self._storage: FlatFile | GeoTiff
+        self._storage: FlatFile | GeoTiff | SlabWriter
         suffix = path.suffix.lower()
         if suffix in ENVI_SUFFIXES:
             natural = "bsq" if self._axis == BAND else "bil"
             interleave = suffix[1:] if suffix[1:] in INTERLEAVE_AXES else natural
             data, header = (staging.partial(file) for file in files_of(path))
-            self._storage = create_envi(data, header, info, interleave)
+            flat = create_envi(data, header, info, interleave)
+            self._storage = SlabWriter(flat, info, self._axis) if flat.is_across(self._axis) else flat
         else:
             self._storage = create_geotiff(
                 staging.partial(path), str(path), info, self._axis, compress=compress

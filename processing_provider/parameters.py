@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -164,7 +165,10 @@ class Number(Parameter):
         return definition
 
     def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return QgsProcessingParameters.parameterAsDouble(definition, parameters, context)
+        number = QgsProcessingParameters.parameterAsDouble(definition, parameters, context)
+        if math.isnan(number):
+            raise BlindpixError(f"{self.name} ({tr(self.label)}) is not a number. {tr(self.help)}")
+        return number
 
 
 class Integer(Number):

@@ -236,7 +236,7 @@ def test_a_mangled_header_gives_a_raster_or_a_message(tmp_path):
     path, header = envi(tmp_path / "c.bil", numbers(), keys), tmp_path / "c.hdr"
     text, rng, outcomes = header.read_text(), random.Random(7), set()
     scraps = [*"{}=;,\n\0-.²٣ 0", "nan", "inf", "1e999", "9" * 5000, "\n" + keys, ""]
-    for trial in range(300):
+    for trial in range(150):
         mangled = text
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(mangled))

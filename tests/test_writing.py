@@ -14,7 +14,9 @@ from handmade import Log, contents, copy, envi, numbers
 from osgeo import gdal, osr
 
 from blindpix.algorithms.errors import BlindpixError, Cancelled
+from blindpix.formats.flat_file import FlatFile
 from blindpix.formats.reader import open_recording
+from blindpix.formats.slabs import SlabReader, SlabWriter
 from blindpix.workflows.job import Job
 from blindpix.workflows.runner import Runner
 
@@ -43,6 +45,24 @@ def test_gdal_reads_what_was_written(tmp_path, layout, suffix):
     assert gdal.Open(str(output)).GetDriver().ShortName == ("GTiff" if suffix == ".tif" else "ENVI")
     np.testing.assert_array_equal(rasters.read_frames(output), frames)
     np.testing.assert_array_equal(rasters.read_frames(flags), 8 * np.isnan(frames))
+
+
+@pytest.mark.parametrize("samples", [50, 9000])
+def test_frames_across_the_grain_pass_through_slabs(tmp_path, samples):
+    frames = numbers((2, 3, samples))
+    path, step = envi(tmp_path / "c.bil", frames), samples // 7
+    info, raster = open_recording(path).info, frames.transpose(1, 0, 2)
+    path.write_bytes(b"")
+    file, slab_bytes = FlatFile(path, info.shape, info.dtype, "bil"), 12 * (samples // 16)
+    writer = SlabWriter(file, info, 2, slab_bytes)
+    for start in range(0, samples, step):
+        writer.write(raster[..., start : start + step], 2, start)
+    assert path.read_bytes() == frames.tobytes()
+    reader = SlabReader(file, info, 2, slab_bytes)
+    for start in (*range(0, samples, step // 2), samples // 16 - 1, samples - 2):
+        window = np.empty_like(raster[..., start : start + 2])
+        reader.read(window, 2, start)
+        np.testing.assert_array_equal(window, raster[..., start : start + 2])
 
 
 @pytest.mark.parametrize("chain", [("a.bil",), ("a.tif",), ("a.tif", "b.bsq", "d.tif", "e.dat")])

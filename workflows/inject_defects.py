@@ -10,6 +10,7 @@ import numpy as np
 from ..algorithms import robust
 from ..algorithms.block import Block, to_type
 from ..algorithms.codes import Array, Flag, has
+from ..algorithms.errors import BlindpixError
 from ..algorithms.simulate.faults import Faults, FaultyRecording
 from ..formats.reader import FileName
 from .job import Job
@@ -32,6 +33,10 @@ def inject_defects(
     **options: Unpack[Options],
 ) -> Results:
     """Damage a copy of a recording, and write the true mask and flags."""
+    if not (0 <= bad_percent <= 50 and 0 <= blinking_percent <= 50 and seed >= 0):
+        raise BlindpixError(
+            "BAD_PERCENT and BLINKING_PERCENT run from 0 to 50, and SEED from 0 up. Correct them."
+        )
     with Job(
         "injectdefects",
         inputs={"INPUT": input, "FLAGS": flags},

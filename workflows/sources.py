@@ -18,6 +18,7 @@ from ..formats.reader import Recording
 Span = tuple[int, int]
 
 _BLOCK_SAMPLES = 1 << 20
+_FILLER = 1e30  # beyond this lie only no-data values that no header declares, such as -3.4e38
 _LEAST_DROPPED = 16  # elements; a smaller frame may well be all 0
 _STRIP = 16  # frames in a GeoTIFF strip; blocks of whole strips are written once
 
@@ -95,6 +96,8 @@ class FileSource(Source):
     def read(self, start: int, stop: int) -> Block:
         values = self.recording.read(start, stop)
         block = Block.of(values, nodata=self.info.nodata, saturation=self.saturation)
+        if values.dtype.kind == "f" and not -_FILLER < values.min() <= values.max() < _FILLER:
+            block.flags[np.abs(values) >= _FILLER] = Flag.INVALID
         dropped = self._blank_frames(values)
         if dropped and self._holds_signal:
             block.flags[dropped] |= np.where(self.excluded, 0, Flag.INVALID).astype(np.uint8)
