@@ -22,7 +22,9 @@ class _Slabs:
     def __init__(self, storage: Any, info: RasterInfo, axis: int, slab_bytes: int) -> None:
         self._storage, self._info, self._axis = storage, info, axis
         self._frames = info.shape[axis]
-        self._size = max(1, slab_bytes * self._frames // (math.prod(info.shape) * info.dtype.itemsize))
+        self._size = max(
+            1, slab_bytes * self._frames // (math.prod(info.shape) * info.dtype.itemsize)
+        )
 
     def _new(self, first: int) -> Array:
         """Return a window for the slab, whose frames are its slowest axis in memory."""
@@ -30,7 +32,9 @@ class _Slabs:
         frames = np.empty((min(self._size, self._frames - first), *plane), self._info.dtype)
         return np.moveaxis(frames, 0, self._axis)
 
-    def _overlaps(self, window: Array, start: int) -> Iterator[tuple[int, Array, tuple[slice, ...]]]:
+    def _overlaps(
+        self, window: Array, start: int
+    ) -> Iterator[tuple[int, Array, tuple[slice, ...]]]:
         """For each slab that a window meets, yield its first frame, the part, and its place."""
         stop, before = start + window.shape[self._axis], (slice(None),) * self._axis
         for first in range(start - start % self._size, stop, self._size):
@@ -46,7 +50,9 @@ class _Slabs:
 class SlabReader(_Slabs):
     """Serves the windows of `FlatFile` from the two slabs that were read last."""
 
-    def __init__(self, storage: Any, info: RasterInfo, axis: int, slab_bytes: int = SLAB_BYTES) -> None:
+    def __init__(
+        self, storage: Any, info: RasterInfo, axis: int, slab_bytes: int = SLAB_BYTES
+    ) -> None:
         super().__init__(storage, info, axis, slab_bytes)
         self._held: dict[int, Array] = {}
         self._lock = threading.Lock()
@@ -70,7 +76,9 @@ class SlabReader(_Slabs):
 class SlabWriter(_Slabs):
     """Takes the windows of `FlatFile` in order, and writes each slab once it is full."""
 
-    def __init__(self, storage: Any, info: RasterInfo, axis: int, slab_bytes: int = SLAB_BYTES) -> None:
+    def __init__(
+        self, storage: Any, info: RasterInfo, axis: int, slab_bytes: int = SLAB_BYTES
+    ) -> None:
         super().__init__(storage, info, axis, slab_bytes)
         self._slab = self._new(0)
 

@@ -44,7 +44,9 @@ class RasterWriter:
             interleave = suffix[1:] if suffix[1:] in INTERLEAVE_AXES else natural
             data, header = (staging.partial(file) for file in files_of(path))
             flat = create_envi(data, header, info, interleave)
-            self._storage = SlabWriter(flat, info, self._axis) if flat.is_across(self._axis) else flat
+            self._storage = (
+                SlabWriter(flat, info, self._axis) if flat.is_across(self._axis) else flat
+            )
         else:
             self._storage = create_geotiff(
                 staging.partial(path), str(path), info, self._axis, compress=compress

@@ -57,7 +57,9 @@ def arguments(tool, method, files, folder, layout="pushbroom"):
             series = ["MASK"] * 2 if tool.id in MASK_TOOLS else ["DARK", "COLD", "WARM"]
             given[name] = [files[key] for key in series]
         elif isinstance(parameter, READERS) and (needed or name in files):
-            given[name] = files["MASK" if tool.id in MASK_TOOLS else name if name in files else "INPUT"]
+            given[name] = files[
+                "MASK" if tool.id in MASK_TOOLS else name if name in files else "INPUT"
+            ]
         elif isinstance(parameter, parameters.RasterOutput):
             given[name] = folder / f"{name}.bsq"
         elif isinstance(parameter, parameters.FileOutput):

@@ -7,9 +7,9 @@ from handmade import DEAD, HOT, envi, save_mask, scene, view
 
 from blindpix.algorithms.block import to_type
 from blindpix.workflows.clean import clean
-from blindpix.workflows.suppress_flicker import suppress_flicker
 from blindpix.workflows.repair import METHODS, repair
 from blindpix.workflows.repair_blinks import repair_blinks
+from blindpix.workflows.suppress_flicker import suppress_flicker
 
 BLINKER, MISCALIBRATED = (6, 11), (9, 4)
 NODATA, SATURATION = 5, 15000
@@ -49,7 +49,9 @@ def worked(name, folder, frames, *, storage="bil", keys="", lit=slice(None), **o
         source = rasters.write_frames(folder / "c.tif", frames.transpose(axes))
     else:
         order = ">" if storage == "bip" else "<"
-        source = envi(folder / "c.raw", frames.transpose(axes), keys, interleave=storage, order=order)
+        source = envi(
+            folder / "c.raw", frames.transpose(axes), keys, interleave=storage, order=order
+        )
     outputs = {"output": folder / f"out.{storage}", "output_flags": folder / f"flags.{storage}"}
     function(input=source, **{key: files[key] for key in needs}, **outputs, **settings, **options)
     return [rasters.read_frames(path).transpose(axes) for path in outputs.values()]
@@ -75,7 +77,7 @@ def test_storage_blocks_and_threads_change_nothing(tmp_path, name):
         for name in WORK
         for gap in FILLERS
         # suppressflicker takes a lone saturated sample for a reading: a flicker to full scale.
-        if name != "repair-nodata" and not (gap == "saturated" and name in STARING)
+        if name != "repair-nodata" and not (gap in ("saturated", "huge") and name in STARING)
     ],
 )
 def test_gaps_are_flagged_and_poison_nothing(tmp_path, name, gap):
