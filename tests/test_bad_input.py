@@ -66,6 +66,8 @@ def arguments(tool, method, files, folder, layout="pushbroom"):
             given[name] = folder / f"{name}.csv"
         elif name in ("METHOD", "LAYOUT"):
             given[name] = method if name == "METHOD" else layout
+        elif name == "RADIANCE_UNIT":  # in which the counts are a plausible scene
+            given[name] = next(unit for unit in parameter.choices if unit.startswith("mW"))
         elif needed:
             given[name] = 1
     return given
