@@ -200,3 +200,25 @@ def test_a_given_reference_is_kept_and_a_doubtful_choice_is_refused(tmp_path):
     envi(tmp_path / "T1_b.raw", view(1000))
     with pytest.raises(BlindpixError, match=r"T1_a.raw, T1_b.raw may be the reference"):
         found(tmp_path)
+
+
+def test_clean_takes_an_owl_capture_by_its_header(run, tmp_path):
+    keys = "sensor type = OWL\nwavelength = {" + ", ".join(map(str, range(8000, 12800, 400))) + "}"
+    for name, frames in (("line", scene()), ("T1_line", view(4000)), ("T2_line", view(1000))):
+        whole = np.concatenate([frames, view(0, 32, seed=3)])
+        whole[:, 0, 0] = np.arange(len(whole))
+        envi(tmp_path / f"{name}.raw", whole, f"{keys}\nautodarkstartline = {len(frames)}")
+    temperatures = {"COLD_TEMPERATURE": 280, "WARM_TEMPERATURE": 320}
+    results = run(
+        "clean",
+        INPUT=tmp_path / "line.hdr",
+        FIND_REFERENCES=True,
+        **temperatures,
+        **outputs(tmp_path),
+    )
+    assert f"COLD is {tmp_path / 'T2_line.raw'}" in results["LOG"]
+    assert {DEAD, HOT} <= elements(results["OUTPUT_MASK"])
+    radiance = rasters.read_frames(results["OUTPUT"])
+    assert radiance[:, 0, 0].tolist() == list(range(96))
+    # At 10 um the black bodies, at 1,000 and 4,000 counts, give 7.03 and 13.43. Ground: 2,600.
+    assert radiance[:, 5].mean() == pytest.approx(7.03 + 6.4 * 1600 / 3000, abs=0.1)
