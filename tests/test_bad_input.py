@@ -53,7 +53,7 @@ def arguments(tool, method, files, folder, layout="pushbroom"):
     given = {}
     for parameter in tool.parameters:
         name, needed = parameter.name, not parameter.optional and parameter.default is None
-        if isinstance(parameter, parameters.Rasters):
+        if type(parameter) is parameters.Rasters:
             series = ["MASK"] * 2 if tool.id in MASK_TOOLS else ["DARK", "COLD", "WARM"]
             given[name] = [files[key] for key in series]
         elif isinstance(parameter, READERS) and (needed or name in files):
