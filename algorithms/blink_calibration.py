@@ -12,8 +12,9 @@ from .codes import Array
 from .detect.steady_view import SteadyView
 from .levels import Levels
 
-_UNSEEN = 4.0  # nats against a reference having spent all its frames in the other state
-_VOTE = 6.0  # nats for a state that fills every frame of every recording
+_UNSEEN = 2.5  # nats against a reference having spent all its frames in the other state
+_VOTE = 8.0  # nats for a state that fills every frame of every recording
+_WORST_FIT = 8.0  # nats, beyond which the scene bears out no pair of states
 _STEP_DOUBT = 0.08  # how well the scene measures a level, as a share of the step
 
 
@@ -51,6 +52,6 @@ def state_shifts(
     share /= views[0].frames + views[1].frames + lines
     total = np.nan_to_num(misfit + costs[0][cold] + costs[1][warm] - _VOTE * share, nan=np.inf)
     first, second, _ = np.unravel_index(total.reshape(len(step), -1).argmin(1), total.shape[1:])
-    fits = total.min((1, 2, 3)) < 2 * _UNSEEN
+    fits = total.min((1, 2, 3)) < _WORST_FIT
     index = np.arange(len(step))
     return np.where(fits, shifts[0][index, first], 0), np.where(fits, shifts[1][index, second], 0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from rasters import read_frames, read_plane, write_frames
+from rasters import read, read_frames, read_plane, write_frames
 
-from blindpix.algorithms.codes import Defect, has
+from blindpix.algorithms.codes import Defect
 
 PLANE = (24, 80)
 
@@ -73,13 +73,15 @@ def test_one_reference(run, detector, tmp_path):
     assert "response test was skipped" in log
 
 
-@pytest.mark.parametrize(("name", "most"), [("lwir_uniform", 20), ("mwir_uniform", 4)])
-def test_real_uniform_views(run, data, tmp_path, name, most):
+@pytest.mark.parametrize("name", ["lwir_uniform", "mwir_uniform"])
+def test_real_uniform_views(run, data, tmp_path, name):
     view = data / f"staring/{name}.tif"
     result = run("detectreferences", COLD=view, LAYOUT="staring", OUTPUT=tmp_path / "mask.tif")
-    mask = read_plane(result["OUTPUT"])
-    assert np.count_nonzero(mask) <= most
-    assert has(mask, Defect.BLINKING)[19, 53] == (name == "lwir_uniform")
+    mask, frames = read_plane(result["OUTPUT"]), read(view).astype(float)
+    noise = (frames - np.median(frames, (1, 2), keepdims=True)).std(0)
+    assert (mask[noise > 3 * np.median(noise)] != 0).all()
+    assert np.count_nonzero(mask[noise < 1.8 * np.median(noise)]) <= 1
+    assert (mask[19, 53] == Defect.BLINKING) == (name == "lwir_uniform")
 
 
 def test_reflectance_and_flat_counts(run, detector, tmp_path):

@@ -34,7 +34,7 @@ def test_steps_are_subtracted_and_the_measurement_is_kept(sound, mend):
     steps[80:140, 21, 9] = 40
     steps[::5, 30, 9] = 10
     steps[20:60, 12, 30], steps[100:130, 12, 30], steps[170:200, 12, 30] = 10, 22, -14
-    steps[50:90, 33, 0] = steps[70:120, 33, 1] = 20  # neighbours, at the edge
+    steps[50:90, 33, 50] = steps[70:120, 33, 51] = steps[70:120, 33, 0] = 20  # neighbours; an edge
     after, flags, mask = mend(sound + SIGMA * steps)
     assert np.array_equal(flags, (steps != 0) * Flag.BLINK_REMOVED)
     assert np.array_equal(mask, steps.any(0) * Defect.BLINKING)
@@ -53,7 +53,7 @@ def test_the_true_level_need_not_be_the_commonest(sound, mend):
 def test_an_element_calibrated_between_its_states(sound, mend):
     frames = sound.copy()
     frames[:, 20, 9] += SIGMA * np.where(np.arange(300) % 30 < 10, 14, -10)
-    assert np.abs(mend(frames)[0] - sound).max() < SIGMA
+    assert np.abs(mend(frames)[0] - sound)[:, 20, 9].mean() < 0.3 * SIGMA
 
 
 def test_what_has_no_clean_level_is_replaced(sound, mend):

@@ -69,7 +69,7 @@ def adaptive_fill(
     name, error = _best(errors)
     if np.isfinite(error):
         job.results["EXPECTED_ERROR"] = error
-        job.info(
+        job.note(
             f"Repair: {name} prediction. On {hidden.sum():,} hidden good elements it errs by "
             f"{error:.3g} RMS, their own noise included."
         )

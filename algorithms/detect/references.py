@@ -53,10 +53,10 @@ def detect_faults(
         flat, inverted, weak, strong = _response(warm_level - cold_level, error, staring, threshold)
     noisy, drifting, stuck = np.any([_noise(view, staring, threshold) for view in views], 0)
     blinking = np.any([view.blinking for view in views], 0)
-    # A blink moves the level, so a blinker's level must be far out in every state.
+    # A blink moves the level, so a blinker's level must be far out, to one side, in every state.
     for other in cold.other_levels:
-        usual = np.abs(offset + other - cold.level) <= threshold * spread
-        high, low = high & ~usual, low & ~usual
+        apart = offset + other - cold.level
+        high, low = high & ~(apart <= threshold * spread), low & ~(apart >= -threshold * spread)
     return classify(
         (unread | ((flat | stuck) & high), Defect.HOT),
         (flat | stuck, Defect.DEAD),

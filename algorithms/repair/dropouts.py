@@ -76,7 +76,8 @@ class Dropouts(NamedTuple):
         unusable = stuck | np.isnan(image)
         if np.count_nonzero(unusable) >= _AREA and stuck.any():
             area = ndimage.minimum_filter(unusable, _AREA, mode="nearest")
-            stuck &= ~ndimage.maximum_filter(area, 3 * _AREA)
+            area = ndimage.maximum_filter(area, _AREA)
+            stuck &= ~ndimage.binary_propagation(area & stuck, mask=stuck)
         if stuck.any():
             sagging = (image < self.median[row] - _FALL * self.spread[row]) & ~unusable
             beside = sagging & ndimage.maximum_filter(stuck, 5)
