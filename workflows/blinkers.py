@@ -45,6 +45,7 @@ def blinkers(
     counts_table: FileName | None = None,
     flags: FileName | None = None,
     output_flags: FileName | None = None,
+    report: FileName | None = None,
     threshold: float | None = None,
     absolute_threshold: float | None = None,
     drift_threshold: float | None = None,
@@ -57,16 +58,19 @@ def blinkers(
         "absolute_threshold": absolute_threshold,
         "drift_threshold": drift_threshold,
     }
+    if report:  # slow to load, and if matplotlib is missing that shows before any work is done
+        from .report.blinking import write_report
     with Job(
         "blinkers",
         inputs={"INPUT": input, "FLAGS": flags},
         outputs={"OUTPUT": output, "OUTPUT_FLAGS": output_flags},
-        documents={"TABLE": table, "COUNTS_TABLE": counts_table},
+        documents={"TABLE": table, "COUNTS_TABLE": counts_table, "REPORT": report},
         settings={**limits, "dark_lines": dark_lines},
         **options,
     ) as job:
         source = job.source("INPUT")
-        found = survey(job, _dark_end(job, source) if dark_lines else source, **limits)
+        view = _dark_end(job, source) if dark_lines else source
+        found = survey(job, view, **limits)
         job.save_mask(found.mask)
         blinks, frames = int(found.blinkers.blinks.sum()), int(found.blinkers.frames.sum())
         job.results.update(BLINK_COUNT=blinks, JUMP_COUNT=len(found.jumps))
@@ -80,6 +84,8 @@ def blinkers(
             write_elements(job.document("TABLE"), found)
         if job.has("COUNTS_TABLE"):
             write_counts(job.document("COUNTS_TABLE"), found)
+        if report:
+            write_report(job, view, found)
     return job.results
 
 

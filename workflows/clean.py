@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 METHODS = ("adaptive", "liu2022")
 
+Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the mask
+
 
 def clean(
     *,
@@ -39,6 +41,7 @@ def clean(
     flags: FileName | None = None,
     output_mask: FileName | None = None,
     output_flags: FileName | None = None,
+    report: FileName | None = None,
     method: str = "adaptive",
     calibration: str = "auto",
     cold_temperature: float | None = None,
@@ -60,12 +63,15 @@ def clean(
         ambient_temperature,
         panel_reflectance,
     ).resolved("none")
+    if report:  # slow to load, and if matplotlib is missing that shows before any work is done
+        from .report.cleaning import CleanReport
     cold, warm = chosen_references(input, cold, warm, find_references, options)
     references = {"COLD": cold, "WARM": warm, "DARK": dark}
     with Job(
         "clean",
         inputs={"INPUT": input, **references, "MASK": mask, "FLAGS": flags},
         outputs={"OUTPUT": output, "OUTPUT_MASK": output_mask, "OUTPUT_FLAGS": output_flags},
+        documents={"REPORT": report},
         settings={"method": method, "imaging_rows": imaging_rows, **asdict(wanted)},
         **options,
     ) as job:
@@ -74,33 +80,37 @@ def clean(
             wanted.targets(source)  # fails before any work if wavelengths are missing
         warn_if_resampled(job, source)
         if method == "liu2022":
-            result, codes = _liu2022(job, source, wanted, imaging_rows)
+            before, result, codes = _liu2022(job, source, wanted, imaging_rows)
         else:
-            result, codes = _adaptive(job, source, wanted)
-        job.save(result)
+            before, result, codes = _adaptive(job, source, wanted)
+        page = CleanReport(job, before, result) if report else None
+        job.save(result, page.blocks() if page else None)
         job.save_mask(codes, "OUTPUT_MASK")
+        if page:
+            page.write(codes, wanted.calibration)
     return job.results
 
 
-def _adaptive(job: Job, source: Source, wanted: Calibration) -> tuple[Source, Array]:
+def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
     references = References(job, source)
     mask = job.mask(source)
     if references.cold or references.darks:
         mask = mask | adaptive_mask(job, references)
-    source = calibrated(job, source, references, mask, wanted, "adaptive")
+    source = before = calibrated(job, source, references, mask, wanted, "adaptive")
     mask = mask | scene_mask(job, source)
     raw = references if wanted.calibration == "none" else None
     source = repaired(job, source, mask, raw.evening(mask) if raw else None, "adaptive")
     if source.staring:
-        return without_flicker(job, source, mask, None)
-    return without_blinks(job, source, mask, raw, "adaptive")
+        return before, *without_flicker(job, source, mask, None)
+    return before, *without_blinks(job, source, mask, raw, "adaptive")
 
 
-def _liu2022(
-    job: Job, source: Source, wanted: Calibration, imaging_rows: str | None
-) -> tuple[Source, Array]:
+def _liu2022(job: Job, source: Source, wanted: Calibration, imaging_rows: str | None) -> Chain:
     references = References(job, source)
     mask = job.mask(source) | union_mask(job, references, imaging_rows)
+    before = source
+    if job.has("REPORT"):
+        before = calibrated(job, source, references, mask, wanted, "liu2022")
     source = repaired(job, source, mask, None, "neighbours")
     source = calibrated(job, source, references, mask, wanted, "liu2022")
-    return without_blinks(job, source, mask, None, "liu2022")
+    return before, *without_blinks(job, source, mask, None, "liu2022")

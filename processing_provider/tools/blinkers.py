@@ -2,6 +2,7 @@ from dataclasses import replace
 
 from .. import harris, shared
 from ..parameters import FileOutput, Number, Result, Switch
+from ..report import REPORT
 from ..tool import REFERENCES, Tool
 
 TOOL = Tool(
@@ -66,6 +67,7 @@ TOOL = Tool(
         replace(
             shared.OUTPUT_FLAGS, help="16, known bad, in the frames that blink.", created=False
         ),
+        REPORT,
     ),
     results=(
         *shared.MASK_COUNTS,

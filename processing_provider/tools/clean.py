@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 from .. import shared
+from ..report import EXPECTED_ERROR, REPORT
 from ..tool import CLEAN, Tool
 
 TOOL = Tool(
@@ -38,6 +39,7 @@ TOOL = Tool(
         replace(shared.REPAIRED, label="Cleaned"),
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
+        REPORT,
     ),
-    results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT),
+    results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT, EXPECTED_ERROR),
 )

@@ -1,6 +1,7 @@
 from .. import shared
 from ..citations import LIU_TEMPLATES
 from ..parameters import Switch
+from ..report import EXPECTED_ERROR
 from ..tool import REPAIR, Tool
 
 TOOL = Tool(
@@ -59,5 +60,5 @@ TOOL = Tool(
         shared.REPAIRED,
         shared.OUTPUT_FLAGS,
     ),
-    results=(shared.CHANGED_COUNT,),
+    results=(shared.CHANGED_COUNT, EXPECTED_ERROR),
 )

@@ -1,0 +1,106 @@
+"""The report of `blinkers`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...algorithms import robust
+from ...algorithms.blinkers.survey import FRAMES_FOR_BLINKS, Survey
+from ...formats.layout import axis_names
+from ..job import Job
+from ..sources import Source
+from . import charts
+from .charts import Trace
+from .excerpt import SHOWN, busiest, numbers, read_picks, unit_of
+from .page import (
+    Section,
+    blink_lengths,
+    census,
+    count,
+    focal_plane,
+    frame_name,
+    place,
+    share,
+    write_page,
+)
+
+_FRAMES = 1024  # of a time series
+_DRAWN, _LISTED = 4, 10
+
+
+def write_report(job: Job, source: Source, found: Survey) -> None:
+    """Write REPORT about the steady view `source`."""
+    sections = [focal_plane(source, found.mask)]
+    if found.mask.any() and not source.staring:
+        sections.append(_worst_band(job, source, found))
+    if found.lengths:
+        sections.append(_blinks(job, source, found))
+    write_page(job, source, "Blinking elements in", _verdict(job, source, found), sections)
+
+
+def _verdict(job: Job, source: Source, found: Survey) -> list[str]:
+    verdict, blinking = [census(job, found.mask.size)], len(found.blinkers.row)
+    if blinking:
+        frames = blinking * found.frames
+        good = share(frames - int(found.blinkers.frames.sum()), frames)
+        verdict.append(f"The blinking elements are good in {good} of their frames.")
+    if found.frames < FRAMES_FOR_BLINKS:
+        verdict.append(f"Blinks and drift show only in {FRAMES_FOR_BLINKS} frames or more.")
+    noise = robust.median(np.where(found.mask == 0, found.deviation, np.nan).ravel())
+    if np.isfinite(noise):
+        verdict.append(
+            f"The median noise of the good elements is {noise:.3g}, in {unit_of(source)}."
+        )
+    return [*verdict, "This tool repairs nothing."]
+
+
+def _worst_band(job: Job, source: Source, found: Survey) -> Section:
+    faulty = found.mask != 0
+    row = int(faulty.sum(1).argmax())
+    columns = busiest(faulty[row], 2 * SHOWN)
+    (band,) = read_picks(job, source, (0, SHOWN), [lambda x: x[:, row, columns]])
+    band = band - robust.median(band, 0)
+    axes, origin = axis_names(source.layout)[::2], (0, columns.start)
+    if source.layout == "pushbroom-rotated":
+        band, axes, origin = band.T, axes[::-1], origin[::-1]
+    picture = charts.images({"": band}, axes, origin, unit_of(source))
+    text = (
+        f"Band {row + 1} has {count(int(faulty[row].sum()), 'faulty element')}. Blinks show as "
+        "dashes, and noisy elements as rough stripes."
+    )
+    return Section("The worst band", text, [("Readings less each element's median", picture)])
+
+
+def _blinks(job: Job, source: Source, found: Survey) -> Section:
+    each = found.blinkers
+    step = each.blink_level - each.level
+    worst = np.argsort(-np.abs(step) * each.frames, kind="stable")[:_LISTED]
+    names = [place(source, each.row[at], each.column[at]) for at in worst]
+    table = [
+        ("The worst blinkers", "Step", "Noise", "Blinks", "Longest", "Time blinking"),
+        *(
+            (
+                name,
+                f"{step[at]:+.3g}",
+                f"{each.noise[at]:.3g}",
+                f"{each.blinks[at]:,}",
+                f"{each.longest[at]:,}",
+                share(each.frames[at], found.frames),
+            )
+            for name, at in zip(names, worst)
+        ),
+    ]
+    drawn = worst[:_DRAWN]
+    picks = [lambda x: x[:, each.row[drawn], each.column[drawn]]]
+    (series,) = read_picks(job, source, (0, _FRAMES), picks)
+    x = numbers(source, 0, slice(_FRAMES))
+    traces = [
+        Trace(name, x, readings, levels=(each.level[at], each.blink_level[at]))
+        for name, at, readings in zip(names, drawn, series.T)
+    ]
+    picture = charts.traces(traces, frame_name(source), unit_of(source))
+    text, lengths = blink_lengths(source, found.lengths)
+    text += " The worst blinkers are those with the largest step times time spent blinking."
+    return Section(
+        "Blinks", text, [("The worst blinkers and their two levels", picture), lengths], table
+    )

@@ -1,0 +1,201 @@
+"""The report of `clean`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...algorithms.block import Block
+from ...algorithms.changes import Changes
+from ...algorithms.codes import FLAG_NAMES, Array, Flag
+from ...formats.layout import axis_names
+from ..job import Job
+from ..sources import Source
+from . import charts
+from .charts import Trace
+from .excerpt import busiest, numbers, read_picks, unit_of
+from .page import (
+    Section,
+    blink_lengths,
+    census,
+    count,
+    focal_plane,
+    frame_name,
+    place,
+    share,
+    write_page,
+)
+
+_FRAMES = 256  # that are repaired a second time, to be shown
+_CANDIDATES, _BLINKERS = 32, 4
+
+
+class CleanReport:
+    """Save `blocks()`, and then call `write`. `before` is the input in the units of `after`."""
+
+    def __init__(self, job: Job, before: Source, after: Source) -> None:
+        self._job, self._before, self._after = job, before, after
+        self._changes = Changes(after.shape)
+        self._axes = axis_names(after.layout)
+        self._unit = unit_of(after)
+
+    def blocks(self) -> Iterator[Block]:
+        """Yield the output, and count what this job did to it."""
+        job, start = self._job, 0
+        for block in job.blocks(self._after, 0.95):
+            flags = block.flags
+            if job.has("FLAGS"):
+                earlier = job.recordings("FLAGS")[0].read(start, start + len(block))
+                flags = flags & ~(earlier & Flag.CHANGED)
+            self._changes.add(flags)
+            start += len(block)
+            yield block
+
+    def write(self, mask: Array, calibration: str) -> None:
+        """Write REPORT."""
+        sections = [focal_plane(self._after, mask), self._samples()]
+        if self._changes.changed.any():
+            sections += self._comparisons()
+        write_page(self._job, self._after, "Cleaning of", self._verdict(calibration), sections)
+
+    def _verdict(self, calibration: str) -> list[str]:
+        size = self._changes.changed.size
+        samples = size * self._after.shape[0]
+        changed = self._changes.samples(Flag.CHANGED)
+        headline = (
+            f"Repaired {count(changed, 'sample')}, {share(changed, samples)} of the recording."
+        )
+        verdict = [headline if changed else "No sample was repaired.", census(self._job, size)]
+        others = "All other samples" if changed else "All samples"
+        if calibration == "none":
+            verdict.append(f"{others} are bit for bit the input.")
+        else:
+            target = "evened counts" if calibration == "flat" else calibration
+            verdict.append(f"{others} were only calibrated, to {target}.")
+        unusable = self._changes.samples(Flag.UNUSABLE)
+        if unusable:
+            verdict.append(
+                f"Not to be used: {count(unusable, 'sample')} ({share(unusable, samples)}), "
+                "saturated, no-data or beyond repair."
+            )
+        return verdict
+
+    def _samples(self) -> Section:
+        error, samples = (
+            self._job.results.get("EXPECTED_ERROR"),
+            int(np.prod(self._after.shape, dtype=np.int64)),
+        )
+        if error is not None:
+            text = (
+                f"Expect a replaced sample to be off by {error:.3g} RMS, in {self._unit}. That is "
+                "the error of the same repair on good elements that were hidden from it, and it "
+                "includes their own noise."
+            )
+        elif self._changes.samples(Flag.CHANGED):
+            text = "The error of these repairs was not measured in this run."
+        else:
+            text = "Nothing was repaired."
+        rows = [
+            (f"{bit}: {FLAG_NAMES[bit]}", f"{number:,}", share(number, samples))
+            for bit, number in self._changes.by_flag().items()
+        ]
+        table = [("Flag", "Samples", "Share"), *rows] if rows else []
+        return Section("Repairs and their expected error", text, table=table)
+
+    def _comparisons(self) -> list[Section]:
+        """Read the busiest frames once more, before and after, for all the pictures."""
+        changes, source = self._changes, self._after
+        frames = busiest(changes.by_frame, _FRAMES)
+        worst = np.argsort(-changes.passing, axis=None, kind="stable")[:_CANDIDATES]
+        worst = worst[changes.passing.flat[worst] > 0]
+        row, column = int(changes.changed.sum(1).argmax()), int(changes.changed.sum(0).argmax())
+        columns = busiest(changes.changed.sum(0) if source.staring else changes.changed[row])
+        picks = [
+            lambda x: x.reshape(len(x), -1)[:, worst],
+            lambda x: x[:, row, columns],
+            lambda x: x[:, :, column],
+        ]
+        span = frames.start, frames.stop
+        series, band, spectra = zip(
+            *(read_picks(self._job, each, span, picks) for each in (self._before, source))
+        )
+        if source.staring:
+            pictures = [self._worst_frame(frames, columns)]
+        else:
+            pictures = [self._worst_band(band, row, frames, columns)]
+        if source.staring or source.plane[0] == 1:
+            pictures.append(self._profile(band, row, frames, columns))
+        else:
+            pictures.append(self._spectrum(spectra, column, frames))
+        text = "These show where most was changed. Before and after share one unit and one stretch."
+        sections = [Section("Before and after", text, pictures)]
+        if len(worst):
+            sections.append(self._blinks(series, worst, frames))
+        return sections
+
+    def _worst_band(
+        self, band: tuple[Array, ...], row: int, frames: slice, columns: slice
+    ) -> tuple[str, str]:
+        axes, origin = self._axes[::2], (frames.start, columns.start)
+        if self._after.layout == "pushbroom-rotated":
+            band, axes, origin = tuple(each.T for each in band), axes[::-1], origin[::-1]
+        picture = charts.images(dict(zip(("before", "after"), band)), axes, origin, self._unit)
+        return f"The worst band, {row + 1}", picture
+
+    def _worst_frame(self, frames: slice, columns: slice) -> tuple[str, str]:
+        frame = frames.start + int(self._changes.by_frame[frames].argmax())
+        rows = busiest(self._changes.changed[:, columns].sum(1))
+        planes = {
+            name: read_picks(self._job, each, (frame, frame + 1), [lambda x: x[:, rows, columns]])
+            for name, each in (("before", self._before), ("after", self._after))
+        }
+        shown = {name: picked[0][0] for name, picked in planes.items()}
+        picture = charts.images(shown, self._axes[1:], (rows.start, columns.start), self._unit)
+        return f"The worst frame, band {frame + 1}", picture
+
+    def _spectrum(self, spectra: tuple[Array, ...], column: int, frames: slice) -> tuple[str, str]:
+        source, at = self._after, _most_changed(*spectra)
+        x, label = source.info.spectral_bands()[0], "wavelength (\u00b5m)"
+        if x is None:
+            x, label = numbers(source, 1, slice(None)), "band"
+        title = f"{self._axes[0]} {frames.start + at}, {self._axes[2]} {column}"
+        trace = Trace(title, x, spectra[0][at], spectra[1][at])
+        return f"A spectrum of the worst {self._axes[2]}", charts.traces(
+            [trace], label, self._unit, clip=True
+        )
+
+    def _profile(
+        self, band: tuple[Array, ...], row: int, frames: slice, columns: slice
+    ) -> tuple[str, str]:
+        source, at = self._after, _most_changed(*band)
+        title = f"{frame_name(source)} {numbers(source, 0, frames)[at]}"
+        if source.staring:
+            title += f", line {row}"
+        trace = Trace(title, numbers(source, 2, columns), band[0][at], band[1][at])
+        return "A profile across the image", charts.traces(
+            [trace], self._axes[2], self._unit, clip=True
+        )
+
+    def _blinks(self, series: tuple[Array, ...], worst: Array, frames: slice) -> Section:
+        source, (before, after) = self._after, series
+        text, lengths = blink_lengths(source, self._changes.lengths)
+        largest = np.argsort(-np.nansum(np.abs(before - after), 0), kind="stable")[:_BLINKERS]
+        each = [
+            Trace(
+                f"{place(source, *divmod(int(worst[at]), source.plane[1]))}: "
+                f"{count(int(self._changes.passing.flat[worst[at]]), 'sample')} repaired in all",
+                numbers(source, 0, frames),
+                before[:, at],
+                after[:, at],
+            )
+            for at in largest
+        ]
+        picture = ("The worst blinkers", charts.traces(each, frame_name(source), self._unit))
+        text += " A spike or a dropout counts as a blink here."
+        return Section("Blinks", text, [picture, lengths])
+
+
+def _most_changed(before: Array, after: Array) -> int:
+    """Return the frame in which most samples differ."""
+    return int(((before != after) & ~np.isnan(after)).sum(1).argmax())

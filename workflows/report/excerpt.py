@@ -1,0 +1,58 @@
+"""The few samples that a report shows, read again once it is known which they are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...algorithms.codes import Array
+from ...formats.layout import axis_names, first_number
+from ..job import Job
+from ..sources import Source, Span
+
+SHOWN = 400  # pixels along an image's side, so that a stripe one pixel wide still shows
+
+Pick = Callable[[Array], Array]  # from (frame, row, column) samples to some in each frame
+
+
+def busiest(counts: Array, length: int = SHOWN) -> slice:
+    """Return the stretch of `length` with the highest sum; of equals, the middle one."""
+    length = min(length, len(counts))
+    total = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    sums = total[length:] - total[:-length]
+    best = np.flatnonzero(sums == sums.max())
+    start = int(best[len(best) // 2])
+    return slice(start, start + length)
+
+
+def read_picks(job: Job, source: Source, span: Span, picks: Sequence[Pick]) -> list[Array]:
+    """Return each pick of the frames in `span`, with NaN for no-data. It holds few at a time."""
+    spans = [
+        (max(start, span[0]), min(stop, span[1]))
+        for start, stop in source.spans(job.block_frames)
+        if start < span[1] and span[0] < stop
+    ]
+
+    def read(part: Span) -> list[Array]:
+        values = source.read(*part).values
+        return [_floats(pick(values), source.info.nodata) for pick in picks]
+
+    return [np.concatenate(parts) for parts in zip(*job.map(read, spans, 0))]
+
+
+def numbers(source: Source, axis: int, part: slice) -> Array:
+    """Return the numbers that users give a `part` of the frames (0), rows (1) or columns (2)."""
+    return np.arange(source.shape[axis])[part] + first_number(axis_names(source.layout)[axis])
+
+
+def unit_of(source: Source) -> str:
+    """Return the unit of the samples, or a stand-in."""
+    return (source.info.key("data units") or "").strip("{} ") or "the input's units"
+
+
+def _floats(values: Array, nodata: float | None) -> Array:
+    floats = values.astype(np.float64)
+    # Beyond this a float is a marker, and would overflow the scale of a plot.
+    floats[(floats == nodata) | ~(np.abs(floats) < 1e30)] = np.nan
+    return floats
