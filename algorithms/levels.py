@@ -14,6 +14,8 @@ MOST_LEVELS = 4
 LEVEL_PENALTY = 14.0
 _LEAST_SEPARATION = 2.8  # widths; closer levels do not make a dip in the histogram
 _EXPLAINED = 1.15  # a width within this factor of the expected noise leaves no level to find
+_CLEAR_SEPARATION = 8.0  # widths; between such levels the first cut is already right
+_STRAY = 4.2  # widths; a value so far from every level may belong to a further one
 _REFINEMENTS = 4
 
 
@@ -62,15 +64,22 @@ def fit_levels(series: Array, noise: Array, *, penalty: Array | float = LEVEL_PE
         if number > 1:
             edges = _cut(sums[active], squares[active], edges)
         fit = _from_edges(sums[active], squares[active], edges)
-        fit, likelihood = _refined(ordered[active], known[active], fit)
-        score = np.where(_distinct(fit), likelihood - penalties[active] * number, -np.inf)
+        close = np.flatnonzero(~_distinct(fit, _CLEAR_SEPARATION))
+        if close.size:
+            some = active[close]
+            for whole, part in zip(fit, _refined(ordered[some], known[some], fit.take(close))):
+                whole[close] = part
+        likelihood, worst = _likelihood(ordered[active], known[active], fit)
+        score = np.where(
+            _distinct(fit, _LEAST_SEPARATION), likelihood - penalties[active] * number, -np.inf
+        )
         better = score > best_score[active]
         chosen = active[better]
         best_score[chosen], best.width[chosen] = score[better], fit.width[better]
         best.values[chosen, :number] = fit.values[better]
         best.shares[chosen, :number] = fit.shares[better]
         worth_more = (count[active] > 2 * number) & (
-            (number == 1) | (better & (number == 2)) | (fit.width > _EXPLAINED)
+            (number == 1) | (better & (worst > _STRAY)) | (fit.width > _EXPLAINED)
         )
         active, edges = active[worth_more], edges[worth_more]
         if not active.size:
@@ -99,10 +108,12 @@ def _cut(sums: Array, squares: Array, edges: Array) -> Array:
     group = np.zeros(sums.shape, np.intp)
     for inner in edges.T[1:-1]:
         group += at >= inner[:, None]
-    low, high = np.take_along_axis(edges, group, 1), np.take_along_axis(edges, group + 1, 1)
+    group += np.arange(len(edges))[:, None] * edges.shape[1]
+    low, high = edges.take(group), edges.take(group + 1)
+    at_edges = np.take_along_axis(sums, edges, 1)
     below, above = np.maximum(at - low, 1), np.maximum(high - at, 1)
-    gap = (np.take_along_axis(sums, high, 1) - sums) / above
-    gap -= (sums - np.take_along_axis(sums, low, 1)) / below
+    gap = (at_edges.take(group + 1) - sums) / above
+    gap -= (sums - at_edges.take(group)) / below
     count = edges[:, -1:]
     within = _from_edges(sums, squares, edges).width[:, None] ** 2 * count
     width = _width(within - gap**2 * below * above / (below + above), count)
@@ -125,27 +136,36 @@ def _log_densities(series: Array, fit: Levels) -> Array:
     return densities + prior
 
 
-def _refined(series: Array, known: Array, fit: Levels) -> tuple[Levels, Array]:
-    """Run a few steps of expectation-maximisation. Return the fit and its log-likelihood."""
+def _beliefs(series: Array, fit: Levels) -> tuple[Array, Array, Array]:
+    """Return the (level, series, frame) densities over their largest, their sum, and its log."""
+    belief = _log_densities(series, fit)
+    top = belief.max(0)
+    belief -= top
+    np.exp(np.maximum(belief, -30, out=belief), out=belief)
+    return belief, belief.sum(0), top
+
+
+def _refined(series: Array, known: Array, fit: Levels) -> Levels:
+    """Run a few steps of expectation-maximisation."""
     count = known.sum(1)
-    steps = _REFINEMENTS if fit.values.shape[1] > 1 else 0
-    while True:
-        belief = _log_densities(series, fit)
-        top = belief.max(0)
-        belief -= top
-        np.exp(np.maximum(belief, -30, out=belief), out=belief)
-        total = belief.sum(0)
-        if not steps:
-            return fit, ((top + np.log(total)) * known).sum(1, np.float64)
-        steps -= 1
+    for _ in range(_REFINEMENTS):
+        belief, total = _beliefs(series, fit)[:2]
         belief *= known / total
         sizes = belief.sum(2).T + 1e-9
         values = np.einsum("kij,ij->ik", belief, series) / sizes
-        apart = series - values.T[..., None]
-        width = _width(np.einsum("kij,kij,kij->i", belief, apart, apart), count)
+        apart = series - values.T[..., None].astype(np.float32)
+        width = _width(np.einsum("kij,kij->i", belief * apart, apart), count)
         fit = Levels(values, sizes / np.maximum(count, 1)[:, None], width)
+    return fit
 
 
-def _distinct(fit: Levels) -> Array:
+def _likelihood(series: Array, known: Array, fit: Levels) -> tuple[Array, Array]:
+    """Return the log-likelihood, and how many widths the worst value lies from every level."""
+    _, total, top = _beliefs(series, fit)
+    apart = np.abs(series - fit.values.T[..., None].astype(np.float32)).min(0) * known
+    return ((top + np.log(total)) * known).sum(1, np.float64), apart.max(1, initial=0) / fit.width
+
+
+def _distinct(fit: Levels, separation: float) -> Array:
     gaps = np.diff(np.sort(fit.values, 1), axis=1)
-    return (gaps >= _LEAST_SEPARATION * fit.width[:, None]).all(1)
+    return (gaps >= separation * fit.width[:, None]).all(1)

@@ -8,6 +8,8 @@ import numpy as np
 
 from .codes import Array
 
+_CACHED_SAMPLES = 1 << 17
+
 
 class Scaling(NamedTuple):
     """Maps a reading to `reading * gain + offset`. Both are float32 (row, column) planes."""
@@ -24,9 +26,14 @@ class Scaling(NamedTuple):
 
     def apply(self, frames: Array) -> Array:
         """Return scaled (..., row, column) values as a new float32 array."""
+        result = np.empty(frames.shape, np.float32)
+        step = max(_CACHED_SAMPLES // self.gain.size, 1) if frames.ndim > 2 else len(frames)
         with np.errstate(over="ignore", invalid="ignore"):
-            result = np.multiply(frames, self.gain, dtype=np.float32)
-            result += self.offset
+            for first in range(0, len(frames), step):
+                part = result[first : first + step]
+                part[...] = frames[first : first + step]
+                part *= self.gain
+                part += self.offset
         return result
 
     def undo(self, values: Array, elements: Any) -> Array:

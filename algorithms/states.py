@@ -9,7 +9,8 @@ from .codes import Array
 from .levels import Levels
 
 _ABRUPT = 0.6  # a blink covers at least this share of its step from one frame to the next
-_FLAT = 1.1
+_FLAT = 1.1  # times the jitter, for the width of a level
+_PLAIN = 9.0  # sigma between levels, from which each sample tells its own state
 _JUMP = 5.0  # times the usual change from frame to frame
 
 
@@ -32,12 +33,25 @@ def decode(series: Array, noise: Array, fit: Levels) -> Array:
     `noise` multiplies the fit's width, sample by sample. In each frame the chain keeps its state
     or draws a new one by the levels' shares; how often is measured on the series itself.
     """
-    used = int(fit.number.max(initial=1))
-    shares = fit.shares[:, :used].T.astype(np.float32)
-    apart = series.T[:, None] - fit.values[:, :used].T.astype(np.float32)
-    apart = np.nan_to_num(apart / (noise * fit.width[:, None]).T[:, None].astype(np.float32))
-    cost = np.where(shares > 0, 0.5 * np.square(np.clip(apart, -1e6, 1e6)), np.inf)
-    evidence = np.exp(-np.minimum(cost - cost.min(1, keepdims=True), 30)).astype(np.float32)
+    state = fit.nearest(series)
+    values = np.sort(np.where(fit.shares > 0, fit.values, np.nan), 1)
+    gap = np.fmin.reduce(np.diff(values, axis=1), 1)
+    doubtful = gap < _PLAIN * fit.width * noise.max(1, initial=1)
+    for number in np.unique(fit.number[doubtful]):
+        some = np.flatnonzero(doubtful & (fit.number == number))
+        levels = Levels(fit.values[some, :number], fit.shares[some, :number], fit.width[some])
+        state[some] = _smoothed(series[some], noise[some], levels)
+    return state
+
+
+def _smoothed(series: Array, noise: Array, fit: Levels) -> Array:
+    """The forward-backward algorithm, on (frame, level, series) arrays."""
+    shares = fit.shares.T.astype(np.float32, order="C")
+    frames = series.T.astype(np.float32, order="C")[:, None]
+    apart = frames - fit.values.T.astype(np.float32, order="C")
+    apart /= (noise * fit.width[:, None]).T.astype(np.float32, order="C")[:, None]
+    cost = 0.5 * np.square(np.clip(np.nan_to_num(apart), -1e6, 1e6))
+    evidence = np.exp(-np.minimum(cost - cost.min(1, keepdims=True), 30))
 
     nearest = (evidence * shares).argmax(1)
     changes = np.count_nonzero(np.diff(nearest, axis=0), axis=0) + 0.5

@@ -58,7 +58,7 @@ def test_each_fault_gets_its_class(run, detector, tmp_path):
 
 @pytest.mark.parametrize("frames", [1, 2, 3])
 def test_few_frames_and_an_unlit_margin(run, detector, tmp_path, frames):
-    cold, warm = detector(0, frames), detector(3000 * (np.arange(80) >= 12), frames)
+    cold, warm = detector(0, frames), detector(3000 * (np.arange(80) >= 4), frames)
     warm[:, 4, 30] = cold[:, 4, 30]
     found, log = classes(run, tmp_path, COLD=cold, WARM=warm)
     assert found == {(4, 30): Defect.DEAD}

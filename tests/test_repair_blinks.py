@@ -34,7 +34,7 @@ def test_steps_are_subtracted_and_the_measurement_is_kept(sound, mend):
     steps[80:140, 21, 9] = 40
     steps[::5, 30, 9] = 10
     steps[20:60, 12, 30], steps[100:130, 12, 30], steps[170:200, 12, 30] = 10, 22, -14
-    steps[50:90, 33, 50] = steps[70:120, 33, 51] = steps[70:120, 33, 0] = 20  # neighbours; an edge
+    steps[50:90, 33, 50] = steps[80:130, 33, 51] = steps[70:120, 33, 0] = 20  # neighbours; an edge
     after, flags, mask = mend(sound + SIGMA * steps)
     assert np.array_equal(flags, (steps != 0) * Flag.BLINK_REMOVED)
     assert np.array_equal(mask, steps.any(0) * Defect.BLINKING)

@@ -15,7 +15,8 @@ from ..algorithms.repair.blinks import (
 )
 from ..algorithms.repair.spatial_blinks import spatial_blinks
 from ..algorithms.scaling import Scaling
-from ..algorithms.scene.departures import Departures, screen
+from ..algorithms.scene.departures import Departures
+from ..algorithms.scene.screen import Screen
 from ..algorithms.scene.survey import FEWEST_FRAMES, survey
 from .job import Job
 from .scene import scene_sample
@@ -41,6 +42,7 @@ class BlinkRemover:
         if model is not None and departures is not None:
             self._learn_levels(departures)
             self._model = model.after(evening)
+            self._screen = Screen(self._model, self._untrusted, self._doubted)
 
     def __call__(self, block: Block) -> Array:
         """Repair `block` in place. Return the (row, column) plane of the elements that blinked."""
@@ -54,7 +56,7 @@ class BlinkRemover:
                 block.floats(), self._untrusted | erratic, self._evening
             )
         else:
-            departures = screen(self._model, block.floats(), self._untrusted, self._doubted)
+            departures = self._screen(block.floats())
             series = departures.series(*np.nonzero(departures.suspects & ~departures.missing))
             del departures
             element = series.rows, series.columns

@@ -21,6 +21,7 @@ from ..formats.masks import flags_info, mask_info, read_mask
 from ..formats.reader import FileName, Recording, open_recording
 from ..formats.staging import Staging
 from ..formats.writer import RasterWriter, require_raster_name
+from .blas import one_blas_thread
 from .opening import open_source
 from .options import Options, Results
 from .runner import Runner
@@ -72,6 +73,7 @@ class Job(Runner):
 
     def __enter__(self) -> Job:
         try:
+            self._open.enter_context(one_blas_thread())
             for key, names in self._inputs.items():
                 self._recordings[key] = [self._open_recording(name) for name in names]
             self._staging.protect(Path(name) for names in self._tables.values() for name in names)

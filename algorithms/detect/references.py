@@ -98,10 +98,21 @@ def matched_levels(cold: SteadyView, warm: SteadyView, *, staring: bool) -> tupl
 
 def lit_elements(span: Array, error: Array, *, staring: bool) -> Array:
     """Tell where the references differ enough to measure a response, judging by surroundings."""
-    usual = surroundings(span, staring=staring)
+    usual = _usual_response(span, staring)
     scatter = 1.4826 * surroundings(np.abs(span - usual), staring=staring)
     # A single frame tells no noise, and the scatter between neighbours must stand in for it.
     return usual > np.where(np.isnan(error), 3 * scatter, _LIT_FROM * error)
+
+
+def _usual_response(span: Array, staring: bool) -> Array:
+    """Return the surroundings' response, which falls away in a shaded margin however narrow."""
+    usual = surroundings(span, staring=staring)
+    if len(span) < 3:
+        return usual
+    light = robust.median(robust.divide(span, usual), 0)
+    shaded = np.abs(light - 1) > _LEAST_GAIN_ERROR
+    margin = np.minimum.accumulate(shaded) | np.minimum.accumulate(shaded[::-1])[::-1]
+    return usual * np.where(margin & (light < 1), light, 1)
 
 
 def response_error(cold: SteadyView, warm: SteadyView) -> Array:
@@ -144,7 +155,7 @@ def _response(
     span: Array, error: Array, staring: bool, threshold: float
 ) -> tuple[Array, Array, Array, Array]:
     """Tell where the response is absent, inverted, weak, and too strong."""
-    usual = surroundings(span, staring=staring)
+    usual = _usual_response(span, staring)
     lit = lit_elements(span, error, staring=staring)
     gain = robust.divide(span, np.where(lit, usual, np.nan))
     apart, spread, column = _contrast(span, error, staring)

@@ -24,7 +24,7 @@ _FRAMES_FOR_BLINKS = 16
 def spectral_faults(frames: Array, departures: Departures) -> Array:
     """Return the mask for the (frame, row, column) readings that gave `departures`."""
     model = departures.model
-    scores = departures.scores / departures.scale[:, None]
+    scores = np.divide(departures.scores.swapaxes(1, 2), departures.scale[:, None], order="C")
     offsets = np.where(departures.missing, np.nan, robust.mean(scores))
     sizes = np.where(
         departures.missing, np.nan, robust.MAD_TO_SIGMA * robust.median(np.abs(scores))
@@ -41,7 +41,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     element = column, band
     series = departures.series(column, band)
     readings = frames[:, series.rows, column].T.astype(np.float64)
-    errors = departures.scores[element] * series.sigma[:, None]
+    errors = departures.scores[column, :, band] * series.sigma[:, None]
     gain, gain_doubt, remainder = _regression(readings - errors, errors, departures.scale[column])
     remainder /= np.abs(series.sigma)
     share = np.abs(robust.divide(robust.mean(errors), robust.mean(readings - errors), 0))

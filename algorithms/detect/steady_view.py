@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import special
 
 from .. import robust
 from ..codes import Array
-from ..levels import MOST_LEVELS, fit_levels
+from ..levels import MOST_LEVELS, Levels, fit_levels
 from ..moments import Moments
 from ..states import is_abrupt
 
@@ -18,8 +19,11 @@ FRAMES_FOR_BLINKS = 16
 
 _CHUNK_SAMPLES = 1 << 19
 _COMMON_COLUMNS = 64  # enough to follow a whole row's movement to a sixth of the noise
-_RESTLESS = 2.5  # standard errors above the usual noise, from which a series gets a closer look
-_EXCURSION = 4.5  # the same for a single reading, in sigma
+# A series gets a closer look if its noise passes its jitter by so many standard errors, or is so
+# many times the usual, or if one reading is so many sigma out.
+_RESTLESS, _LOUD, _EXCURSION = 3.0, 1.4, 4.5
+
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 class SteadyView(NamedTuple):
@@ -54,27 +58,36 @@ def surroundings(plane: Array, *, staring: bool) -> Array:
     return robust.local_median(plane, *((5, 5) if staring else (1, 15)))
 
 
-def measure_view(frames: Array, *, staring: bool) -> SteadyView:
-    """Measure (frame, row, column) float32 readings, whose common movement is removed in place."""
+def measure_view(frames: Array, *, staring: bool, each: Mapper = map) -> SteadyView:
+    """Measure (frame, row, column) float32 readings, whose common movement is removed in place.
+
+    `each` runs the parts of the work, as `map` does.
+    """
     count, rows, columns = frames.shape
     level, noise, jitter, excursion = np.empty((4, rows, columns))
     step = max(1, _CHUNK_SAMPLES // (count * columns))
-    for first in range(0, rows, step):
-        part = slice(first, first + step)
-        level[part], noise[part], jitter[part], excursion[part] = _scatter(frames[:, part])
+    parts = [slice(first, first + step) for first in range(0, rows, step)]
+    for part, scatter in zip(parts, each(lambda part: _scatter(frames[:, part]), parts)):
+        level[part], noise[part], jitter[part], excursion[part] = scatter
     usual = _usual_noise(noise, level, frames, staring)
     others = np.full((MOST_LEVELS - 1, rows, columns), np.nan)
     shares = np.zeros((MOST_LEVELS, rows, columns), np.float32)
     shares[0] = 1
     if count >= FRAMES_FOR_BLINKS:
-        restless = noise > np.minimum(usual, jitter) * (1 + _RESTLESS / np.sqrt(count))
+        restless = noise > np.minimum(_LOUD * usual, jitter * (1 + _RESTLESS / np.sqrt(count)))
         odd = (restless | (excursion > _EXCURSION * usual)) & (noise > 0.5 * usual)
         elements = np.flatnonzero(odd)
-        for some in np.array_split(elements, len(elements) * count // _CHUNK_SAMPLES + 1):
+        groups = np.array_split(elements, len(elements) * count * 4 // _CHUNK_SAMPLES + 1)
+
+        def levels(some: Array) -> tuple[Levels, Array]:
+            series = np.ascontiguousarray(frames.reshape(count, -1)[:, some].T)
+            fit = fit_levels(series, usual.flat[some])
+            blinks = fit.number > 1
+            blinks[blinks] = is_abrupt(series[blinks], fit.take(blinks))
+            return fit, blinks
+
+        for some, (fit, blinks) in zip(groups, each(levels, groups)):
             row, column = np.unravel_index(some, odd.shape)
-            series = np.ascontiguousarray(frames[:, row, column].T)
-            fit = fit_levels(series, usual[row, column])
-            blinks = is_abrupt(series, fit)
             row, column, fit = row[blinks], column[blinks], fit.take(blinks)
             values = np.where(fit.shares > 0, fit.values, np.nan).T
             level[row, column], others[:, row, column] = values[0], values[1:]

@@ -39,7 +39,7 @@ def series_levels(series: Series, known: Array) -> tuple[Levels, Array]:
     """Fit each series' levels, of which the `known` blinkers get more readily. Also return the
     usual noise of each.
     """
-    usual = np.nan_to_num(robust.median(series.noise), nan=1)
+    usual = np.nan_to_num(robust.median(series.noise[:, ::4]), nan=1)
     values = np.where(series.noise > _DOUBTFUL * usual[:, None], np.nan, series.residuals)
     return fit_levels(values, usual, penalty=np.where(known, _KNOWN_PENALTY, LEVEL_PENALTY)), usual
 
@@ -75,20 +75,23 @@ def find_blinks(series: Series, known: Array) -> Blinks:
     state[several] = decode(residuals[several], relative[several], fit.take(several))
     level = np.take_along_axis(fit.values, state, 1)
     scatter = np.abs(residuals - level) / relative
-    width = np.fmax(robust.MAD_TO_SIGMA * robust.median(scatter), 0.8 * usual)
+    width = np.fmax(
+        robust.MAD_TO_SIGMA * robust.median(scatter[:, :: len(relative.T) // 100 + 1]), 0.8 * usual
+    )
 
     truth = true_level(fit, usual)
     steps = fit.values - truth[:, None]
-    credible = known | np.where(
-        fit.number > 1,
-        is_abrupt(residuals, fit) & ~is_echoed(series, fit),
-        np.abs(steps[:, 0]) > _LONG_BLINK * np.maximum(usual, fit.width),
-    )
+    lasting = np.abs(steps[:, 0]) > _LONG_BLINK * np.maximum(usual, fit.width)
+    credible = known | (lasting & (fit.number == 1))
+    new = np.flatnonzero(~known & (fit.number > 1))
+    credible[new] = is_abrupt(residuals[new], fit.take(new))
+    credible[new] &= ~is_echoed(series.take(new), fit.take(new))
     wrong = (np.abs(steps) > LEAST_STEP * width[:, None]) & credible[:, None]
-    inside = (state[..., None] == np.arange(steps.shape[1])) & ~np.isnan(residuals)[..., None]
-    count = inside.sum(1)
-    squares = np.einsum(
-        "ij,ijk->ik", np.minimum(np.nan_to_num(scatter / width[:, None]), 4) ** 2, inside
+    read = ~np.isnan(residuals)
+    slot = (state + np.arange(len(state))[:, None] * steps.shape[1])[read]
+    count, squares = (
+        np.bincount(slot, weights, steps.size).reshape(steps.shape)
+        for weights in (None, np.minimum(scatter / width[:, None], 4)[read] ** 2)
     )
     clean = (count >= _FEWEST) & (squares < _UNCLEAN**2 * count)
     wrong &= (count >= _FEWEST) | known[:, None]

@@ -14,6 +14,7 @@ from .interpolation import between, places
 _FALL = 6.0  # times the usual change from column to column
 _FEWEST = 3  # samples that share a stuck value other than 0
 _GAP = 0.25  # of the way from the stuck value to the band's median; few values may lie in it
+_MEASURED = 2000  # samples of each row, about
 _COMPANY = 0.6
 _PARTIAL = 0.5  # of the way from the stuck value to the median; lower values are replaced too
 _AREA = 17  # pixels; a square of stuck values as wide is a border or a gap in the recording
@@ -35,8 +36,9 @@ class Dropouts(NamedTuple):
         """Measure (frame, row, column) readings."""
         exempt = ignored | ~(np.fmax.reduce(frames) > np.fmin.reduce(frames))
         some = np.where(exempt, np.nan, frames[:: len(frames) // 16 + 1]).transpose(1, 0, 2)
-        values = some.reshape(len(some), -1)
-        changes = np.abs(np.diff(some, axis=2, append=np.nan)).reshape(len(some), -1)
+        every = some[0].size // _MEASURED * 2 + 1
+        values = some.reshape(len(some), -1)[:, ::every]
+        changes = np.abs(np.diff(some, axis=2, append=np.nan)).reshape(len(some), -1)[:, ::every]
         roughness = np.nan_to_num(robust.MAD_TO_SIGMA * robust.median(changes))
         return cls(robust.median(values), robust.spread(values), roughness, exempt)
 

@@ -17,6 +17,7 @@ from ..scaling import Scaling
 # A masked sample that is itself no-data may lie in a no-data area. It gets a value only if more
 # than this share of its donors' weight is on valid samples.
 _VALID_SHARE = 0.6
+_LARGE_FRAME = 1 << 13  # elements
 
 
 @dataclass(frozen=True)
@@ -64,37 +65,49 @@ class Fill:
         return block
 
     @cached_property
-    def _donors(self) -> tuple[Array, sparse.csr_matrix]:
-        """The elements that serve as donors, and the weights on those alone."""
-        used = np.unique(self.weights.indices)
-        return used, self.weights[:, used]
-
-    def _gather(self, frames: Array) -> Array:
-        return frames.reshape(len(frames), -1).T[self._donors[0]]
+    def _on_readings(self) -> tuple[sparse.csr_matrix, Array]:
+        """The weights and the bias with the donors' scaling folded in."""
+        bias = np.where(
+            np.diff(self.weights.indptr) == 0, np.nan, 0 if self.bias is None else self.bias
+        )
+        if self.scaling is None:
+            return self.weights, bias
+        gain, offset = (plane.ravel() for plane in self.scaling)
+        weights = self.weights.copy()
+        weights.data = weights.data * gain[weights.indices]
+        return weights, bias + self.weights @ offset.astype(np.float64)
 
     def _predict(self, frames: Array) -> tuple[Array, Array]:
-        used, weights = self._donors
-        donors = self._gather(frames)
+        weights, bias = self._on_readings
+        values, valid_share = _sums(weights, frames) + bias, np.ones((len(frames), 1))
+        holed = np.flatnonzero(np.isnan(values[:, ~np.isnan(bias)]).any(1))
+        if holed.size:
+            valid_share = np.ones(values.shape)
+            renewed, valid_share[holed] = self._without_gaps(frames[holed])
+            values[holed] = np.where(np.isnan(values[holed]), renewed, values[holed])
         if self.scaling is not None:
-            donors *= self.scaling.gain.reshape(-1, 1)[used]
-            donors += self.scaling.offset.reshape(-1, 1)[used]
-        values, valid_share = weights @ donors, np.ones((1, 1))
-        if np.isnan(values).any():
-            valid = ~np.isnan(donors)
-            size = abs(weights)
-            valid_share = divide(size @ valid, np.asarray(size.sum(1)), 0)
-            if self.complete is None:
-                total = weights @ valid * (valid_share > 0)
-                renewed = divide(weights @ np.nan_to_num(donors), np.where(total > 0, total, 0))
-            else:
-                whole = frames.copy() if self.scaling is None else self.scaling.apply(frames)
-                self.complete(whole)
-                renewed = weights @ self._gather(whole)
-            values = np.where(np.isnan(values), renewed, values)
-        values[np.diff(weights.indptr) == 0] = np.nan
-        if self.bias is not None:
-            values = values + self.bias[:, None]
-        if self.scaling is None:
-            return values.T, valid_share.T
-        elements = np.unravel_index(self.targets, frames.shape[1:])
-        return self.scaling.undo(values.T, elements), valid_share.T
+            values = self.scaling.undo(values, np.unravel_index(self.targets, frames.shape[1:]))
+        return values, valid_share
+
+    def _without_gaps(self, frames: Array) -> tuple[Array, Array]:
+        """Predict where donors are unusable. Also return the share of the weight on usable ones."""
+        frames = frames if self.scaling is None else self.scaling.apply(frames)
+        valid, size = (~np.isnan(frames)).astype(np.float32), abs(self.weights)
+        valid_share = divide(_sums(size, valid), np.asarray(size.sum(1)).T, 0)
+        if self.complete is None:
+            total = _sums(self.weights, valid)
+            values = divide(
+                _sums(self.weights, np.nan_to_num(frames)), np.where(total > 0, total, 0)
+            )
+        else:
+            self.complete(frames)
+            values = np.where(np.diff(size.indptr) == 0, np.nan, _sums(self.weights, frames))
+        return values + (0 if self.bias is None else self.bias), valid_share
+
+
+def _sums(weights: sparse.csr_matrix, frames: Array) -> Array:
+    """Return (frame, target) sums. Large frames are taken one by one, which spares a transpose."""
+    flat = frames.reshape(len(frames), -1)
+    if flat.shape[1] < _LARGE_FRAME:
+        return (weights @ flat.T).T
+    return np.stack([weights @ frame for frame in flat])

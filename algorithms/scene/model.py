@@ -15,7 +15,7 @@ _FITTED_SPECTRA = 100  # for each band; more add nothing to the covariance
 _LEAST_COLUMNS = 0.1  # share of a band's elements that must be trusted, for it to be modelled
 _FRAMES_FOR_PATTERN = 12
 _PATTERN_FROM = 1.0  # sigma between elements, from which each gets its own gain and offset
-_LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
+LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ class SceneModel:
     unit: Array
     patterned: bool
 
-    def spectra(self, frames: Array, columns: slice = slice(None)) -> Array:
+    def spectra(self, frames: Array) -> Array:
         """Return (frame, row, column) readings as centred (column, band, frame) values."""
-        gain, offset = (plane[self.bands, columns].T[..., None] for plane in self.scaling)
-        spectra = by_column(frames[..., columns], self.bands)
+        gain, offset = (plane[self.bands].T[..., None] for plane in self.scaling)
+        spectra = by_column(frames, self.bands)
         with np.errstate(over="ignore", invalid="ignore"):
             spectra *= gain
             spectra += offset
-        return np.clip(spectra, -_LARGEST, _LARGEST, out=spectra)
+        return np.clip(spectra, -LARGEST, LARGEST, out=spectra)
 
     def complete(self, frames: Array, untrusted: Array) -> None:
         """Write predictions over the NaN in (frame, row, column) readings."""
@@ -83,14 +83,14 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
     means = np.nan_to_num((level - centre) / size).astype(np.float32)[..., None]
     values -= np.nan_to_num(level).astype(np.float32)[..., None]
     values /= size.astype(np.float32)[:, None]
-    np.clip(values, -_LARGEST, _LARGEST, out=values)
+    np.clip(values, -LARGEST, LARGEST, out=values)
     some = slice(None, None, max(1, values[:, 0].size // (_FITTED_SPECTRA * max(len(bands), 100))))
 
     # Elements' offsets cannot enter a covariance of the changes along the track.
     known = earlier is not None and np.array_equal(earlier.bands, bands)
     patterned, start = False, None
     if len(frames) >= _FRAMES_FOR_PATTERN and not (known and earlier and not earlier.patterned):
-        start = gaussian.fit(values[..., some], missing, steps=2)
+        start = gaussian.fit(values[..., some], missing, steps=1)
         steps = np.diff(_scores(start, means, missing), axis=0) / np.sqrt(2)
         patterned = bool(steps.size and robust.spread(steps.ravel()) > _PATTERN_FROM)
     gain, usual = np.ones(missing.shape), means.copy()
@@ -104,9 +104,7 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
         gaussian.fill(gaussian.fit(means, missing), usual, missing)
     else:
         values += means
-        precision = gaussian.fit(
-            values[..., some], missing, start=start, steps=3 - (start is not None)
-        )
+        precision = gaussian.fit(values[..., some], missing, start=start, steps=2)
         means = usual = 0 * means
 
     def scaling(gain: Array, means: Array) -> Scaling:

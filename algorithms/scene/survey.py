@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..codes import Array
-from .departures import LEAST_BANDS, Departures, restlessness, screen
+from .departures import LEAST_BANDS, Departures
 from .model import SceneModel, learn
 from .profiles import odd_profiles
+from .screen import Screen, restlessness
 
 FEWEST_FRAMES = 8  # in which a fault can be told from the scene
 
@@ -40,12 +41,11 @@ def survey(
         if model is None or len(model.bands) < LEAST_BANDS:
             return model, None
         pause()
-        departures = screen(model, frames, untrusted, suspects)
+        departures = Screen(model, untrusted, suspects)(frames)
         restless = np.zeros(untrusted.shape)
         column, band = np.nonzero(departures.suspects & ~departures.missing)
-        restless[model.bands[band], column] = restlessness(
-            departures.scores[column, band], departures.scale[column]
-        )
+        sizes = np.abs(np.nan_to_num(departures.scores[column, :, band, None]))
+        restless[model.bands[band], column] = restlessness(sizes, departures.scale[column])[:, 0]
         harm = (restless > _SETTLED) & ~suspects
         suspects = doubted | (restless > 1)
         if (restless * harm).sum(1).max() < frames[:, 0].size / 500:
