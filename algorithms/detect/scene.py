@@ -17,6 +17,7 @@ _NOISY_FROM = 2.5  # times the scatter of the elements around
 _DEAD_BELOW = 0.1  # of the predicted response
 _LOST_BEYOND = 0.2  # a gain error from which an element is better replaced than rescaled
 _RESPONSIVE = 1.5  # times the scatter of the elements around, for a wrong gain to show
+_TWIN = 0.5  # the difference between two series, as a share of one's size
 _AROUND = 9  # columns; a cluster of faults may be up to half as wide
 _FRAMES_FOR_BLINKS = 16
 
@@ -48,10 +49,11 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
 
     # A road along the track may be of a material that no other column shows.
     road = lines_on_ground(robust.mean(frames, 0))[column]
-    large = ((apart[element] > _LARGE_OFFSET) & ~road) | (share > _LARGE_SHARE)
+    alone = ~_has_twin(scores, column, band)
+    large = ((apart[element] > _LARGE_OFFSET) & ~road & alone) | (share > _LARGE_SHARE)
     varying = robust.spread(scores[element]) / usual_size[element]
     wrong = biased[element] & large & (not model.patterned)
-    wrong |= scattered[element] & (~road | (varying > _NOISY_FROM))
+    wrong |= scattered[element] & alone & (~road | (varying > _NOISY_FROM))
     fit, usual = series_levels(series, np.zeros(len(column), bool))
     blinking = (
         (fit.shares[:, 1] * len(frames) > 2.5)
@@ -96,6 +98,17 @@ def stuck_elements(frames: Array, ignored: Array) -> Array:
     stuck &= robust.local_median(np.where(still, np.nan, lively), 1, 31) > 0.5
     bright = ~(low <= robust.median(robust.mean(frames, 0), keepdims=True))
     return classify((stuck & bright, Defect.HOT), (stuck, Defect.DEAD))
+
+
+def _has_twin(scores: Array, column: Array, band: Array) -> Array:
+    """Tell where a column nearby shows much the same series, as at the edge of a plume."""
+    own = scores[column, band]
+    twin = np.zeros(len(column), bool)
+    for other in (column - 2, column - 1, column + 1, column + 2):
+        theirs = scores[np.clip(other, 0, len(scores) - 1), band]
+        alike = robust.mean(np.square(own - theirs)) < _TWIN**2 * robust.mean(np.square(own))
+        twin |= alike & (other >= 0) & (other < len(scores))
+    return twin
 
 
 def _regression(predicted: Array, errors: Array, scale: Array) -> tuple[Array, Array, Array]:
