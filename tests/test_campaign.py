@@ -256,6 +256,15 @@ def test_a_rerun_redoes_just_what_changed(root, tmp_path):
     assert redone(saturation=16000) == []
 
 
+def test_asking_for_reports_redoes_the_lines_that_lack_one(run, tmp_path):
+    line(tmp_path / "north.raw")
+    out = tmp_path / "out"
+    wanted = (False, True, True)
+    runs = [run("cleancampaign", INPUT=tmp_path, OUTPUT=out, REPORTS=on) for on in wanted]
+    assert [results["CLEANED_COUNT"] for results in runs] == [1, 1, 0]
+    assert "north.raw" in (out / column(out, "report")["north.raw"]).read_text(encoding="utf-8")
+
+
 def test_viewing_a_line_leaves_it_current(tmp_path):
     source = rasters.write_frames(tmp_path / "a.tif", scene())
     clean_campaign(input=tmp_path, output=tmp_path / "out")

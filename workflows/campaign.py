@@ -49,6 +49,7 @@ def clean_campaign(
     manifest: FileName | None = None,
     find_references: bool = True,
     output_format: str = "tif",
+    reports: bool = False,
     scheduler: str | None = None,
     scheduler_timeout: float = 30.0,
     feedback: Feedback | None = None,
@@ -73,6 +74,7 @@ def clean_campaign(
         "output": f".{output_format}",
         "output_mask": "_mask.tif",
         "output_flags": "_flags.tif",
+        **({"report": "_report.html"} if reports else {}),
     }
     plan = Plan(root, folder, settings, log)
     if manifest:
@@ -192,6 +194,7 @@ def _row(line: Line, root: Path, folder: Path) -> dict[str, object]:
         "input": shown(line.path, root),
         "status": outcome.status,
         "output": shown(outputs.get("output"), folder),
+        "report": shown(outputs.get("report"), folder),
         **{key: shown(line.arguments.get(key), root) for key in _FILES},
         "pairing": line.pairing,
         **{key: line.arguments.get(key) for key in _TEMPERATURES},

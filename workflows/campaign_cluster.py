@@ -16,6 +16,7 @@ from ..algorithms.errors import BlindpixError
 from .campaign_line import FAILED, Outcome, Task, clean_line, plugin_version
 from .feedback import Feedback
 
+_INSTALL = "Install GDAL and this version of Blindpix for the scheduler and for every worker."
 _POLL = 0.1  # seconds
 _GRACE = 3.0  # seconds for running jobs to stop, and again for the connection to close
 
@@ -125,11 +126,12 @@ class _Session(threading.Thread):
     async def _drive(self, client: Any) -> None:
         await asyncio.wait_for(client, self._timeout)
         self._connected = True
+        await self._require_workers(client)
+        await self._require_package(client)
         pending = {
             index: client.submit(work, task, self._lease, key=f"clean-{uuid.uuid4().hex}")
             for index, task in enumerate(self._tasks)
         }
-        staffed = time.monotonic()
         while pending:
             await asyncio.sleep(2 * _POLL)
             if client.status != "running":
@@ -141,15 +143,26 @@ class _Session(threading.Thread):
                 del pending[index]
                 if outcome.status != FAILED or not self.stopping.is_set():
                     self.outcomes.put((index, outcome))
-            if await asyncio.wait_for(client.nthreads(), self._timeout):
-                staffed = time.monotonic()
-            elif self.stopping.is_set():
-                return
-            elif pending and time.monotonic() - staffed > self._timeout:
+            if pending:
+                await self._require_workers(client)
+
+    async def _require_workers(self, client: Any) -> None:
+        began = time.monotonic()
+        while not await asyncio.wait_for(client.nthreads(), self._timeout):
+            if self.stopping.is_set() or time.monotonic() - began > self._timeout:
                 raise BlindpixError(
                     f"The Dask scheduler at {self._address} has had no worker for "
                     f"{self._timeout:g} s. Start workers, or raise SCHEDULER_TIMEOUT."
                 )
+            await asyncio.sleep(2 * _POLL)
+
+    async def _require_package(self, client: Any) -> None:
+        """Ask first: a worker dies of a job that it cannot import."""
+        asking = client.run(plugin_version, on_error="return")
+        with suppress(asyncio.TimeoutError):  # Dask deals with a worker that hangs
+            for worker, answer in (await asyncio.wait_for(asking, self._timeout)).items():
+                if isinstance(answer, ImportError):
+                    raise BlindpixError(f"The worker {worker} says: {answer}. {_INSTALL}")
 
     async def _outcome(self, future: Any, task: Task) -> Outcome | None:
         """Return None if the result went down with its worker: Dask then runs the job again."""
@@ -162,12 +175,8 @@ class _Session(threading.Thread):
             return None
         error, line = await future.exception(), task.arguments["input"]
         if isinstance(error, self._dask.KilledWorker):
-            return Outcome(FAILED, f"Workers kept dying on {line}. Give them more memory.")
-        return Outcome(
-            FAILED,
-            f"The cluster could not run {line}: {error}. Install GDAL and this version of "
-            "Blindpix for the scheduler and for every worker.",
-        )
+            return Outcome(FAILED, f"Workers kept dying on {line}. See their logs and memory limit.")
+        return Outcome(FAILED, f"The cluster could not run {line}: {error}. {_INSTALL}")
 
 
 async def _close(client: Any) -> None:

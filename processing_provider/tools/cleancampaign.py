@@ -10,6 +10,7 @@ from ..parameters import (
     Number,
     RasterOutput,
     Result,
+    Switch,
     Text,
 )
 from ..tool import CLEAN, Tool
@@ -62,6 +63,11 @@ TOOL = Tool(
             "Format of the cleaned lines",
             "GeoTIFF, or ENVI with this interleave. Masks and flags are GeoTIFF.",
             choices=("tif", "bil", "bsq", "bip"),
+        ),
+        Switch(
+            "REPORTS",
+            "Write a report for each line",
+            "An HTML file beside each cleaned line, with a verdict, maps and plots.",
         ),
         Text(
             "SCHEDULER",
