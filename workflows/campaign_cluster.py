@@ -161,7 +161,7 @@ class _Session(threading.Thread):
         asking = client.run(plugin_version, on_error="return")
         with suppress(asyncio.TimeoutError):  # Dask deals with a worker that hangs
             for worker, answer in (await asyncio.wait_for(asking, self._timeout)).items():
-                if isinstance(answer, ImportError):
+                if isinstance(answer, Exception) and not isinstance(answer, OSError):  # not gone
                     raise BlindpixError(f"The worker {worker} says: {answer}. {_INSTALL}")
 
     async def _outcome(self, future: Any, task: Task) -> Outcome | None:
@@ -175,7 +175,9 @@ class _Session(threading.Thread):
             return None
         error, line = await future.exception(), task.arguments["input"]
         if isinstance(error, self._dask.KilledWorker):
-            return Outcome(FAILED, f"Workers kept dying on {line}. See their logs and memory limit.")
+            return Outcome(
+                FAILED, f"Workers kept dying on {line}. See their logs and memory limit."
+            )
         return Outcome(FAILED, f"The cluster could not run {line}: {error}. {_INSTALL}")
 
 
