@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import os
+import resource
 import subprocess
-import tempfile
+import sys
 import time
 from collections.abc import Sequence
 from functools import cache
@@ -16,18 +18,14 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def process(command: Sequence[str]) -> Cost:
-    """Run a command to its end."""
-    with tempfile.TemporaryFile("w+") as log:
-        begun = time.perf_counter()
-        child = subprocess.Popen(command, stdout=log, stderr=log)
-        _, status, usage = os.wait4(child.pid, 0)
-        seconds = time.perf_counter() - begun
-        child.returncode = os.waitstatus_to_exitcode(status)
-        if child.returncode:
-            log.seek(0)
-            raise RuntimeError(log.read())
-    return Cost(seconds, usage.ru_maxrss / 1024)
+def process(command: Sequence[object]) -> Cost:
+    """Run a command from a small process, since a child inherits its parent's peak memory."""
+    done = subprocess.run(
+        [sys.executable, __file__, *map(str, command)], capture_output=True, text=True, check=False
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Cost(*json.loads(done.stdout))
 
 
 @cache
@@ -37,12 +35,14 @@ def _qgis_process() -> str:
     return program
 
 
-def command(tool: str, **parameters: object) -> list[str]:
-    """Return the `qgis_process` command for a tool."""
-    arguments = [f"{name}={value}" for name, value in parameters.items()]
-    return [_qgis_process(), "run", f"blindpix:{tool}", "--", *arguments]
-
-
 def tool(name: str, **parameters: object) -> Cost:
     """Run a tool through `qgis_process`, QGIS's start included."""
-    return process(command(name, **parameters))
+    arguments = [f"{key}={value}" for key, value in parameters.items()]
+    return process([_qgis_process(), "run", f"blindpix:{name}", "--", *arguments])
+
+
+if __name__ == "__main__":
+    begun = time.perf_counter()
+    subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)
+    kilobytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(json.dumps([time.perf_counter() - begun, kilobytes / 1000]))

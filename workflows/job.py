@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..algorithms import blas
 from ..algorithms.block import Block
 from ..algorithms.codes import DEFECT_NAMES, Array, Defect, Flag, has, only_blinking
 from ..algorithms.errors import BlindpixError, require_choice
@@ -21,7 +22,6 @@ from ..formats.masks import flags_info, mask_info, read_mask
 from ..formats.reader import FileName, Recording, open_recording
 from ..formats.staging import Staging
 from ..formats.writer import RasterWriter, require_raster_name
-from .blas import one_blas_thread
 from .opening import open_source
 from .options import Options, Results
 from .runner import Runner
@@ -73,7 +73,7 @@ class Job(Runner):
 
     def __enter__(self) -> Job:
         try:
-            self._open.enter_context(one_blas_thread())
+            self._open.enter_context(blas.one_thread())
             for key, names in self._inputs.items():
                 self._recordings[key] = [self._open_recording(name) for name in names]
             self._staging.protect(Path(name) for names in self._tables.values() for name in names)

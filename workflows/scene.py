@@ -13,6 +13,7 @@ from .sources import Source, Stage
 
 _SAMPLES = 1 << 22
 _MOST_SAMPLES = 1 << 24
+_WINDOW_SAMPLES = 1 << 23
 _FRAMES = 96  # enough to see a blinker's levels; a very large focal plane gets fewer
 _SHARE = 0.06  # of the progress bar
 
@@ -34,7 +35,7 @@ def scene_sample(
 
 def window_frames(source: Source) -> int:
     """Return how many frames are judged together for faults that pass."""
-    return int(np.clip(_MOST_SAMPLES // (source.plane[0] * source.plane[1]), 64, 256))
+    return int(np.clip(_WINDOW_SAMPLES // (source.plane[0] * source.plane[1]), 64, 256))
 
 
 def hiding_dropouts(source: Source, dropouts: Dropouts) -> Source:

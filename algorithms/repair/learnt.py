@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .. import robust
+from ..blas import matmul
 from ..codes import Array
 from ..scene import gaussian
 from ..scene.model import SceneModel
@@ -28,12 +29,12 @@ def lag_covariances(model: SceneModel, frames: Array, untrusted: Array) -> Array
     spectra = spectra.transpose(0, 2, 1)
     result = np.zeros((3, *model.precision.shape))
     values = spectra[usable].astype(np.float64)
-    result[0] = values.T @ values / max(len(values), 1)
+    result[0] = matmul(values.T, values) / max(len(values), 1)
     for lag in (1, 2):
         # Through differences, so that the few unpaired spectra cannot outweigh the noise.
         changes = (spectra[lag:] - spectra[:-lag])[usable[lag:] & usable[:-lag]].astype(np.float64)
         if len(changes):
-            result[lag] = result[0] - changes.T @ changes / (2 * len(changes))
+            result[lag] = result[0] - matmul(changes.T, changes) / (2 * len(changes))
     return result
 
 
@@ -82,7 +83,7 @@ def _centred_weights(
     parts = [(np.arange(len(band)), column, own)]
 
     # Kriging of what the other bands cannot tell: a gas plume, or all of a one-band image.
-    variance, near, far = (np.einsum("ij,ij->i", residual @ lag, residual) for lag in lags)
+    variance, near, far = (np.einsum("ij,ij->i", matmul(residual, lag), residual) for lag in lags)
     before, after, weight = between(missing, (band, column), 1)
     share = np.where(
         after > before, robust.divide(2 * near, variance + far, 0), robust.divide(near, variance, 0)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..blas import matmul
 from ..codes import Array
 from ..repair.interpolation import interpolate, places
 
@@ -27,7 +28,7 @@ def conditional(precision: Array, bands: Array) -> tuple[Array, Array]:
     """
     rows = precision[bands]
     covariance = np.linalg.inv(np.take_along_axis(rows, bands[..., None, :], -1))
-    return covariance, covariance @ rows
+    return covariance, matmul(covariance, rows)
 
 
 def alike(missing: Array, members: int = 1) -> Iterator[tuple[Array, Array]]:
@@ -61,7 +62,7 @@ def fill(precision: Array, spectra: Array, missing: Array) -> Array:
     spectra[missing] = 0
     for groups, bands in alike(missing, spectra.shape[2]):
         covariance, weights = conditional(precision, bands)
-        spectra[groups[:, None], bands] = -weights.astype(spectra.dtype) @ spectra[groups]
+        spectra[groups[:, None], bands] = matmul(-weights.astype(spectra.dtype), spectra[groups])
         pairs = bands[:, :, None] * len(precision) + bands[:, None, :]
         doubt += np.bincount(pairs.ravel(), covariance.ravel(), doubt.size)
     return doubt.reshape(precision.shape) * spectra.shape[2]
@@ -111,7 +112,9 @@ def fit(
         if holed:
             values = values[:, ~np.isnan(values).any(0)]
         count = max(values.shape[1], 1)
-        precision = np.linalg.inv(_widened((values @ values.T + doubt) / count, count, smooth))
+        precision = np.linalg.inv(
+            _widened((matmul(values, values.T) + doubt) / count, count, smooth)
+        )
     return (precision + precision.T) / 2
 
 

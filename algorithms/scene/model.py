@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import robust
+from ..blas import matmul
 from ..codes import Array
 from ..scaling import Scaling
 from . import gaussian
 
-_FITTED_SPECTRA = 100  # for each band; more add nothing to the covariance
+_FITTED_SPECTRA = 120  # for each band, at most; more add nothing to the covariance
+_MEASURED_SPECTRA = 5000
 _LEAST_COLUMNS = 0.1  # share of a band's elements that must be trusted, for it to be modelled
 _FRAMES_FOR_PATTERN = 12
 _PATTERN_FROM = 1.0  # sigma between elements, from which each gets its own gain and offset
@@ -84,7 +86,7 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
     values -= np.nan_to_num(level).astype(np.float32)[..., None]
     values /= size.astype(np.float32)[:, None]
     np.clip(values, -LARGEST, LARGEST, out=values)
-    some = slice(None, None, max(1, values[:, 0].size // (_FITTED_SPECTRA * max(len(bands), 100))))
+    some = slice(None, None, values[:, 0].size // (_FITTED_SPECTRA * max(len(bands), 100)) + 1)
 
     # Elements' offsets cannot enter a covariance of the changes along the track.
     known = earlier is not None and np.array_equal(earlier.bands, bands)
@@ -113,7 +115,7 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
         planes[1][bands] = (-(centre / size + means[..., 0]) / gain).T
         return Scaling.of(*planes)
 
-    unit = _spread(_scores(precision, values[..., some], missing))
+    unit = _spread(_scores(precision, values[..., :: values[:, 0].size // _MEASURED_SPECTRA + 1], missing))
     return SceneModel(
         bands,
         scaling(gain, means),
@@ -145,7 +147,7 @@ def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
     """Return each trusted band's departure from the others, in conditional deviations."""
     filled = spectra.copy()
     gaussian.fill(precision, filled, missing)
-    scores = (precision / np.sqrt(np.diag(precision))[:, None]).astype(np.float32) @ filled
+    scores = matmul((precision / np.sqrt(np.diag(precision))[:, None]).astype(np.float32), filled)
     scores[missing] = np.nan
     return scores
 
@@ -153,14 +155,14 @@ def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
 def _spread(scores: Array) -> Array:
     """Return the robust deviation about zero of each band of (group, band, member)."""
     sizes = np.abs(scores).transpose(1, 0, 2).reshape(scores.shape[1], -1)
-    return robust.MAD_TO_SIGMA * robust.median(sizes[:, :: sizes.shape[1] // 4000 * 2 + 1])
+    return robust.MAD_TO_SIGMA * robust.median(sizes)
 
 
 def _gains(precision: Array, values: Array, missing: Array) -> Array:
     """Regress each element on its prediction. Gains that are doubtful or wild stay at 1."""
     predicted = values.copy()
     gaussian.fill(precision, predicted, missing)
-    predicted -= (precision / np.diag(precision)[:, None]).astype(np.float32) @ predicted
+    predicted -= matmul((precision / np.diag(precision)[:, None]).astype(np.float32), predicted)
     error = values - predicted
     unknown = np.isnan(error)
     error[unknown] = predicted[unknown] = 0

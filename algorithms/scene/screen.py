@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..blas import matmul
 from ..codes import Array
 from . import gaussian
 from .departures import Departures
@@ -87,7 +88,7 @@ class Screen:
                 gaussian.complete(model.precision, values.transpose(2, 1, 0), self._suspects)
                 np.nan_to_num(values, copy=False)
                 np.einsum("ijk,ijk->ik", values, values, out=squares[part])
-            np.matmul(values.transpose(0, 2, 1), precision, out=products[:, part].swapaxes(0, 1))
+            matmul(values.transpose(0, 2, 1), precision, out=products[:, part].swapaxes(0, 1))
         strangeness = np.sqrt(squares.T / len(gain), order="C")
         return products, np.maximum(strangeness / _FAMILIAR, 1), gaps
 
@@ -152,11 +153,11 @@ def _score(
 ) -> Array:
     """Write (column, frame, band) `scores` and the pixels' `scale`. Return the restlessness."""
     chosen = products[np.arange(len(products))[:, None], :, plan.left_out]
-    np.matmul(chosen.swapaxes(1, 2), plan.mixing, out=scores)
+    matmul(chosen.swapaxes(1, 2), plan.mixing, out=scores)
     np.subtract(products, scores, out=scores)
     scores *= plan.factor[:, None]
     np.abs(scores, out=sizes)
-    np.maximum((sizes @ plan.shares[..., None])[..., 0], least, out=scale)
+    np.maximum(matmul(sizes, plan.shares[..., None])[..., 0], least, out=scale)
     return restlessness(sizes, scale)
 
 
@@ -169,4 +170,4 @@ def restlessness(sizes: Array, scale: Array) -> Array:
     # numpy compares with an array several times as fast as with a number.
     np.maximum(sizes, np.zeros(sizes.shape[1:], sizes.dtype), out=sizes)
     sizes *= sizes
-    return (scale[:, None] ** -2 @ sizes)[:, 0] / (7 + 0.02 * sizes.shape[1])
+    return matmul(1 / np.square(scale[:, None]), sizes)[:, 0] / (7 + 0.02 * sizes.shape[1])

@@ -1,0 +1,208 @@
+"""Time and memory of the tools that stream, on a long raw flight line."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+from scipy import ndimage, signal
+
+from ..algorithms.errors import Cancelled
+from ..workflows.clean import clean
+from ..workflows.feedback import Feedback
+from ..workflows.simulate import simulate
+from .measure import Cost, tool
+from .table import Table
+
+SAMPLES, BANDS, LINES = 320, 155, 6000
+_FRAME = BANDS, SAMPLES
+_HUGE_LINES = 45_000  # 4.5 GB of counts, and 8.9 GB as Float32
+_BASELINE_LINES = 600
+_REFERENCES = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
+
+
+class Line:
+    """A simulated flight of a tenth of the lines, which is repeated to make longer ones."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        size = {"samples": SAMPLES, "bands": BANDS}
+        self.flight = simulate(output=folder, lines=LINES // 10, **size)
+        steady = simulate(output=folder / "steady", lines=16, frames=LINES // 10, **size)
+        self.flight["STEADY"] = steady["WARM"]
+        self.references = {key: self.flight[key] for key in _REFERENCES}
+        self.output = folder / "output.bil"
+
+    def repeated(self, key: str, lines: int) -> Path:
+        """Return one of the flight's BIL files, made `lines` long."""
+        short = Path(self.flight[key])
+        path = self.folder / f"{short.stem}{lines}.bil"
+        if not path.exists():
+            with path.open("wb") as file:
+                for _ in range(lines * 10 // LINES):
+                    file.write(short.read_bytes())
+            header = short.with_suffix(".hdr").read_text()
+            path.with_suffix(".hdr").write_text(
+                re.sub(r"lines\s*=\s*\d+", f"lines = {lines}", header)
+            )
+        return path
+
+    def run(self, name: str, **parameters: Any) -> Cost:
+        """Run a tool, and delete what it wrote so that the next one pays for no deletion."""
+        cost = tool(name, **parameters)
+        for path in self.folder.glob("output.*"):
+            path.unlink()
+        return cost
+
+    def clean(self, scene: Path, **settings: Any) -> Cost:
+        """Clean a scene to radiance."""
+        return self.run(
+            "clean", INPUT=scene, **{"OUTPUT": self.output, **self.references, **settings}
+        )
+
+
+def tables(folder: Path) -> Iterator[Table]:
+    """The main table, the other formats, and cancelling."""
+    line = Line(folder)
+    yield _tools(line)
+    yield _formats(line)
+    yield _cancelling(line)
+
+
+def huge_tables(folder: Path) -> Iterator[Table]:
+    """One file of over 4 GB to both formats. It needs 14 GB of free disk."""
+    line = Line(folder)
+    usual = line.clean(line.repeated("SCENE", LINES))
+    rows = []
+    for name in ("output.bil", "output.tif"):
+        cost = line.clean(line.repeated("SCENE", _HUGE_LINES), OUTPUT=folder / name)
+        rate = cost.seconds / _HUGE_LINES / (usual.seconds / LINES)
+        rows.append([Path(name).suffix, f"{rate:.2f}", f"{cost.megabytes:.0f}"])
+    columns = ["Output", f"Time a line over that of {LINES:,} lines", "Peak MB"]
+    yield Table(f"clean on {_HUGE_LINES:,} lines", columns, rows)
+
+
+def _tools(line: Line) -> Table:
+    scene, flight, output = line.repeated("SCENE", LINES), line.flight, line.output
+    baseline, copy = _baseline(scene), _plain_copy(scene, output)
+    mask, image = {"MASK": flight["TRUTH_MASK"]}, line.folder / "output.tif"
+    start = line.run("comparemasks", INPUT=mask["MASK"], REFERENCE=mask["MASK"])
+    runs: dict[str, tuple[str, dict[str, Any]]] = {
+        "clean": ("SCENE", {**line.references, "OUTPUT": output}),
+        "clean, liu2022": ("SCENE", {**line.references, "METHOD": "liu2022", "OUTPUT": output}),
+        "clean, with flags": (
+            "SCENE",
+            {**line.references, "OUTPUT": output, "OUTPUT_FLAGS": image},
+        ),
+        "calibrate": ("SCENE", {**line.references, **mask, "OUTPUT": output}),
+        "repair": ("SCENE", {**mask, "OUTPUT": output}),
+        "repairblinks": ("SCENE", {**mask, "OUTPUT": output}),
+        "detectscene": ("SCENE", {"OUTPUT": image}),
+        "detectstripes": ("SCENE", {"OUTPUT": image}),
+        "blinkers": ("STEADY", {"OUTPUT": image}),
+        "darkstability": ("STEADY", {"OUTPUT": image}),
+        "injectdefects": ("SCENE", {"OUTPUT": output, "OUTPUT_MASK": image}),
+        "brightnesstemperature": ("TRUTH", {"OUTPUT": output}),
+        "estimateatmosphere": ("TRUTH", {"OUTPUT": line.folder / "output.csv"}),
+        "tes": ("TRUTH", {"ATMOSPHERE": flight["ATMOSPHERE"], "TEMPERATURE": image}),
+    }
+    rows = [
+        ["Baseline", "1.0", f"{baseline / copy:.0f}", "", ""],
+        ["Plain copy", f"{baseline / copy:.0f}", "1.0", "", ""],
+        ["QGIS's start", "", f"{start.seconds / copy:.1f}", f"{start.megabytes:.0f}", ""],
+    ]
+    for title, (key, parameters) in runs.items():
+        long, short = (
+            line.run(title.partition(",")[0], INPUT=line.repeated(key, lines), **parameters)
+            for lines in (LINES, LINES // 10)
+        )
+        rows.append(
+            [
+                title,
+                f"{baseline / long.seconds:.1f}",
+                f"{long.seconds / copy:.1f}",
+                f"{long.megabytes:.0f}",
+                f"{long.megabytes / short.megabytes:.2f}",
+            ]
+        )
+    columns = [
+        "Run",
+        "Speed over the baseline's",
+        "Time over the copy's",
+        "Peak MB",
+        "Over a tenth's",
+    ]
+    return Table(
+        f"{LINES:,} lines; the baseline does {LINES / baseline:.0f} a second", columns, rows
+    )
+
+
+def _baseline(scene: Path) -> float:
+    """Return the seconds in which scipy detects Liu's spikes in memory, from part of the lines."""
+    count = _BASELINE_LINES * BANDS * SAMPLES
+    frames = np.fromfile(scene, np.uint16, count).reshape(-1, *_FRAME).astype(np.float32)
+    begun = time.perf_counter()
+    for block in np.array_split(frames, 20):
+        apart = block - signal.savgol_filter(ndimage.median_filter(block, (1, 5, 1)), 5, 2, axis=1)
+        np.greater(np.abs(apart), 3 * np.sqrt(np.mean(apart**2, 1, keepdims=True)))
+    return (time.perf_counter() - begun) * LINES / _BASELINE_LINES
+
+
+def _plain_copy(scene: Path, output: Path) -> float:
+    """Return the seconds in which the counts are read, made Float32 and written."""
+    counts, floats = np.empty((16, *_FRAME), np.uint16), np.empty((16, *_FRAME), np.float32)
+    begun = time.perf_counter()
+    with scene.open("rb") as source, output.open("wb") as target:
+        while size := source.readinto(counts.data):
+            floats[...] = counts
+            target.write(floats.ravel()[: size // 2].data)
+    seconds = time.perf_counter() - begun
+    output.unlink()
+    return seconds
+
+
+def _formats(line: Line) -> Table:
+    scene = line.repeated("SCENE", LINES)
+    usual, rows = line.clean(scene).seconds, []
+    gdal.SetCacheMax(2 << 30)
+    for title, name, options in (
+        ("BSQ", "bsq.bsq", ["INTERLEAVE=BSQ"]),
+        ("BIP", "bip.bip", ["INTERLEAVE=BIP"]),
+        ("GeoTIFF, deflate, strips", "strips.tif", ["COMPRESS=DEFLATE", "ZLEVEL=1"]),
+        ("GeoTIFF, deflate, tiles", "tiles.tif", ["COMPRESS=DEFLATE", "ZLEVEL=1", "TILED=YES"]),
+    ):
+        path = line.folder / name
+        driver = "GTiff" if path.suffix == ".tif" else "ENVI"
+        gdal.Translate(str(path), str(scene), format=driver, creationOptions=options)
+        np.savetxt(line.folder / "bands.txt", np.linspace(8, 12, BANDS))
+        cost = line.clean(path, WAVELENGTHS=line.folder / "bands.txt")
+        rows.append([title, f"{cost.seconds / usual:.2f}", f"{cost.megabytes:.0f}"])
+        path.unlink()
+    return Table("clean on other inputs", ["Input", "Time over BIL's", "Peak MB"], rows)
+
+
+def _cancelling(line: Line) -> Table:
+    class Impatient(Feedback):
+        def __init__(self, seconds: float) -> None:
+            self.deadline = time.perf_counter() + seconds
+
+        def cancelled(self) -> bool:
+            return time.perf_counter() > self.deadline
+
+    delays = []
+    given = {key.lower(): value for key, value in line.references.items()}
+    for seconds in np.arange(0.2, 6, 0.4):
+        feedback = Impatient(seconds)
+        try:
+            clean(
+                input=line.repeated("SCENE", LINES), output=line.output, feedback=feedback, **given
+            )
+        except Cancelled:
+            delays.append(time.perf_counter() - feedback.deadline)
+    row = [len(delays), f"{np.median(delays):.1f}", f"{max(delays):.1f}"]
+    return Table("Cancelling clean", ["Tries", "Median delay, s", "Longest, s"], [row])
