@@ -159,9 +159,12 @@ def test_the_true_atmosphere_is_chosen_among_candidates(run, cube, tmp_path, cou
     np.testing.assert_allclose(np.loadtxt(found["OUTPUT"], delimiter=",", skiprows=1).T, AIR, 1e-6)
 
 
-def test_a_wrong_atmosphere_gets_a_warning(cube, separate):
-    shifted = WAVELENGTH, *(np.roll(column, 1) for column in AIR[1:])
-    assert "fits the scene poorly" in separate(cube(), shifted)["WARNINGS"][0]
+@pytest.mark.parametrize("shift", [0.08, 1])
+def test_a_wrong_atmosphere_gets_a_warning_and_no_trust(cube, separate, shift):
+    shifted = [WAVELENGTH, *(c + shift * (np.roll(c, 1) - c) for c in AIR[1:])]
+    found = separate(cube(scene.at_sensor(AIR, KELVIN, EMISSIVITY, 0.025)), shifted)
+    assert "fits the scene poorly" in found["WARNINGS"][0]
+    assert found["DOUBTFUL_COUNT"] > 590
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _ISAC_PIXELS = 8000
 _SHORTLIST = 12  # candidates, nearest in angle, that are fitted
-_SHARED_MISFIT = 0.85  # the mean spectrum's residual over a typical pixel's
+_SHARED_MISFIT = 0.6  # the mean spectrum's residual over a typical pixel's
 _HARMLESS_RESIDUAL = 0.02  # W m-2 sr-1 um-1, about 0.15 K
 
 
@@ -80,17 +80,21 @@ def scene_atmosphere(job: Job, radiance: Radiance, remedy: str) -> Atmosphere:
 
 def warn_of_misfit(
     job: Job, name: FileName, separator: Separator, spectra: Array, typical: float
-) -> None:
-    """Warn if the `typical` residual stays in the mean spectrum, where noise averages out."""
+) -> bool:
+    """Warn, and return true, if the `typical` residual stays in the mean spectrum.
+
+    Noise averages out there. An error of the atmosphere does not.
+    """
     shared = separator.separate(robust.mean(spectra, 0)[None]).residual[0]
-    if len(spectra) >= isac.LEAST_PIXELS and shared > max(
-        _SHARED_MISFIT * typical, _HARMLESS_RESIDUAL
-    ):
+    limit = max(_SHARED_MISFIT * typical, _HARMLESS_RESIDUAL)
+    misfit = bool(len(spectra) >= isac.LEAST_PIXELS and shared > limit)
+    if misfit:
         job.warn(
-            f"{name} fits the scene poorly: all pixels share a residual of {shared:.3g} W m-2 sr-1 "
-            "um-1, so temperatures may be wrong by several kelvin. Check the atmosphere's "
-            "humidity and the bands' wavelengths."
+            f"{name} fits the scene poorly: the pixels share a residual of {shared:.3g} W m-2 sr-1 "
+            "um-1. wttes, artemiss and rdss can then be wrong by tens of kelvin, and nem by a few. "
+            "Check the table's humidity and the bands' wavelengths, and clean the cube first."
         )
+    return misfit
 
 
 def _isac(radiance: Radiance) -> tuple[Atmosphere | None, int]:

@@ -90,8 +90,9 @@ def tes(
         separator, typical = _separator(radiance, air, settings), np.nan
         if len(spectra):
             typical = float(robust.median(separator.separate(spectra).residual))
-            if atmosphere and settings.method != "nem":
-                warn_of_misfit(job, atmosphere, separator, spectra, typical)
+            judged = atmosphere if settings.method != "nem" else None
+            if judged and warn_of_misfit(job, judged, separator, spectra, typical):
+                typical = 0.0  # a residual like the scene's is then no reason for trust
         limit = float(np.fmax(_POOR_FIT * typical, _LEAST_POOR_FIT))
         _report(job, radiance, settings, _write(job, radiance, separator, limit, use_repaired))
     return job.results

@@ -130,6 +130,7 @@ def _after_clean(folder: Path, data: Path, flight: Flight, cube: dict[str, Any])
         ("true", "wttes, one placement", {"wavelet_shifts": 1}),
         ("best of dry, moderate (true) and humid", "wttes", best("dry", "moderate", "humid")),
         ("best of dry and humid", "wttes", best("dry", "humid")),
+        ("best of dry and humid", "nem", {**best("dry", "humid"), "method": "nem"}),
         ("from the scene", "nem", {"atmosphere": None}),
     ]
     features, emissivity = read_plane(flight["FEATURES"]), folder / "emissivity.bil"
