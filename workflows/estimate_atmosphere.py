@@ -91,8 +91,9 @@ def warn_of_misfit(
     if misfit:
         job.warn(
             f"{name} fits the scene poorly: the pixels share a residual of {shared:.3g} W m-2 sr-1 "
-            "um-1. wttes, artemiss and rdss can then be wrong by tens of kelvin, and nem by a few. "
-            "Check the table's humidity and the bands' wavelengths, and clean the cube first."
+            "um-1, so temperatures can be wrong by tens of kelvin. Check the table's humidity and "
+            "the bands' wavelengths, and clean the cube first. The scene's own estimate is safer "
+            "than a wrong table."
         )
     return misfit
 

@@ -19,7 +19,7 @@ TOOL = Tool(
         the emissivity with wavelets (after Zhang et al. 2017). artemiss smooths it over three
         bands (after Borel 2008). rdss does so at a lower resolution (after Shao et al. 2020).
 
-        nem assumes a highest emissivity. Choose it for few bands or a doubtful atmosphere.
+        nem assumes a highest emissivity. Choose it for few bands, or a sky without sharp lines.
 
         Without a table the atmosphere is estimated from the scene and nem is used. Temperatures
         are then too low by a few kelvin.""",
