@@ -100,10 +100,10 @@ def _lay(
         points = swath.points(*span)
         if np.isnan(points).all():
             return None
-        row, column, part = grid.window(*points, int(2 * fineness))
+        row, column, part = grid.window(points[0], points[1], int(2 * fineness))
         shape = part.rows, part.columns
         position = warped_positions(points, swath.crs.Clone(), part.transform, shape, resampling)
-        distance = mend(position, *points, part, swath.pixel)
+        distance = mend(position, points[0], points[1], part, swath.pixel)
         merit = 1 / (1 + distance / swath.pixel)
         # A pixel that two pieces share is taken from the one that holds its neighbours too.
         merit[(position[0] <= 0) | (position[0] >= span[1] - span[0] - 1)] *= 0.9999

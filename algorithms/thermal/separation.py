@@ -85,10 +85,8 @@ class Separator:
 
     def separate(self, radiance: Array) -> Retrieval:
         """Find each pixel's temperature."""
-        result = Retrieval(
-            *np.full((3, len(radiance)), np.nan),
-            doubt=np.full(len(radiance), Doubt.NO_RESULT, np.uint8),
-        )
+        blank, doubt = np.full(len(radiance), np.nan), np.full(len(radiance), Doubt.NO_RESULT, "u1")
+        result = Retrieval(blank, blank.copy(), blank.copy(), doubt)
         # Absurd samples overflow. Their pixels end as NaN, which is recorded.
         with np.errstate(all="ignore"):
             signal, used = self._signal(radiance)
@@ -159,7 +157,7 @@ class Separator:
             temperature[lost] = self._normalised(signal[lost], used[lost])
             uncertainty[lost], doubt[lost] = np.nan, Doubt.UNDETERMINED
         residual[count < LEAST_BANDS] = np.nan
-        middle = self._wavelength.mean()
+        middle = self._wavelength.mean(keepdims=True)
         brightest = planck(middle, temperature) * _LARGEST_EMISSIVITY
         doubt[planck(middle, mean) > brightest] |= Doubt.UNPHYSICAL
         doubt[np.isnan(temperature)] = Doubt.NO_RESULT
@@ -173,8 +171,9 @@ class Separator:
         """
         emitted = signal * (self._gain / self._settings.max_emissivity) + self._sky
         kelvin = np.where(used, inverse_planck(self._wavelength, emitted), np.nan)
-        highest = np.fmax.reduce(np.where(signal > 0, kelvin, np.nan), 1)
-        return np.where(np.isnan(highest), np.fmin.reduce(kelvin, 1), highest)
+        highest: Array = np.fmax.reduce(np.where(signal > 0, kelvin, np.nan), 1)
+        lowest: Array = np.fmin.reduce(kelvin, 1)
+        return np.where(np.isnan(highest), lowest, highest)
 
 
 def clear_bands(atmosphere: Atmosphere, settings: Settings) -> Array:
