@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from osgeo import gdal
 
@@ -40,3 +41,11 @@ def checked(path: str | Path, action: str, remedy: str) -> Iterator[None]:
         gdal.PopErrorHandler()
     if failures:
         raise BlindpixError(f"Cannot {action} {path}: {failures[0].rstrip('. ')}. {remedy}")
+
+
+def close_dataset(dataset: Any) -> None:
+    """Close a dataset now, though a profiler or a debugger may hold a reference to it."""
+    if hasattr(dataset, "Close"):  # from GDAL 3.8
+        dataset.Close()
+    elif dataset is not None:
+        dataset.__swig_destroy__(dataset)

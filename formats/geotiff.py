@@ -12,7 +12,7 @@ from osgeo import gdal, gdal_array
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
 from . import georeferencing
-from .gdal_calls import WRITE_REMEDY, checked
+from .gdal_calls import WRITE_REMEDY, checked, close_dataset
 from .gdal_raster import COMMENTS, SPECTRAL_ITEMS, SPELLINGS, item_name, window_origin
 from .info import RasterInfo
 from .layout import LINE, SAMPLE
@@ -47,7 +47,8 @@ class GeoTiff:
         """Finish the file, and check that it opens."""
         last, self._last = self._last, None
         with checked(self._name, "finish", WRITE_REMEDY):
-            self._dataset = None
+            dataset, self._dataset = self._dataset, None
+            close_dataset(dataset)
             if last is not None:
                 self._require_stored(gdal.Open(str(self._path)), *last, may_wait=False)
 

@@ -56,7 +56,6 @@ class Cluster:
     def start(self, *scheduler, package=True):
         ready = self.folder / f"ready{len(self.processes)}"
         settings = {"PYTHONPATH": str(self.folder), "DASK_TEMPORARY_DIRECTORY": str(self.folder)}
-        settings["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"  # as the manual says
         command = [sys.executable, "-c", NODE, str(ready), *scheduler]
         if not package:
             command[2] = f"import sys; sys.modules['blindpix'] = None\n{NODE}"

@@ -51,15 +51,16 @@ class Dropouts(NamedTuple):
 
     def find(self, frames: Array) -> tuple[tuple[Array, ...], Array]:
         """Return the dropouts' (frame, row, column) index, and values from their surroundings."""
-        lowest = np.where(self.exempt, np.nan, np.fmin.reduce(frames))
-        low = np.fmin.reduce(lowest, 1)
+        lowest = frames.min(0)
+        if np.isnan(lowest).any():
+            lowest = np.fmin.reduce(frames)
+        lowest = np.where(self.exempt | np.isnan(lowest), np.inf, lowest)
+        rows, low = np.arange(len(lowest)), lowest.min(1)
+        in_one_column = (frames[:, rows, lowest.argmin(1)] == low).sum(0)
+        repeated = (in_one_column >= _FEWEST) | ((lowest == low[:, None]).sum(1) > 1)
+        suspect = (repeated | (low <= 0)) & (low < self.median - _FALL * self.roughness)
         found = [(np.zeros(0, np.intp),) * 3 + (np.zeros(0),)]
-        for row in np.flatnonzero(low < self.median - _FALL * self.roughness).tolist():
-            columns = (lowest[row] <= max(low[row], self._floor(row))) | (lowest[row] == 0)
-            if low[row] > max(self._floor(row), 0) and (
-                np.count_nonzero(frames[:, row, columns] == low[row]) < _FEWEST
-            ):
-                continue
+        for row in np.flatnonzero(suspect).tolist():
             image = np.where(self.exempt[row], np.nan, frames[:, row])
             frame, column, values = self._in_image(image, row, low[row])
             found.append((frame, np.full_like(frame, row), column, values))

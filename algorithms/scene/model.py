@@ -115,7 +115,9 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
         planes[1][bands] = (-(centre / size + means[..., 0]) / gain).T
         return Scaling.of(*planes)
 
-    unit = _spread(_scores(precision, values[..., :: values[:, 0].size // _MEASURED_SPECTRA + 1], missing))
+    unit = _spread(
+        _scores(precision, values[..., :: values[:, 0].size // _MEASURED_SPECTRA + 1], missing)
+    )
     return SceneModel(
         bands,
         scaling(gain, means),

@@ -122,6 +122,8 @@ class Screen:
     def _culprits(self, restless: Array) -> Array:
         """Return the restless bands that are no echo of a more restless one, the worst first."""
         found = np.flatnonzero(restless > 1)
+        if len(found) == 1:
+            return found
         found = found[np.argsort(-restless[found])]
         echo = np.triu(self._leak[np.ix_(found, found)] * restless[found, None], 1).max(0)
         return found[restless[found] > 4 * echo]

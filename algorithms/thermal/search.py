@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
+from ..blas import matmul
 from ..codes import Array
 
 _RUNG = 0.004  # of the logarithm of temperature: 1.2 K at 300 K
@@ -83,7 +84,7 @@ class Ladder:
         for group in np.split(pixels, np.flatnonzero(np.diff(rung[pixels])) + 1):
             matrices = np.stack([self._matrix(int(each)) for each in rung[group[0]] + steps])
             values = spectra[group]
-            products = values @ matrices
+            products = matmul(values, matrices)
             squares = np.einsum("spb,pb->sp", products, values)
             out[:, group] = squares - _explained(matrices, products, missing[group])
 

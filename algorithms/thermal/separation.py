@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import robust
+from ..blas import matmul
 from ..codes import Array
 from . import smoothness
 from .atmosphere import Atmosphere
@@ -126,7 +127,7 @@ class Separator:
         """Return the temperature of the black body whose weighted mean radiance is the ground's."""
         terms = (self._sky, self._wavelength, planck(self._wavelength, 300.0), 1)
         weighted = np.stack([term * self._transmittance for term in terms])
-        sky, wavelength, typical, weight = weighted @ used.T
+        sky, wavelength, typical, weight = matmul(weighted, used.T.astype(weighted.dtype))
         radiance, wavelength = (signal.sum(1) + sky) / weight, wavelength / weight
         first = inverse_planck(wavelength, radiance)
         # Planck's curve bends over the bands, by much the same at any temperature.

@@ -14,6 +14,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import robust
+from ..blas import matmul
 from ..codes import Array
 from .wavelets import approximation_basis
 
@@ -39,7 +40,7 @@ def boxcar(transmittance: Array, degrade: int = 1) -> Roughness:
         emissivity = window * robust.divide(1.0, degraded, 0.0)[:, None]
         departure = (2 * emissivity[tested] - emissivity[tested - 1] - emissivity[tested + 1]) / 3
         residual = (transmittance * degraded / count)[tested, None] * departure
-        return residual.T @ residual
+        return matmul(residual.T, residual)
 
     return roughness
 
@@ -61,6 +62,6 @@ def wavelet_span(transmittance: Array, wavelet: str, level: int, shifts: int) ->
 
     def roughness(contrast: Array) -> Array:
         fitted = np.hstack([np.linalg.qr(contrast[:, None] * span)[0] for span in spans])
-        return np.eye(bands) - fitted @ fitted.T / len(spans)
+        return np.eye(bands) - matmul(fitted, fitted.T) / len(spans)
 
     return roughness
