@@ -47,6 +47,14 @@ class Block:
     def __getitem__(self, frames: slice) -> Block:
         return Block(self.values[frames], self.flags[frames], self.nodata)
 
+    def flat(self) -> Block:
+        """Return a one-dimensional view, which is several times as quick to index."""
+        self.values, self.flags = (
+            np.ascontiguousarray(self.values),
+            np.ascontiguousarray(self.flags),
+        )
+        return Block(self.values.ravel(), self.flags.ravel(), self.nodata)
+
     def holds(self, bits: int) -> bool:
         """Tell, in one quick pass, whether any sample is flagged with one of `bits`."""
         return bool(np.bitwise_or.reduce(self.flags, axis=None) & bits)

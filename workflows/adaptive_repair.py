@@ -13,7 +13,7 @@ from ..algorithms.repair.fill import Fill
 from ..algorithms.repair.learnt import lag_covariances, learnt_fill
 from ..algorithms.repair.patches import patch_fill
 from ..algorithms.scaling import Scaling
-from ..algorithms.scene.survey import survey
+from ..algorithms.scene.survey import RESTLESS, survey, suspects_restlessness
 from .job import Job
 from .scene import scene_sample
 from .sources import Source
@@ -50,11 +50,11 @@ def adaptive_fill(
         methods = {**first, **methods}
     else:
         methods["spectral"] = lambda fill: line_fill(fill, untrusted | fill, axis=0)
-        model, departures = survey(frames, untrusted, hidden, job.check_cancel)
+        model, departures = survey(frames, untrusted, hidden, job.each)
         if model is not None:
             doubted = untrusted.copy()
             if departures is not None:
-                doubted[model.bands] |= departures.suspects.T & ~hidden[model.bands]
+                doubted |= suspects_restlessness(departures) > RESTLESS
             del departures
             lags = lag_covariances(model, frames, doubted)
             trial = learnt_fill(model, lags, hidden, doubted | hidden, own_levels=True)

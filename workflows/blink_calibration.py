@@ -29,7 +29,7 @@ def steady_response(job: Job, source: Source, references: References, mask: Arra
         return response
     scaling = response.to_values(0.0, 1.0)
     frames = scene_sample(job, source, scaling)[0]
-    model, departures = survey(frames, untrusted, blinkers, job.check_cancel, rounds=1)
+    model, departures = survey(frames, untrusted, blinkers, job.each, rounds=1)
     if model is None or departures is None or model.patterned:
         return response
     series = departures.series(*np.nonzero(blinkers[model.bands].T))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,9 +43,7 @@ class Reference:
     def view(self) -> SteadyView:
         """The levels and noise, robust to blinks."""
         frames = self._job.sample(self.source, _SHARE, budget=_HELD_SAMPLES, run=_HELD_RUN).floats()
-        view = measure_view(
-            frames, staring=self.source.staring, each=partial(self._job.map, share=_SHARE / 2)
-        )
+        view = measure_view(frames, staring=self.source.staring, each=self._job.each)
         if view.frames == self.source.shape[0]:
             return view
         mean = self.moments.mean  # more exact, unless a blink outside the sample moved it

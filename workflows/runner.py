@@ -82,6 +82,10 @@ class Runner:
             for future in pending:
                 future.cancel()
 
+    def each(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        """Do as `map` for a short step, which hardly moves the progress bar."""
+        return self.map(work, items, 0.01)
+
     def map_blocks(
         self, work: Callable[[Block], Result], source: Source, share: float
     ) -> Iterator[Result]:

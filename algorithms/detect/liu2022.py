@@ -20,10 +20,10 @@ _SAVITZKY_GOLAY = _POWERS @ np.linalg.pinv(_POWERS)
 
 def spectral_outliers(values: Array, *, threshold: float = THRESHOLD) -> Array:
     """Tell which of (..., row, column) stand out from their filtered spectrum (eq. 1 to 4)."""
-    missing = np.isnan(values)
-    gaps = bool(missing.any())
+    gaps = bool(np.isnan(values.max()))
     complete = values
     if gaps:
+        missing = np.isnan(values)
         complete = values.copy()
         complete[missing] = interpolate_rows(values, missing)
     residual = _smoothed(_median_of_five(complete))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .. import robust
-from ..codes import Array
+from ..codes import Array, Mapper
 from ..levels import MOST_LEVELS, Levels, fit_levels
 from ..moments import Moments
 from ..states import is_abrupt
@@ -22,8 +21,6 @@ _COMMON_COLUMNS = 64  # enough to follow a whole row's movement to a sixth of th
 # A series gets a closer look if its noise passes its jitter by so many standard errors, or is so
 # many times the usual, or if one reading is so many sigma out.
 _RESTLESS, _LOUD, _EXCURSION = 3.0, 1.4, 4.5
-
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 class SteadyView(NamedTuple):

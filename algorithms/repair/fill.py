@@ -55,13 +55,12 @@ class Fill:
         if not self.targets.size:
             return block
         values, valid_share = self._predict(block.floats())
-        rows, columns = np.unravel_index(self.targets, block.values.shape[1:])
-        invalid = has(block.flags[:, rows, columns], Flag.INVALID)
+        flat = block.flat()
+        index = np.arange(len(block))[:, None] * block.values[0].size + self.targets
+        invalid = has(flat.flags[index], Flag.INVALID)
         done = np.isfinite(values) & (~invalid | (valid_share > _VALID_SHARE))
-        frame, target = np.nonzero(done)
-        block.put((frame, rows[target], columns[target]), values[done], Flag.REPLACED)
-        frame, target = np.nonzero(~done & ~invalid)
-        block.flags[frame, rows[target], columns[target]] |= Flag.UNREPAIRED
+        flat.put(index[done], values[done], Flag.REPLACED)
+        flat.flags[index[~done & ~invalid]] |= Flag.UNREPAIRED
         return block
 
     @cached_property

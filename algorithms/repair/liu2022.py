@@ -7,7 +7,7 @@ import numpy as np
 from ..block import Block
 from ..codes import Array, Flag
 from ..detect.liu2022 import THRESHOLD, spectral_outliers
-from .interpolation import interpolate, places
+from .interpolation import interpolate
 
 _CACHED_SAMPLES = 1 << 16  # filtered at a time, so that the temporaries stay in the cache
 
@@ -23,12 +23,30 @@ def remove_spikes(block: Block, ignored: Array, *, threshold: float = THRESHOLD)
     for start in range(0, len(frames), step):
         part = slice(start, start + step)
         spikes[part] = spectral_outliers(frames[part], threshold=threshold)
-    frame, row, column = places(spikes)
-    if block.holds(Flag.UNUSABLE) or ignored.any():
-        spikes |= np.isnan(frames)
-    values = interpolate(frames, (frame, row, column), spikes, 1)
-    done = np.isfinite(values)
-    block.put((frame[done], rows[row[done]], column[done]), values[done], Flag.PASSING_FAULT)
     touched = np.zeros(ignored.shape, bool)
-    touched[rows[row], column] = True
+    touched[rows] = spikes.any(0)
+    unusable = spikes
+    if block.holds(Flag.UNUSABLE) or ignored.any():
+        unusable = spikes | np.isnan(frames)
+    flat = np.flatnonzero(spikes)
+    values = _between_neighbours(frames, flat, unusable)
+    done = np.isfinite(values)
+    flat, values = flat[done], values[done]
+    if len(rows) < len(ignored):
+        frame, row, column = np.unravel_index(flat, frames.shape)
+        flat = np.ravel_multi_index((frame, rows[row], column), block.values.shape)
+    block.flat().put(flat, values, Flag.PASSING_FAULT)
     return touched
+
+
+def _between_neighbours(frames: Array, flat: Array, unusable: Array) -> Array:
+    """Interpolate along the rows. Most spikes stand alone, and need no search for good rows."""
+    width = frames.shape[2]
+    awkward = np.ones(frames.shape, bool)
+    np.logical_or(unusable[:, :-2], unusable[:, 2:], out=awkward[:, 1:-1])
+    values = (
+        frames.take(flat - width, mode="clip") * 0.5 + frames.take(flat + width, mode="clip") * 0.5
+    )
+    rest = np.flatnonzero(awkward.take(flat))
+    values[rest] = interpolate(frames, np.unravel_index(flat[rest], frames.shape), unusable, 1)
+    return values

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ..blas import matmul
-from ..codes import Array
+from ..codes import Array, Mapper
 from . import gaussian
 from .departures import Departures
 from .model import LARGEST, SceneModel
 
-_CACHED = 1 << 17  # samples treated at a time
+_CACHED = 1 << 18  # samples treated at a time
+_BATCH = 4  # such parts for one thread
 _TAIL = 2.5  # sigma; an element is suspect by the squares of what its samples exceed this by
 _ROUNDS = 6
 _MOST_SUSPECTS = 0.3  # share of a column, beyond the elements that were doubted before
@@ -41,56 +43,66 @@ class Screen:
         self._model = model
         self._missing = untrusted[model.bands].T
         self._suspects = self._missing | doubted[model.bands].T
+        self._missing_elements = np.flatnonzero(self._missing.T)
+        self._gain, self._offset = (plane[model.bands] for plane in model.scaling)
+        self._precision = model.precision.astype(np.float32)
         self._diagonal = np.diag(model.precision)
         self._leak = model.precision**2 / np.outer(self._diagonal, self._diagonal)
         self._plans: dict[tuple[int, int], _Plan] = {}
 
-    def __call__(self, frames: Array) -> Departures:
-        """Score (frame, row, column) readings."""
-        scores, scale, gaps = self._products(frames)
-        suspects, sigma = self._suspects.copy(), np.empty(self._suspects.shape)
-        step = 1 << max(2 * _CACHED // scores[0].size, 1).bit_length() - 1
-        scratch = np.empty((2, step, *scores.shape[1:]), np.float32)
-        for first in range(0, len(scores), step):
-            part = slice(first, first + step)
-            if (first, step) not in self._plans:
-                self._plans[first, step] = self._plan(suspects[part])
-            plan = self._plans[first, step]
-            sigma[part] = self._settle(scores[part], scale[part], suspects[part], plan, scratch)
-        for part, gap in gaps:
-            scores[:, part][gap.transpose(2, 0, 1)] = np.nan
+    def __call__(self, frames: Array, each: Mapper = map) -> Departures:
+        """Score (frame, row, column) readings. `each` runs the parts of the work."""
+        columns, bands = self._suspects.shape
+        scores = np.empty((columns, len(frames), bands), np.float32)
+        scale = np.empty((columns, len(frames)), np.float32)
+        suspects, sigma = self._suspects.copy(), np.empty((columns, bands))
+
+        def multiply(parts: list[slice]) -> list[tuple[slice, Array | None]]:
+            scratch = np.empty((parts[0].stop - parts[0].start, bands, columns), np.float32)
+            return [
+                (p, self._multiply(frames[p], scores[:, p], scale[:, p], scratch)) for p in parts
+            ]
+
+        def settle(parts: list[slice]) -> None:
+            scratch = np.empty((2, parts[0].stop - parts[0].start, *scores.shape[1:]), np.float32)
+            for part in parts:
+                key = part.start, part.stop
+                if key not in self._plans:
+                    self._plans[key] = self._plan(suspects[part])
+                plan = self._plans[key]
+                sigma[part] = self._settle(scores[part], scale[part], suspects[part], plan, scratch)
+
+        found = list(each(multiply, _batches(len(frames), columns * bands)))
+        list(each(settle, _batches(columns, len(frames) * bands)))
+        for part, gaps in chain.from_iterable(found):
+            if gaps is not None:
+                scores[:, part][gaps.transpose(2, 0, 1)] = np.nan
         return Departures(self._model, scores, sigma, scale, suspects, self._missing)
 
-    def _products(self, frames: Array) -> tuple[Array, Array, list[tuple[slice, Array]]]:
-        """Return each spectrum times the precision, its least scale, and the unusable samples.
+    def _multiply(
+        self, frames: Array, products: Array, least: Array, scratch: Array
+    ) -> Array | None:
+        """Write each spectrum times the precision, and its least scale. Return any NaN samples.
 
-        The matrix product also turns the data so that a column's values lie together.
+        The matrix product also turns the data, so that a column's values lie together.
         """
-        model = self._model
-        gain, offset = (plane[model.bands] for plane in model.scaling)
-        precision, missing = model.precision.astype(np.float32), np.flatnonzero(self._missing.T)
-        products = np.empty((gain.shape[1], len(frames), len(gain)), np.float32)
-        squares = np.empty((len(frames), gain.shape[1]), np.float32)
-        step, gaps = max(_CACHED // gain.size, 1), []
-        scratch = np.empty((step, *gain.shape), np.float32)
-        for first in range(0, len(frames), step):
-            part = slice(first, first + step)
-            readings = frames[part] if len(gain) == frames.shape[1] else frames[part, model.bands]
-            values = scratch[: len(readings)]
-            with np.errstate(over="ignore", invalid="ignore"):
-                np.multiply(readings, gain, out=values)
-                values += offset
-                values.reshape(len(values), -1)[:, missing] = 0
-                np.einsum("ijk,ijk->ik", values, values, out=squares[part])
-            if not squares[part].max() < LARGEST**2:
-                gaps.append((part, np.isnan(values)))
-                np.clip(values, -LARGEST, LARGEST, out=values)
-                gaussian.complete(model.precision, values.transpose(2, 1, 0), self._suspects)
-                np.nan_to_num(values, copy=False)
-                np.einsum("ijk,ijk->ik", values, values, out=squares[part])
-            matmul(values.transpose(0, 2, 1), precision, out=products[:, part].swapaxes(0, 1))
-        strangeness = np.sqrt(squares.T / len(gain), order="C")
-        return products, np.maximum(strangeness / _FAMILIAR, 1), gaps
+        model, values = self._model, scratch[: len(frames)]
+        readings = frames if len(model.bands) == frames.shape[1] else frames[:, model.bands]
+        with np.errstate(over="ignore", invalid="ignore"):
+            np.multiply(readings, self._gain, out=values)
+            values += self._offset
+            values.reshape(len(values), -1)[:, self._missing_elements] = 0
+            squares = np.einsum("ijk,ijk->ki", values, values)
+        gaps = None
+        if not squares.max() < LARGEST**2:
+            gaps = np.isnan(values)
+            np.clip(values, -LARGEST, LARGEST, out=values)
+            gaussian.complete(model.precision, values.transpose(2, 1, 0), self._suspects)
+            np.nan_to_num(values, copy=False)
+            squares = np.einsum("ijk,ijk->ki", values, values)
+        matmul(values.transpose(0, 2, 1), self._precision, out=products.swapaxes(0, 1))
+        least[...] = np.maximum(np.sqrt(squares / len(model.bands)) / _FAMILIAR, 1)
+        return gaps
 
     def _settle(
         self, products: Array, scale: Array, suspects: Array, plan: _Plan, scratch: Array
@@ -148,6 +160,13 @@ class Screen:
         unit = self._model.unit
         factor = (1 / (deviation * unit)).astype(np.float32)
         return _Plan(left_out, mixing.astype(np.float32), factor, sigma * unit, shares.astype("f4"))
+
+
+def _batches(count: int, size: int) -> list[list[slice]]:
+    """Split `count` items of `size` samples into parts that fit the cache, in batches of parts."""
+    step = 1 << max(_CACHED // size, 1).bit_length() - 1
+    parts = [slice(first, first + step) for first in range(0, count, step)]
+    return [parts[first : first + _BATCH] for first in range(0, len(parts), _BATCH)]
 
 
 def _score(

@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ..codes import Array
+from ..codes import Array, Mapper
 from .departures import LEAST_BANDS, Departures
 from .model import SceneModel, learn
 from .profiles import odd_profiles
 from .screen import Screen, restlessness
 
 FEWEST_FRAMES = 8  # in which a fault can be told from the scene
+RESTLESS = 3.0  # a suspect that is less restless than this spoils neither model nor prediction
 
 _ROUNDS = 4
-_SETTLED = 3.0  # a newly found suspect that is less restless than this cannot spoil the model
+_HARMLESS = 0.01  # their restlessness for each spectrum, which adds a tenth to a band's variance
 
 
 def survey(
     frames: Array,
     untrusted: Array,
     doubted: Array,
-    pause: Callable[[], None],
+    each: Mapper,
     *,
     rounds: int = _ROUNDS,
 ) -> tuple[SceneModel | None, Departures | None]:
     """Learn from (frame, row, column) readings, with neither `untrusted` elements nor those
-    found to be faulty. `pause` is called between the steps. Few bands or frames give no scores.
+    found to be faulty. `each` runs the parts of the work. Few bands or frames give no scores.
     """
     if len(frames) < FEWEST_FRAMES:
         return learn(frames, untrusted | doubted), None
@@ -36,18 +35,24 @@ def survey(
     )
     model = departures = None
     for _ in range(rounds):
-        pause()
         model = learn(frames, untrusted | suspects, model)
         if model is None or len(model.bands) < LEAST_BANDS:
             return model, None
-        pause()
-        departures = Screen(model, untrusted, suspects)(frames)
-        restless = np.zeros(untrusted.shape)
-        column, band = np.nonzero(departures.suspects & ~departures.missing)
-        sizes = np.abs(np.nan_to_num(departures.scores[column, :, band, None]))
-        restless[model.bands[band], column] = restlessness(sizes, departures.scale[column])[:, 0]
-        harm = (restless > _SETTLED) & ~suspects
+        departures = Screen(model, untrusted, suspects)(frames, each)
+        restless = suspects_restlessness(departures)
+        harm = (restless > RESTLESS) & ~suspects
         suspects = doubted | (restless > 1)
-        if (restless * harm).sum(1).max() < frames[:, 0].size / 500:
+        if (restless * harm).sum(1).max() < _HARMLESS * frames[:, 0].size:
             break
     return model, departures
+
+
+def suspects_restlessness(departures: Departures) -> Array:
+    """Return a (row, column) plane that is 0 except in the suspects."""
+    restless = np.zeros(departures.model.scaling.gain.shape)
+    column, band = np.nonzero(departures.suspects & ~departures.missing)
+    sizes = np.abs(np.nan_to_num(departures.scores[column, :, band, None]))
+    restless[departures.model.bands[band], column] = restlessness(sizes, departures.scale[column])[
+        :, 0
+    ]
+    return restless
