@@ -21,6 +21,7 @@ APODISATIONS: dict[str, Callable[[Array], Array]] = {
     "none": np.ones_like,
 }
 _PHASE_SAMPLES = 32  # on each side of the zero path difference
+_NO_BURST = 0.9  # the inner fringes over those at an end
 _TWO_SIDED = 0.9  # the short side over the long one
 
 
@@ -70,7 +71,12 @@ def centre_burst(profile: Array) -> float:
     spectrum = np.fft.fft(fringes, 2 * count)
     spectrum[count:] = 0
     envelope = np.abs(np.fft.ifft(spectrum))[:count]
-    tops = np.flatnonzero(envelope >= 0.97 * envelope.max())
+    # The envelope rings at the ends. Only higher fringes there speak for a burst at an end.
+    margin = count // 8
+    if np.abs(fringes[margin : count - margin]).max() < _NO_BURST * np.abs(fringes).max():
+        margin = 0
+    inner = envelope[margin : count - margin]
+    tops = margin + np.flatnonzero(inner >= 0.97 * inner.max())
     peak = tops[np.abs(tops - count / 2).argmin()]
     if peak < 2 or peak > count - 3:  # a one-sided burst is cut off, and its envelope lopsided
         return float(np.abs(fringes).argmax())

@@ -192,3 +192,21 @@ def test_the_spectral_angle_finds_faults_by_default(mask_of, tmp_path):
     assert not mask[truth == 0].any()
     assert mask[(truth > 0) & (truth != Defect.WEAK)].all()
     assert (mask[10, 20], mask[30, 60]) == (Defect.DEAD, Defect.HOT)
+
+
+def test_scattered_gains_raise_no_alarm_in_a_short_series(mask_of, tmp_path):
+    gain = np.random.default_rng(3).normal(1, 0.02, (128, 400))
+    truth = np.zeros(gain.shape, np.uint16)
+    gain[5, 10:400:10], truth[5, 10:400:10] = 0.875, Defect.WEAK
+    levels = 200 + np.multiply.outer(3300 * 230 / np.arange(230, 381, 30), gain)
+    mask, _ = mask_of("responsetemplate", RATE_SERIES=record(tmp_path, levels, frames=2))
+    assert np.count_nonzero(mask[truth == 0]) <= 1
+    assert (mask == truth)[truth > 0].mean() > 0.97
+
+
+def test_a_cluster_does_not_become_the_normal_response(mask_of, tmp_path):
+    gain = np.random.default_rng(3).normal(1, 0.003, PLANE)
+    gain[20:29, 100:109] = 0
+    paths = record(tmp_path, 200 + np.multiply.outer(SIGNALS, gain), staring=True)
+    mask, _ = mask_of("responsetemplate", GAIN_SERIES=paths, LAYOUT="staring")
+    assert (mask == np.where(gain == 0, Defect.DEAD, 0)).all()

@@ -121,3 +121,9 @@ def test_repair_removes_the_error_of_dark_and_bright_elements(run, qgis_process,
     before = np.linalg.norm(cube(faulty) - truth)
     for method in ("adaptive", "quadratic"):
         assert np.linalg.norm(cube(faulty, method) - truth) < 0.1 * before, method
+
+
+def test_one_line_alone_is_not_taken_for_a_burst_at_an_end(recover):
+    fringes = 1000 + 300 * np.cos(2 * np.pi * 6000e-4 * STEP * (np.arange(ROWS) - 64))
+    _, _, results = recover(np.tile(fringes[:, None], (2, 1, 3)), SHIFT=0)
+    assert results["ZERO_ROW"] == pytest.approx(64, abs=8)

@@ -117,3 +117,47 @@ def test_quadratic_fits_parabolas_down_the_columns(mend):
     assert out[1, 0, 3] == pytest.approx(frames[1, 1, 3])
     assert (flags[..., 4] == Flag.UNREPAIRED).all()
     assert (out == frames)[:, codes == 0].all()
+
+
+def test_quadratic_follows_fringes_that_the_columns_share(mend):
+    rng = np.random.default_rng(0)
+    fringes = 1000 + 500 * np.cos(2.2 * np.arange(40))[:, None] * np.linspace(0.8, 1.2, 30)
+    frames = fringes + rng.normal(0, 1, (3, 40, 30))
+    codes = np.zeros((40, 30), int)
+    codes[[10, 20, 21, 20, 0, 30], [5, 15, 15, 16, 8, 0]] = Defect.HOT
+    damaged = np.where(codes, 4000, frames)
+    damaged[1, 10, 6] = np.nan
+    out, _, _ = mend(damaged, codes, METHOD="quadratic", LAYOUT="staring")
+    errors = np.abs(out - frames)[:, codes > 0]
+    assert errors[::2].max() < 25
+    assert errors[1].max() < 600
+
+
+def test_quadratic_ignores_columns_that_share_nothing(mend):
+    frames = np.random.default_rng(0).normal(100, 10, (4, 12, 30))
+    frames[..., 15] = np.arange(12) ** 2
+    codes = np.zeros((12, 30), int)
+    codes[6, 15] = Defect.DEAD
+    out, _, _ = mend(np.where(codes, 0, frames), codes, METHOD="quadratic", LAYOUT="staring")
+    np.testing.assert_allclose(out[:, 6, 15], 36, rtol=1e-5)
+
+
+def test_a_column_on_a_seam_is_rescaled_from_its_own_side(mend, band):
+    truth = np.hstack([band[:, :50], 2 * band.T[:, 300:350]]).astype(np.float32)
+    codes = np.where(np.arange(100) == 49, Defect.MISCALIBRATED, 0)[None]
+    (out,), (flags,), results = mend(truth * np.where(codes, 0.7, 1), codes)
+    assert (flags[:, 49] == Flag.RESCALED).all()
+    assert rmse(out, truth)[49] < 0.03 * truth[:, 49].mean()
+    assert results.get("EXPECTED_ERROR") is None
+
+
+def test_one_lesson_serves_rescaling_and_replacing(mend, data):
+    cube = read(data / "scenes/aviris_jasper_ridge.tif")[20:60].astype(np.float32)
+    damaged, codes = cube.copy(), np.zeros((40, 100), int)
+    damaged[10, :, 30] *= 0.8
+    damaged[25, :, 60] = 0
+    codes[[10, 25], [30, 60]] = Defect.MISCALIBRATED, Defect.DEAD
+    out, flags, results = mend(damaged, codes)
+    assert results["LOG"].count("hidden good elements") == 1
+    assert (flags[[10, 25], :, [30, 60]].T == [Flag.RESCALED, Flag.REPLACED]).all()
+    assert rmse(out[25], cube[25])[60] < 3 * results["EXPECTED_ERROR"]

@@ -195,3 +195,10 @@ def test_bad_input(detect, tmp_path):
     assert not cautious(tmp_path / "in.tif").any()
     with pytest.raises(QgsProcessingException, match="cycles per pixel"):
         detect(ground(), METHOD="jung", CUTOFF=0)
+
+
+def test_a_fault_on_a_seam_and_one_beside_a_valley(detect, data):
+    band = read_plane(data / "scenes/sentinel2_swir.tif").astype(np.float32)
+    image = np.hstack([band[:, 300:], band[:, :200]])  # the scene has a dark line at 255
+    image[:, [199, 257]] *= np.float32([0.57, 1.38])
+    assert marked(detect(image)[0]) == dict.fromkeys([199, 257], Defect.MISCALIBRATED)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 _HELD_SAMPLES = 1 << 25  # of interferograms; the frames are read again for each such batch
+_INDICES = 16  # the room that finding a row's samples takes, in samples
 _FEWEST_SAMPLES = 8
 _USUAL_STEPS = (0.01, 100.0)  # micrometres
 
@@ -98,7 +99,7 @@ def recover_spectra(
                 held[index, : len(bands)] = line
             return held[:, : len(bands)]
 
-        size, lost = max(1, _HELD_SAMPLES // (sweep.samples * columns)), 0
+        size, lost = max(1, _HELD_SAMPLES // (sweep.samples * (columns + _INDICES))), 0
         for first in range(0, lines, size):
             batch = np.arange(first, min(first + size, lines))
             values = cube(batch, 0.5 * len(batch) / (lines - first))
@@ -171,9 +172,14 @@ def _gather(
         if start <= last and stop > first
     ]
     blocks = job.map(lambda span: source.read(*span).floats() - dark, spans, share)
-    for (start, _), frames in zip(spans, blocks):
-        for time, frame in enumerate(frames, start):
-            weight = 1 - np.abs(times - time)
-            seen = np.nonzero(weight > 0)
-            held[seen] += frame[rows[seen]] * weight[seen].astype(np.float32)[:, None]
+    order = np.argsort(times, None, kind="stable")
+    late, before = np.modf(times.ravel()[order])
+    before, weights = before.astype(int), np.array([1 - late, late], np.float32)
+    for (start, stop), frames in zip(spans, blocks):
+        for later, weight in enumerate(weights):
+            at = np.arange(*np.searchsorted(before, [start - later, stop - later]))
+            at = at[weight[at] > 0]
+            seen = np.unravel_index(order[at], times.shape)
+            readings = frames[before[at] + later - start, rows[seen]]
+            held[seen] += readings * weight[at, None]
     return held

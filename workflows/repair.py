@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import ndimage
 
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect, Flag, has
@@ -20,12 +21,15 @@ from .job import Job
 from .options import Options, Results
 from .references import References
 from .rescale import rescaled
+from .scene import scene_sample
 from .sources import Source, Stage
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 METHODS = ("adaptive", "neighbours", "spatial", "spectral", "quadratic", "rescale", "nodata")
+_MANY_BANDS = 16  # from here on a pixel's other bands tell more than its neighbours
+_TRIAL_FRAMES = 16  # on which the parabolas are tried
 
 
 def repair(
@@ -82,13 +86,29 @@ def repaired(
             source, mended = rescaled(job, source, skewed, wanted | (mask != 0), reference)
             wanted = wanted & ~mended
             mask = np.where(mended, mask & Defect.BLINKING, mask)
+            if not wanted.any():
+                job.results.pop("EXPECTED_ERROR", None)  # it is that of replaced samples
+                return source
+            if method == "adaptive" and not _gains_donors(source, wanted, mended):
+                return Stage(source, _only(reference, wanted).repair)
         elif method == "rescale":
             job.warn(
                 "MASK marks no element as only miscalibrated: all are replaced, none rescaled."
             )
-        if not wanted.any():
-            return source
     return Stage(source, _fill(job, source, wanted, mask, evening, method).repair)
+
+
+def _gains_donors(source: Source, wanted: Array, mended: Array) -> bool:
+    """Tell whether a rescaled element is the neighbour of one that needs its neighbours."""
+    if not source.staring and source.plane[0] >= _MANY_BANDS:
+        wanted = wanted & (wanted.mean(0) > 0.5)
+    return bool((ndimage.binary_dilation(mended) & wanted).any())
+
+
+def _only(fill: Fill, wanted: Array) -> Fill:
+    kept = np.flatnonzero(wanted.ravel()[fill.targets])
+    bias = None if fill.bias is None else fill.bias[kept]
+    return replace(fill, targets=fill.targets[kept], weights=fill.weights[kept], bias=bias)
 
 
 def _fill(
@@ -102,7 +122,8 @@ def _fill(
     elif method == "spectral":
         fill = line_fill(wanted, unusable, axis=0)
     elif method == "quadratic":
-        fill = quadratic_fill(wanted, unusable)
+        frames = scene_sample(job, source, evening)[0]
+        fill = quadratic_fill(frames[:: -(-len(frames) // _TRIAL_FRAMES)], wanted, unusable)
     else:
         fill = spatial_fill(wanted, unusable, staring=source.staring)
     return fill.evened(evening)

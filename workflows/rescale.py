@@ -8,7 +8,7 @@ from ..algorithms.block import Block
 from ..algorithms.codes import Array, Flag, has
 from ..algorithms.repair.fill import Fill
 from ..algorithms.repair.interpolation import places
-from ..algorithms.stripes.lines import MISFIT, Lines, fit_lines, misfit, witnesses
+from ..algorithms.stripes.lines import MISFIT, Lines, closest, fit_lines, misfit, witnesses
 from .job import Job
 from .sources import Source, Stage
 from .track import HELD_SAMPLES, MOST_LINES, along_track
@@ -85,6 +85,7 @@ def rescaled(
 def _fit(samples: Array) -> Array:
     """Return (2, element) gains and offsets, NaN where they do not bring the element into line."""
     readings, expected, others = samples[:, 0], samples[:, 1], samples[:, 2:]
+    expected = closest(readings, expected, others[:, :2])
     lines = fit_lines(readings, expected)
     values = lines.undo(readings)
     works = np.count_nonzero(~np.isnan(values + expected), 0) >= _LEAST_SAMPLES

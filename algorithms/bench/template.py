@@ -6,11 +6,14 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import ndimage
 
 from .. import robust
 from ..codes import Array, Defect, classify
 
 THRESHOLD = 5.5  # spreads; a million normal elements at ten levels give less than one alarm
+_OVERALL = 4.9  # spreads, for the one test of all levels together: one alarm in a million
+_COARSE = 3  # elements between those that give the response over a wide window
 _FLAT = 0.07  # of the normal response; leaves room for a dark level that the gain amplifies
 _SURE = 3.0  # spreads, to give a class to an element that is already known to be faulty
 _RESTLESS = 4.0  # times the spread that its light explains, which a good band may have
@@ -26,8 +29,25 @@ def array_normal(levels: Array) -> Array:
 
 
 def local_normal(levels: Array, *, staring: bool) -> Array:
-    """Return the normal response around each element, which follows spectra and vignetting."""
-    normal = np.stack([_around(level, staring) for level in levels])
+    """Return the normal response around each element, which follows spectra and vignetting.
+
+    Offset, gain and bend have a median each. Medians level by level would come from different
+    elements, and the normal response would itself be bent.
+    """
+    curve = robust.mean(levels.reshape(len(levels), -1))[:, None, None]
+    gain, bend = relative_response(levels, np.broadcast_to(curve, levels.shape))
+    gain = np.nan_to_num(gain)
+    bend = np.where(np.isnan(levels), np.nan, np.nan_to_num(bend))
+    parts = np.array([robust.mean(levels - gain * curve, 0), gain, *bend], np.float32)
+    flat = _unresponsive(gain, staring) & ~np.isnan(parts[0])
+    parts[:, flat] = np.nan
+    offset, gain, *bends = (_around(part, staring) for part in parts)
+    normal = (offset + gain * curve + bends).astype(np.float32)
+    unknown = np.isnan(normal).all(0)
+    if (unknown & flat).any():  # deep inside a cluster
+        sampling = (1, 1) if staring else (unknown.shape[1], 1)
+        nearest = ndimage.distance_transform_edt(unknown, sampling, False, True)
+        normal = np.where(flat, normal[:, nearest[0], nearest[1]], normal)
     if not staring:
         # A row has its own level, but one that alone does not respond is a failed readout.
         rise = robust.median(normal[-1] - normal[0], keepdims=True)
@@ -39,6 +59,15 @@ def local_normal(levels: Array, *, staring: bool) -> Array:
     return normal
 
 
+def _unresponsive(gain: Array, staring: bool) -> Array:
+    """Tell which elements hardly respond. In a cluster they would outvote the good ones."""
+    down = _COARSE if staring else 1
+    wide = robust.local_median(gain[::down, ::_COARSE], *((11, 11) if staring else (1, 31)))
+    wide = wide.repeat(down, 0).repeat(_COARSE, 1)[: gain.shape[0], : gain.shape[1]]
+    lit = wide > _FLAT * np.quantile(wide, 0.9)
+    return np.asarray(lit & (gain < _FLAT * wide))
+
+
 def _around(level: Array, staring: bool) -> Array:
     """The slope is taken out first, or a window cut short at an edge would be biased."""
     trend = np.zeros(level.shape, np.float32)
@@ -47,6 +76,11 @@ def _around(level: Array, staring: bool) -> Array:
             slopes = robust.median(np.diff(level, axis=axis), 1 - axis)
             slopes = np.nan_to_num(robust.local_median(slopes[None], 1, 31)[0])
             trend += np.expand_dims(np.r_[0, np.cumsum(slopes)], 1 - axis)
+    if not staring:  # each band has the slope in proportion to its light
+        shape = trend[0] - trend[0].mean()
+        rough = trend + robust.local_median(level - trend, 1, 31, every=8)
+        rough -= robust.mean(rough, keepdims=True)
+        trend *= robust.divide(robust.mean(rough * shape), np.mean(shape**2), 1)[:, None]
     return trend + robust.local_median(level - trend, *((7, 7) if staring else (1, 31)))
 
 
@@ -122,16 +156,22 @@ def template_classes(
         offset = (robust.mean(fitted[0], 0) - slope * robust.mean(fitted[1], 0))[None]
         limit = THRESHOLD * normal_spread(offset, brightest[None], staring=staring)
         outside |= bent | (np.abs(offset) > np.fmax(limit, least))[0]
+        overall = robust.mean(apart / spread, 0)[None]
+        limit = _OVERALL * normal_spread(overall, brightest[None], staring=staring)
+        outside |= (np.abs(overall) > np.fmax(limit, _SURE))[0]
     score = apart / spread
     sure = _SURE * spread if tolerance is None else np.fmin(_SURE * spread, tolerance)
     high, low = (apart > sure).any(0), (apart < -sure).any(0)
     # A weak element is low in dim light too, unless there is hardly any light to be weak in.
     starts_low = score[0] < np.where(dimmest < _NEARLY_DARK * brightest, _SURE, 0)
     starts_low &= ~bent | (score[0] < -_SURE)
+    # One that is high in dim light only, as its response is shallow, is nonlinear.
+    ends_high = score[-1] > np.where(slope < 1 - _FLAT, _SURE, 0)
+    ends_high |= np.isnan(score[-1])
     gross = gross_faults(levels, normal, slope)
     others = classify(
         (low & ~high & starts_low, Defect.WEAK),
-        (high & ~low & ~(score[-1] < 0) & (~bent | (score > _SURE).all(0)), Defect.HOT),
+        (high & ~low & ends_high & (~bent | (score > _SURE).all(0)), Defect.HOT),
         (outside, Defect.NONLINEAR),
     )
     return np.where(outside | unread, np.where(gross > 0, gross, others), 0).astype(np.uint16)

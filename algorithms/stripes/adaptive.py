@@ -10,8 +10,8 @@ from scipy import ndimage
 from .. import robust
 from ..codes import Array, Defect, classify
 from ..repair.interpolation import between
-from .lines import MISFIT, fit_lines, misfit, scatter, witnesses
-from .steps import column_steps, logarithm, odd_columns, stretch_sums
+from .lines import MISFIT, closest, fit_lines, misfit, scatter, witnesses
+from .steps import column_steps, leading, logarithm, odd_columns, stretch_sums
 
 THRESHOLD = 5.0  # standard errors
 LEAST_LINES = 16
@@ -92,8 +92,9 @@ def stuck_columns(image: Array) -> Array:
 
 def _live_columns(image: Array, threshold: float, least: float) -> Array:
     logs = logarithm(image)
-    off = odd_columns(*column_steps(logs), threshold)
-    if off.any():  # a faint stripe may hide beside a strong one
+    steps, variance = column_steps(logs)
+    off = leading(steps, odd_columns(steps, variance, threshold))
+    if off.any():  # faint stripes are judged without the strong ones beside them
         off[~off] = odd_columns(*column_steps(logs[:, ~off]), threshold)
     spread, jitter = scatter(image), scatter(np.diff(image, axis=0))
     texture = np.stack([spread, jitter])
@@ -107,6 +108,7 @@ def _live_columns(image: Array, threshold: float, least: float) -> Array:
     # A coast gives good columns an odd texture too, and they must still serve as neighbours.
     unusable = off | (restless > _NOISY) | (contrast < 0.2)
     expected, others = _from_neighbours(image, suspect, unusable)
+    expected = closest(readings, expected, others[:, :2])
     lines = fit_lines(readings, expected)
     rescaled = lines.undo(readings)
     level = robust.median(expected, 0)

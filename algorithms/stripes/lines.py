@@ -16,6 +16,8 @@ LEAST_GAIN = 0.05  # a response below this, or above its inverse, cannot be resc
 MISFIT = 2.0  # times the disagreement of good neighbours, from which rescaling has failed
 _TEXTURED = 4.5  # standard errors, by which the ground must vary for a slope to be measured
 _PROVEN = 4.0  # standard errors, for a gain and an offset where one of them might do
+_FAR_BETTER = 0.5  # the variance that one neighbour leaves unexplained, beside the prediction's
+_SAMPLES_TO_CHOOSE = 64
 
 
 class Lines(NamedTuple):
@@ -63,6 +65,22 @@ def fit_lines(readings: Array, expected: Array) -> Lines:
     simple = np.where(~told & (np.abs(ratio - 1) > 0.5), 1, simple)
     gain = np.where(np.abs(slope - simple) > _PROVEN * error + 0.01, slope, simple)
     return Lines(np.where(known.any(0), gain, np.nan), middle - gain * level)
+
+
+def closest(readings: Array, expected: Array, sides: Array) -> Array:
+    """Return `expected`, or the one of (sample, 2, element) `sides` that explains far more.
+
+    On a seam or a shore only one neighbour sees the same ground.
+    """
+    guides = np.concatenate([expected[:, None], sides], 1)
+    known = np.isfinite(guides).all(1) & np.isfinite(readings)
+    x, y = (np.where(known[:, None], each, np.nan) for each in (guides, readings[:, None]))
+    x, y = x - robust.mean(x, 0), y - robust.mean(y, 0)
+    scale = np.sqrt(robust.mean(x * x, 0) * robust.mean(y * y, 0))
+    left = 1 - np.square(robust.divide(robust.mean(x * y, 0), scale, 0))
+    left[0] *= _FAR_BETTER
+    best = np.where(known.sum(0) >= _SAMPLES_TO_CHOOSE, left.argmin(0), 0)
+    return np.take_along_axis(guides, best[None, None], 1)[:, 0]
 
 
 def _weights(residual: Array, known: Array, level: Array) -> Array:

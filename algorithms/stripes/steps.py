@@ -11,6 +11,7 @@ from ..codes import Array
 WIDEST_RUN = 12  # columns side by side; a wider band of them is taken for the scene
 STRETCHES = 16  # of the track, whose disagreement gives an estimate's error
 _REGION = 101  # columns, over which the ground is taken to be of one kind
+_MINOR = 0.4  # of the largest error in a run of columns
 _TAILS = 30.0  # degrees of freedom of the scene's own steps
 _FURTHER_COLUMN = 0.5  # the evidence needed for it, over that for the first of a run
 
@@ -75,6 +76,21 @@ def odd_columns(steps: Array, variance: Array, threshold: float) -> Array:
         if (odd == before).all():
             break
     return odd
+
+
+def leading(steps: Array, odd: Array) -> Array:
+    """Return `odd` without the columns that are off by far less than another in their run.
+
+    A run takes in further columns on less evidence, and so also a valley of the scene beside it.
+    """
+    if odd.all():
+        return odd
+    profile, columns = np.r_[0, np.cumsum(np.nan_to_num(steps))], np.arange(len(odd))
+    size = np.abs(profile - np.interp(columns, columns[~odd], profile[~odd]))
+    runs, count = ndimage.label(odd)
+    largest = np.zeros(count + 1)
+    np.maximum.at(largest, runs, size)
+    return np.asarray(odd & (size >= _MINOR * largest[runs]))
 
 
 def _calibrated(steps: Array, variance: Array) -> Array:

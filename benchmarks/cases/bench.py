@@ -8,20 +8,23 @@ from pathlib import Path
 import numpy as np
 from osgeo import gdal
 
-from ...algorithms.codes import Array
-from ...algorithms.simulate.bench import EMISSION_LINES
+from ...algorithms.codes import Array, Defect
+from ...algorithms.simulate.bench import EMISSION_LINES, GAIN_SIGNALS, RATE_SIGNALS, BenchArray
 from ...workflows.bench import gbt17444, response_template, spectral_angle
 from ...workflows.calibrate import calibrate
 from ...workflows.options import Results
 from ...workflows.recover_spectra import recover_spectra
 from ...workflows.repair import repair
 from ...workflows.simulate import simulate
-from ..striped_scenes import load
+from ..striped_scenes import load, save
 from ..table import Table
+
+_CLASSES = (Defect.DEAD, Defect.HOT, Defect.WEAK, Defect.NONLINEAR)
 
 
 def tables(folder: Path, data: Path) -> Iterator[Table]:
     yield _templates(folder)
+    yield _scattered(folder)
     yield from _interferometer(folder)
 
 
@@ -48,6 +51,23 @@ def _templates(folder: Path) -> Table:
         rows.append([name, found, right, np.count_nonzero(mask[~bad])])
     title = f"The scenario templates: {bad.sum():,} faulty elements of {bad.size:,}"
     return Table(title, ["Test", "Found", "Right class", "False"], rows)
+
+
+def _scattered(folder: Path) -> Table:
+    """The scenario's faults, of which the mildest lie within the scatter of good gains."""
+    rows = []
+    for unevenness in (0.01, 0.03):
+        array = BenchArray((256, 1000), 1, _CLASSES, unevenness)
+        gains, rates = (
+            [save(folder / f"{signal:.0f}.tif", array.record(signal)[:, None]) for signal in series]
+            for series in (GAIN_SIGNALS, RATE_SIGNALS)
+        )
+        found = response_template(gain_series=gains, rate_series=rates, output=folder / "mask.tif")
+        mask, bad = load(found["OUTPUT"]), array.mask > 0
+        shares = (f"{100 * hit[bad].mean():.1f} %" for hit in (mask > 0, mask == array.mask))
+        rows.append([f"{unevenness:.0%}", *shares, np.count_nonzero(mask[~bad])])
+    columns = ["Scatter of gains", "Found", "Right class", "False"]
+    return Table("responsetemplate on both series, one frame a level", columns, rows)
 
 
 def _cube(folder: Path, run: Results, method: str | None) -> Array:
