@@ -210,3 +210,12 @@ def test_a_cluster_does_not_become_the_normal_response(mask_of, tmp_path):
     paths = record(tmp_path, 200 + np.multiply.outer(SIGNALS, gain), staring=True)
     mask, _ = mask_of("responsetemplate", GAIN_SERIES=paths, LAYOUT="staring")
     assert (mask == np.where(gain == 0, Defect.DEAD, 0)).all()
+
+
+@pytest.mark.parametrize("layout", ["pushbroom", "staring"])
+def test_unlit_rows_are_not_faults(mask_of, tmp_path, layout):
+    rng = np.random.default_rng(0)
+    gain = rng.normal(1, 0.02, PLANE) * (np.arange(PLANE[0]) >= 8)[:, None]
+    levels = rng.normal(200, 30, PLANE) + np.multiply.outer(SIGNALS, gain)
+    paths = record(tmp_path, levels, staring=layout == "staring")
+    assert mask_of("responsetemplate", GAIN_SERIES=paths, LAYOUT=layout)[1]["BAD_COUNT"] <= 2

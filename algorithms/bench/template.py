@@ -19,6 +19,7 @@ _SURE = 3.0  # spreads, to give a class to an element that is already known to b
 _RESTLESS = 4.0  # times the spread that its light explains, which a good band may have
 _LEAST_BEND = 0.005  # of the normal range
 _HEADROOM = 0.98  # of the ceiling; above it so many elements clip that their spread is lost
+_UNLIT = 0.01  # of the rise of the brighter elements
 _NEARLY_DARK = 0.15  # of the brightest level
 
 
@@ -60,12 +61,20 @@ def local_normal(levels: Array, *, staring: bool) -> Array:
 
 
 def _unresponsive(gain: Array, staring: bool) -> Array:
-    """Tell which elements hardly respond. In a cluster they would outvote the good ones."""
+    """Tell which elements hardly respond. In a cluster they would outvote the good ones.
+
+    A broad area that reaches the edge of the array is an unlit margin, and has its own normal.
+    """
     down = _COARSE if staring else 1
     wide = robust.local_median(gain[::down, ::_COARSE], *((11, 11) if staring else (1, 31)))
     wide = wide.repeat(down, 0).repeat(_COARSE, 1)[: gain.shape[0], : gain.shape[1]]
-    lit = wide > _FLAT * np.quantile(wide, 0.9)
-    return np.asarray(lit & (gain < _FLAT * wide))
+    top = np.quantile(wide, 0.9)
+    broad = ndimage.binary_opening(gain < _FLAT * top, np.ones((4, 4) if staring else (1, 16)))
+    edges = np.ones(gain.shape, bool)
+    edges[np.s_[1:-1] if staring else np.s_[:], 1:-1] = False
+    links = np.ones((3, 3)) * [[staring], [1], [staring]]
+    margin = ndimage.binary_propagation(edges & broad, links, broad)
+    return np.asarray((gain < _FLAT * wide) & (wide > _FLAT * top) & ~margin)
 
 
 def _around(level: Array, staring: bool) -> Array:
@@ -147,7 +156,9 @@ def template_classes(
     slope, residual = relative_response(levels, normal)
     residual = np.where((levels >= ceiling).any(0), np.nan, residual)
     dimmest, brightest = np.fmin.reduce(normal), np.fmax.reduce(normal)
-    least = _LEAST_BEND * (brightest - dimmest)
+    rise = np.nan_to_num(brightest - dimmest)
+    least = _LEAST_BEND * rise
+    residual[:, rise < _UNLIT * np.quantile(rise, 0.9)] = np.nan  # no response, so no shape
     limit = THRESHOLD * normal_spread(residual, normal, staring=staring)
     bent = (np.abs(residual) > np.fmax(limit, least)).any(0)
     if tolerance is None:
