@@ -1,20 +1,23 @@
 """In which of its states a blinker is calibrated.
 
 The commonest level of a short reference may be the element's blink. The two references must be
-taken in the same state, and that should be the commonest in all the recordings together.
+taken in the same state, and that should be the commonest in all the recordings together. Where
+that is close, the state whose offset is more like its neighbours' is the likelier.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
+from . import robust
 from .codes import Array
-from .detect.steady_view import SteadyView
+from .detect.steady_view import SteadyView, surroundings
 from .levels import Levels
 
-_UNSEEN = 2.5  # nats against a reference having spent all its frames in the other state
-_VOTE = 8.0  # nats for a state that fills every frame of every recording
+_UNSEEN = 4.0  # nats against a reference having spent all its frames in the other state
+_VOTE = 20.0  # nats for a state that fills every frame of every recording
 _WORST_FIT = 8.0  # nats, beyond which the scene bears out no pair of states
+_ODDEST = 5.0  # nats at most for an unusual offset, as real offsets have heavy tails
 _STEP_DOUBT = 0.08  # how well the scene measures a level, as a share of the step
 
 
@@ -50,8 +53,26 @@ def state_shifts(
     misfit = 0.5 * ((np.where(scene.shares > 0, scene.values, np.nan)[seen] - moved) / doubt) ** 2
     share = votes[0][cold] + votes[1][warm] + scene.shares[seen] * lines
     share /= views[0].frames + views[1].frames + lines
-    total = np.nan_to_num(misfit + costs[0][cold] + costs[1][warm] - _VOTE * share, nan=np.inf)
-    first, second, _ = np.unravel_index(total.reshape(len(step), -1).argmin(1), total.shape[1:])
-    fits = total.min((1, 2, 3)) < _WORST_FIT
+    offset, slope, spread = _odd_offsets(*used, element)
+    offset = offset[each] + shifts[0][cold] - slope * (shifts[1][warm] - shifts[0][cold])
+    oddness = np.minimum(0.5 * robust.divide(offset, spread[each], 0) ** 2, _ODDEST)
+    total = misfit + costs[0][cold] + costs[1][warm] + oddness - _VOTE * share
+    best = np.nan_to_num(total, nan=np.inf).reshape(len(step), -1).argmin(1)
+    first, second, level = np.unravel_index(best, total.shape[1:])
     index = np.arange(len(step))
+    fits = misfit[index, first, second, level] < _WORST_FIT
     return np.where(fits, shifts[0][index, first], 0), np.where(fits, shifts[1][index, second], 0)
+
+
+def _odd_offsets(
+    cold: Array, warm: Array, element: tuple[Array, Array]
+) -> tuple[Array, float, Array]:
+    """Return how far these elements' cold levels lie from their surroundings', apart from what
+    their gains explain; how much a unit of response explains; and the usual spread of that.
+    """
+    level, span = (plane - surroundings(plane, staring=False) for plane in (cold, warm - cold))
+    typical = np.abs(span) < 3 * robust.spread(span, keepdims=True)
+    typical &= np.abs(level) < 3 * robust.spread(level, keepdims=True)
+    slope = float(robust.divide((level * span)[typical].sum(), (span[typical] ** 2).sum(), 0))
+    offset = level - slope * span
+    return offset[element], slope, robust.spread(offset)[element[0]]
