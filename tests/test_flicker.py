@@ -218,7 +218,7 @@ def test_a_long_sequence_in_any_blocks_and_as_a_stage(tmp_path):
     options = {"layout": "staring", "threads": 3, "block_frames": 37}
     with Job("clean", inputs={"INPUT": scene}, outputs=outputs, **options) as job:
         source = job.source("INPUT")
-        steady, mask = without_flicker(job, source, job.mask(source), None)
+        steady, mask = without_flicker(job, source, job.mask(source))
         job.save(steady)
     result = rasters.read(tmp_path / "a.tif")
     np.testing.assert_array_equal(rasters.read(tmp_path / "b.bsq"), result)

@@ -70,16 +70,8 @@ def test_storage_blocks_and_threads_change_nothing(tmp_path, name):
         np.testing.assert_allclose(other_values, values, rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("name", "gap"),
-    [
-        (name, gap)
-        for name in WORK
-        for gap in FILLERS
-        # suppressflicker takes a lone saturated sample for a reading: a flicker to full scale.
-        if name != "repair-nodata" and not (gap in ("saturated", "huge") and name in STARING)
-    ],
-)
+@pytest.mark.parametrize("gap", FILLERS)
+@pytest.mark.parametrize("name", [name for name in WORK if name != "repair-nodata"])
 def test_gaps_are_flagged_and_poison_nothing(tmp_path, name, gap):
     whole = ground("f4" if gap in ("nan", "huge") else "u2")
     holes = np.zeros(whole.shape, bool)

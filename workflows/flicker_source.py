@@ -10,12 +10,21 @@ import numpy as np
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect
 from ..algorithms.flicker.adaptive import Repairs, learn
-from ..algorithms.flicker.windows import readings
+from ..algorithms.flicker.readings import Readings
 from .runner import Runner
 from .sources import Source, Span
+from .track import with_saturated
 
 STRETCH = 256  # frames, at most, over which an element's levels are taken as constant
 _KEPT_STRETCHES = 2
+
+
+def readings(block: Block, ignored: Array) -> Readings:
+    """Return what the flicker methods may go by."""
+    floats = with_saturated(block)
+    if ignored.any():
+        floats = np.where(ignored, np.float32(np.nan), floats)
+    return Readings.of(floats, block.values)
 
 
 class WithoutFlicker(Source):
@@ -62,7 +71,7 @@ class WithoutFlicker(Source):
                     self._count(self._kept[stretch])
             return self._kept[stretch]
 
-    def _frames(self, stretch: Span) -> Iterator[Array]:
+    def _frames(self, stretch: Span) -> Iterator[Readings]:
         for start, stop in self.spans(self._runner.block_frames):
             start, stop = max(start, stretch[0]), min(stop, stretch[1])
             if start < stop:

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..algorithms import robust
 from ..algorithms.codes import Array, Defect, has
+from ..algorithms.detect.staring_confirmation import Departures, confirm
 from ..algorithms.detect.staring_scene import (
     FRAMES_FOR_MOVEMENT,
     THRESHOLD,
-    Departures,
-    confirm,
     find_suspects,
     unread_elements,
 )
@@ -47,7 +46,7 @@ def staring_mask(job: Job, source: Source, known: Array, *, threshold: float = T
         wanted = min(_CONFIRMING_FRAMES, _CONFIRMING_SAMPLES // int(suspects.doubtful.sum()))
         chosen = spread_over(0, count, max(wanted, len(held)))
         series = job.map(lambda index: departures(frame(index)), chosen, 0.1)
-        mask = confirm(suspects, np.hstack(list(series)))
+        mask = confirm(suspects, *np.concatenate(list(series), 2))
     unread = unread_elements(np.where(left_out, 0, suspects.level))
     if unread.any():
         saturated = source.read(0, 1).values[0] > robust.median(suspects.level.ravel())

@@ -14,12 +14,10 @@ from ..algorithms.codes import Array, Defect, Flag, has
 from ..algorithms.errors import BlindpixError, require_choice
 from ..algorithms.flicker.jia2022 import BACKGROUNDS, PRESETS, Settings, Suppressor
 from ..algorithms.flicker.targets import Targets
-from ..algorithms.flicker.windows import readings
-from ..algorithms.scaling import Scaling
 from ..formats.info import RasterInfo
 from ..formats.reader import FileName
 from ..formats.tracks import TrackWriter
-from .flicker_source import WithoutFlicker
+from .flicker_source import WithoutFlicker, readings
 from .job import Job
 from .options import Options, Results
 from .sources import Source
@@ -100,14 +98,8 @@ def suppress_flicker(
     return job.results
 
 
-def without_flicker(
-    job: Job, source: Source, mask: Array, evening: Scaling | None
-) -> tuple[Source, Array]:
-    """Return the repaired source, and a mask that is complete once that has been read.
-
-    `evening` is not used: the method learns the fixed pattern from the frames, and so gives the
-    same with references as without.
-    """
+def without_flicker(job: Job, source: Source, mask: Array, _: None = None) -> tuple[Source, Array]:
+    """Return the repaired source, and a mask that is complete once that has been read."""
     steady = WithoutFlicker(job, source, mask)
     return steady, steady.mask
 
@@ -117,7 +109,7 @@ def _causal(job: Job, source: Source, suppressor: Suppressor, mask: Array) -> It
     untrusted = np.flatnonzero(has(mask, Defect.NEVER_TRUST))
     touched = np.zeros(mask.size, bool)
     for block in job.blocks(source, 1.0):
-        for index, frame in enumerate(readings(block, source.ignored)):
+        for index, frame in enumerate(readings(block, source.ignored).own):
             job.check_cancel()
             elements, median = suppressor.step(frame)
             elements = np.setdiff1d(elements, untrusted, assume_unique=True)
@@ -149,7 +141,7 @@ def _tracked(
     whole = source.info.dtype.kind in "iu"
     targets = Targets(settings.threshold, settings.search_radius, whole=whole)
     for block in blocks:
-        for frame in readings(block, source.ignored):
+        for frame in readings(block, source.ignored).own:
             job.check_cancel()
             for track in targets.add(frame):
                 writer.add(*track)

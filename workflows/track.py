@@ -13,6 +13,7 @@ from .sources import Source
 
 HELD_SAMPLES = 1 << 23
 MOST_LINES = 4096  # more no longer sharpen the picture of a column
+_HIGHEST_READING = 2.0**64  # a fill value lies above it, and its square overflows float32
 _RUN = 16  # frames in a row
 
 
@@ -34,6 +35,7 @@ def with_saturated(block: Block) -> Array:
     if not block.holds(Flag.INVALID):
         return values
     saturated = has(block.flags, Flag.INVALID) & (block.values > 0)
+    saturated &= block.values < _HIGHEST_READING
     if block.nodata is not None:
         with np.errstate(over="ignore"):
             saturated &= block.values.astype(np.float32) != np.float32(block.nodata)

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .. import robust
+from ..blur import is_blurred
 from ..codes import Array
 
 _PATCHES = (5, 11)  # widths: the first follows a busy scene, the second holds a 5 by 5 cluster
@@ -58,6 +59,7 @@ def sharp_spots(plane: Array, *, threshold: float, spread: float, least: float) 
                 if size == _PATCHES[0]:
                     curved = _judge(_off_curve(patches), _CURVED * threshold, 0, least)
                     found = np.where(found != 0, found, curved)
+                _spare_light(found, patches, spread)
                 which, down, across = np.nonzero(found)
                 at = row[which] + down - size // 2, column[which] + across - size // 2
                 heights[at] = found[which, down, across]
@@ -66,6 +68,14 @@ def sharp_spots(plane: Array, *, threshold: float, spread: float, least: float) 
         for near in suspects.values():
             near |= changed
     return heights
+
+
+def _spare_light(found: Array, patches: Array, spread: float) -> None:
+    """Clear the spots that a blur explains. The halo of one between elements is easily missed."""
+    which, middle = np.flatnonzero(found.any((1, 2))), found.shape[1] // 2
+    inner = np.s_[which, middle - 2 : middle + 3, middle - 2 : middle + 3]
+    windows, heights = (whole[inner].reshape(-1, 25) for whole in (patches, found))
+    found[which[is_blurred(windows, heights != 0, spread)]] = 0
 
 
 def _typical(patches: Array) -> Array:

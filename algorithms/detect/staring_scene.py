@@ -27,26 +27,23 @@ _LEAST_GAIN = np.log(1.25)
 _LEAST_NOISE = np.log(2.2)
 _LEAST_OFFSET = 6.0  # times the noise; a smaller error is not worth losing an element for
 _DEAD_BELOW = 0.15  # of the usual movement or level
-_LEAST_STRAY = 1.6  # mean departure over the usual noise
 _STUCK_ODDS = 1e9
 _KEPT = 0.85  # share of the frames that count; passing targets and spikes lie in the rest
-_NORMAL_SHARE = 0.08  # an element that reads true this often only flickers
-_CORE_EVIDENCE = 7.0  # nats, for a quiet state among wild readings
 _CHUNK_SAMPLES = 1 << 20
-_RING = np.array([(r, c) for r in (-1, 0, 1) for c in (-1, 0, 1) if r or c])
 
 
 class Suspects(NamedTuple):
     """(row, column) planes: the classes, and what the frames have yet to confirm.
 
-    `offset` is the error in level, and `restless` marks those that move too much. `level` and
-    `noise` are each element's median and the usual scatter about its neighbours.
+    `offset` is the error in level. `restless` and `sluggish` mark those that move too much and too
+    little. `level` and `noise` are each element's median and the usual scatter about its neighbours.
     """
 
     codes: Array
     certain: Array
     offset: Array
     restless: Array
+    sluggish: Array
     level: Array
     noise: Array
 
@@ -91,75 +88,7 @@ def find_suspects(frames: Array, *, threshold: float = THRESHOLD) -> Suspects:
         (offset < 0, Defect.WEAK),
         (restless, Defect.NOISY),
     )
-    return Suspects(codes, flat | (gain < 0), offset, restless, level, noise)
-
-
-class Departures:
-    """Takes from frames how far each doubtful element strays from its sound neighbours."""
-
-    def __init__(self, suspects: Suspects) -> None:
-        self._at = np.nonzero(suspects.doubtful)
-        row, column = (self._at[axis][:, None] + _RING[:, axis] for axis in (0, 1))
-        sound = np.pad(
-            np.where(suspects.codes == 0, suspects.level, np.nan), 1, constant_values=np.nan
-        )
-        self._their_level = sound[row + 1, column + 1]
-        self._level = suspects.level[self._at]
-        rows, columns = suspects.level.shape
-        self._around = row.clip(0, rows - 1), column.clip(0, columns - 1)
-
-    def __call__(self, frames: Array) -> Array:
-        """Return (element, frame) departures from each element's own median."""
-        around = frames[:, self._around[0], self._around[1]] - self._their_level
-        common = robust.median(around + around[..., ::-1]) / 2  # opposite ones cancel a slope
-        common = np.where(np.isnan(common), robust.median(around), common)
-        return (frames[:, self._at[0], self._at[1]] - self._level - np.nan_to_num(common)).T
-
-
-def confirm(suspects: Suspects, departures: Array) -> Array:
-    """Return the mask, without the doubtful elements that read true between flickers."""
-    doubtful = suspects.doubtful
-    offset, noise = suspects.offset[doubtful][:, None], suspects.noise[doubtful][:, None]
-    count = np.count_nonzero(~np.isnan(departures), axis=1)
-    true = np.abs(departures + offset) < 0.3 * np.abs(offset)
-    always_off = (offset[:, 0] != 0) & (true.sum(1) <= _NORMAL_SHARE * count)
-    restless = suspects.restless[doubtful]
-    noisy = restless.copy()
-    noisy[restless] = ~_has_quiet_state(departures[restless] / noise[restless])
-    # A camera's own correction puts a flickering element's mean right, and so neither level.
-    mean_right = np.abs(robust.mean(departures) + offset[:, 0]) < 0.5 * np.abs(offset[:, 0])
-    always_off &= noisy | ~mean_right
-    # Faulty neighbours can make a good element look restless; these departures leave them out.
-    noisy &= robust.mean(np.abs(departures)) > _LEAST_STRAY * noise[:, 0]
-    codes = suspects.codes.copy()
-    codes[doubtful] = np.where(always_off, codes[doubtful], np.where(noisy, Defect.NOISY, 0))
-    return codes
-
-
-def _has_quiet_state(series: Array) -> Array:
-    """Tell which series, in units of the usual noise, are a narrow peak plus other readings."""
-
-    def log_normal(chosen: Array) -> Array:
-        apart = series - np.nan_to_num(robust.mean(np.where(chosen, series, np.nan)))[:, None]
-        variance = np.fmax(robust.mean(np.where(chosen, apart**2, np.nan)), 1)[:, None]
-        return -0.5 * (apart**2 / variance + np.log(variance))
-
-    known = ~np.isnan(series)
-    count = np.maximum(known.sum(1, keepdims=True), 1)
-    single, ordered = log_normal(known), np.sort(series)
-    best = np.zeros(len(series))
-    for quantile in np.linspace(0.04, 0.96, 13):
-        apart = series - np.take_along_axis(ordered, (quantile * count).astype(int), 1)
-        core = np.abs(apart) < 2.5
-        apart = apart - np.nan_to_num(robust.mean(np.where(core, apart, np.nan)))[:, None]
-        inside = core.sum(1, keepdims=True) / count
-        for rest, share in ((known & ~core, inside), (known, inside / 2)):
-            share = share.clip(0.01, 0.99)
-            quiet, wild = np.log(share) - apart**2 / 2, np.log1p(-share) + log_normal(rest)
-            mixed = np.logaddexp(np.nan_to_num(quiet), np.nan_to_num(wild))
-            gain = np.where(known, mixed - single, 0).sum(1)
-            best = np.maximum(best, np.where(inside[:, 0] > _NORMAL_SHARE, gain, 0))
-    return best > _CORE_EVIDENCE
+    return Suspects(codes, stuck, offset, restless, gain < 0, level, noise)
 
 
 def _planes(frames: Array) -> tuple[Array, Array, Array]:

@@ -10,12 +10,13 @@ import numpy as np
 from ..block import Block
 from ..codes import Array, Defect, Flag, has
 from .departures import Departures, departures
+from .readings import Readings
 from .screen import Screen
 from .states import WRONG, States, decode, flickers
 from .surroundings import Models, Surroundings, most_detailed
 from .windows import CENTRE, SIZE, window_indices
 
-Frames = Callable[[], Iterable[Array]]
+Frames = Callable[[], Iterable[Readings]]
 
 _HELD_SAMPLES = 1 << 24  # of the suspects' windows; more suspects take further readings
 _LISTED = Defect.NEVER_TRUST | Defect.BLINKING
@@ -75,18 +76,18 @@ class _Suspects(NamedTuple):
 
 
 def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
-    """Study the float32 blocks that `frames()` yields, NaN where unusable, one or more times.
+    """Study the blocks that `frames()` yields, one or more times.
 
     Elements in `mask` are examined whatever they look like. `whole` is true for integer data.
     """
     screen = Screen(mask.shape, whole=whole)
     for block in frames():
-        for frame in block:
+        for frame in block.frames():
             screen.add(frame)
     count, stuck, absent = screen.frames, screen.stuck(), screen.absent()
-    standing, roughness = screen.standing()
+    standing, faint, roughness = screen.standing()
     marked = standing | stuck | has(mask, _LISTED)
-    suspected = np.flatnonzero((screen.jumping() | marked) & ~absent)
+    suspected = np.flatnonzero((screen.jumping() | faint | marked) & ~absent)
     if not suspected.size:
         nothing = np.zeros((count, 0), np.uint8)
         return Repairs(suspected, nothing, nothing, np.zeros(0), np.zeros(0, np.uint16))
@@ -104,7 +105,7 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
     for start in range(0, len(suspected), batch):
         elements = suspected[start : start + batch]
         indices, inside = window_indices(mask.shape, elements)
-        windows, examples = np.split(_gather(frames, np.r_[indices, clear], count), [len(indices)])
+        windows, examples = _gather(frames, indices, clear, count)
         windows.transpose(0, 2, 1)[~inside] = np.nan
         if count > 1 and not start:
             examples = (examples - examples.mean(1, np.float64)[:, None]) / np.sqrt(1 - 1 / count)
@@ -171,11 +172,14 @@ def _clear_windows(plane: tuple[int, ...], doubted: Array, count: int) -> Array:
     return indices[(inside & ~doubted[indices]).all(1)][:count]
 
 
-def _gather(frames: Frames, indices: Array, count: int) -> Array:
-    """Return (window, frame, place) readings."""
+def _gather(frames: Frames, indices: Array, clear: Array, count: int) -> list[Array]:
+    """Return the (window, frame, place) readings of the suspects, and of the `clear` windows."""
+    suspects, indices = len(indices), np.r_[indices, clear]
     windows, start = np.empty((len(indices), count, SIZE), np.float32), 0
-    for block in frames():
-        values = block.reshape(len(block), -1).take(indices, 1)
-        windows[:, start : start + len(block)] = values.transpose(1, 0, 2)
-        start += len(block)
-    return windows
+    for own, sound in frames():
+        values = sound.reshape(len(own), -1).take(indices, 1)
+        if own is not sound:
+            values[:, :suspects, CENTRE] = own.reshape(len(own), -1)[:, indices[:suspects, CENTRE]]
+        windows[:, start : start + len(own)] = values.transpose(1, 0, 2)
+        start += len(own)
+    return np.split(windows, [suspects])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
+from .readings import Readings
 from .windows import box_count, cut, fine_noise, least_noise, strips, thinned
 
 _JUMP = 4.2  # sigma of a frame difference; noise passes it a few times in 100,000 samples
@@ -28,6 +29,7 @@ class Screen:
         self._whole = whole
         self._total = np.zeros(plane)
         self._missing = np.zeros(plane, np.uint16)
+        self._unsound = np.zeros(plane, np.uint16)
         self._changes = np.zeros(plane, np.uint16)
         self._jumps = np.zeros(plane, np.uint16)
         self._sure = np.zeros(plane, bool)
@@ -35,15 +37,17 @@ class Screen:
         self._noises: list[float] = []
         self._last: Array | None = None
 
-    def add(self, frame: Array) -> None:
-        """Take the next float32 frame, which is NaN where unusable."""
+    def add(self, readings: Readings) -> None:
+        """Take the next frame."""
+        frame = readings.own
         if self.frames % 16 == 0:
             self._roundings.append(least_noise(frame, self._whole))
             self.least_noise = float(np.median(self._roundings))
         self.frames += 1
-        holes = np.isnan(frame)
+        holes = np.isnan(readings.sound)
         if holes.any():
-            self._missing += holes
+            self._missing += np.isnan(frame)
+            self._unsound += holes
             self._total += np.where(holes, 0, frame)
         else:
             self._total += frame
@@ -68,7 +72,7 @@ class Screen:
 
     def mean(self) -> Array:
         """Return the mean image, NaN where an element lacks too many frames for it to compare."""
-        count = self.frames - self._missing.astype(np.float64)
+        count = self.frames - self._unsound.astype(np.float64)
         return np.where(count > 0.9 * self.frames, self._total / np.maximum(count, 1), np.nan)
 
     def jumping(self, times: int = 1) -> Array:
@@ -82,15 +86,21 @@ class Screen:
         lively = box_count((self._changes > 0.6 * self.frames) & ~self.absent()) >= 5
         return (self._changes == 0) & lively & (self.frames >= _LEAST_FRAMES)
 
-    def standing(self) -> tuple[Array, float]:
-        """Tell which elements stand out of the mean image, alone or in pairs; and its roughness."""
+    def standing(self) -> tuple[Array, Array, float]:
+        """Tell which elements stand out of the mean image, and return its roughness.
+
+        The first do so plainly, alone or in pairs. The second do so faintly: a sharp scene
+        that moves can hide an element's jumps, but it leaves a smooth mean.
+        """
         mean = self.mean()
         elements, heights, roughness = _impulses(mean, _STANDING, self.least_noise)
-        found = np.zeros(mean.shape, bool)
-        found.ravel()[elements[heights * roughness > _STANDING * self.noise]] = True
+        found, faint = np.zeros((2, *mean.shape), bool)
+        plain = heights * roughness > _STANDING * self.noise
+        found.ravel()[elements[plain]] = faint.ravel()[elements[~plain]] = True
         # A longer run may be a wire or an edge in a scene that stands still.
         crowded = found & (box_count(found & ~self.jumping()) > 2)
-        return found & (box_count(crowded) == 0) & (self.frames >= _LEAST_FRAMES), roughness
+        found &= (box_count(crowded) == 0) & (self.frames >= _LEAST_FRAMES)
+        return found, faint, roughness
 
 
 def _impulses(image: Array, threshold: float, least: float) -> tuple[Array, Array, float]:

@@ -99,15 +99,20 @@ def _has_halo(windows: Array, jumps: Array, found: Departures) -> Array:
     change[~jumps[element, frame]] = np.nan
     change -= robust.median(change[..., RIM], keepdims=True)
     ratios = robust.divide(change, change[..., CENTRE, None])
-    shares = robust.median(ratios[..., EDGES], 1)
+    # A moving scene changes the centre and its neighbours alike, whichever way the jump goes.
+    own = found.values[element, frame + 1] - found.values[element, frame]
+    jump = np.where(np.abs(own) > 0.5 * np.abs(change[..., CENTRE]), own, change[..., CENTRE])
+    edges = robust.divide(change[..., EDGES], jump[..., None])
+    shares, examined = robust.median(edges, 1), jumps.sum(1).clip(1, _JUMPS_EXAMINED)
     # A neighbour that takes a large share may be a partner that flickers in step.
     halo = robust.median(np.where(shares > 0.5, np.nan, shares))
     noise = robust.divide(found.noise, robust.median(np.abs(change[..., CENTRE])), 0)
-    lit = halo > _HALO + 1.5 * noise / np.sqrt(jumps.sum(1).clip(1, _JUMPS_EXAMINED))
+    doubt = 3.5 * robust.median(robust.spread(edges, 1)) / np.sqrt(examined)
+    lit = halo > np.fmax(_HALO + 1.5 * noise / np.sqrt(examined), doubt)
     unrest = robust.median(np.abs(ratios), 1)
     floor = np.fmax(robust.median(unrest[:, RIM]), noise)
     shaken = np.sort(unrest[:, EDGES], 1)[:, 1] > _HALO + 2 * floor
-    return lit | shaken | ((shares > 0.5).sum(1) > 2)
+    return lit | shaken | ((shares > np.fmax(doubt, 0.5)[:, None]).sum(1) > 2)
 
 
 def _share(marked: Array, among: Array) -> Array:

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..blur import PLANES, gaussian_spots
 from ..codes import Array
-from .windows import ACROSS, CENTRE, DOWN, SIZE
+from .windows import CENTRE, SIZE
 
 _PRIOR_WINDOWS = 30  # the weight of white noise in the covariance
 _DETAILED_SHARE = 0.12
-_PLANES = np.stack([np.ones(SIZE), DOWN, ACROSS], 1)
 _WIDTHS = (0.45, 0.55, 0.65, 0.77, 0.92, 1.15, 1.5)  # standard deviations, in pixels
 _NEAR = (0.125, 0.25, 0.375, 0.5, 0.65, 0.8, 1.0, 1.25, 1.55, 1.9, 2.4)  # pixels off the centre
 _TYPICAL_PEAK = 30.0  # sigma; the scale of a spot's Cauchy prior
@@ -60,7 +60,7 @@ class Models(NamedTuple):
 def most_detailed(examples: Array) -> Array:
     """Return the (window, 25) examples that a plane fits worst."""
     examples = examples[np.isfinite(examples).all(1)]
-    detail = (examples - examples @ _PLANES @ np.linalg.pinv(_PLANES)).std(1)
+    detail = (examples - examples @ PLANES @ np.linalg.pinv(PLANES)).std(1)
     return examples[np.argsort(-detail)[: int(_DETAILED_SHARE * len(detail))]]
 
 
@@ -134,16 +134,11 @@ class Ring:
 
 def _free_of_planes(covariance: Array) -> Array:
     """Let the level and the slopes be anything, so that every prediction follows them exactly."""
-    return covariance + 1e3 * np.trace(covariance) * _PLANES @ _PLANES.T
+    return covariance + 1e3 * np.trace(covariance) * PLANES @ PLANES.T
 
 
 @lru_cache(maxsize=2)
 def _spots(fine: bool) -> Array:
     """Return (spot, 25) Gaussian spots whose brightest sample is 1."""
     near = np.array(_NEAR if fine else (0.7, 1.5))
-    places = np.r_[-near, 0, near]
-    width, down, across = (
-        axis.reshape(-1, 1) for axis in np.meshgrid(_WIDTHS if fine else (0.7,), places, places)
-    )
-    spots = np.exp(-((DOWN - down) ** 2 + (ACROSS - across) ** 2) / (2 * width**2))
-    return spots / spots.max(1, keepdims=True)
+    return gaussian_spots(_WIDTHS if fine else (0.7,), np.r_[-near, 0, near])

@@ -1,4 +1,4 @@
-"""Small square windows of a frame, and the frames from which they are cut."""
+"""Small square windows of a frame, and its noise."""
 
 from __future__ import annotations
 
@@ -6,37 +6,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..block import Block
-from ..codes import Array, Flag, has
+from ..blur import ACROSS, DOWN
+from ..codes import Array
 from ..robust import MAD_TO_SIGMA
 
 # Places in a 5x5 window, counted row by row.
 SIZE, CENTRE = 25, 12
-DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
 EDGES = np.flatnonzero(DOWN**2 + ACROSS**2 == 1)
 RIM = np.flatnonzero(np.maximum(abs(DOWN), abs(ACROSS)) == 2)
 
-_LARGEST = 1e30  # beyond it lie only no-data values that a file does not declare
 _CACHED_SAMPLES = 1 << 15
-_MOST_SATURATED = 3  # in a 3x3 window; more make a saturated object and not a faulty element
-
-
-def readings(block: Block, ignored: Array) -> Array:
-    """Return float32 frames, NaN where unusable. Do not write to the result.
-
-    A saturated sample that stands alone is kept, as it may be a flicker to full scale.
-    """
-    frames = block.floats()
-    if block.holds(Flag.INVALID):
-        saturated = has(block.flags, Flag.INVALID) & np.isfinite(block.values)
-        if block.nodata is not None and saturated.any():
-            saturated &= ~has(Block.of(block.values, nodata=block.nodata).flags, Flag.INVALID)
-        for index in np.flatnonzero(saturated.any((1, 2))):
-            alone = saturated[index] & (box_count(saturated[index]) <= _MOST_SATURATED)
-            frames[index][alone] = block.values[index][alone]
-    if not -_LARGEST < frames.min() <= frames.max() < _LARGEST:
-        ignored = ignored | (np.abs(frames) >= _LARGEST)
-    return np.where(ignored, np.float32(np.nan), frames) if ignored.any() else frames
 
 
 def box_count(marked: Array) -> Array:

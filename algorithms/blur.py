@@ -1,0 +1,57 @@
+"""Points of light as optics draw them, in windows of 5 by 5 elements counted row by row."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from .codes import Array
+
+DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
+PLANES = np.stack([np.ones(len(DOWN)), DOWN, ACROSS], 1)
+
+_WIDTHS = (0.48, 0.52, 0.57, 0.63, 0.7, 0.8, 0.92, 1.1)  # standard deviations, in pixels
+_BETTER = 0.5  # of the rival's squared misfit
+_MISFIT = 0.03  # of the spot's energy, beyond noise
+_CHUNK = 64  # windows at a time
+
+
+def gaussian_spots(widths: Sequence[float], places: Array) -> Array:
+    """Return (spot, 25) spots at all pairs of `places`, each with a brightest sample of 1."""
+    width, down, across = (axis.reshape(-1, 1) for axis in np.meshgrid(widths, places, places))
+    spots = np.exp(-((DOWN - down) ** 2 + (ACROSS - across) ** 2) / (2 * width**2))
+    return spots / spots.max(1, keepdims=True)
+
+
+def is_blurred(windows: Array, faulty: Array, noise: float) -> Array:
+    """Tell which (window, 25) readings a central spot on a plane fits well. NaN is left out.
+
+    The rival is a plane on which the elements marked `faulty` may read anything.
+    """
+    result, spots = np.zeros(len(windows), bool), _central_spots()
+    for at in range(0, len(windows), _CHUNK):
+        some = np.s_[at : at + _CHUNK]
+        known, values = ~np.isnan(windows[some]), np.nan_to_num(windows[some].astype(np.float64))
+        rival = _off_plane(values, known & ~faulty[some])[0]
+        rest, planes = _off_plane(values, known)
+        size = known @ (spots**2).T - ((spots @ planes) ** 2).sum(2)
+        explained = ((rest @ spots.T) ** 2 / np.maximum(size, 1e-9)).max(1)
+        whole = (rest**2).sum(1)
+        allowed = _MISFIT * whole + 2 * len(PLANES) * noise**2
+        result[some] = whole - explained < np.minimum(_BETTER * (rival**2).sum(1), allowed)
+    return result
+
+
+def _off_plane(values: Array, used: Array) -> tuple[Array, Array]:
+    """Return what a plane leaves of the `used` values, and (window, 25, 3) orthonormal planes."""
+    planes, sizes, _ = np.linalg.svd(PLANES * used[..., None], full_matrices=False)
+    planes = planes * (sizes > 1e-9)[:, None]
+    values = values * used
+    return values - np.einsum("wpk,wqk,wq->wp", planes, planes, values), planes
+
+
+@lru_cache(maxsize=1)
+def _central_spots() -> Array:
+    return gaussian_spots(_WIDTHS, np.linspace(-0.55, 0.55, 23))
