@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from threading import Lock
 
 import numpy as np
@@ -17,6 +18,7 @@ from .track import with_saturated
 
 STRETCH = 256  # frames, at most, over which an element's levels are taken as constant
 _KEPT_STRETCHES = 2
+_LEARNING = 0.85  # of a stretch's time
 
 
 def readings(block: Block, ignored: Array) -> Readings:
@@ -64,12 +66,18 @@ class WithoutFlicker(Source):
             if stretch not in self._kept:
                 if len(self._kept) == _KEPT_STRETCHES:
                     del self._kept[next(iter(self._kept))]
-                whole = self.info.dtype.kind in "iu"
-                self._kept[stretch] = learn(lambda: self._frames(stretch), self._given, whole=whole)
+                self._kept[stretch] = self._learn(*stretch)
                 if stretch not in self._counted:
                     self._counted.add(stretch)
                     self._count(self._kept[stretch])
             return self._kept[stretch]
+
+    def _learn(self, first: int, last: int) -> Repairs:
+        def report(share: float) -> None:
+            self._runner.reach((first + _LEARNING * share * (last - first)) / self.shape[0])
+
+        frames, whole = partial(self._frames, (first, last)), self.info.dtype.kind in "iu"
+        return learn(frames, last - first, self._given, report, whole=whole)
 
     def _frames(self, stretch: Span) -> Iterator[Readings]:
         for start, stop in self.spans(self._runner.block_frames):

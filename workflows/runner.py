@@ -36,7 +36,7 @@ class Runner:
         self.block_frames = block_frames
         self.warnings: list[str] = []
         self._noted: set[str] = set()
-        self._done = 0.0
+        self._done = self._reached = 0.0
         self._pool = ThreadPoolExecutor(self.threads, "blindpix")
 
     def info(self, text: str) -> None:
@@ -66,6 +66,7 @@ class Runner:
         """Yield `work(item)` in order, computed a few items ahead. `work` must not call `map`."""
         begun, step = self._done, (1 - self._done) * share / max(len(items), 1)
         pending: deque[Future[Result]] = deque()
+        self._reached = 0.0
         try:
             for index in range(len(items)):
                 self.check_cancel()
@@ -73,11 +74,12 @@ class Runner:
                 pending.extend(self._pool.submit(work, item) for item in ahead)
                 while not wait([pending[0]], timeout=0.1).done:
                     self.check_cancel()
+                    if self._reached * len(items) > index:
+                        self._show(begun + step * self._reached * len(items))
                 if index + len(pending) < len(items):  # keep the threads busy during the yield
                     pending.append(self._pool.submit(work, items[index + len(pending)]))
                 yield pending.popleft().result()
-                self._done = begun + step * (index + 1)
-                self.feedback.progress(100 * self._done)
+                self._show(begun + step * (index + 1))
         finally:
             for future in pending:
                 future.cancel()
@@ -85,6 +87,15 @@ class Runner:
     def each(self, work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         """Do as `map` for a short step, which hardly moves the progress bar."""
         return self.map(work, items, 0.01)
+
+    def reach(self, share: float) -> None:
+        """Let work that does much for later items say how far the pass is, and be cancelled."""
+        self._reached = share
+        self.check_cancel()
+
+    def _show(self, done: float) -> None:
+        self._done = max(self._done, done)
+        self.feedback.progress(100 * self._done)
 
     def map_blocks(
         self, work: Callable[[Block], Result], source: Source, share: float

@@ -10,16 +10,20 @@ import numpy as np
 from ..block import Block
 from ..codes import Array, Defect, Flag, has
 from .departures import Departures, departures
+from .levels import WRONG
 from .readings import Readings
 from .screen import Screen
-from .states import WRONG, States, decode, flickers
+from .states import States, decode, flickers
 from .surroundings import Models, Surroundings, most_detailed
 from .windows import CENTRE, SIZE, window_indices
 
 Frames = Callable[[], Iterable[Readings]]
+Report = Callable[[float], None]
 
 _HELD_SAMPLES = 1 << 24  # of the suspects' windows; more suspects take further readings
 _LISTED = Defect.NEVER_TRUST | Defect.BLINKING
+_SCREENING = 0.45  # of the time
+_RARER = 0.25  # of the number of the centre's jumps
 _OFTEN = 6  # jumps
 _LESSER = 0.1  # of the energy of the centre's jumps
 _CROWD = 7  # elements of a window
@@ -75,16 +79,18 @@ class _Suspects(NamedTuple):
         return _Suspects(*(field[chosen] for field in self))
 
 
-def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
-    """Study the blocks that `frames()` yields, one or more times.
+def learn(frames: Frames, count: int, mask: Array, report: Report, *, whole: bool) -> Repairs:
+    """Study the `count` frames that `frames()` yields in blocks, one or more times.
 
     Elements in `mask` are examined whatever they look like. `whole` is true for integer data.
+    `report` is told the share of the work that is done.
     """
     screen = Screen(mask.shape, whole=whole)
     for block in frames():
         for frame in block.frames():
             screen.add(frame)
-    count, stuck, absent = screen.frames, screen.stuck(), screen.absent()
+            report(_SCREENING * screen.frames / count)
+    stuck, absent = screen.stuck(), screen.absent()
     standing, faint, roughness = screen.standing()
     marked = standing | stuck | has(mask, _LISTED)
     suspected = np.flatnonzero((screen.jumping() | faint | marked) & ~absent)
@@ -112,27 +118,37 @@ def learn(frames: Frames, mask: Array, *, whole: bool) -> Repairs:
             moving = Surroundings(examples.reshape(-1, SIZE), screen.noise, screen.least_noise)
             models = models._replace(moving=moving)
         known = mask.take(elements), standing.take(elements), stuck.take(elements)
-        restless = (often.take(indices) & inside).sum(1)
-        energy = screen.energy.take(indices)
+        energy, jumps = screen.energy.take(indices), screen.jumps.take(indices)
+        # A bright target's trail is no crowd: it makes a few jumps only.
+        restless = (often.take(indices) & inside & (jumps >= _RARER * jumps[:, CENTRE, None])).sum(1)
         lesser = (energy < _LESSER * energy[:, CENTRE, None]) & ~(marked | absent).take(indices)
         suspects = _Suspects(elements, indices, inside, windows, *known, restless, lesser)
         # A quick round settles which suspects may serve as neighbours in the careful one.
         kept = (often.take(elements) & (restless <= 2)) | has(suspects.codes, _LISTED)
-        kept[~kept] = _examine(suspects.take(~kept), doubted, models, spots=False)[2]
+        begun, quick, end = np.interp(
+            start + len(elements) * np.array([0, 0.2, 1]), (0, len(suspected)), (_SCREENING, 1)
+        )
+        step = _part(report, begun, quick)
+        kept[~kept] = _examine(suspects.take(~kept), doubted, models, step, spots=False)[2]
         doubted[elements] = kept
         suspects = suspects.take(kept)
-        parts.append(_repairs(suspects, *_examine(suspects, doubted, models, spots=True)))
+        step = _part(report, quick, end)
+        parts.append(_repairs(suspects, *_examine(suspects, doubted, models, step, spots=True)))
     return Repairs(*(np.concatenate(field, -1) for field in zip(*parts)))
 
 
+def _part(report: Report, begun: float, end: float) -> Report:
+    return lambda share: report(begun + share * (end - begun))
+
+
 def _examine(
-    suspects: _Suspects, doubted: Array, models: Models, *, spots: bool
+    suspects: _Suspects, doubted: Array, models: Models, report: Report, *, spots: bool
 ) -> tuple[Departures, States, Array]:
     """Return the suspects' departures and states, and which of them are faulty."""
     usable = suspects.inside & ~doubted[suspects.indices]
     hemmed_in = usable.sum(1) < suspects.inside.sum(1) / 2
     usable |= suspects.inside & suspects.lesser & hemmed_in[:, None]
-    found = departures(suspects.windows, usable, models, spots=spots)
+    found = departures(suspects.windows, usable, models, _part(report, 0, 0.7), spots=spots)
     states = decode(found)
     states = states._replace(blind=(states.blind & suspects.standing) | suspects.stuck)
     # A crowd that jumps to no fixed level is a sharp object in a shaking view.

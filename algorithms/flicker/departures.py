@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +37,11 @@ class Departures(NamedTuple):
     expected_error: Array
 
 
-def departures(windows: Array, usable: Array, models: Models, *, spots: bool) -> Departures:
+def departures(windows: Array, usable: Array, models: Models, report: Callable[[float], None], *, spots: bool) -> Departures:
     """Judge (element, frame, 25) `windows` by their (element, 25) `usable` places.
 
-    Without `spots`, which is quicker, a target only raises the error.
+    Without `spots`, which is quicker, a target only raises the error. `report` is told the
+    share that is done.
     """
     shape, count = windows.shape[:2], len(windows)
     result = Departures(
@@ -59,6 +61,7 @@ def departures(windows: Array, usable: Array, models: Models, *, spots: bool) ->
             continue
         rings = [model.ring(places) for model in models]
         for start in range(0, len(members), _CHUNK):
+            report((np.count_nonzero(patterns < pattern) + start) / count)
             some = members[start : start + _CHUNK]
             part = windows[some]
             found = _departures(part[..., CENTRE], part[..., places], rings, spots)

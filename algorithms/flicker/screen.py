@@ -31,7 +31,7 @@ class Screen:
         self._missing = np.zeros(plane, np.uint16)
         self._unsound = np.zeros(plane, np.uint16)
         self._changes = np.zeros(plane, np.uint16)
-        self._jumps = np.zeros(plane, np.uint16)
+        self.jumps = np.zeros(plane, np.uint16)
         self._sure = np.zeros(plane, bool)
         self.energy = np.zeros(plane)  # the sum of the squares of an element's jumps
         self._noises: list[float] = []
@@ -55,7 +55,7 @@ class Screen:
             change = frame - self._last
             self._changes += change != 0
             elements, heights, noise = _impulses(change, _JUMP, self.least_noise * np.sqrt(2))
-            self._jumps.ravel()[elements] += 1
+            self.jumps.ravel()[elements] += 1
             self._sure.ravel()[elements[heights > _SURE_JUMP]] = True
             self.energy.ravel()[elements] += (heights.astype(np.float64) * noise) ** 2
             self._noises.append(noise / np.sqrt(2))
@@ -79,7 +79,7 @@ class Screen:
         """Tell which elements have jumped so many `times` while their neighbours did not."""
         # Behind a camera's temporal filter all elements jump now and then.
         restless = self.energy > _RESTLESS * np.quantile(thinned(self.energy), 0.75)
-        return (self._jumps >= np.where(self._sure, times, max(times, 3))) & restless
+        return (self.jumps >= np.where(self._sure, times, max(times, 3))) & restless
 
     def stuck(self) -> Array:
         """Tell which elements never changed, among neighbours that nearly always did."""
