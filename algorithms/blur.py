@@ -13,7 +13,7 @@ DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
 PLANES = np.stack([np.ones(len(DOWN)), DOWN, ACROSS], 1)
 
 _WIDTHS = (0.48, 0.52, 0.57, 0.63, 0.7, 0.8, 0.92, 1.1)  # standard deviations, in pixels
-_BETTER = 0.5  # of the rival's squared misfit
+_BETTER = (0.5, 0.1)  # of the rival's squared misfit; then without the worst element, a stray fault
 _MISFIT = 0.03  # of the spot's energy, beyond noise
 _CHUNK = 64  # windows at a time
 
@@ -30,18 +30,26 @@ def is_blurred(windows: Array, faulty: Array, noise: float) -> Array:
 
     The rival is a plane on which the elements marked `faulty` may read anything.
     """
-    result, spots = np.zeros(len(windows), bool), _central_spots()
+    result, windows = np.zeros(len(windows), bool), windows.astype(np.float64)
     for at in range(0, len(windows), _CHUNK):
         some = np.s_[at : at + _CHUNK]
-        known, values = ~np.isnan(windows[some]), np.nan_to_num(windows[some].astype(np.float64))
-        rival = _off_plane(values, known & ~faulty[some])[0]
-        rest, planes = _off_plane(values, known)
-        size = known @ (spots**2).T - ((spots @ planes) ** 2).sum(2)
-        explained = ((rest @ spots.T) ** 2 / np.maximum(size, 1e-9)).max(1)
-        whole = (rest**2).sum(1)
-        allowed = _MISFIT * whole + 2 * len(PLANES) * noise**2
-        result[some] = whole - explained < np.minimum(_BETTER * (rival**2).sum(1), allowed)
+        known, values = ~np.isnan(windows[some]), np.nan_to_num(windows[some])
+        for better in _BETTER:
+            rival = (_off_plane(values, known & ~faulty[some])[0] ** 2).sum(1)
+            rest, misfit = _off_spot(values, known)
+            allowed = _MISFIT * (rest**2).sum(1) + 2 * len(PLANES) * noise**2
+            result[some] |= (misfit**2).sum(1) < np.minimum(better * rival, allowed)
+            known[np.arange(len(known)), (np.abs(misfit) * ~faulty[some]).argmax(1)] = False
     return result
+
+
+def _off_spot(values: Array, used: Array) -> tuple[Array, Array]:
+    """Return what a plane leaves of the `used` values, and what it leaves with the best spot."""
+    spots, (rest, planes) = _central_spots(), _off_plane(values, used)
+    size = np.maximum(used @ (spots**2).T - ((spots @ planes) ** 2).sum(2), 1e-9)
+    match = rest @ spots.T
+    best = np.arange(len(rest)), (match**2 / size).argmax(1)
+    return rest, _off_plane(values - (match[best] / size[best])[:, None] * spots[best[1]], used)[0]
 
 
 def _off_plane(values: Array, used: Array) -> tuple[Array, Array]:

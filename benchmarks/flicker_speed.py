@@ -9,28 +9,30 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from osgeo import gdal
 from scipy import ndimage
 
+from ..tests.rasters import read, write
+from ..workflows.scenarios.flicker import NOISE
 from ..workflows.simulate import simulate
 from ..workflows.suppress_flicker import METHODS, suppress_flicker
+from .flicker_measures import with_flicker
 from .table import Table
 
 FRAMES = 160
+SHARE = 0.01
 _FILTERED = 20  # frames on which the median filter is timed
 
 
 def tables(folder: Path) -> Iterator[Table]:
     """Time whole runs, file to file in one thread, against scipy's filter on frames in memory."""
-    scene = simulate(output=folder, scenario="flicker", lines=512, samples=640, frames=FRAMES)
-    dataset = gdal.Open(scene["SCENE"])
-    frames = dataset.ReadAsArray(band_list=list(range(1, _FILTERED + 1)))
+    scene = _scene(folder)
+    frames = read(scene)[:_FILTERED]
     filtered = _seconds(lambda: [ndimage.median_filter(frame, 3) for frame in frames]) / _FILTERED
     times = {"scipy.ndimage.median_filter, 3x3": filtered}
     outputs = {name: folder / f"{name}.tif" for name in ("output", "output_mask", "output_flags")}
     for method in METHODS:
         for suffix, tracks in (("", None), (" with TRACKS", folder / "tracks.gpkg")):
-            work = partial(suppress_flicker, input=scene["SCENE"], method=method, tracks=tracks)
+            work = partial(suppress_flicker, input=scene, method=method, tracks=tracks)
             times[method + suffix] = _seconds(partial(work, **outputs, threads=1)) / FRAMES
     yield Table(
         f"suppressflicker on {FRAMES} simulated frames of 640 by 512, with reading and writing",
@@ -47,6 +49,17 @@ def tables(folder: Path) -> Iterator[Table]:
             for name, seconds in times.items()
         ],
     )
+
+
+def _scene(folder: Path) -> Path:
+    """Return the simulated scenario, with further flicker up to `SHARE` of the elements."""
+    made = simulate(output=folder, scenario="flicker", lines=512, samples=640, frames=FRAMES)
+    frames, sound = read(made["SCENE"]), np.argwhere(read(made["TRUTH_MASK"])[0] == 0)
+    count = round(SHARE * frames[0].size) - made["BLINKING_COUNT"]
+    rows, columns = np.random.default_rng(0).choice(sound, count, replace=False).T
+    series = frames[:, rows, columns]
+    frames[:, rows, columns] = with_flicker(series, np.ones(count, bool), NOISE, 1)[0]
+    return write(folder / "denser.tif", frames, options=["INTERLEAVE=BAND"])
 
 
 def _seconds(work: Callable[[], object]) -> np.ndarray:

@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 
 SAMPLE_BUDGET = 1 << 23  # samples held in memory to learn a scene from
 _MOST_THREADS = 4  # by default; each holds a block
+_POLL = 0.1  # seconds between looks at work in flight
 
 
 class Runner:
@@ -72,7 +73,7 @@ class Runner:
                 self.check_cancel()
                 ahead = items[index + len(pending) : index + self.threads]
                 pending.extend(self._pool.submit(work, item) for item in ahead)
-                while not wait([pending[0]], timeout=0.1).done:
+                while not wait([pending[0]], timeout=_POLL).done:
                     self.check_cancel()
                     if self._reached * len(items) > index:
                         self._show(begun + step * self._reached * len(items))

@@ -72,7 +72,7 @@ class _Suspects(NamedTuple):
     codes: Array
     standing: Array
     stuck: Array
-    restless: Array  # how many elements of the window jump often
+    restless: Array  # how many elements of the window jump often; and as much as the centre, too
     lesser: Array  # places that are doubted only for jumps far smaller than the centre's
 
     def take(self, chosen: Array) -> _Suspects:
@@ -119,12 +119,14 @@ def learn(frames: Frames, count: int, mask: Array, report: Report, *, whole: boo
             models = models._replace(moving=moving)
         known = mask.take(elements), standing.take(elements), stuck.take(elements)
         energy, jumps = screen.energy.take(indices), screen.jumps.take(indices)
-        # A bright target's trail is no crowd: it makes a few jumps only.
-        restless = (often.take(indices) & inside & (jumps >= _RARER * jumps[:, CENTRE, None])).sum(1)
-        lesser = (energy < _LESSER * energy[:, CENTRE, None]) & ~(marked | absent).take(indices)
+        weaker = energy < _LESSER * energy[:, CENTRE, None]
+        peers = (jumps >= _RARER * jumps[:, CENTRE, None]) & ~weaker
+        around = often.take(indices) & inside
+        restless = np.stack([around.sum(1), (around & peers).sum(1)], 1)
+        lesser = weaker & ~(marked | absent).take(indices)
         suspects = _Suspects(elements, indices, inside, windows, *known, restless, lesser)
         # A quick round settles which suspects may serve as neighbours in the careful one.
-        kept = (often.take(elements) & (restless <= 2)) | has(suspects.codes, _LISTED)
+        kept = (often.take(elements) & (restless[:, 1] <= 2)) | has(suspects.codes, _LISTED)
         begun, quick, end = np.interp(
             start + len(elements) * np.array([0, 0.2, 1]), (0, len(suspected)), (_SCREENING, 1)
         )
@@ -152,8 +154,10 @@ def _examine(
     states = decode(found)
     states = states._replace(blind=(states.blind & suspects.standing) | suspects.stuck)
     # A crowd that jumps to no fixed level is a sharp object in a shaking view.
-    crowd = (suspects.restless >= _CROWD) & np.isnan(states.step)
-    faulty = flickers(states, found, suspects.windows) & ~crowd
+    # A bright target's trail is no crowd, nor is the faint unrest of a fast scene.
+    restless = np.where(found.calm.mean(1) > 0.5, suspects.restless[:, 1], suspects.restless[:, 0])
+    crowd = (restless >= _CROWD) & np.isnan(states.step)
+    faulty = flickers(states, found, suspects.windows, models.moving.edges_from_rim) & ~crowd
     return found, states, faulty | states.blind | has(suspects.codes, _LISTED)
 
 

@@ -18,6 +18,7 @@ _LEAST_JUMPS, _LEAST_RUN = 5, 8  # a sharp target that passes makes two jumps an
 _LASTING_STEP = 7.0  # sigma, for a plateau to count without further jumps
 _HALO = 0.07  # of a jump, in the nearest neighbours; a spot of width 0.5 pixel gives 0.135
 _JUMPS_EXAMINED = 24
+_SURE = 4.5  # standard errors of a mean share
 
 
 class States(NamedTuple):
@@ -68,8 +69,11 @@ def decode(found: Departures) -> States:
     return States(wrong, blinks & ~stray, values * noise, (step * noise)[:, 0], blind)
 
 
-def flickers(states: States, found: Departures, windows: Array) -> Array:
-    """Tell which elements are wrong again and again, suddenly, and without their neighbours."""
+def flickers(states: States, found: Departures, windows: Array, from_rim: Array) -> Array:
+    """Tell which elements are wrong again and again, suddenly, and without their neighbours.
+
+    `from_rim` predicts the nearest of those from a window's rim.
+    """
     frames = states.wrong.shape[1]
     if frames < 2:
         return np.zeros(len(windows), bool)
@@ -83,10 +87,11 @@ def flickers(states: States, found: Departures, windows: Array) -> Array:
     lasting &= (jumps & (change > 0.7 * np.abs(states.step)[:, None])).any(1)
     lasting &= np.abs(states.step) > _LASTING_STEP * found.noise
     mostly = (plain > frames / 2) & jumps.any(1)
-    return (often | lasting | mostly) & ~_has_halo(windows, jumps, found)
+    mostly &= ~(np.abs(states.step) < _LASTING_STEP * found.noise)
+    return (often | lasting | mostly) & ~_has_halo(windows, jumps, found, from_rim)
 
 
-def _has_halo(windows: Array, jumps: Array, found: Departures) -> Array:
+def _has_halo(windows: Array, jumps: Array, found: Departures, from_rim: Array) -> Array:
     """Light passes through the optics: a lamp that blinks or shakes moves its neighbours too."""
     calm = jumps & found.calm[:, 1:] & found.calm[:, :-1]
     jumps = np.where(calm.any(1, keepdims=True), calm, jumps)
@@ -99,14 +104,22 @@ def _has_halo(windows: Array, jumps: Array, found: Departures) -> Array:
     # A moving scene changes the centre and its neighbours alike, whichever way the jump goes.
     own = found.values[element, frame + 1] - found.values[element, frame]
     jump = np.where(np.abs(own) > 0.5 * np.abs(change[..., CENTRE]), own, change[..., CENTRE])
-    edges = robust.divide(change[..., EDGES], jump[..., None])
-    shares, examined = robust.median(edges, 1), jumps.sum(1).clip(1, _JUMPS_EXAMINED)
-    # A neighbour that takes a large share may be a partner that flickers in step.
-    halo = robust.median(np.where(shares > 0.5, np.nan, shares))
     noise = robust.divide(found.noise, robust.median(np.abs(change[..., CENTRE])), 0)
-    doubt = 3.5 * robust.median(robust.spread(edges, 1)) / np.sqrt(examined)
-    lit = halo > np.fmax(_HALO + 1.5 * noise / np.sqrt(examined), doubt)
     unrest = robust.median(np.abs(ratios), 1)
     floor = np.fmax(robust.median(unrest[:, RIM]), noise)
     shaken = np.sort(unrest[:, EDGES], 1)[:, 1] > _HALO + 2 * floor
-    return lit | shaken | ((shares > np.fmax(doubt, 0.5)[:, None]).sum(1) > 2)
+    # The rim tells the scene's part in the neighbours' change, unless a fault lies on it.
+    plain = robust.divide(change[..., EDGES], jump[..., None])
+    cleared = plain - robust.divide(np.nan_to_num(change[..., RIM]) @ from_rim, jump[..., None])
+    examined = np.sqrt(jumps.sum(1).clip(1, _JUMPS_EXAMINED))
+    least = _HALO + 1.5 * noise / examined
+    return shaken | _are_lit(plain, least, examined) | _are_lit(cleared, least, examined)
+
+
+def _are_lit(edges: Array, least: Array, root: Array) -> Array:
+    """Judge the neighbours' (element, jump, 4) shares in `root` squared jumps."""
+    shares = robust.median(edges, 1)
+    doubt = _SURE * robust.median(robust.spread(edges, 1)) / root
+    # A neighbour that takes a large share may be a partner that flickers in step.
+    halo = robust.median(np.where(shares > 0.5, np.nan, shares))
+    return (halo > np.fmax(least, doubt)) | ((shares > np.fmax(doubt, 0.5)[:, None]).sum(1) > 2)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..blur import PLANES, gaussian_spots
 from ..codes import Array
-from .windows import CENTRE, SIZE
+from .windows import CENTRE, EDGES, RIM, SIZE
 
 _PRIOR_WINDOWS = 30  # the weight of white noise in the covariance
 _DETAILED_SHARE = 0.12
@@ -43,6 +43,12 @@ class Surroundings:
         values, vectors = np.linalg.eigh(covariance)
         values = np.maximum(values, max((least_noise / noise) ** 2, 1e-7 * values[-1]))
         self._covariance = _free_of_planes(vectors * values @ vectors.T)
+
+    @cached_property
+    def edges_from_rim(self) -> Array:
+        """The (16, 4) weights that predict the centre's nearest neighbours from the rim."""
+        rim = self._covariance[RIM]
+        return np.linalg.solve(rim[:, RIM], rim[:, EDGES])
 
     def ring(self, usable: Array) -> Ring:
         """Return the prediction from the places `usable`, indices into the window."""
