@@ -88,7 +88,8 @@ def test_clean_is_the_chain_of_three_tools(tmp_path):
     frames[:, 7, 7], frames[:, 12, 20], frames[:, 23, 30:32] = 0, 9000, 500
     scene = rasters.write(tmp_path / "in.tif", frames.round().astype("u2"))
     one, half, two = (
-        {key: tmp_path / f"{name}_{key}.tif" for key in ("output", "output_flags")} for name in "abc"
+        {key: tmp_path / f"{name}_{key}.tif" for key in ("output", "output_flags")}
+        for name in "abc"
     )
     masks = [tmp_path / f"mask{index}.tif" for index in range(3)]
     clean(input=scene, layout="staring", output_mask=masks[0], **one)

@@ -36,7 +36,7 @@ class Suspects(NamedTuple):
     """(row, column) planes: the classes, and what the frames have yet to confirm.
 
     `offset` is the error in level. `restless` and `sluggish` mark those that move too much and too
-    little. `level` and `noise` are each element's median and the usual scatter about its neighbours.
+    little. `level` is an element's median, and `noise` the usual scatter about its neighbours.
     """
 
     codes: Array

@@ -20,7 +20,7 @@ from .windows import CENTRE, SIZE, window_indices
 Frames = Callable[[], Iterable[Readings]]
 Report = Callable[[float], None]
 
-_HELD_SAMPLES = 1 << 24  # of the suspects' windows; more suspects take further readings
+_HELD_SAMPLES = 1 << 25  # of the suspects' windows; more suspects take further readings
 _LISTED = Defect.NEVER_TRUST | Defect.BLINKING
 _SCREENING = 0.45  # of the time
 _RARER = 0.25  # of the number of the centre's jumps

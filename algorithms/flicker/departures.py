@@ -10,11 +10,11 @@ import numpy as np
 from .. import robust
 from ..codes import Array
 from .surroundings import Models, Ring
-from .windows import CENTRE, SIZE
+from .windows import CENTRE, SIZE, middle_value
 
 LEAST_NEIGHBOURS = 3
 _SPOT_HINT, _SPOT_SEEN = 3.3, 4.5  # sigma of the best match with a spot
-_STAR_HINT = 2.5  # the same in the still image
+_SAME = 3.0  # sigma between two frames, for a reading to need no spot to explain it
 _DISTURBED = 2.3  # times the usual mean square of the surroundings
 _DETAILED = 3.0  # the same, for a part of the still image to count as detailed
 _SPOT_ODDS = 0.02  # that a spot is in a window, unless the frames beside it show one
@@ -37,7 +37,9 @@ class Departures(NamedTuple):
     expected_error: Array
 
 
-def departures(windows: Array, usable: Array, models: Models, report: Callable[[float], None], *, spots: bool) -> Departures:
+def departures(
+    windows: Array, usable: Array, models: Models, report: Callable[[float], None], *, spots: bool
+) -> Departures:
     """Judge (element, frame, 25) `windows` by their (element, 25) `usable` places.
 
     Without `spots`, which is quicker, a target only raises the error. `report` is told the
@@ -59,49 +61,64 @@ def departures(windows: Array, usable: Array, models: Models, report: Callable[[
         places = np.flatnonzero(usable[members[0]])
         if len(places) < LEAST_NEIGHBOURS:
             continue
-        rings = [model.ring(places) for model in models]
         for start in range(0, len(members), _CHUNK):
             report((np.count_nonzero(patterns < pattern) + start) / count)
             some = members[start : start + _CHUNK]
             part = windows[some]
-            found = _departures(part[..., CENTRE], part[..., places], rings, spots)
+            found = _departures(part[..., CENTRE], part[..., places], models, places, spots)
             for whole, piece in zip(result, found):
                 whole[some] = piece
     return result
 
 
-def _departures(centre: Array, around: Array, rings: list[Ring], spots: bool) -> Departures:
-    moving = rings[0]
+def _departures(
+    centre: Array, around: Array, models: Models, places: Array, spots: bool
+) -> Departures:
+    moving = models.moving.ring(places)
     around, unknown = _without_holes(around.astype(np.float64))
     level = around @ np.full(around.shape[2], 1 / around.shape[2])
     around -= level[..., None]
     values = np.where(unknown, np.nan, centre - level - around @ moving.weights)
     white = around @ moving.whiten
     # The median holds the fixed pattern and the still scene. Some 30 frames tell it.
-    fixed = np.median(white[:, :: white.shape[1] // 32 | 1], 1)
+    fixed = middle_value(white[:, :: white.shape[1] // 32 | 1], 1)
     white -= fixed[:, None]
     misfit = np.einsum("efp,efp->ef", white, white) / moving.freedom
-    usual = np.maximum(np.median(misfit, 1), 1)[:, None]
+    usual = np.maximum(middle_value(misfit, 1), 1)[:, None]
     likeness = moving.likeness(white) / np.sqrt(usual)
-    seen = np.pad(likeness > _SPOT_SEEN, ((0, 0), (1, 1)))
-    foretold = seen[:, :-2] | seen[:, 2:]
+    seen, foretold = likeness > _SPOT_SEEN, np.zeros(likeness.shape, bool)
+    foretold[:, 1:] = seen[:, :-1]
+    foretold[:, :-1] |= seen[:, 1:]
     disturbed = (likeness > _SPOT_HINT) | (misfit > _DISTURBED * usual) | foretold
     error = moving.error * np.sqrt(np.where(disturbed, np.maximum(misfit, usual), usual))
-    if spots and disturbed.any():
-        odds = np.where(foretold[disturbed], 1, _SPOT_ODDS)
-        excess, variance = moving.spot(white[disturbed], usual[np.nonzero(disturbed)[0], 0], odds)
-        values[disturbed] -= excess
-        error[disturbed] = np.sqrt(variance)
+    # Most faint hints are noise, and fitting them would take much of the time.
+    fitted = disturbed & (seen | foretold | ~_as_before(values, ~disturbed, error))
+    if spots and fitted.any():
+        odds = np.where(foretold[fitted], 1, _SPOT_ODDS)
+        excess, variance = moving.spot(white[fitted], usual[np.nonzero(fitted)[0], 0], odds)
+        values[fitted] -= excess
+        error[fitted] = np.sqrt(variance)
 
     image = fixed @ moving.colour
-    expected, variance, misfit = _from_still(image, rings[1], spots)
+    expected, variance, misfit = _from_still(image, models.still.ring(places), spots)
     detailed = misfit > _DETAILED
     if detailed.any():
-        expected[detailed], variance[detailed], _ = _from_still(image[detailed], rings[2], spots)
+        ring = models.detailed.ring(places)
+        expected[detailed], variance[detailed], _ = _from_still(image[detailed], ring, spots)
     expected -= image @ moving.weights
     noise = moving.error * np.sqrt(usual[:, 0])
     calm = ~disturbed & ~np.isnan(values)
     return Departures(values, error, calm, noise, expected, np.sqrt(variance))
+
+
+def _as_before(values: Array, calm: Array, error: Array) -> Array:
+    """Tell which frames that are not `calm` read as a calm one close by does."""
+    element, frame = (axis[:, None] for axis in np.nonzero(~calm))
+    near = element, (frame + np.arange(-4, 5)).clip(0, values.shape[1] - 1)
+    alike = np.abs(values[near] - values[element, frame]) < _SAME * error[near]
+    result = np.zeros(calm.shape, bool)
+    result[~calm] = (alike & calm[near]).any(1)
+    return result
 
 
 def _from_still(image: Array, ring: Ring, spots: bool) -> tuple[Array, Array, Array]:
@@ -109,7 +126,7 @@ def _from_still(image: Array, ring: Ring, spots: bool) -> tuple[Array, Array, Ar
     white = image @ ring.whiten
     misfit = np.maximum((white**2).sum(1) / ring.freedom, 1)
     expected, variance = image @ ring.weights, ring.error**2 * misfit
-    starry = ring.likeness(white) > _STAR_HINT
+    starry = ring.likeness(white) > _SPOT_HINT
     if spots and starry.any():
         excess, variance[starry] = ring.spot(white[starry], np.ones(starry.sum()), _SPOT_ODDS)
         expected[starry] += excess

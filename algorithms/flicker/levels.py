@@ -69,7 +69,10 @@ def two_levels(values: Array, level: Array) -> tuple[Array, Array, Array]:
     for _ in range(3):
         middle, up, down = first + step / 2, step > 0, step < 0
         low, high = first - 2 * WRONG, first + 2 * WRONG
-        low, high = np.where(down, np.fmax(low, middle), low), np.where(up, np.fmin(high, middle), high)
+        low, high = (
+            np.where(down, np.fmax(low, middle), low),
+            np.where(up, np.fmin(high, middle), high),
+        )
         first = _median_between(values, low, high)
         low, high = np.where(down, -np.inf, middle), np.where(up, np.inf, middle)
         step = _median_between(values, low, high) - first

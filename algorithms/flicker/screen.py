@@ -44,8 +44,8 @@ class Screen:
             self._roundings.append(least_noise(frame, self._whole))
             self.least_noise = float(np.median(self._roundings))
         self.frames += 1
-        holes = np.isnan(readings.sound)
-        if holes.any():
+        if np.isnan(readings.sound.min()):
+            holes = np.isnan(readings.sound)
             self._missing += np.isnan(frame)
             self._unsound += holes
             self._total += np.where(holes, 0, frame)
@@ -103,22 +103,38 @@ class Screen:
         return found, faint, roughness
 
 
+def _middle_two(four: list[Array]) -> tuple[Array, Array]:
+    """Return the lower and the upper median of four arrays, leaving out NaN."""
+    lesser = np.maximum(np.minimum(*four[:2]), np.minimum(*four[2:]))
+    greater = np.minimum(np.maximum(*four[:2]), np.maximum(*four[2:]))
+    low, high = np.minimum(lesser, greater), np.maximum(lesser, greater)
+    holes = np.flatnonzero(np.isnan(low))
+    if holes.size:
+        ordered = np.sort(np.stack([one[holes] for one in four], 1))
+        known = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None]
+        low[holes], high[holes] = (
+            np.take_along_axis(ordered, at // 2, 1)[:, 0] for at in (known - 1, known)
+        )
+    return low, high
+
+
 def _impulses(image: Array, threshold: float, least: float) -> tuple[Array, Array, float]:
     """Return the elements that stand alone in `image`, their heights in sigma, and that sigma."""
     padded = np.pad(image, 1, "reflect")
     noise = max(fine_noise(image), least)
     bent = np.empty(image.shape, bool)
     for rows, strip in strips(padded):
-        twice = 2 * strip[1:-1, 1:-1]
-        across = np.abs(strip[1:-1, :-2] + strip[1:-1, 2:] - twice)
-        down = np.abs(strip[:-2, 1:-1] + strip[2:, 1:-1] - twice)
-        bent[rows] = (across > 2 * threshold * noise) | (down > 2 * threshold * noise)
+        # On flat arrays numpy needs no loop over rows. The margin's results are dropped.
+        line, width = strip.ravel(), strip.shape[1]
+        twice = 2 * line[width:-width]
+        across = np.abs(line[width - 1 : -width - 1] + line[width + 1 : -width + 1] - twice)
+        down = np.abs(line[: -2 * width] + line[2 * width :] - twice)
+        limit = 2 * threshold * noise
+        bent[rows] = ((across > limit) | (down > limit)).reshape(-1, width)[:, 1:-1]
     elements = np.flatnonzero(bent)
     windows = cut(padded, elements, 1).reshape(-1, 9)
     # The means of opposite neighbours ignore a slope, and their middle two a faulty partner.
-    pairs = np.sort((windows[:, :4] + windows[:, :4:-1]) / 2, 1)
-    known = np.count_nonzero(~np.isnan(pairs), axis=1)[:, None]
-    low, high = (np.take_along_axis(pairs, at // 2, 1)[:, 0] for at in (known - 1, known))
+    low, high = _middle_two([(windows[:, at] + windows[:, 8 - at]) / 2 for at in range(4)])
     heights = np.abs(windows[:, 4] - (low + high) / 2)
     alone = (heights > threshold * noise) & (high - low < _UNEVENNESS * heights)
     return elements[alone], heights[alone] / noise, noise

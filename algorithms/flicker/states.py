@@ -18,7 +18,7 @@ _LEAST_JUMPS, _LEAST_RUN = 5, 8  # a sharp target that passes makes two jumps an
 _LASTING_STEP = 7.0  # sigma, for a plateau to count without further jumps
 _HALO = 0.07  # of a jump, in the nearest neighbours; a spot of width 0.5 pixel gives 0.135
 _JUMPS_EXAMINED = 24
-_SURE = 4.5  # standard errors of a mean share
+_SURE = 4.0  # standard errors of a mean share
 
 
 class States(NamedTuple):
@@ -88,26 +88,30 @@ def flickers(states: States, found: Departures, windows: Array, from_rim: Array)
     lasting &= np.abs(states.step) > _LASTING_STEP * found.noise
     mostly = (plain > frames / 2) & jumps.any(1)
     mostly &= ~(np.abs(states.step) < _LASTING_STEP * found.noise)
-    return (often | lasting | mostly) & ~_has_halo(windows, jumps, found, from_rim)
+    faulty = often | lasting | mostly
+    faulty[faulty] = ~_has_halo(windows, jumps, found, from_rim, np.flatnonzero(faulty))
+    return faulty
 
 
-def _has_halo(windows: Array, jumps: Array, found: Departures, from_rim: Array) -> Array:
+def _has_halo(
+    windows: Array, jumps: Array, found: Departures, from_rim: Array, chosen: Array
+) -> Array:
     """Light passes through the optics: a lamp that blinks or shakes moves its neighbours too."""
     calm = jumps & found.calm[:, 1:] & found.calm[:, :-1]
-    jumps = np.where(calm.any(1, keepdims=True), calm, jumps)
-    frame = np.argsort(~jumps, 1, kind="stable")[:, :_JUMPS_EXAMINED]
-    element = np.arange(len(windows))[:, None]
+    jumps = np.where(calm.any(1, keepdims=True), calm, jumps)[chosen]
+    frame, element = np.argsort(~jumps, 1, kind="stable")[:, :_JUMPS_EXAMINED], chosen[:, None]
     change = windows[element, frame + 1].astype(np.float64) - windows[element, frame]
-    change[~jumps[element, frame]] = np.nan
+    change[~np.take_along_axis(jumps, frame, 1)] = np.nan
     change -= robust.median(change[..., RIM], keepdims=True)
     ratios = robust.divide(change, change[..., CENTRE, None])
     # A moving scene changes the centre and its neighbours alike, whichever way the jump goes.
     own = found.values[element, frame + 1] - found.values[element, frame]
     jump = np.where(np.abs(own) > 0.5 * np.abs(change[..., CENTRE]), own, change[..., CENTRE])
-    noise = robust.divide(found.noise, robust.median(np.abs(change[..., CENTRE])), 0)
-    unrest = robust.median(np.abs(ratios), 1)
-    floor = np.fmax(robust.median(unrest[:, RIM]), noise)
-    shaken = np.sort(unrest[:, EDGES], 1)[:, 1] > _HALO + 2 * floor
+    noise = robust.divide(found.noise[chosen], robust.median(np.abs(change[..., CENTRE])), 0)
+    unrest = np.sort(robust.median(np.abs(ratios[..., EDGES]), 1), 1)[:, 1]
+    shaken = unrest > _HALO + 2 * noise
+    floor = robust.median(robust.median(np.abs(ratios[shaken][..., RIM]), 1))
+    shaken[shaken] = ~(unrest[shaken] < _HALO + 2 * floor)
     # The rim tells the scene's part in the neighbours' change, unless a fault lies on it.
     plain = robust.divide(change[..., EDGES], jump[..., None])
     cleared = plain - robust.divide(np.nan_to_num(change[..., RIM]) @ from_rim, jump[..., None])

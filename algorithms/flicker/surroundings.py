@@ -88,7 +88,8 @@ class Ring:
 
     def likeness(self, white: Array) -> Array:
         """Return, in sigma, how well (..., place) whitened readings match a spot near by."""
-        matches = self._templates(fine=False)[0].T @ white.reshape(-1, white.shape[-1]).T
+        samples = white.clip(-_LARGEST, _LARGEST).astype(np.float32).reshape(-1, white.shape[-1])
+        matches = self._templates(fine=False)[0].T @ samples.T
         return np.abs(matches).max(0).reshape(white.shape[:-1])
 
     def spot(self, white: Array, usual: Array, chance: Array | float) -> tuple[Array, Array]:
