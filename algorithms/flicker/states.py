@@ -115,15 +115,13 @@ def _has_halo(
     # The rim tells the scene's part in the neighbours' change, unless a fault lies on it.
     plain = robust.divide(change[..., EDGES], jump[..., None])
     cleared = plain - robust.divide(np.nan_to_num(change[..., RIM]) @ from_rim, jump[..., None])
-    examined = np.sqrt(jumps.sum(1).clip(1, _JUMPS_EXAMINED))
-    least = _HALO + 1.5 * noise / examined
-    return shaken | _are_lit(plain, least, examined) | _are_lit(cleared, least, examined)
-
-
-def _are_lit(edges: Array, least: Array, root: Array) -> Array:
-    """Judge the neighbours' (element, jump, 4) shares in `root` squared jumps."""
-    shares = robust.median(edges, 1)
-    doubt = _SURE * robust.median(robust.spread(edges, 1)) / root
-    # A neighbour that takes a large share may be a partner that flickers in step.
+    scatters = [robust.median(robust.spread(edges, 1)) for edges in (plain, cleared)]
+    edges = np.where((scatters[1] < scatters[0])[:, None, None], cleared, plain)
+    shares, root = robust.median(edges, 1), np.sqrt(jumps.sum(1).clip(1, _JUMPS_EXAMINED))
+    doubt = _SURE * np.fmin(*scatters) / root
+    # A neighbour that takes a large share may be a partner that flickers in step. If it is light,
+    # the spot lies between the two, and its halo on the far side is fainter.
     halo = robust.median(np.where(shares > 0.5, np.nan, shares))
-    return (halo > np.fmax(least, doubt)) | ((shares > np.fmax(doubt, 0.5)[:, None]).sum(1) > 2)
+    least = np.where((shares > 0.5).any(1), _HALO / 2, _HALO) + 1.5 * noise / root
+    lit = halo > np.fmax(least, doubt)
+    return lit | shaken | ((shares > np.fmax(doubt, 0.5)[:, None]).sum(1) > 2)
