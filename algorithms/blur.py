@@ -10,10 +10,11 @@ import numpy as np
 from .codes import Array
 
 DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
+RIM = np.flatnonzero(np.maximum(abs(DOWN), abs(ACROSS)) == 2)
 PLANES = np.stack([np.ones(len(DOWN)), DOWN, ACROSS], 1)
 
 _WIDTHS = (0.48, 0.52, 0.57, 0.63, 0.7, 0.8, 0.92, 1.1)  # standard deviations, in pixels
-_BETTER = (0.5, 0.1)  # of the rival's squared misfit; then without the worst element, a stray fault
+_BETTER = (0.5, 0.1)  # of the rival's squared misfit; then without a stray fault on the rim
 _MISFIT = 0.03  # of the spot's energy, beyond noise
 _CHUNK = 64  # windows at a time
 
@@ -39,7 +40,7 @@ def is_blurred(windows: Array, faulty: Array, noise: float) -> Array:
             rest, misfit = _off_spot(values, known)
             allowed = _MISFIT * (rest**2).sum(1) + 2 * len(PLANES) * noise**2
             result[some] |= (misfit**2).sum(1) < np.minimum(better * rival, allowed)
-            known[np.arange(len(known)), (np.abs(misfit) * ~faulty[some]).argmax(1)] = False
+            known[np.arange(len(known)), RIM[np.abs(misfit[:, RIM]).argmax(1)]] = False
     return result
 
 

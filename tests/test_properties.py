@@ -7,8 +7,10 @@ from handmade import DEAD, HOT, envi, save_mask, scene, view
 
 from blindpix.algorithms.block import to_type
 from blindpix.workflows.clean import clean
+from blindpix.workflows.job import Job
 from blindpix.workflows.repair import METHODS, repair
 from blindpix.workflows.repair_blinks import repair_blinks
+from blindpix.workflows.series import measure_series
 from blindpix.workflows.suppress_flicker import suppress_flicker
 
 BLINKER, MISCALIBRATED = (6, 11), (9, 4)
@@ -108,3 +110,14 @@ def test_integers_round_and_never_wrap(dtype):
     found = to_type(np.array([-1e30, 2.4, 2.6, 6.8, 7.2, 1e30]), dtype, nodata=7).tolist()
     assert found[:5] == [limits.min, 2, 3, 6, 8]
     assert limits.max - 2048 * (dtype.itemsize == 8) <= found[5] <= limits.max
+
+
+@pytest.mark.parametrize("filler", [3.4e38, -3.4e38])
+def test_an_undeclared_fill_value_is_no_saturated_reading(tmp_path, filler):
+    views = [view(level, 8, level).astype("f4") for level in (1000, 2000, 3000)]
+    views[1][3, 5, 5] = filler
+    inputs = {"INPUTS": [rasters.write_frames(tmp_path / f"{n}.tif", views[n]) for n in range(3)]}
+    with Job("spectralangle", inputs=inputs) as job:
+        series = measure_series(job, "INPUTS", job.series("INPUTS"), 3)
+    assert series.levels[1, 5, 5] == pytest.approx(np.delete(views[1][:, 5, 5], 3).mean())
+    assert np.isfinite(series.noise).all()

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import robust
+from ..blur import RIM
 from ..codes import Array
 from .candidates import THRESHOLD, find_candidates, median_3x3
 from .tracking import PATH_FRAMES, SEARCH_RADIUS, Tracker, winding
-from .windows import RIM, SIZE, cut
+from .windows import SIZE, cut
 
 FACET_THRESHOLD = 0.30  # Th_IM
 STATIC_SHARE = 0.3  # Th_MOst

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import robust
+from ..blur import RIM
 from ..codes import Array
 from .departures import Departures
 from .drift import follow_drift
 from .levels import LEAST_STEP, WRONG, as_the_others_do, merit, share_of, sound_level, two_levels
-from .windows import CENTRE, EDGES, RIM
+from .windows import CENTRE, EDGES
 
 _ODDS = 8.0  # by which a blink must be likelier than none: a miss harms less than a lost target
 _LEAST_JUMPS, _LEAST_RUN = 5, 8  # a sharp target that passes makes two jumps and no plateau

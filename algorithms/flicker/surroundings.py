@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blur import PLANES, gaussian_spots
+from ..blur import PLANES, RIM, gaussian_spots
 from ..codes import Array
-from .windows import CENTRE, EDGES, RIM, SIZE
+from .windows import CENTRE, EDGES, SIZE
 
 _PRIOR_WINDOWS = 30  # the weight of white noise in the covariance
 _DETAILED_SHARE = 0.12

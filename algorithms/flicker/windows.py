@@ -13,7 +13,6 @@ from ..robust import MAD_TO_SIGMA
 # Places in a 5x5 window, counted row by row.
 SIZE, CENTRE = 25, 12
 EDGES = np.flatnonzero(DOWN**2 + ACROSS**2 == 1)
-RIM = np.flatnonzero(np.maximum(abs(DOWN), abs(ACROSS)) == 2)
 
 _CACHED_SAMPLES = 1 << 15
 
