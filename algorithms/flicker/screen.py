@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..blur import is_blurred
 from ..codes import Array
 from .readings import Readings
-from .windows import box_count, cut, fine_noise, least_noise, strips, thinned
+from .windows import box_count, cut, fine_noise, least_noise, strips, thinned, window_indices
 
 _JUMP = 4.2  # sigma of a frame difference; noise passes it a few times in 100,000 samples
 _SURE_JUMP = 7.0  # one of these makes a suspect, as do three of the others
@@ -100,6 +101,10 @@ class Screen:
         # A longer run may be a wire or an edge in a scene that stands still.
         crowded = found & (box_count(found & ~self.jumping()) > 2)
         found &= (box_count(crowded) == 0) & (self.frames >= _LEAST_FRAMES)
+        at = np.flatnonzero(found)
+        indices, inside = window_indices(mean.shape, at)
+        windows = np.where(inside, mean.take(indices), np.nan)
+        found.ravel()[at[is_blurred(windows, found.take(indices), roughness)]] = False
         return found, faint, roughness
 
 
