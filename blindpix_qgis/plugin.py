@@ -9,9 +9,10 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtWidgets import QAction
 
 from ..processing_provider.provider import BlindpixProvider
+from .translation import install_translation
 
 _MENU = "&Blindpix"
-_MENU_TOOLS = ("clean", "simulate")
+_MENU_TOOLS = ("clean", "cleancampaign", "destripe", "blinkers", "temperaturemap", "simulate")
 
 
 class BlindpixPlugin:
@@ -21,6 +22,7 @@ class BlindpixPlugin:
         self._iface = iface
         self._provider: BlindpixProvider | None = None
         self._actions: list[QAction] = []
+        self._translator = install_translation()
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -31,6 +33,8 @@ class BlindpixPlugin:
         self.initProcessing()
         for tool in _MENU_TOOLS:
             algorithm = QgsApplication.processingRegistry().algorithmById(f"blindpix:{tool}")
+            if algorithm is None:  # a model whose file this QGIS cannot read
+                continue
             title = algorithm.displayName() + "\u2026"
             action = QAction(algorithm.icon(), title, self._iface.mainWindow())
             action.triggered.connect(partial(_open_dialog, algorithm.id()))
@@ -45,6 +49,9 @@ class BlindpixPlugin:
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider("blindpix")
             self._provider = None
+        if self._translator is not None:
+            QgsApplication.removeTranslator(self._translator)
+            self._translator = None
 
 
 def _open_dialog(algorithm_id: str, _checked: bool = False) -> None:

@@ -26,6 +26,12 @@ DEFECT_COLOURS = {
     Defect.BLINKING: (240, 160, 0),
     Defect.MISCALIBRATED: (220, 90, 170),
 }
+VERDICTS = {  # the legend of a comparison of two masks
+    0: ("good in both", (235, 235, 235, 255)),
+    1: ("found", (0, 158, 115, 255)),
+    2: ("missed", (213, 40, 0, 255)),
+    3: ("false", (0, 90, 170, 255)),
+}
 
 
 @dataclass(frozen=True)

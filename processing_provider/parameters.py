@@ -191,6 +191,13 @@ class Switch(Parameter):
         return QgsProcessingParameters.parameterAsBoolean(definition, parameters, context)
 
 
+@dataclass(frozen=True)
+class OpenResults(Switch):
+    """Whether QGIS opens some `results`, which have no box of their own. No workflow gets it."""
+
+    results: Sequence[str] = ()
+
+
 class Text(Parameter):
     """A line of text."""
 

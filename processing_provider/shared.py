@@ -32,6 +32,11 @@ def method(help: str, *choices: str) -> Choice:
     return Choice("METHOD", "Method", help, choices=choices)
 
 
+def liu_method(help: str) -> Choice:
+    """Declare a METHOD whose one alternative, Liu et al.'s, serves only for comparison."""
+    return replace(method(help, "adaptive", "liu2022"), advanced=True)
+
+
 INPUT = Raster("INPUT", "Recording", "The cube, band or frame sequence, as the detector saw it.")
 COLD = Raster(
     "COLD", "Cold or dark reference", "A dim uniform view: the cold black body or a dark reference."

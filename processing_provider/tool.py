@@ -10,18 +10,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingContext, QgsProcessingException
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.errors import BlindpixError
 from ..workflows.feedback import Feedback
-from .parameters import Choice, Parameter, Result, tr
+from .loading import origin_of, present
+from .parameters import Choice, OpenResults, Parameter, RasterOutput, Result, tr
 
 ICONS = Path(__file__).parent.parent / "icons"
 
 
 class Group(NamedTuple):
-    """A branch of the toolbox."""
+    """A branch of the toolbox. Its tools share the icon that is named after its id."""
 
     id: str
     title: str
@@ -95,6 +96,8 @@ class Algorithm(QgsProcessingAlgorithm):
         super().__init__()
         self.tool = tool
         self._arguments: dict[str, Any] = {}
+        self._results: dict[str, Any] = {}
+        self._opened: list[Result] = []
 
     def createInstance(self) -> Algorithm:
         return Algorithm(self.tool)
@@ -118,7 +121,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return QIcon(self.svgIconPath())
 
     def svgIconPath(self) -> str:
-        return str(ICONS / "blindpix.svg")
+        return str(ICONS / f"{self.tool.group.id}.svg")
 
     def shortHelpString(self) -> str:
         return "\n".join(tr(paragraph) for paragraph in self.tool.paragraphs())
@@ -155,13 +158,19 @@ class Algorithm(QgsProcessingAlgorithm):
             }
         except BlindpixError as error:
             raise QgsProcessingException(str(error)) from None
+        for each in self.tool.parameters:
+            if isinstance(each, OpenResults) and self._arguments.pop(each.name.lower()):
+                self._opened = [r for r in self.tool.results if r.name in each.results]
         return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
         try:
-            return self.tool.function()(**self._arguments, feedback=_QgisFeedback(feedback))
+            self._results = self.tool.function()(
+                **self._arguments, feedback=_QgisFeedback(feedback)
+            )
+            return self._results
         except BlindpixError as error:
             message = str(error)
         except MemoryError:
@@ -176,3 +185,24 @@ class Algorithm(QgsProcessingAlgorithm):
                 f"Install {library} into the Python that QGIS uses, and restart QGIS."
             )
         raise QgsProcessingException(message)
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        results = self._results
+        layers = [p.name for p in self.tool.parameters if isinstance(p, RasterOutput)]
+        for result in self._opened:
+            if result.name in results and context.project() is not None:
+                details = QgsProcessingContext.LayerDetails(
+                    tr(result.label), context.project(), result.name
+                )
+                context.addLayerToLoadOnCompletion(results[result.name], details)
+                layers.append(result.name)
+        present(context, self._origin(), [results[name] for name in layers if name in results])
+        return results
+
+    def _origin(self) -> str:
+        """Return the name of the first input that was given, or of the scenario."""
+        for given in self._arguments.values():
+            first = given[0] if given and isinstance(given, list) else given
+            if first and isinstance(first, str):
+                return origin_of(first)
+        return self.name()

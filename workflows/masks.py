@@ -8,18 +8,11 @@ import numpy as np
 
 from ..algorithms.codes import Array, Defect, has
 from ..formats.info import RasterInfo
-from ..formats.masks import Mask, read_mask
+from ..formats.masks import VERDICTS, Mask, read_mask
 from ..formats.reader import FileName
 from .feedback import Feedback
 from .job import Job
 from .options import Results
-
-_VERDICTS = {
-    0: ("good in both", (235, 235, 235, 255)),
-    1: ("found", (0, 158, 115, 255)),
-    2: ("missed", (213, 40, 0, 255)),
-    3: ("false", (0, 90, 170, 255)),
-}
 
 
 def combine_masks(
@@ -59,7 +52,7 @@ def compare_masks(
         job.info(f"{found:,} found, {missed:,} missed, {false:,} false.")
         if job.has("OUTPUT"):
             rows, columns = verdict.shape
-            info = RasterInfo((1, rows, columns), verdict.dtype, legend=_VERDICTS)
+            info = RasterInfo((1, rows, columns), verdict.dtype, legend=VERDICTS)
             job.writer("OUTPUT", info, kind="comparison", layout="staring").append(verdict[None])
     return job.results
 

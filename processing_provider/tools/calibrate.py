@@ -26,7 +26,7 @@ TOOL = Tool(
         shared.optional(shared.MASK),
         shared.LAYOUT,
         *shared.CALIBRATION_OPTIONS,
-        shared.method("How the references' levels are measured.", "adaptive", "liu2022"),
+        shared.liu_method("How the references' levels are measured."),
         shared.FLAGS,
         *shared.READING,
         replace(shared.REPAIRED, label="Calibrated"),

@@ -30,9 +30,7 @@ TOOL = Tool(
         replace(shared.optional(shared.MASK), label="Elements known to be faulty", advanced=True),
         shared.LAYOUT,
         *shared.CALIBRATION_OPTIONS,
-        replace(
-            shared.method("adaptive, or the paper's method.", "adaptive", "liu2022"), advanced=True
-        ),
+        shared.liu_method("adaptive, or the paper's method."),
         shared.IMAGING_ROWS,
         shared.FLAGS,
         *shared.READING,

@@ -22,7 +22,7 @@ TOOL = Tool(
         shared.optional(shared.WARM),
         shared.DARK,
         shared.LAYOUT,
-        shared.method("adaptive, or the paper's method.", "adaptive", "liu2022"),
+        shared.liu_method("adaptive, or the paper's method."),
         Number(
             "THRESHOLD",
             "Threshold (spreads, adaptive)",

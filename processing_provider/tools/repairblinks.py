@@ -24,7 +24,7 @@ TOOL = Tool(
         shared.optional(shared.COLD),
         shared.optional(shared.WARM),
         shared.LAYOUT,
-        shared.method("adaptive, or the paper's second stage.", "adaptive", "liu2022"),
+        shared.liu_method("adaptive, or the paper's second stage."),
         shared.FLAGS,
         shared.MONITOR_ROWS,
         *shared.READING,

@@ -1,5 +1,5 @@
 from .. import scenarios, shared
-from ..parameters import Choice, FolderOutput
+from ..parameters import Choice, FolderOutput, OpenResults
 from ..tool import TEST_DATA, Tool, declared
 
 _SCENARIOS = sorted(declared(scenarios, "SCENARIO"), key=lambda each: each.name != "flight")
@@ -25,6 +25,13 @@ TOOL = Tool(
             choices=[each.name for each in _SCENARIOS],
         ),
         shared.SEED,
+        OpenResults(
+            "OPEN_RECORDINGS",
+            "Open the recordings in the project",
+            "Adds the recording and its references as layers. The truth stays in the folder.",
+            default=True,
+            results=("SCENE", "COLD", "WARM"),
+        ),
         *{p.name: p for each in _SCENARIOS for p in each.parameters}.values(),
         FolderOutput("OUTPUT", "Folder", "Where the files go."),
     ),

@@ -1,0 +1,182 @@
+"""How a result looks on the map. The file's own record decides, whichever tool wrote it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsColorRampShader,
+    QgsContrastEnhancement,
+    QgsGradientColorRamp,
+    QgsGradientStop,
+    QgsMultiBandColorRenderer,
+    QgsPalettedRasterRenderer,
+    QgsRasterShader,
+    QgsSingleBandGrayRenderer,
+    QgsSingleBandPseudoColorRenderer,
+)
+from qgis.PyQt.QtGui import QColor
+
+from ..algorithms.codes import FLAG_NAMES, Flag
+from ..formats.envi_header import split_list
+from ..formats.info import RasterInfo
+from ..formats.masks import VERDICTS, mask_info, read_plane
+from ..formats.reader import Recording, open_recording
+from .parameters import tr
+
+UNTOUCHED = "untouched"
+_FLAG_COLOURS = {
+    Flag.REPLACED: "#d52800",
+    Flag.BLINK_REMOVED: "#f0a000",
+    Flag.PASSING_FAULT: "#009e73",
+    Flag.INVALID: "#56b4e9",
+    Flag.UNREPAIRED: "#783caa",
+    Flag.RESCALED: "#dc5aaa",
+}
+_HEAT = ("#0b0724", "#57106e", "#bc3754", "#f98e09", "#fcf6a4")
+_SHARE = ("#ebebeb", "#f0a000", "#a01e00")
+_STRETCH_SAMPLES = 250_000
+
+
+class Rank(IntEnum):
+    """A result's place among those of one run, from the top."""
+
+    FLAGS = 0
+    TEMPERATURE = 1
+    IMAGE = 2
+    OTHER = 3
+
+
+def apply_style(layer: Any) -> Rank:
+    """Give a raster layer its renderer."""
+    with closing(open_recording(layer.source())) as raster:
+        renderer, rank = _renderer(layer.dataProvider(), raster)
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()
+    return rank
+
+
+def shown_band(info: RasterInfo) -> int:
+    """Return the good band nearest the middle, from 1. Data and their flags agree on it."""
+    count, good = info.shape[0], info.band_numbers("bbl")
+    if count <= 3 and info.spectral_bands()[0] is None:
+        return 1
+    bands = np.flatnonzero(good) if good is not None and good.any() else np.arange(count)
+    return int(bands[np.abs(bands - (count - 1) // 2).argmin()]) + 1
+
+
+def _renderer(provider: Any, raster: Recording) -> tuple[Any, Rank]:
+    info = raster.info
+    kind, band = info.recorded("KIND"), shown_band(info)
+    if kind == "flags":
+        return _flags(provider, band), Rank.FLAGS
+    if kind in ("mask", "comparison"):
+        return _classes(provider, raster), Rank.OTHER
+    if kind == "history" or info.band_items("band names") == ["confidence"]:
+        return _ramp(provider, 1, (0, 1), _SHARE), Rank.OTHER
+    if info.key("data units") == "K":
+        return _ramp(provider, band, _range(provider, band), _HEAT, " K"), Rank.TEMPERATURE
+    colours = split_list(info.key("default bands") or "")
+    if len(colours) == 3 and all(c.isdecimal() and 0 < int(c) <= info.shape[0] for c in colours):
+        return _colour(provider, [int(colour) for colour in colours]), Rank.IMAGE
+    renderer = QgsSingleBandGrayRenderer(provider, band)
+    renderer.setContrastEnhancement(_stretch(provider, band))
+    return renderer, Rank.IMAGE
+
+
+def _classes(provider: Any, raster: Recording) -> Any:
+    """List only the classes that occur. The file's own palette has an entry for every number."""
+    plane = read_plane(raster)
+    legend = mask_info(plane).legend if raster.info.recorded("KIND") == "mask" else VERDICTS
+    classes = [
+        QgsPalettedRasterRenderer.Class(
+            value, QColor(*legend[value][1]), " + ".join(map(tr, legend[value][0].split(" + ")))
+        )
+        for value in np.unique(plane).tolist()
+    ]
+    return QgsPalettedRasterRenderer(provider, 1, classes)
+
+
+def _flags(provider: Any, band: int) -> Any:
+    """Colour a sample by its highest flag, which needs no pass over a long recording."""
+    item = QgsColorRampShader.ColorRampItem
+    ramp = QgsColorRampShader(0, 63, None, QgsColorRampShader.Type.Discrete)
+    ramp.setColorRampItemList(
+        [
+            item(0, QColor(0, 0, 0, 0), tr(UNTOUCHED)),
+            *(
+                item(2 * b - 1, QColor(_FLAG_COLOURS[b]), tr(name))
+                for b, name in FLAG_NAMES.items()
+            ),
+        ]
+    )
+    return _shaded(provider, band, ramp)
+
+
+def _ramp(
+    provider: Any, band: int, span: tuple[float, float], colours: Sequence[str], unit: str = ""
+) -> Any:
+    places = np.linspace(0, 1, len(colours)).tolist()
+    stops = [QgsGradientStop(at, QColor(colour)) for at, colour in zip(places, colours)]
+    gradient = QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
+    ramp = QgsColorRampShader(*span, gradient)
+    values = np.linspace(*span, len(colours)).tolist()
+    ramp.setColorRampItemList(
+        [
+            QgsColorRampShader.ColorRampItem(value, stop.color, f"{value:.4g}{unit}")
+            for value, stop in zip(values, stops)
+        ]
+    )
+    ramp.legendSettings().setSuffix(unit)
+    return _shaded(provider, band, ramp)
+
+
+def _shaded(provider: Any, band: int, ramp: Any) -> Any:
+    low, high = ramp.minimumValue(), ramp.maximumValue()
+    shader = QgsRasterShader(low, high)
+    shader.setRasterShaderFunction(ramp)
+    renderer = QgsSingleBandPseudoColorRenderer(provider, band, shader)
+    renderer.setClassificationMin(low)
+    renderer.setClassificationMax(high)
+    return renderer
+
+
+def _colour(provider: Any, bands: Sequence[int]) -> Any:
+    renderer = QgsMultiBandColorRenderer(provider, *bands)
+    renderer.setRedContrastEnhancement(_stretch(provider, bands[0]))
+    renderer.setGreenContrastEnhancement(_stretch(provider, bands[1]))
+    renderer.setBlueContrastEnhancement(_stretch(provider, bands[2]))
+    return renderer
+
+
+def _stretch(provider: Any, band: int) -> Any:
+    stretch = QgsContrastEnhancement(provider.dataType(band))
+    low, high = _range(provider, band)
+    stretch.setMinimumValue(low, False)
+    stretch.setMaximumValue(high, False)
+    kinds = QgsContrastEnhancement.ContrastEnhancementAlgorithm
+    stretch.setContrastEnhancementAlgorithm(kinds.StretchToMinimumMaximum)
+    return stretch
+
+
+def _range(provider: Any, band: int) -> tuple[float, float]:
+    """Return the 2nd and 98th percentiles of a thinned band, as QGIS displays its values.
+
+    QGIS's own cut uses a histogram, which one wild sample squeezes into a single bin.
+    """
+    columns = min(provider.xSize(), int(_STRETCH_SAMPLES**0.5))
+    rows = min(provider.ySize(), _STRETCH_SAMPLES // columns)
+    block = provider.block(band, provider.extent(), columns, rows)
+    places = np.linspace(0, rows * columns - 1, min(rows * columns, 20_011)).astype(int).tolist()
+    values = np.array([block.value(at) for at in places if not block.isNoData(at)])
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return 0.0, 1.0
+    low, high = np.percentile(values, [2, 98]).tolist()
+    if low == high:
+        low, high = float(values.min()), float(values.max())
+    return (low, high) if low < high else (low - 0.5, high + 0.5)
