@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import qgis.utils
 from qgis.core import QgsProcessingLayerPostProcessorInterface, QgsProcessingUtils, QgsRasterLayer
 
 from ..algorithms.errors import BlindpixError
@@ -25,20 +26,24 @@ def origin_of(source: str) -> str:
     return _ORIGINS.get(source) or Path(dataset[1] if dataset else source).stem
 
 
-def present(context: Any, origin: str, outputs: list[str]) -> None:
-    """Have those of `outputs` that the user wants opened named after `origin`, and styled."""
-    for output in outputs:
+def present(context: Any, origin: str, labels: dict[str, str | None]) -> None:
+    """Name and style those files in `labels` that will be opened. The first goes on top.
+
+    Without a label a file has its parameter's, or the one that a user's model gave it.
+    """
+    for index, (output, label) in enumerate(labels.items()):
         if output.startswith(QgsProcessingUtils.tempFolder()):
             _ORIGINS[output] = origin
         if context.willLoadLayerOnCompletion(output):
             details = context.layerToLoadOnCompletionDetails(output)
-            details.setPostProcessor(_Finish(f"{origin} \u2013 {details.name}"))
+            _WAITING.discard(details.postProcessor())  # a model's step may have set one
+            details.setPostProcessor(_Finish(f"{origin} \u2013 {label or details.name}", index))
 
 
 class _Finish(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, index: int) -> None:
         super().__init__()
-        self._name = name
+        self._name, self._index = name, index
         _WAITING.add(self)
 
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
@@ -49,7 +54,8 @@ class _Finish(QgsProcessingLayerPostProcessorInterface):
         except BlindpixError as error:
             feedback.pushWarning(f"{self._name} keeps the default style. {error}")
             return
-        layer.setCustomProperty(_RANK, int(rank))
+        unmapped = not layer.crs().isValid()
+        layer.setCustomProperty(_RANK, 1000 * unmapped + 100 * rank + self._index)
         if context.project() is not None:
             _stack(
                 context.project().layerTreeRoot(), layer, set(context.layersToLoadOnCompletion())
@@ -70,8 +76,13 @@ def _stack(root: Any, layer: Any, sources: set[str]) -> None:
         and each.layer().source() in sources
         and each.layer().customProperty(_RANK) is not None
     ]
+    if not nodes:
+        return
     wanted = sorted(nodes, key=lambda each: int(each.layer().customProperty(_RANK)))
+    top = wanted[0].layer()
     if wanted != nodes:
         group.insertChildNodes(group.children().index(nodes[0]), [each.clone() for each in wanted])
         for each in nodes:
             group.removeChildNode(each)
+    if qgis.utils.iface is not None:  # the next run's layers go above the active one
+        qgis.utils.iface.setActiveLayer(top)

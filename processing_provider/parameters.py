@@ -104,7 +104,7 @@ class Raster(Parameter):
         return _UnopenedRaster(name, label)
 
     def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return _raster_name(parameters[self.name], context)
+        return raster_name(parameters[self.name], context)
 
 
 class Rasters(Parameter):
@@ -114,7 +114,7 @@ class Rasters(Parameter):
         return _UnopenedRasters(name, label, QgsProcessing.SourceType.TypeRaster)
 
     def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return [_raster_name(item, context) for item in _items(parameters[self.name], context)]
+        return [raster_name(item, context) for item in _items(parameters[self.name], context)]
 
 
 @dataclass(frozen=True)
@@ -306,7 +306,8 @@ def _is_file(name: str) -> bool:
         return False
 
 
-def _raster_name(given: Any, context: Any) -> str:
+def raster_name(given: Any, context: Any) -> str:
+    """Return the file behind a raster parameter's value, without opening it."""
     given = _evaluated(getattr(given, "sink", given), context)
     if isinstance(given, str) and not _is_file(given):
         given = QgsProcessingUtils.mapLayerFromString(given, context, False) or given

@@ -2,25 +2,66 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from qgis.core import QgsProcessingModelAlgorithm
+from qgis.PyQt.QtGui import QIcon
 
-from .parameters import tr
+from ..algorithms.errors import BlindpixError
+from .loading import origin_of, present
+from .parameters import raster_name, tr
+from .tool import ICONS
 
 MODELS = Path(__file__).parent / "models"
 
 
 class ShippedModel(QgsProcessingModelAlgorithm):
-    """A model whose name is an id for scripts, and whose short description is its title."""
+    """A model whose name is an id for scripts, and whose short description is its title.
+
+    Its results open under their labels. QGIS would call them all OUTPUT.
+    """
 
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.loaded = bool(self.fromFile(str(path)))
         self.setSourceFilePath(str(path))
+        self._origin = ""
+        self._results: dict[str, Any] = {}
+
+    def createInstance(self) -> ShippedModel:
+        return ShippedModel(Path(self.sourceFilePath()))
 
     def displayName(self) -> str:
         return tr(self.shortDescription())
 
     def groupId(self) -> str:
         return "models"
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return str(ICONS / "blindpix.svg")
+
+    def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
+        """No model overlays its inputs."""
+        return True
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        with suppress(BlindpixError):  # the step that reads it says what is wrong
+            self._origin = origin_of(raster_name(parameters.get("INPUT"), context))
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        self._results = super().processAlgorithm(parameters, context, feedback)
+        return self._results
+
+    def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
+        outputs = [each for each in self.outputDefinitions() if each.name() in self._results]
+        labels = {self._results[each.name()]: each.description() for each in outputs}
+        present(context, self._origin, labels)
+        return self._results

@@ -179,4 +179,7 @@ def _range(provider: Any, band: int) -> tuple[float, float]:
     low, high = np.percentile(values, [2, 98]).tolist()
     if low == high:
         low, high = float(values.min()), float(values.max())
-    return (low, high) if low < high else (low - 0.5, high + 0.5)
+    if low == high:
+        return low - max(abs(low), 1) / 2, high + max(abs(low), 1) / 2
+    digits = 2 - int(np.floor(np.log10(high - low)))  # a legend that can be read
+    return round(low, digits), round(high, digits)

@@ -150,12 +150,9 @@ class Algorithm(QgsProcessingAlgorithm):
         return True
 
     def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
-        """Read the parameters here, in the thread that owns the project's layers."""
+        """Read the inputs here, in the thread that owns the project's layers."""
         try:
-            self._arguments = {
-                p.name.lower(): p.value(self.parameterDefinition(p.name), parameters, context)
-                for p in self.tool.parameters
-            }
+            self._arguments = self._values(parameters, context, layers=False)
         except BlindpixError as error:
             raise QgsProcessingException(str(error)) from None
         for each in self.tool.parameters:
@@ -166,10 +163,10 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        # QGIS forgets to open a layer that was named before the work moved to this thread.
+        arguments = {**self._arguments, **self._values(parameters, context, layers=True)}
         try:
-            self._results = self.tool.function()(
-                **self._arguments, feedback=_QgisFeedback(feedback)
-            )
+            self._results = self.tool.function()(**arguments, feedback=_QgisFeedback(feedback))
             return self._results
         except BlindpixError as error:
             message = str(error)
@@ -196,8 +193,16 @@ class Algorithm(QgsProcessingAlgorithm):
                 )
                 context.addLayerToLoadOnCompletion(results[result.name], details)
                 layers.append(result.name)
-        present(context, self._origin(), [results[name] for name in layers if name in results])
+        present(context, self._origin(), {results[n]: None for n in layers if n in results})
         return results
+
+    def _values(self, parameters: dict[str, Any], context: Any, *, layers: bool) -> dict[str, Any]:
+        """Read either the layers to write, or all other parameters."""
+        return {
+            p.name.lower(): p.value(self.parameterDefinition(p.name), parameters, context)
+            for p in self.tool.parameters
+            if isinstance(p, RasterOutput) == layers
+        }
 
     def _origin(self) -> str:
         """Return the name of the first input that was given, or of the scenario."""

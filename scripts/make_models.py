@@ -40,9 +40,10 @@ class Model:
         }
         self.inputs: list[str] = []
 
-    def input(self, tool: str, name: str, *, required: bool = False) -> Link:
+    def input(self, tool: str, name: str, *, required: bool = False, label: str = "") -> Link:
         """Offer a parameter of one of the tools as the model's own."""
         definition = algorithm(tool).parameterDefinition(name).clone()
+        definition.setDescription(label or definition.description())
         if required:
             definition.setFlags(definition.flags() & ~definition.FlagOptional)
         component = QgsProcessingModelParameter(name)
@@ -123,7 +124,8 @@ def temperature_map() -> Model:
         temperature and emissivity, and puts them on the map.""",
     )
     raw = raw_flight(model)
-    atmosphere, method = model.input("tes", "ATMOSPHERE"), model.input("tes", "METHOD")
+    atmosphere = model.input("tes", "ATMOSPHERE")
+    method = model.input("tes", "METHOD", label="Method of separation")
     names = ("GEOLOCATION", "AXIS_ORDER", "GEOLOCATION_CRS")
     where = {name: model.input("georeference", name) for name in names}
     radiance = model.step(

@@ -24,7 +24,7 @@ TOOL = Tool(
         ),
         Choice(
             "AXIS_ORDER",
-            "Order of its bands",
+            "Band order of the geolocation file",
             "xy: longitude or easting first, unless the band names say otherwise. yx: latitude or "
             "northing first.",
             choices=("xy", "yx"),
