@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from contextlib import closing
 from enum import IntEnum
 from typing import Any
 
-import numpy as np
 from qgis.core import (
     QgsColorRampShader,
     QgsContrastEnhancement,
@@ -39,7 +39,7 @@ _FLAG_COLOURS = {
 }
 _HEAT = ("#0b0724", "#57106e", "#bc3754", "#f98e09", "#fcf6a4")
 _SHARE = ("#ebebeb", "#f0a000", "#a01e00")
-_STRETCH_SAMPLES = 250_000
+_STRETCH_SIDE = 160  # pixels; few enough to be read while the user waits
 
 
 class Rank(IntEnum):
@@ -65,8 +65,8 @@ def shown_band(info: RasterInfo) -> int:
     count, good = info.shape[0], info.band_numbers("bbl")
     if count <= 3 and info.spectral_bands()[0] is None:
         return 1
-    bands = np.flatnonzero(good) if good is not None and good.any() else np.arange(count)
-    return int(bands[np.abs(bands - (count - 1) // 2).argmin()]) + 1
+    bands = [band for band in range(count) if good is None or good[band]] or range(count)
+    return min(bands, key=lambda band: abs(band - (count - 1) // 2)) + 1
 
 
 def _renderer(provider: Any, raster: Recording) -> tuple[Any, Rank]:
@@ -96,7 +96,7 @@ def _classes(provider: Any, raster: Recording) -> Any:
         QgsPalettedRasterRenderer.Class(
             value, QColor(*legend[value][1]), " + ".join(map(tr, legend[value][0].split(" + ")))
         )
-        for value in np.unique(plane).tolist()
+        for value in sorted(set(plane.ravel().tolist()))
     ]
     return QgsPalettedRasterRenderer(provider, 1, classes)
 
@@ -120,11 +120,11 @@ def _flags(provider: Any, band: int) -> Any:
 def _ramp(
     provider: Any, band: int, span: tuple[float, float], colours: Sequence[str], unit: str = ""
 ) -> Any:
-    places = np.linspace(0, 1, len(colours)).tolist()
+    places = [index / (len(colours) - 1) for index in range(len(colours))]
     stops = [QgsGradientStop(at, QColor(colour)) for at, colour in zip(places, colours)]
     gradient = QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
     ramp = QgsColorRampShader(*span, gradient)
-    values = np.linspace(*span, len(colours)).tolist()
+    values = [span[0] + at * (span[1] - span[0]) for at in places]
     ramp.setColorRampItemList(
         [
             QgsColorRampShader.ColorRampItem(value, stop.color, f"{value:.4g}{unit}")
@@ -168,18 +168,16 @@ def _range(provider: Any, band: int) -> tuple[float, float]:
 
     QGIS's own cut uses a histogram, which one wild sample squeezes into a single bin.
     """
-    columns = min(provider.xSize(), int(_STRETCH_SAMPLES**0.5))
-    rows = min(provider.ySize(), _STRETCH_SAMPLES // columns)
+    columns, rows = (min(size, _STRETCH_SIDE) for size in (provider.xSize(), provider.ySize()))
     block = provider.block(band, provider.extent(), columns, rows)
-    places = np.linspace(0, rows * columns - 1, min(rows * columns, 20_011)).astype(int).tolist()
-    values = np.array([block.value(at) for at in places if not block.isNoData(at)])
-    values = values[np.isfinite(values)]
-    if not values.size:
+    read = (block.value(at) for at in range(rows * columns) if not block.isNoData(at))
+    values = sorted(filter(math.isfinite, read))
+    if not values:
         return 0.0, 1.0
-    low, high = np.percentile(values, [2, 98]).tolist()
+    low, high = values[len(values) // 50], values[-1 - len(values) // 50]
     if low == high:
-        low, high = float(values.min()), float(values.max())
+        low, high = values[0], values[-1]
     if low == high:
         return low - max(abs(low), 1) / 2, high + max(abs(low), 1) / 2
-    digits = 2 - int(np.floor(np.log10(high - low)))  # a legend that can be read
+    digits = 2 - math.floor(math.log10(high - low))  # a legend that can be read
     return round(low, digits), round(high, digits)

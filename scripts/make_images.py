@@ -49,7 +49,11 @@ def before_and_after(flight: dict[str, Any], cleaned: dict[str, Any], folder: Pa
     lines, samples = flags.shape
     width, height = 3 * samples + 24, lines + 30  # a pixel a sample, so that every stripe shows
     figure = Figure((width / 100, height / 100), 100)
-    titles = "Before", "After (the bright line is a real road)", "Replaced (red), blink removed (amber)"
+    titles = (
+        "Before",
+        "After (the bright line is a real road)",
+        "Replaced (red), blink removed (amber)",
+    )
     for index, (title, image) in enumerate(zip(titles, (raw, repaired, record))):
         left = index * (samples + 12)
         figure.figimage(image, left, 0, cmap="gray", vmin=low, vmax=high)

@@ -8,6 +8,7 @@ from .bench import gbt17444, response_template, spectral_angle
 from .blinkers import blinkers
 from .brightness_temperature import brightness_temperature
 from .calibrate import calibrate
+from .campaign import clean_campaign
 from .clean import clean
 from .dark_stability import dark_stability
 from .detect_references import detect_references
@@ -36,6 +37,7 @@ __all__ = [
     "brightness_temperature",
     "calibrate",
     "clean",
+    "clean_campaign",
     "combine_masks",
     "compare_masks",
     "dark_stability",
