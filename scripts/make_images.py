@@ -51,7 +51,7 @@ def before_and_after(flight: dict[str, Any], cleaned: dict[str, Any], folder: Pa
     figure = Figure((width / 100, height / 100), 100)
     titles = (
         "Before",
-        "After (the bright line is a real road)",
+        "After (the bright line is a road)",
         "Replaced (red), blink removed (amber)",
     )
     for index, (title, image) in enumerate(zip(titles, (raw, repaired, record))):
