@@ -15,7 +15,8 @@ LEVEL_PENALTY = 14.0
 _LEAST_SEPARATION = 2.8  # widths; closer levels do not make a dip in the histogram
 _EXPLAINED = 1.15  # a width within this factor of the expected noise leaves no level to find
 _CLEAR_SEPARATION = 8.0  # widths; between such levels the first cut is already right
-_STRAY = 4.2  # widths; a value so far from every level may belong to a further one
+# In widths. A value so far from one level, or from each of several, may belong to a further one.
+_FIRST_STRAY, _STRAY = 3.3, 4.2
 _REFINEMENTS = 4
 
 
@@ -78,9 +79,8 @@ def fit_levels(series: Array, noise: Array, *, penalty: Array | float = LEVEL_PE
         best_score[chosen], best.width[chosen] = score[better], fit.width[better]
         best.values[chosen, :number] = fit.values[better]
         best.shares[chosen, :number] = fit.shares[better]
-        worth_more = (count[active] > 2 * number) & (
-            (number == 1) | (better & (worst > _STRAY)) | (fit.width > _EXPLAINED)
-        )
+        stray = better & (worst > (_STRAY if number > 1 else _FIRST_STRAY))
+        worth_more = (count[active] > 2 * number) & (stray | (fit.width > _EXPLAINED))
         active, edges = active[worth_more], edges[worth_more]
         if not active.size:
             break

@@ -8,7 +8,7 @@ import numpy as np
 
 from .codes import Array
 
-_CACHED_SAMPLES = 1 << 17
+_CACHED_SAMPLES = 1 << 19
 
 
 class Scaling(NamedTuple):

@@ -38,7 +38,9 @@ class BlinkRemover:
         if not self._enough:
             job.info(f"{source.name} has too few frames to look for blinks.")
             return
-        model, departures = survey(frames, self._untrusted, self._doubted, job.each)
+        model, departures = survey(
+            frames, self._untrusted, self._doubted, job.each, unexamined=not mask.any()
+        )
         if model is not None and departures is not None:
             self._learn_levels(departures)
             self._model = model.after(evening)

@@ -101,7 +101,7 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
     raw = references if wanted.calibration == "none" else None
     source = repaired(job, source, mask, raw.evening(mask) if raw else None, "adaptive")
     if source.staring:
-        return before, *without_flicker(job, source, mask, None)
+        return before, *without_flicker(job, source, mask)
     return before, *without_blinks(job, source, mask, raw, "adaptive")
 
 

@@ -64,7 +64,7 @@ def scene_mask(job: Job, source: Source) -> Array:
         job.info(f"{source.name} has too few frames to tell faults from the scene's own detail.")
         return mask
     untrusted = source.ignored | (mask != 0) | np.isnan(frames).all(0)
-    departures = survey(frames, untrusted, np.zeros(mask.shape, bool), job.each)[1]
+    departures = survey(frames, untrusted, np.zeros(mask.shape, bool), job.each, unexamined=True)[1]
     if departures is None:
         return mask | adaptive_stripes_mask(job, hiding_dropouts(source, dropouts), mask)
     return mask | spectral_faults(frames, departures)

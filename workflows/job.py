@@ -195,6 +195,7 @@ class Job(Runner):
             if block.holds(Flag.UNREPAIRED):
                 unrepaired += int(np.count_nonzero(new & Flag.UNREPAIRED))
             start += len(block)
+            del block, new  # or they would stay in memory while the next is awaited
         self.results["CHANGED_COUNT"] = changed
         if changed:
             self.info(f"Changed {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")

@@ -13,7 +13,7 @@ from .sources import Source, Stage
 
 _SAMPLES = 1 << 22
 _MOST_SAMPLES = 1 << 24
-_WINDOW_SAMPLES = 1 << 23
+_WINDOW_SAMPLES = 6_400_000
 _FRAMES = 64  # enough to see a blinker's levels; a very large focal plane gets fewer
 _SHARE = 0.06  # of the progress bar
 

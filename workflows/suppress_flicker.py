@@ -98,7 +98,7 @@ def suppress_flicker(
     return job.results
 
 
-def without_flicker(job: Job, source: Source, mask: Array, _: None = None) -> tuple[Source, Array]:
+def without_flicker(job: Job, source: Source, mask: Array) -> tuple[Source, Array]:
     """Return the repaired source, and a mask that is complete once that has been read."""
     steady = WithoutFlicker(job, source, mask)
     return steady, steady.mask

@@ -99,8 +99,10 @@ def matched_levels(cold: SteadyView, warm: SteadyView, *, staring: bool) -> tupl
 def lit_elements(span: Array, error: Array, *, staring: bool) -> Array:
     """Tell where the references differ enough to measure a response, judging by surroundings."""
     usual = _usual_response(span, staring)
-    scatter = 1.4826 * surroundings(np.abs(span - usual), staring=staring)
+    if not np.isnan(error).any():
+        return usual > _LIT_FROM * error
     # A single frame tells no noise, and the scatter between neighbours must stand in for it.
+    scatter = robust.MAD_TO_SIGMA * surroundings(np.abs(span - usual), staring=staring)
     return usual > np.where(np.isnan(error), 3 * scatter, _LIT_FROM * error)
 
 

@@ -110,8 +110,8 @@ def _scatter(frames: Array) -> tuple[Array, Array, Array, Array]:
             apart = frames - moments.mean.astype(np.float32)
     changes = np.diff(apart, axis=0)
     changes *= changes
-    pairs = len(changes) - np.isnan(changes).sum(0)
-    jitter = np.sqrt(robust.divide(np.nansum(changes, 0), 2 * pairs))
+    whole = len(changes) and (moments.readings == len(frames)).all()
+    jitter = np.sqrt((changes.mean(0) if whole else robust.mean(changes, 0)) / 2)
     noise = np.sqrt(robust.divide(moments.squares, moments.readings - 1))
     return moments.mean, noise, jitter, np.fmax.reduce(np.abs(apart), 0)
 

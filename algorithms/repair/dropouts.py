@@ -14,7 +14,7 @@ from .interpolation import between, places
 _FALL = 6.0  # times the usual change from column to column
 _FEWEST = 3  # samples that share a stuck value other than 0
 _GAP = 0.25  # of the way from the stuck value to the band's median; few values may lie in it
-_MEASURED = 2000  # samples of each row, about
+_MEASURED = 1000  # samples of each row, about
 _COMPANY = 0.6
 _PARTIAL = 0.5  # of the way from the stuck value to the median; lower values are replaced too
 _AREA = 17  # pixels; a square of stuck values as wide is a border or a gap in the recording

@@ -131,11 +131,16 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
 
 def _moments(values: Array) -> tuple[Array, Array]:
     """Return the mean and the variance along the last axis."""
-    holed = np.isnan(values).any()
-    level = robust.mean(values) if holed else values.mean(-1, np.float64)
-    with np.errstate(over="ignore"):
-        squares = np.square(values - level.astype(np.float32)[..., None])
-    return level, robust.mean(squares) if holed else squares.mean(-1, np.float64)
+    with np.errstate(over="ignore", invalid="ignore"):
+        level = values.mean(-1).astype(np.float64)
+        apart = values - level.astype(np.float32)[..., None]
+        variance = np.einsum("ijk,ijk->ij", apart, apart) / np.float64(values.shape[-1])
+    again = ~np.isfinite(variance)  # for NaN, or values too large for float32
+    own = values[again].astype(np.float64)
+    level[again] = robust.mean(own)
+    variance = variance.astype(np.float64)
+    variance[again] = robust.mean(np.square(own - level[again][:, None]))
+    return level, variance
 
 
 def _band_moments(level: Array, variance: Array, missing: Array) -> tuple[Array, Array]:
@@ -156,8 +161,9 @@ def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
 
 def _spread(scores: Array) -> Array:
     """Return the robust deviation about zero of each band of (group, band, member)."""
-    sizes = np.abs(scores).transpose(1, 0, 2).reshape(scores.shape[1], -1)
-    return robust.MAD_TO_SIGMA * robust.median(sizes)
+    sizes = [band[~np.isnan(band)] for band in np.abs(scores).swapaxes(0, 1)]
+    middles = [np.partition(s, len(s) // 2)[len(s) // 2] if len(s) else np.nan for s in sizes]
+    return robust.MAD_TO_SIGMA * np.array(middles)
 
 
 def _gains(precision: Array, values: Array, missing: Array) -> Array:

@@ -13,8 +13,8 @@ from . import gaussian
 from .departures import Departures
 from .model import LARGEST, SceneModel
 
-_CACHED = 1 << 18  # samples treated at a time
-_BATCH = 4  # such parts for one thread
+_CACHED = 1 << 19  # samples treated at a time
+_BATCH = 2  # such parts for one thread
 _TAIL = 2.5  # sigma; an element is suspect by the squares of what its samples exceed this by
 _ROUNDS = 6
 _MOST_SUSPECTS = 0.3  # share of a column, beyond the elements that were doubted before
@@ -53,7 +53,7 @@ class Screen:
     def __call__(self, frames: Array, each: Mapper = map) -> Departures:
         """Score (frame, row, column) readings. `each` runs the parts of the work."""
         columns, bands = self._suspects.shape
-        scores = np.empty((columns, len(frames), bands), np.float32)
+        scores = np.empty((len(frames), columns, bands), np.float32).swapaxes(0, 1)
         scale = np.empty((columns, len(frames)), np.float32)
         suspects, sigma = self._suspects.copy(), np.empty((columns, bands))
 
@@ -64,7 +64,9 @@ class Screen:
             ]
 
         def settle(parts: list[slice]) -> None:
-            scratch = np.empty((2, parts[0].stop - parts[0].start, *scores.shape[1:]), np.float32)
+            # With no gap between its input and output, numpy 1.24 takes a slow path.
+            shape = 2, parts[0].stop - parts[0].start + 1, len(frames), bands
+            scratch = np.empty(shape, np.float32)
             for part in parts:
                 key = part.start, part.stop
                 if key not in self._plans:
@@ -84,7 +86,7 @@ class Screen:
     ) -> Array | None:
         """Write each spectrum times the precision, and its least scale. Return any NaN samples.
 
-        The matrix product also turns the data, so that a column's values lie together.
+        The matrix product also turns each frame, so that a spectrum's values lie together.
         """
         model, values = self._model, scratch[: len(frames)]
         readings = frames if len(model.bands) == frames.shape[1] else frames[:, model.bands]

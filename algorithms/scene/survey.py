@@ -23,16 +23,19 @@ def survey(
     doubted: Array,
     each: Mapper,
     *,
+    unexamined: bool = False,
     rounds: int = _ROUNDS,
 ) -> tuple[SceneModel | None, Departures | None]:
     """Learn from (frame, row, column) readings, with neither `untrusted` elements nor those
     found to be faulty. `each` runs the parts of the work. Few bands or frames give no scores.
+
+    An `unexamined` recording, for which there is no mask yet, may hold clusters of gross faults.
     """
     if len(frames) < FEWEST_FRAMES:
         return learn(frames, untrusted | doubted), None
-    suspects = (
-        doubted | odd_profiles(frames, untrusted) if frames.shape[1] >= LEAST_BANDS else doubted
-    )
+    suspects = doubted
+    if unexamined and frames.shape[1] >= LEAST_BANDS:
+        suspects = doubted | odd_profiles(frames, untrusted)
     model = departures = None
     for _ in range(rounds):
         model = learn(frames, untrusted | suspects, model)
