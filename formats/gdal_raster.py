@@ -44,8 +44,12 @@ class GdalRaster:
         """Tell whether a window along `axis` makes GDAL read much more than the window."""
         if axis == BAND:
             return bool(self.dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL")
+        return self.grain(axis) > _THIN_BLOCK
+
+    def grain(self, axis: int) -> int:
+        """Return how thick the file's blocks are along `axis`."""
         width, height = self.dataset.GetRasterBand(1).GetBlockSize()
-        return bool((width if axis == SAMPLE else height) > _THIN_BLOCK)
+        return int({BAND: 1, LINE: height, SAMPLE: width}[axis])
 
     def close(self) -> None:
         """Release the file."""

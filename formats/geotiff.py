@@ -76,8 +76,8 @@ def create_geotiff(
         options += ["TILED=YES", f"BLOCKXSIZE={_STRIP_FRAMES}", "BLOCKYSIZE=256"]
     elif frame_axis == LINE:
         options.append(f"BLOCKYSIZE={min(lines, _STRIP_FRAMES)}")
-    if compress:
-        options += ["COMPRESS=DEFLATE", "ZLEVEL=1"]
+    if compress:  # for a cube of flags, run lengths do nearly as well as deflate, and far sooner
+        options.append("COMPRESS=PACKBITS" if bands > 1 else "COMPRESS=DEFLATE")
     code = gdal_array.NumericTypeCodeToGDALTypeCode(info.dtype.type)
     if info.dtype == np.int8 and code == gdal.GDT_Byte:
         options.append("PIXELTYPE=SIGNEDBYTE")

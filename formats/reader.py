@@ -80,7 +80,8 @@ def open_recording(path: FileName, layout: str = "pushbroom") -> Recording:
         ) from error
     info, storage, axis = recording.info, recording.storage, LAYOUT_AXES[layout][0]
     if not isinstance(storage, SlabReader) and storage.is_across(axis):
-        recording.storage = SlabReader(storage, info, axis)
+        grain = storage.grain(axis) if isinstance(storage, GdalRaster) else 1
+        recording.storage = SlabReader(storage, info, axis, grain=grain)
     if not _can_occur(info):
         recording.info = replace(info, nodata=None)
     for key in ("wavelength", "fwhm", "bbl"):

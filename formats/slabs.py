@@ -16,6 +16,8 @@ from ..algorithms.codes import Array
 from .info import RasterInfo
 
 SLAB_BYTES = 32 << 20
+_STRETCH = 2  # a slab may be this many times as large, to hold whole blocks
+_KEPT_BYTES = 48 << 20
 
 
 class _Slabs:
@@ -48,12 +50,24 @@ class _Slabs:
 
 
 class SlabReader(_Slabs):
-    """Serves the windows of `FlatFile` from the two slabs that were read last."""
+    """Serves the windows of `FlatFile` from the two slabs that were read last.
+
+    Slabs end where the file's blocks do, which are `grain` frames thick. Single frames are kept, as
+    each stage of a chain samples the same ones.
+    """
 
     def __init__(
-        self, storage: Any, info: RasterInfo, axis: int, slab_bytes: int = SLAB_BYTES
+        self,
+        storage: Any,
+        info: RasterInfo,
+        axis: int,
+        slab_bytes: int = SLAB_BYTES,
+        grain: int = 1,
     ) -> None:
         super().__init__(storage, info, axis, slab_bytes)
+        if grain <= _STRETCH * self._size:
+            self._size = max(self._size // grain, 1) * grain
+        self._singles: dict[int, Array] = {}
         self._held: dict[int, Array] = {}
         self._lock = threading.Lock()
 
@@ -61,6 +75,10 @@ class SlabReader(_Slabs):
         """Fill `window`."""
         if axis != self._axis or window.shape[axis] >= self._size:
             self._storage.read(window, axis, start)
+            return
+        single = window.shape[axis] == 1
+        if single and start in self._singles:
+            window[...] = self._singles[start]
             return
         for first, part, place in self._overlaps(window, start):
             with self._lock:
@@ -71,6 +89,8 @@ class SlabReader(_Slabs):
                     self._held[first] = slab
                 slab = self._held[first]
             part[...] = slab[place]
+        if single and (len(self._singles) + 1) * window.nbytes <= _KEPT_BYTES:
+            self._singles[start] = window.copy("K")
 
 
 class SlabWriter(_Slabs):

@@ -64,7 +64,7 @@ def test_masks_and_flags_as_gdal_sees_them(tmp_path):
     flags = gdal.Open(copy(source, tmp_path / "out.tif", tmp_path / "flags.tif")["OUTPUT_FLAGS"])
     band = flags.GetRasterBand(1)
     assert (flags.RasterCount, band.DataType, band.GetNoDataValue()) == (3, gdal.GDT_Byte, None)
-    assert flags.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") == "DEFLATE"
+    assert flags.GetMetadataItem("COMPRESSION", "IMAGE_STRUCTURE") == "PACKBITS"
     assert flags.GetMetadataItem("BLINDPIX_KIND") == "flags"
 
 

@@ -315,3 +315,13 @@ def test_a_netcdf_map_keeps_its_place(tmp_path):
     output = copy(tmp_path / "m.nc", tmp_path / "out.tif")["OUTPUT"]
     np.testing.assert_array_equal(rasters.read(output), plane)
     assert gdal.Open(output).GetGeoTransform() == transform
+
+
+def test_a_tiled_file_gives_the_same_frames_in_any_order(tmp_path):
+    cube = np.random.default_rng(1).integers(1, 9000, (3, 700, 40), np.uint16)
+    path = rasters.write(tmp_path / "tiles.tif", cube, options=["TILED=YES", "COMPRESS=DEFLATE"])
+    recording = open_recording(path)
+    for start, stop in [(5, 6), (600, 601), (250, 260), (5, 6), (0, 700), (600, 601)]:
+        frames = recording.read(start, stop)
+        assert np.array_equal(frames, cube[:, start:stop].transpose(1, 0, 2))
+        frames[...] = 0  # a caller may change what it gets

@@ -42,11 +42,15 @@ def _some_lines(job: Job, source: Source) -> Array:
     if not imaging.size:
         imaging = np.arange(source.plane[0])
     chosen = imaging[_evenly(len(imaging), rows)]
+    if not source.staring:  # the frames that later steps read too, which a tiled file then keeps
+        block = job.spread_frames(source, 0.02)
+        step = max(len(block) // frames, 1)
+        return block[step // 2 :: step].floats()[:, chosen]
 
     def read(index: int) -> Array:
         return source.read(index, index + 1).floats()[0, chosen]
 
-    return np.stack(list(job.map(read, _evenly(count, frames), 0.02)), int(source.staring))
+    return np.stack(list(job.map(read, _evenly(count, frames), 0.02)), 1)
 
 
 def _evenly(count: int, wanted: int) -> list[int]:

@@ -20,6 +20,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 SAMPLE_BUDGET = 1 << 23  # samples held in memory to learn a scene from
+_SPREAD_FRAMES = 64  # enough to see a blinker's levels; a very large focal plane gets fewer
 _MOST_THREADS = 4  # by default; each holds a block
 _POLL = 0.1  # seconds between looks at work in flight
 
@@ -126,6 +127,12 @@ class Runner:
             return join(list(self.blocks(source, share)))
         starts = np.linspace(0, frames - run, runs).astype(int).tolist()
         return join(list(self.map(lambda start: source.read(start, start + run), starts, share)))
+
+    def spread_frames(self, source: Source, share: float) -> Block:
+        """Return single frames from all along a push-broom source: the same ones at every call."""
+        size = source.plane[0] * source.plane[1]
+        budget = min(max(SAMPLE_BUDGET // 2, _SPREAD_FRAMES * size), 2 * SAMPLE_BUDGET)
+        return self.sample(source, share, budget=budget, run=1)
 
     def stop(self) -> None:
         """Wait for the threads, so that files can be closed."""
