@@ -1,8 +1,7 @@
-"""The speed of suppressflicker: `scripts/python -m blindpix.benchmarks.flicker_speed`."""
+"""The speed of suppressflicker: `scripts/python -m blindpix.benchmarks.speed flicker`."""
 
 from __future__ import annotations
 
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -70,8 +69,3 @@ def _seconds(work: Callable[[], object]) -> np.ndarray:
         work()
         runs.append([time.process_time(), time.perf_counter()] - begun)
     return np.min(runs, 0)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print(*tables(Path(scratch)), sep="\n\n")

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ _FRAME = BANDS, SAMPLES
 _HUGE_LINES = 45_000  # 4.5 GB of counts, and 8.9 GB as Float32
 _BASELINE_LINES = 600
 _REFERENCES = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
+
+Runs = dict[str, dict[str, Any]]
 
 
 class Line:
@@ -52,6 +55,14 @@ class Line:
             )
         return path
 
+    def staring(self, frames: int) -> Path:
+        """Return a steady view's frames as the bands of a video."""
+        path = self.folder / f"video{frames}.bsq"
+        os.link(self.repeated("STEADY", frames), path)
+        size = f"samples = {SAMPLES}\nlines = {BANDS}\nbands = {frames}"
+        path.with_suffix(".hdr").write_text(f"ENVI\n{size}\ndata type = 12\ninterleave = bsq\n")
+        return path
+
     def run(self, name: str, **parameters: Any) -> Cost:
         """Run a tool, and delete what it wrote so that the next one pays for no deletion."""
         cost = tool(name, **parameters)
@@ -66,12 +77,57 @@ class Line:
         )
 
 
-def tables(folder: Path) -> Iterator[Table]:
-    """The main table, the other formats, and cancelling."""
+def clean_tables(folder: Path) -> Iterator[Table]:
+    """`clean` beside its baseline, on other formats, and when it is cancelled."""
     line = Line(folder)
-    yield _tools(line)
+    radiance = {**line.references, "OUTPUT": line.output}
+    record = {"OUTPUT_MASK": folder / "output.mask.tif", "OUTPUT_FLAGS": folder / "output.tif"}
+    runs = {
+        "clean": radiance,
+        "clean, with mask and flags": {**radiance, **record},
+        "clean, liu2022": {**radiance, "METHOD": "liu2022"},
+    }
+    yield _compared(
+        line, lambda n: {k: {"INPUT": line.repeated("SCENE", n), **v} for k, v in runs.items()}
+    )
     yield _formats(line)
     yield _cancelling(line)
+
+
+def tool_tables(folder: Path) -> Iterator[Table]:
+    """Every other tool that streams, on as many frames."""
+    line = Line(folder)
+    cube, image = {"OUTPUT": line.output}, {"OUTPUT": folder / "output.tif"}
+    mask, air = {"MASK": line.flight["TRUTH_MASK"]}, line.flight["ATMOSPHERE"]
+
+    def runs(lines: int) -> Runs:
+        scene, steady, radiance = (
+            {"INPUT": line.repeated(k, lines)} for k in ("SCENE", "STEADY", "TRUTH")
+        )
+        video, stack = {"INPUT": line.staring(lines)}, {"OUTPUT": folder / "output.bsq"}
+        swath = simulate(
+            output=folder / str(lines), samples=SAMPLES, bands=8, lines=lines, frames=2
+        )
+        return {
+            "calibrate": {**scene, **line.references, **mask, **cube},
+            "repair": {**scene, **mask, **cube},
+            "repairblinks": {**scene, **mask, **cube},
+            "detectscene": {**scene, **image},
+            "detectstripes": {**scene, **image},
+            "detectreferences": {"COLD": steady["INPUT"], **image},
+            "spatialnoise": {**steady, **image},
+            "darkstability": {**steady, **image},
+            "blinkers": {**steady, **image},
+            "suppressflicker": {**video, **stack},
+            "recoverspectra": {**video, "PATH_STEP": 0.25, **cube},
+            "injectdefects": {**scene, **cube, "OUTPUT_MASK": image["OUTPUT"]},
+            "brightnesstemperature": {**radiance, **cube},
+            "estimateatmosphere": {**radiance, "OUTPUT": folder / "output.csv"},
+            "tes": {**radiance, "ATMOSPHERE": air, "TEMPERATURE": image["OUTPUT"]},
+            "georeference": {**scene, "GEOLOCATION": swath["GEOLOCATION"], **image},
+        }
+
+    yield _compared(line, runs)
 
 
 def huge_tables(folder: Path) -> Iterator[Table]:
@@ -87,40 +143,20 @@ def huge_tables(folder: Path) -> Iterator[Table]:
     yield Table(f"clean on {_HUGE_LINES:,} lines", columns, rows)
 
 
-def _tools(line: Line) -> Table:
-    scene, flight, output = line.repeated("SCENE", LINES), line.flight, line.output
-    baseline, copy = _baseline(scene), _plain_copy(scene, output)
-    mask, image = {"MASK": flight["TRUTH_MASK"]}, line.folder / "output.tif"
-    start = line.run("comparemasks", INPUT=mask["MASK"], REFERENCE=mask["MASK"])
-    runs: dict[str, tuple[str, dict[str, Any]]] = {
-        "clean": ("SCENE", {**line.references, "OUTPUT": output}),
-        "clean, liu2022": ("SCENE", {**line.references, "METHOD": "liu2022", "OUTPUT": output}),
-        "clean, with flags": (
-            "SCENE",
-            {**line.references, "OUTPUT": output, "OUTPUT_FLAGS": image},
-        ),
-        "calibrate": ("SCENE", {**line.references, **mask, "OUTPUT": output}),
-        "repair": ("SCENE", {**mask, "OUTPUT": output}),
-        "repairblinks": ("SCENE", {**mask, "OUTPUT": output}),
-        "detectscene": ("SCENE", {"OUTPUT": image}),
-        "detectstripes": ("SCENE", {"OUTPUT": image}),
-        "blinkers": ("STEADY", {"OUTPUT": image}),
-        "darkstability": ("STEADY", {"OUTPUT": image}),
-        "injectdefects": ("SCENE", {"OUTPUT": output, "OUTPUT_MASK": image}),
-        "brightnesstemperature": ("TRUTH", {"OUTPUT": output}),
-        "estimateatmosphere": ("TRUTH", {"OUTPUT": line.folder / "output.csv"}),
-        "tes": ("TRUTH", {"ATMOSPHERE": flight["ATMOSPHERE"], "TEMPERATURE": image}),
-    }
+def _compared(line: Line, runs: Callable[[int], Runs]) -> Table:
+    """`runs` gives, for a number of lines, each run's title and parameters."""
+    scene, mask = line.repeated("SCENE", LINES), line.flight["TRUTH_MASK"]
+    full, tenth = runs(LINES), runs(LINES // 10)
+    os.sync()  # or the disk is still busy with the inputs
+    baseline, copy = _baseline(scene), _plain_copy(scene, line.output)
+    start = line.run("comparemasks", INPUT=mask, REFERENCE=mask)
     rows = [
         ["Baseline", "1.0", f"{baseline / copy:.0f}", "", ""],
         ["Plain copy", f"{baseline / copy:.0f}", "1.0", "", ""],
         ["QGIS's start", "", f"{start.seconds / copy:.1f}", f"{start.megabytes:.0f}", ""],
     ]
-    for title, (key, parameters) in runs.items():
-        long, short = (
-            line.run(title.partition(",")[0], INPUT=line.repeated(key, lines), **parameters)
-            for lines in (LINES, LINES // 10)
-        )
+    for title in full:
+        long, short = (line.run(title.partition(",")[0], **each[title]) for each in (full, tenth))
         rows.append(
             [
                 title,
@@ -180,6 +216,7 @@ def _formats(line: Line) -> Table:
         driver = "GTiff" if path.suffix == ".tif" else "ENVI"
         gdal.Translate(str(path), str(scene), format=driver, creationOptions=options)
         np.savetxt(line.folder / "bands.txt", np.linspace(8, 12, BANDS))
+        os.sync()
         cost = line.clean(path, WAVELENGTHS=line.folder / "bands.txt")
         rows.append([title, f"{cost.seconds / usual:.2f}", f"{cost.megabytes:.0f}"])
         path.unlink()

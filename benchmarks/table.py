@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import argparse
 import os
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,3 +28,16 @@ def real_data() -> Path:
     if not folder.is_dir():
         raise SystemExit("Set BLINDPIX_TEST_DATA to the folder of real data; see docs/accuracy.md.")
     return folder
+
+
+def print_tables(parts: Mapping[str, Callable[[Path], Iterable[Table]]], purpose: str) -> None:
+    """Run the parts that the command line names, or all, each in an empty folder."""
+    parser = argparse.ArgumentParser(description=purpose)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    chosen = parser.parse_args().parts or parts
+    for name in set(chosen) - set(parts):
+        parser.error(f"there is no part {name}")
+    for name in chosen:
+        with tempfile.TemporaryDirectory() as folder:
+            for table in parts[name](Path(folder)):
+                print(table, end="\n\n", flush=True)

@@ -1,4 +1,4 @@
-"""`tes` against a per-pixel scipy.optimize loop: `scripts/python -m blindpix.benchmarks.tes_speed`.
+"""`tes` against a per-pixel scipy.optimize loop: `scripts/python -m blindpix.benchmarks.speed tes`.
 
 `tes` is timed from file to file with one thread. The loop gets its spectra in memory, and runs on
 a sample of them. Both are charged their processor time.
@@ -6,7 +6,6 @@ a sample of them. Both are charged their processor time.
 
 from __future__ import annotations
 
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -91,8 +90,3 @@ def tables(folder: Path) -> Iterator[Table]:
         rows.append([title, *times, f"{np.mean(apart < 0.01):.0%}"])
     columns = ["Method", "tes, us a pixel", "Loop, us a pixel", "Ratio", "Agree to 0.01 K"]
     yield Table("tes against a scipy.optimize loop, 128 bands", columns, rows)
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print(*tables(Path(scratch)))

@@ -22,7 +22,8 @@ TOOL = Tool(
         rescale does the same from neighbouring pixels alone, band by band. Choose it for stripes
         in bands that have little in common.
 
-        quadratic fits a parabola down each column of an interferometer's frames. Source:
+        quadratic fits a parabola down each column of an interferometer's frames. Where fringes are
+        too narrow for that, it adds what the same fit misses in the neighbouring columns. Source:
         {LIU_TEMPLATES}.
 
         neighbours is the mean of the good elements in a 3x3 window that grows until it holds one.
