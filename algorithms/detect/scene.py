@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .. import robust
-from ..codes import Array, Defect, classify
+from ..codes import Array, Defect, classify, has
 from ..repair.blinks import LEAST_STEP, is_echoed, series_levels
 from ..scene.departures import Departures
-from ..scene.profiles import lines_on_ground
+from ..scene.profiles import gross_offsets, lines_on_ground
 
 _SIGNIFICANT = 6.0  # times what the elements around show
 _LARGE_OFFSET = 4.0  # sigma; a smaller one counts only if it is a large share of the signal
@@ -18,6 +18,8 @@ _DEAD_BELOW = 0.1  # of the predicted response
 _LOST_BEYOND = 0.2  # a gain error from which an element is better replaced than rescaled
 _RESPONSIVE = 1.5  # times the scatter of the elements around, for a wrong gain to show
 _TWIN = 0.5  # the difference between two series, as a share of one's size
+_BESIDE = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])  # columns
+_PLUME_TWINS = 4  # of those; a cluster of faults has fewer
 _AROUND = 9  # columns; a cluster of faults may be up to half as wide
 _FRAMES_FOR_BLINKS = 16
 
@@ -49,7 +51,8 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
 
     # A road along the track may be of a material that no other column shows.
     road = lines_on_ground(robust.mean(frames, 0))[column]
-    alone = ~_has_twin(scores, column, band)
+    twins = _twins(departures, column, band)
+    alone = ~twins[np.abs(_BESIDE) <= 2].any(0)
     large = ((apart[element] > _LARGE_OFFSET) & ~road & alone) | (share > _LARGE_SHARE)
     varying = robust.spread(scores[element]) / usual_size[element]
     wrong = biased[element] & large & (not model.patterned)
@@ -66,6 +69,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     measured &= varying > _RESPONSIVE
     flat = measured & (np.abs(gain) < np.maximum(_DEAD_BELOW, 2 * gain_doubt))
     wrong = (wrong & ~blinking) | (measured & ~blinking & (np.abs(gain - 1) > 0.25))
+    wrong &= twins.sum(0) < _PLUME_TWINS
     mask = np.zeros(frames.shape[1:], np.uint16)
     bright = robust.mean(readings) > robust.median(robust.mean(frames, 0)[series.rows])
     mask[series.rows, column] = classify(
@@ -78,6 +82,12 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
         (wrong, Defect.MISCALIBRATED),
         (blinking & ~is_echoed(series, fit), Defect.BLINKING),
     )
+    if model.patterned:
+        excess = gross_offsets(frames)
+        excess[~np.isin(np.arange(len(mask)), model.bands)] = 0
+        excess[model.bands] *= ~departures.missing.T
+        gross = classify((excess > 0, Defect.HOT), (excess < 0, Defect.OUTLIER))
+        mask = np.where(has(mask, Defect.NEVER_TRUST) | (gross == 0), mask, gross)
     return mask
 
 
@@ -100,15 +110,18 @@ def stuck_elements(frames: Array, ignored: Array) -> Array:
     return classify((stuck & bright, Defect.HOT), (stuck, Defect.DEAD))
 
 
-def _has_twin(scores: Array, column: Array, band: Array) -> Array:
-    """Tell where a column nearby shows much the same series, as at the edge of a plume."""
-    own = scores[column, band]
-    twin = np.zeros(len(column), bool)
-    for other in (column - 2, column - 1, column + 1, column + 2):
-        theirs = scores[np.clip(other, 0, len(scores) - 1), band]
-        alike = robust.mean(np.square(own - theirs)) < _TWIN**2 * robust.mean(np.square(own))
-        twin |= alike & (other >= 0) & (other < len(scores))
-    return twin
+def _twins(departures: Departures, column: Array, band: Array) -> Array:
+    """Tell which columns `_BESIDE` each element show much the same series, as in a plume."""
+    scale = departures.scale[column]
+    own = departures.scores[column, :, band] / scale
+    limit = _TWIN**2 * robust.mean(np.square(own))
+    twins = []
+    for other in column + _BESIDE[:, None]:
+        other[(other < 0) | (other >= len(departures.scale))] = -1
+        other[departures.missing[other, band]] = -1
+        theirs = departures.beside(column, band, other) / scale
+        twins.append(robust.mean(np.square(own - theirs)) < limit)
+    return np.array(twins)
 
 
 def _regression(predicted: Array, errors: Array, scale: Array) -> tuple[Array, Array, Array]:

@@ -12,12 +12,14 @@ import numpy as np
 from .. import robust
 from ..codes import Array
 from ..repair.interpolation import nearest_good
-from .model import SceneModel
+from . import gaussian
+from .model import LARGEST, SceneModel
 
 LEAST_BANDS = 8  # with fewer, a fault in one band cannot be told from a change of the scene
 
 _SHARED_FROM = 2.0  # sigma in the neighbours, from which a departure is the scene's
 _SHARED_DOUBT = 0.3  # the share of such a feature that may differ from column to column
+_COMPARABLE = 1.2  # the ratio of two columns' sigmas, up to which their bands tell them the same
 
 
 class Series(NamedTuple):
@@ -54,6 +56,33 @@ class Departures(NamedTuple):
     scale: Array
     suspects: Array
     missing: Array
+    frames: Array  # the (frame, row, column) readings
+
+    def beside(self, column: Array, band: Array, other: Array) -> Array:
+        """Return what the `other` columns show in place of these elements, or NaN for column -1.
+
+        A gas that absorbs in two bands shows in neither where each predicts the other, and in both
+        where one is suspect. There the other column is predicted anew, from the same bands.
+        """
+        sigma = self.sigma[column, band]
+        size = np.where(other < 0, np.nan, self.sigma[other, band] / sigma)
+        scores = self.scores[other, :, band] * size[:, None].astype(np.float32)
+        unlike = np.flatnonzero((size > _COMPARABLE) | (size < 1 / _COMPARABLE))
+        for some in np.array_split(unlike, len(unlike) // 64 + 1) if unlike.size else ():
+            residuals = self._residuals(other[some], band[some], self.suspects[column[some]])
+            scores[some] = np.where(np.isnan(residuals), scores[some], residuals / sigma[some, None])
+        return scores
+
+    def _residuals(self, column: Array, band: Array, left_out: Array) -> Array:
+        lacking = left_out | self.missing[column]
+        lacking[np.arange(len(band)), band] = True
+        weights = gaussian.residual_weights(self.model.precision, lacking, band)
+        rows = self.model.bands[:, None]
+        gain, offset = (plane[rows, column] for plane in self.model.scaling)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.clip(self.frames[:, rows, column] * gain + offset, -LARGEST, LARGEST)
+        values[:, weights.T == 0] = 0
+        return np.einsum("fbe,eb->ef", values, weights)
 
     def series(self, column: Array, band: Array) -> Series:
         """Return these elements' scores without what the columns beside them show too.
@@ -67,10 +96,7 @@ class Departures(NamedTuple):
             for _ in range(2):
                 found = nearest_good(self.missing, (np.maximum(other, 0), band), 0, step)
                 other = np.where(other < 0, -1, found)
-                size = np.where(
-                    other < 0, np.nan, self.sigma[other, band] / self.sigma[column, band]
-                )
-                around.append(self.scores[other, :, band] * size[:, None].astype(np.float32))
+                around.append(self.beside(column, band, other))
         shared = _median_of_five(around)
         scale = self.scale[column]
         shared[~(np.abs(shared) > _SHARED_FROM * scale)] = 0

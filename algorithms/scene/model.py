@@ -17,6 +17,7 @@ _MEASURED_SPECTRA = 5000
 _LEAST_COLUMNS = 0.1  # share of a band's elements that must be trusted, for it to be modelled
 _FRAMES_FOR_PATTERN = 12
 _PATTERN_FROM = 1.0  # sigma between elements, from which each gets its own gain and offset
+_MISFIT = 3.0  # times a column's usual error, from which a pixel counts less towards its gains
 LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
 
 
@@ -174,6 +175,16 @@ def _gains(precision: Array, values: Array, missing: Array) -> Array:
     error = values - predicted
     unknown = np.isnan(error)
     error[unknown] = predicted[unknown] = 0
+    # One saturated fire would otherwise set the gains of its whole column.
+    misfit = np.sqrt(np.einsum("ijk,ijk->ik", error, error))
+    weights = np.fmin(robust.divide(_MISFIT * robust.median(misfit, keepdims=True), misfit, 1), 1)
+    weights = np.square(weights, dtype=np.float32)[:, None]
+    for series in (predicted, error):
+        series *= weights
+        series -= weights * robust.divide(
+            (series * weights).sum(2, keepdims=True), (weights**2 * ~unknown).sum(2, keepdims=True), 0
+        ).astype(np.float32)
+        series[unknown] = 0
     power, product, squares = (
         np.einsum("ijk,ijk->ij", a, b).astype(np.float64)
         for a, b in ((predicted, predicted), (predicted, error), (error, error))

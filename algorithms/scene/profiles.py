@@ -11,6 +11,7 @@ from ..moments import Moments
 _AROUND = 9  # elements
 _ODD = 5.0  # spreads
 _ODD_ON_A_ROAD = 0.15  # and, in such a column, this share of the signal
+_GROSS = 8.0  # spreads, and that share of the signal, for an offset that is no fixed pattern
 _ROAD_FROM = 4.0  # spreads, in a quarter of the bands or more
 
 
@@ -32,6 +33,16 @@ def odd_profiles(frames: Array, untrusted: Array) -> Array:
         usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
         odd |= np.abs(apart) > np.fmax(_ODD * usual, floor)
     return odd
+
+
+def gross_offsets(frames: Array) -> Array:
+    """Return the sign of each element's offset where it is far beyond the fixed pattern, else 0."""
+    mean = robust.mean(frames, 0)
+    across = _across(mean)
+    apart = across - robust.local_median(across, _AROUND, 1, centre=False)
+    usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
+    least = np.fmax(_GROSS * usual, _ODD_ON_A_ROAD * np.abs(mean - across))
+    return np.where(np.minimum(np.abs(apart), np.abs(across)) > least, np.sign(apart), 0)
 
 
 def lines_on_ground(means: Array) -> Array:

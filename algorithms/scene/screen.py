@@ -79,7 +79,7 @@ class Screen:
         for part, gaps in chain.from_iterable(found):
             if gaps is not None:
                 scores[:, part][gaps.transpose(2, 0, 1)] = np.nan
-        return Departures(self._model, scores, sigma, scale, suspects, self._missing)
+        return Departures(self._model, scores, sigma, scale, suspects, self._missing, frames)
 
     def _multiply(
         self, frames: Array, products: Array, least: Array, scratch: Array
