@@ -15,12 +15,15 @@ from ..algorithms.repair.blinks import (
 )
 from ..algorithms.repair.spatial_blinks import spatial_blinks
 from ..algorithms.scaling import Scaling
+from ..algorithms.scene.blanks import without_blanks
 from ..algorithms.scene.departures import Departures
 from ..algorithms.scene.screen import Screen
 from ..algorithms.scene.survey import FEWEST_FRAMES, survey
 from .job import Job
 from .scene import scene_sample
 from .sources import Source
+
+_LEAST_TRUE = 0.1  # share of the frames; a rarer level is the true one only in a known blinker
 
 
 class BlinkRemover:
@@ -58,9 +61,10 @@ class BlinkRemover:
                 block.floats(), self._untrusted | erratic, self._evening
             )
         else:
-            departures = self._screen(block.floats())
+            frames = without_blanks(block.floats(), self._dropouts.exempt, self._dropouts.ceiling)
+            departures = self._screen(frames)
             series = departures.series(*np.nonzero(departures.suspects & ~departures.missing))
-            del departures
+            del departures, frames
             element = series.rows, series.columns
             series.residuals[...] -= self._baseline[element][:, None]
             blinks = find_blinks(series, self._known[element])
@@ -78,13 +82,14 @@ class BlinkRemover:
         known = self._known[element]
         fit, usual = series_levels(series, known)
         blinks = fit.shares[:, 1] * series.residuals.shape[1] > 2.5
-        calibrated = (blinks | known) & (not departures.model.patterned)
+        common = fit.shares[:, 1] > _LEAST_TRUE
+        calibrated = ((blinks & common) | known) & (not departures.model.patterned)
         self._baseline[element] = np.where(calibrated, true_level(fit, usual), fit.values[:, 0])
         self._known[element] |= blinks & ~is_echoed(series, fit)
         self._doubted |= self._known
 
     def _replace_dropouts(self, block: Block) -> None:
-        index, values = self._dropouts.find(block.floats())
+        index, values = self._dropouts.find(block.floats(), self._untrusted)
         if not values.size:
             return
         if self._model is not None:

@@ -8,6 +8,7 @@ from ..algorithms.block import Block
 from ..algorithms.codes import Array, Flag
 from ..algorithms.repair.dropouts import Dropouts
 from ..algorithms.scaling import Scaling
+from ..algorithms.scene.blanks import without_blanks
 from .job import Job
 from .sources import Source, Stage
 
@@ -30,6 +31,7 @@ def scene_sample(
     dropouts = Dropouts.of(frames, source.ignored)
     if not source.staring:
         frames[dropouts.find(frames)[0]] = np.nan
+        frames = without_blanks(frames, dropouts.exempt, dropouts.ceiling)
     return frames if evening is None else evening.apply(frames), dropouts
 
 

@@ -66,7 +66,9 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     )
     measured = np.abs(gain - 1) > np.maximum(_LOST_BEYOND, _SIGNIFICANT * gain_doubt)
     # Over steady ground the prediction varies only by noise, which no element follows.
-    measured &= varying > _RESPONSIVE
+    inverted = gain < -np.maximum(_LOST_BEYOND, _SIGNIFICANT * gain_doubt)
+    measured = (measured & (varying > _RESPONSIVE)) | inverted
+    blinking &= ~inverted
     flat = measured & (np.abs(gain) < np.maximum(_DEAD_BELOW, 2 * gain_doubt))
     wrong = (wrong & ~blinking) | (measured & ~blinking & (np.abs(gain - 1) > 0.25))
     wrong &= twins.sum(0) < _PLUME_TWINS
@@ -79,7 +81,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
         (wrong & measured & (gain < 1), Defect.WEAK),
         (wrong & (remainder > _NOISY_FROM * usual_size[element]) & ~measured, Defect.NOISY),
         (wrong & (measured | (share > _LOST_BEYOND)), Defect.OUTLIER),
-        (wrong, Defect.MISCALIBRATED),
+        (wrong & (not model.patterned), Defect.MISCALIBRATED),
         (blinking & ~is_echoed(series, fit), Defect.BLINKING),
     )
     if model.patterned:

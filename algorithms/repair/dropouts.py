@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from .. import robust
 from ..codes import Array
+from ..scene.blanks import ceiling
 from .interpolation import between, places
 
 _FALL = 6.0  # times the usual change from column to column
@@ -18,18 +19,21 @@ _MEASURED = 1000  # samples of each row, about
 _COMPANY = 0.6
 _PARTIAL = 0.5  # of the way from the stuck value to the median; lower values are replaced too
 _AREA = 17  # pixels; a square of stuck values as wide is a border or a gap in the recording
+_BRIDGED = 9  # fewer columns than this, dead or replaced, do not divide such an area
 _IMPOSSIBLE = 10.0  # spreads below a band's median, for a negative value to be a dropout
 
 
 class Dropouts(NamedTuple):
     """What a sample of the scene tells: each row's `median`, `spread` and `roughness` from column
     to column, and the (row, column) elements that are `exempt`, being constant or ignored.
+    At the `ceiling` the readings are clipped.
     """
 
     median: Array
     spread: Array
     roughness: Array
     exempt: Array
+    ceiling: float
 
     @classmethod
     def of(cls, frames: Array, ignored: Array) -> Dropouts:
@@ -40,7 +44,9 @@ class Dropouts(NamedTuple):
         values = some.reshape(len(some), -1)[:, ::every]
         changes = np.abs(np.diff(some, axis=2, append=np.nan)).reshape(len(some), -1)[:, ::every]
         roughness = np.nan_to_num(robust.MAD_TO_SIGMA * robust.median(changes))
-        return cls(robust.median(values), robust.spread(values), roughness, exempt)
+        return cls(
+            robust.median(values), robust.spread(values), roughness, exempt, ceiling(frames, exempt)
+        )
 
     def _floor(self, row: int) -> float:
         """Calibration turns a stuck count into negative values that differ by element."""
@@ -49,8 +55,12 @@ class Dropouts(NamedTuple):
             min(median - _IMPOSSIBLE * self.spread[row], -0.1 * median) if median > 0 else -np.inf
         )
 
-    def find(self, frames: Array) -> tuple[tuple[Array, ...], Array]:
-        """Return the dropouts' (frame, row, column) index, and values from their surroundings."""
+    def find(self, frames: Array, replaced: Array | None = None) -> tuple[tuple[Array, ...], Array]:
+        """Return the dropouts' (frame, row, column) index, and values from their surroundings.
+
+        The (row, column) elements that were `replaced` no longer show a border's value.
+        """
+        replaced = self.exempt if replaced is None else replaced
         lowest = frames.min(0)
         if np.isnan(lowest).any():
             lowest = np.fmin.reduce(frames)
@@ -62,12 +72,14 @@ class Dropouts(NamedTuple):
         found = [(np.zeros(0, np.intp),) * 3 + (np.zeros(0),)]
         for row in np.flatnonzero(suspect).tolist():
             image = np.where(self.exempt[row], np.nan, frames[:, row])
-            frame, column, values = self._in_image(image, row, low[row])
+            frame, column, values = self._in_image(image, row, low[row], replaced[row])
             found.append((frame, np.full_like(frame, row), column, values))
         *index, values = (np.concatenate(each) for each in zip(*found))
         return tuple(index), values
 
-    def _in_image(self, image: Array, row: int, lowest: float) -> tuple[Array, Array, Array]:
+    def _in_image(
+        self, image: Array, row: int, lowest: float, replaced: Array
+    ) -> tuple[Array, Array, Array]:
         stuck = image < self._floor(row)
         for value in {float(lowest), 0.0}:
             equal = image == value
@@ -78,9 +90,11 @@ class Dropouts(NamedTuple):
                 stuck |= equal & (near < 2 * count)
         unusable = stuck | np.isnan(image)
         if np.count_nonzero(unusable) >= _AREA and stuck.any():
-            area = ndimage.minimum_filter(unusable, _AREA, mode="nearest")
+            closed = unusable | replaced
+            area = ndimage.minimum_filter(closed, _AREA, mode="nearest")
             area = ndimage.maximum_filter(area, _AREA)
-            stuck &= ~ndimage.binary_propagation(area & stuck, mask=stuck)
+            bridged = closed & ndimage.maximum_filter(stuck, (1, _BRIDGED))
+            stuck &= ~ndimage.binary_propagation(area & stuck, mask=bridged)
         if stuck.any():
             sagging = (image < self.median[row] - _FALL * self.spread[row]) & ~unusable
             beside = sagging & ndimage.maximum_filter(stuck, 5)

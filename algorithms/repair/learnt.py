@@ -5,12 +5,13 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import sparse
+from scipy import ndimage, sparse
 
 from .. import robust
 from ..blas import matmul
 from ..codes import Array
 from ..scene import gaussian
+from ..scene.departures import LEAST_BANDS
 from ..scene.model import SceneModel
 from .classic import line_fill
 from .fill import Fill
@@ -69,8 +70,21 @@ def learnt_fill(
     weights = sparse.vstack([weights.tocsr()[~alone], *(fill.weights for fill in others)], "csr")
     bias = np.pad(bias[~alone], (0, int(rest.sum())))
     order = np.argsort(targets)
-    complete = partial(model.complete, untrusted=untrusted)
+    complete = partial(_complete, model, untrusted)
     return Fill(targets[order], weights[order].astype(np.float32), None, complete, bias[order])
+
+
+def _complete(model: SceneModel, untrusted: Array, frames: Array) -> None:
+    """Give an empty pixel the mean spectrum, which has no residual to lend.
+
+    That does not serve beside a column that has too few bands of its own to be predicted from.
+    """
+    model.complete(frames, untrusted)
+    poor = (~untrusted[model.bands]).sum(0) < LEAST_BANDS
+    empty = np.isnan(frames).all(1) & ~ndimage.maximum_filter(poor, 3)
+    frame, column = np.nonzero(empty)
+    mean = -model.scaling.offset / model.scaling.gain
+    frames[frame[:, None], model.bands, column[:, None]] = mean[model.bands].T[column]
 
 
 def _centred_weights(

@@ -70,7 +70,9 @@ class Departures(NamedTuple):
         unlike = np.flatnonzero((size > _COMPARABLE) | (size < 1 / _COMPARABLE))
         for some in np.array_split(unlike, len(unlike) // 64 + 1) if unlike.size else ():
             residuals = self._residuals(other[some], band[some], self.suspects[column[some]])
-            scores[some] = np.where(np.isnan(residuals), scores[some], residuals / sigma[some, None])
+            scores[some] = np.where(
+                np.isnan(residuals), scores[some], residuals / sigma[some, None]
+            )
         return scores
 
     def _residuals(self, column: Array, band: Array, left_out: Array) -> Array:
@@ -99,7 +101,10 @@ class Departures(NamedTuple):
                 around.append(self.beside(column, band, other))
         shared = _median_of_five(around)
         scale = self.scale[column]
-        shared[~(np.abs(shared) > _SHARED_FROM * scale)] = 0
+        size = np.abs(shared)
+        # Beside a far larger departure, the median is only the noise of two neighbours.
+        least = _SHARED_FROM * scale
+        shared[~((size > least) & (size > np.minimum(1.5 * least, 0.6 * np.abs(own))))] = 0
         rows = self.model.bands[band]
         sigma = self.sigma[column, band] / self.model.scaling.gain[rows, column]
         noise = np.hypot(scale, _SHARED_DOUBT * shared)

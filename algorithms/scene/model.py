@@ -11,13 +11,13 @@ from ..blas import matmul
 from ..codes import Array
 from ..scaling import Scaling
 from . import gaussian
+from .gains import gains
 
 _FITTED_SPECTRA = 120  # for each band, at most; more add nothing to the covariance
 _MEASURED_SPECTRA = 5000
 _LEAST_COLUMNS = 0.1  # share of a band's elements that must be trusted, for it to be modelled
 _FRAMES_FOR_PATTERN = 12
 _PATTERN_FROM = 1.0  # sigma between elements, from which each gets its own gain and offset
-_MISFIT = 3.0  # times a column's usual error, from which a pixel counts less towards its gains
 LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
 
 
@@ -99,7 +99,7 @@ def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) ->
     gain, usual = np.ones(missing.shape), means.copy()
     if patterned and start is not None:
         for _ in range(2):
-            correction = _gains(start, values, missing)
+            correction = gains(start, values, missing)
             values /= correction[..., None]
             gain *= correction
             start = gaussian.fit(values[..., some], missing, start=start, steps=1)
@@ -165,35 +165,3 @@ def _spread(scores: Array) -> Array:
     sizes = [band[~np.isnan(band)] for band in np.abs(scores).swapaxes(0, 1)]
     middles = [np.partition(s, len(s) // 2)[len(s) // 2] if len(s) else np.nan for s in sizes]
     return robust.MAD_TO_SIGMA * np.array(middles)
-
-
-def _gains(precision: Array, values: Array, missing: Array) -> Array:
-    """Regress each element on its prediction. Gains that are doubtful or wild stay at 1."""
-    predicted = values.copy()
-    gaussian.fill(precision, predicted, missing)
-    predicted -= matmul((precision / np.diag(precision)[:, None]).astype(np.float32), predicted)
-    error = values - predicted
-    unknown = np.isnan(error)
-    error[unknown] = predicted[unknown] = 0
-    # One saturated fire would otherwise set the gains of its whole column.
-    misfit = np.sqrt(np.einsum("ijk,ijk->ik", error, error))
-    weights = np.fmin(robust.divide(_MISFIT * robust.median(misfit, keepdims=True), misfit, 1), 1)
-    weights = np.square(weights, dtype=np.float32)[:, None]
-    for series in (predicted, error):
-        series *= weights
-        series -= weights * robust.divide(
-            (series * weights).sum(2, keepdims=True), (weights**2 * ~unknown).sum(2, keepdims=True), 0
-        ).astype(np.float32)
-        series[unknown] = 0
-    power, product, squares = (
-        np.einsum("ijk,ijk->ij", a, b).astype(np.float64)
-        for a, b in ((predicted, predicted), (predicted, error), (error, error))
-    )
-    slope = robust.divide(product, power)
-    doubt = robust.divide(np.abs(squares - slope * product), power * (~unknown).sum(2))
-    usual = robust.spread(slope.ravel()) ** 2
-    real = np.fmax(usual - robust.median(doubt.ravel()), 0)
-    change = slope * robust.divide(real, real + doubt, 0)
-    return (1 + np.where(np.abs(change) < np.fmin(6 * np.sqrt(usual), 0.25), change, 0)).astype(
-        "f4"
-    )

@@ -1,0 +1,99 @@
+"""`clean` without references, on scenes whose own features or blanks look like faults."""
+
+import numpy as np
+import pytest
+from rasters import read_frames, read_plane, write_frames
+
+from blindpix.algorithms.codes import Defect, Flag, has
+
+SIGMA = 0.02
+
+
+@pytest.fixture
+def sound(small_flight):
+    truth = read_frames(small_flight["TRUTH"])
+    return truth + np.random.default_rng(1).normal(0, SIGMA, truth.shape).astype(np.float32)
+
+
+@pytest.fixture
+def clean(run, tmp_path):
+    def clean(frames, **settings):
+        files = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_FLAGS", "OUTPUT_MASK")}
+        run("clean", INPUT=write_frames(tmp_path / "in.tif", frames, **settings), **files)
+        values, flags, mask = files.values()
+        return read_frames(values), read_frames(flags), read_plane(mask)
+
+    return clean
+
+
+def counts(frames):
+    rng = np.random.default_rng(2)
+    gain, offset = rng.normal(600, 20, frames.shape[1:]), rng.normal(2000, 150, frames.shape[1:])
+    return np.clip(frames * gain + offset, 0, 16383).round().astype(np.uint16)
+
+
+def corners(shape):
+    line, _, sample = np.indices(shape)
+    return (sample + line / 3 < 30) | (sample + line / 3 > 135)
+
+
+@pytest.mark.parametrize("depth", [0.1, 0.3])
+def test_a_long_plume_in_two_bands_with_a_blinker_in_it(sound, clean, depth):
+    sound[30:270, 10, 5:20] *= 1 - depth
+    sound[30:270, 11, 5:20] *= 1 - 0.6 * depth
+    sound[::7, 10, 9] += 30 * SIGMA
+    _, flags, mask = clean(sound)
+    assert not has(mask, Defect.BAD).any()
+    flags[::7, 10, 9] = 0
+    assert (flags[:, 10:12, 5:20] != 0).mean() <= 0.02
+
+
+def test_saturated_fires_do_not_set_the_gains_of_raw_counts(sound, clean):
+    for column in range(3, 64, 6):
+        sound[4 * column, :, column] *= np.linspace(4, 2, sound.shape[1])
+    _, flags, mask = clean(counts(sound))
+    assert not has(mask, Defect.BAD).any()
+    assert (flags != 0).mean() <= 0.0002
+
+
+def test_hot_elements_stand_out_of_the_fixed_pattern(sound, clean):
+    raw = counts(sound)
+    raw[:, 20, 9] += 4000
+    raw[:, 7, 40:42] += 5000
+    mask = clean(raw)[2]
+    assert np.argwhere(has(mask, Defect.BAD)).tolist() == [[7, 40], [7, 41], [20, 9]]
+    assert mask[20, 9] == Defect.HOT
+
+
+@pytest.mark.parametrize("fill", [0, -9999])
+def test_an_undeclared_border_hides_no_fault_and_is_no_dropout(sound, clean, fill):
+    border = corners(sound.shape)
+    sound[:, 20, 9] *= 0.6
+    sound[::5, 30, 40] += 12 * SIGMA
+    sound[border] = fill
+    _, flags, mask = clean(sound)
+    assert np.argwhere(has(mask, Defect.BAD)).tolist() == [[20, 9]]
+    assert (flags[::5, 30, 40] == Flag.BLINK_REMOVED)[~border[::5, 30, 40]].all()
+    assert not flags[border & (mask == 0)].any()
+
+
+def test_an_element_beside_no_data_is_repaired(sound, clean):
+    sound[:, 10] += np.sin(np.add.outer(np.arange(300), np.arange(64)) / 9) * 10 * SIGMA
+    frames, border = sound.copy(), corners(sound.shape)
+    frames[:, 10, 20] = 0
+    frames[border] = -9999
+    after, flags, _ = clean(frames, nodata=-9999)
+    inside = ~border[:, 10, 20]
+    assert (flags[inside, 10, 20] == Flag.REPLACED).all()
+    assert np.abs(after - sound)[inside, 10, 20].max() < 12 * SIGMA
+    assert (after[border] == -9999).all()
+
+
+def test_a_clipped_cloud_gets_no_blink_subtracted(sound, clean):
+    line, _, sample = np.indices(sound.shape)
+    sound += 9 * np.exp(-((sample - 40) ** 2 + (line - 80) ** 2) / 500).astype(np.float32)
+    sound[::3, 30, 40] += 20 * SIGMA
+    frames = np.minimum(sound, 12)
+    flags = clean(frames)[1]
+    assert not flags[frames == 12].any()
+    assert flags[150::3, 30, 40].all()
