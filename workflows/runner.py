@@ -129,9 +129,9 @@ class Runner:
         return join(list(self.map(lambda start: source.read(start, start + run), starts, share)))
 
     def spread_frames(self, source: Source, share: float) -> Block:
-        """Return single frames from all along a push-broom source: the same ones at every call."""
-        size = source.plane[0] * source.plane[1]
-        budget = min(max(SAMPLE_BUDGET // 2, _SPREAD_FRAMES * size), 2 * SAMPLE_BUDGET)
+        """Return single frames from all along a source: the same ones at every call."""
+        wanted = 0 if source.staring else _SPREAD_FRAMES * source.plane[0] * source.plane[1]
+        budget = min(max(SAMPLE_BUDGET // 2, wanted), 2 * SAMPLE_BUDGET)
         return self.sample(source, share, budget=budget, run=1)
 
     def stop(self) -> None:

@@ -12,10 +12,7 @@ from ..algorithms.scene.blanks import without_blanks
 from .job import Job
 from .sources import Source, Stage
 
-_SAMPLES = 1 << 22
-_MOST_SAMPLES = 1 << 24
 _WINDOW_SAMPLES = 6_400_000
-_FRAMES = 64  # enough to see a blinker's levels; a very large focal plane gets fewer
 _SHARE = 0.06  # of the progress bar
 
 
@@ -25,9 +22,7 @@ def scene_sample(
     """Return evened frames from all along `source`, with NaN for unusable samples and dropouts,
     and what it takes to find the dropouts in its other frames.
     """
-    size = source.plane[0] * source.plane[1]
-    budget = _SAMPLES if source.staring else min(max(_SAMPLES, _FRAMES * size), _MOST_SAMPLES)
-    frames = np.array(job.sample(source, _SHARE, budget=budget, run=1).floats())
+    frames = np.array(job.spread_frames(source, _SHARE).floats())
     dropouts = Dropouts.of(frames, source.ignored)
     if not source.staring:
         frames[dropouts.find(frames)[0]] = np.nan
