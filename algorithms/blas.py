@@ -38,6 +38,8 @@ def matmul(first: Array, second: Array, out: Array | None = None) -> Array:
     product = shadowed_products().get(first.dtype) if first.dtype == second.dtype else None
     if product is None or not {first.ndim, second.ndim} <= {2, 3}:
         return np.matmul(first, second, out=out)
+    if out is None and 1 in (first.shape[-2], second.shape[-1]):  # quicker for a vector
+        return np.einsum("...ij,...jk->...ik", first, second)
     return direct_matmul(product, first, second, out)
 
 

@@ -88,7 +88,9 @@ def clean_tables(folder: Path) -> Iterator[Table]:
         "clean, liu2022": {**radiance, "METHOD": "liu2022"},
     }
     yield _compared(
-        line, lambda n: {k: {"INPUT": line.repeated("SCENE", n), **v} for k, v in runs.items()}
+        line,
+        lambda n: {k: {"INPUT": line.repeated("SCENE", n), **v} for k, v in runs.items()},
+        tries=2,
     )
     yield _formats(line)
     yield _cancelling(line)
@@ -143,20 +145,23 @@ def huge_tables(folder: Path) -> Iterator[Table]:
     yield Table(f"clean on {_HUGE_LINES:,} lines", columns, rows)
 
 
-def _compared(line: Line, runs: Callable[[int], Runs]) -> Table:
-    """`runs` gives, for a number of lines, each run's title and parameters."""
+def _compared(line: Line, runs: Callable[[int], Runs], tries: int = 1) -> Table:
+    """`runs` gives, for a number of lines, each run's title and parameters. The best try counts."""
     scene, mask = line.repeated("SCENE", LINES), line.flight["TRUTH_MASK"]
     full, tenth = runs(LINES), runs(LINES // 10)
     os.sync()  # or the disk is still busy with the inputs
-    baseline, copy = _baseline(scene), _plain_copy(scene, line.output)
-    start = line.run("comparemasks", INPUT=mask, REFERENCE=mask)
+    baseline = min(_baseline(scene) for _ in range(tries))
+    copy = min(_plain_copy(scene, line.output) for _ in range(tries))
+    start = min(line.run("comparemasks", INPUT=mask, REFERENCE=mask) for _ in range(tries))
     rows = [
         ["Baseline", "1.0", f"{baseline / copy:.0f}", "", ""],
         ["Plain copy", f"{baseline / copy:.0f}", "1.0", "", ""],
         ["QGIS's start", "", f"{start.seconds / copy:.1f}", f"{start.megabytes:.0f}", ""],
     ]
     for title in full:
-        long, short = (line.run(title.partition(",")[0], **each[title]) for each in (full, tenth))
+        name = title.partition(",")[0]
+        long = min(line.run(name, **full[title]) for _ in range(tries))
+        short = line.run(name, **tenth[title])
         rows.append(
             [
                 title,
