@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .blas import matmul
 from .codes import Array
 
 DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
@@ -16,7 +17,7 @@ PLANES = np.stack([np.ones(len(DOWN)), DOWN, ACROSS], 1)
 _WIDTHS = (0.48, 0.52, 0.57, 0.63, 0.7, 0.8, 0.92, 1.1)  # standard deviations, in pixels
 _BETTER = (0.5, 0.1)  # of the rival's squared misfit; then without a stray fault on the rim
 _MISFIT = 0.03  # of the spot's energy, beyond noise
-_CHUNK = 64  # windows at a time
+_CHUNK = 256  # windows at a time
 
 
 def gaussian_spots(widths: Sequence[float], places: Array) -> Array:
@@ -46,11 +47,26 @@ def is_blurred(windows: Array, faulty: Array, noise: float) -> Array:
 
 def _off_spot(values: Array, used: Array) -> tuple[Array, Array]:
     """Return what a plane leaves of the `used` values, and what it leaves with the best spot."""
-    spots, (rest, planes) = _central_spots(), _off_plane(values, used)
-    size = np.maximum(used @ (spots**2).T - ((spots @ planes) ** 2).sum(2), 1e-9)
-    match = rest @ spots.T
-    best = np.arange(len(rest)), (match**2 / size).argmax(1)
-    return rest, _off_plane(values - (match[best] / size[best])[:, None] * spots[best[1]], used)[0]
+    rest, fitted = _off_plane(values, used)[0], np.empty(values.shape)
+    codes = used.dot(1 << np.arange(used.shape[1]))
+    for code in np.unique(codes).tolist():
+        alike = np.flatnonzero(codes == code)
+        shapes = _unit_spots(code)
+        match = matmul(rest[alike].astype(np.float32), shapes)
+        best = shapes.T[np.abs(match, out=match).argmax(1)]
+        fitted[alike] = best * (best * rest[alike]).sum(1, keepdims=True)
+    return rest, rest - fitted
+
+
+@lru_cache(maxsize=32)
+def _unit_spots(code: int) -> Array:
+    """Return (25, spot) spots of length 1, less their plane, on the elements in `code`'s bits."""
+    used = code >> np.arange(len(DOWN)) & 1
+    spots = _central_spots() * used
+    planes = _off_plane(spots[:1], used[None])[1][0]
+    spots -= spots @ planes @ planes.T
+    size = np.maximum((spots**2).sum(1), 1e-9)
+    return (spots.T / np.sqrt(size)).astype(np.float32, order="C")
 
 
 def _off_plane(values: Array, used: Array) -> tuple[Array, Array]:
