@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -23,6 +25,16 @@ def median(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
     high = np.take_along_axis(ordered, count // 2, axis)
     middle = low * 0.5 + high * 0.5
     return middle if keepdims else middle.squeeze(axis)
+
+
+def middle_two(four: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the lower and the upper median of four arrays, or NaN where any is NaN.
+
+    A min/max network is far quicker than a sort.
+    """
+    lesser = np.maximum(np.minimum(four[0], four[1]), np.minimum(four[2], four[3]))
+    greater = np.minimum(np.maximum(four[0], four[1]), np.maximum(four[2], four[3]))
+    return np.minimum(lesser, greater), np.maximum(lesser, greater)
 
 
 def mean(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:

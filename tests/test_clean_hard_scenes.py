@@ -1,29 +1,22 @@
 """`clean` without references, on scenes whose own features or blanks look like faults."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from rasters import read_frames, read_plane, write_frames
+from sound_scene import SIGMA, noisy_truth, treated
 
 from blindpix.algorithms.codes import Defect, Flag, has
-
-SIGMA = 0.02
 
 
 @pytest.fixture
 def sound(small_flight):
-    truth = read_frames(small_flight["TRUTH"])
-    return truth + np.random.default_rng(1).normal(0, SIGMA, truth.shape).astype(np.float32)
+    return noisy_truth(small_flight)
 
 
 @pytest.fixture
 def clean(run, tmp_path):
-    def clean(frames, **settings):
-        files = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_FLAGS", "OUTPUT_MASK")}
-        run("clean", INPUT=write_frames(tmp_path / "in.tif", frames, **settings), **files)
-        values, flags, mask = files.values()
-        return read_frames(values), read_frames(flags), read_plane(mask)
-
-    return clean
+    return partial(treated, run, "clean", tmp_path)
 
 
 def counts(frames):

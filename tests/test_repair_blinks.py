@@ -1,30 +1,24 @@
 """`repairblinks METHOD=adaptive`, on faults that are placed one by one."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
-from rasters import read_frames, read_plane, write, write_frames
+from rasters import read_frames, write
+from sound_scene import SIGMA, noisy_truth, treated
 
 from blindpix.algorithms.codes import Defect, Flag
-
-SIGMA = 0.02
 
 
 @pytest.fixture
 def sound(small_flight):
-    truth = read_frames(small_flight["TRUTH"])
-    return truth + np.random.default_rng(1).normal(0, SIGMA, truth.shape).astype(np.float32)
+    return noisy_truth(small_flight)
 
 
 @pytest.fixture
 def mend(run, tmp_path):
-    def mend(frames, **settings):
-        files = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_FLAGS", "OUTPUT_MASK")}
-        run("repairblinks", INPUT=write_frames(tmp_path / "in.tif", frames), **files, **settings)
-        values, flags, mask = files.values()
-        return read_frames(values), read_frames(flags), read_plane(mask)
-
-    return mend
+    return partial(treated, run, "repairblinks", tmp_path)
 
 
 def test_steps_are_subtracted_and_the_measurement_is_kept(sound, mend):

@@ -106,6 +106,13 @@ class Runner:
         spans = source.spans(self.block_frames)
         return self.map(lambda span: work(source.read(*span)), spans, share)
 
+    def map_runs(
+        self, work: Callable[[Block], Result], source: Source, runs: int, run: int, share: float
+    ) -> Iterator[Result]:
+        """Yield `work(block)` for `runs` blocks of `run` frames, spread over the source."""
+        starts = np.linspace(0, source.shape[0] - run, runs).astype(int).tolist()
+        return self.map(lambda start: work(source.read(start, start + run)), starts, share)
+
     def blocks(self, source: Source, share: float) -> Iterator[Block]:
         """Yield the whole source, in order."""
         return self.map_blocks(lambda block: block, source, share)
@@ -125,8 +132,7 @@ class Runner:
         runs = max(budget // (rows * columns * run), 4)
         if runs * run >= frames:
             return join(list(self.blocks(source, share)))
-        starts = np.linspace(0, frames - run, runs).astype(int).tolist()
-        return join(list(self.map(lambda start: source.read(start, start + run), starts, share)))
+        return join(list(self.map_runs(lambda block: block, source, runs, run, share)))
 
     def spread_frames(self, source: Source, share: float) -> Block:
         """Return single frames from all along a source: the same ones at every call."""

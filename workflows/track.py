@@ -25,8 +25,7 @@ def along_track(
     run = min(_RUN, source.spans(None)[0][1], lines)
     if lines >= frames:
         return np.concatenate(list(job.map_blocks(keep, source, share)))
-    starts = np.linspace(0, frames - run, lines // run).astype(int).tolist()
-    return np.concatenate(list(job.map(lambda at: keep(source.read(at, at + run)), starts, share)))
+    return np.concatenate(list(job.map_runs(keep, source, lines // run, run, share)))
 
 
 def with_saturated(block: Block) -> Array:

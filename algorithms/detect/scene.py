@@ -26,7 +26,7 @@ _FRAMES_FOR_BLINKS = 16
 
 def spectral_faults(frames: Array, departures: Departures) -> Array:
     """Return the mask for the (frame, row, column) readings that gave `departures`."""
-    model = departures.model
+    model, means = departures.model, robust.mean(frames, 0)
     scores = np.divide(departures.scores.swapaxes(1, 2), departures.scale[:, None], order="C")
     offsets = np.where(departures.missing, np.nan, robust.mean(scores))
     sizes = np.where(
@@ -50,7 +50,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     share = np.abs(robust.divide(robust.mean(errors), robust.mean(readings - errors), 0))
 
     # A road along the track may be of a material that no other column shows.
-    road = lines_on_ground(robust.mean(frames, 0))[column]
+    road = lines_on_ground(means)[column]
     twins = _twins(departures, column, band)
     alone = ~twins[np.abs(_BESIDE) <= 2].any(0)
     large = ((apart[element] > _LARGE_OFFSET) & ~road & alone) | (share > _LARGE_SHARE)
@@ -73,7 +73,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     wrong = (wrong & ~blinking) | (measured & ~blinking & (np.abs(gain - 1) > 0.25))
     wrong &= twins.sum(0) < _PLUME_TWINS
     mask = np.zeros(frames.shape[1:], np.uint16)
-    bright = robust.mean(readings) > robust.median(robust.mean(frames, 0)[series.rows])
+    bright = robust.mean(readings) > robust.median(means[series.rows])
     mask[series.rows, column] = classify(
         (wrong & flat & bright, Defect.HOT),
         (wrong & flat, Defect.DEAD),
@@ -85,7 +85,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
         (blinking & ~is_echoed(series, fit), Defect.BLINKING),
     )
     if model.patterned:
-        excess = gross_offsets(frames)
+        excess = gross_offsets(means)
         excess[~np.isin(np.arange(len(mask)), model.bands)] = 0
         excess[model.bands] *= ~departures.missing.T
         gross = classify((excess > 0, Defect.HOT), (excess < 0, Defect.OUTLIER))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import robust
 from ..blur import is_blurred
 from ..codes import Array
 from .readings import Readings
@@ -110,9 +111,7 @@ class Screen:
 
 def _middle_two(four: list[Array]) -> tuple[Array, Array]:
     """Return the lower and the upper median of four arrays, leaving out NaN."""
-    lesser = np.maximum(np.minimum(*four[:2]), np.minimum(*four[2:]))
-    greater = np.minimum(np.maximum(*four[:2]), np.maximum(*four[2:]))
-    low, high = np.minimum(lesser, greater), np.maximum(lesser, greater)
+    low, high = robust.middle_two(four)
     holes = np.flatnonzero(np.isnan(low))
     if holes.size:
         ordered = np.sort(np.stack([one[holes] for one in four], 1))

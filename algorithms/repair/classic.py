@@ -11,7 +11,7 @@ from scipy import ndimage, sparse
 
 from ..codes import Array
 from .fill import Fill
-from .interpolation import between
+from .interpolation import between, closeness
 
 
 def neighbours_fill(wanted: Array, unusable: Array) -> Fill:
@@ -57,9 +57,7 @@ def spatial_fill(wanted: Array, unusable: Array, *, staring: bool) -> Fill:
     shares = []
     for axis in (1, 0):
         before, after, _ = between(unusable, index, axis)
-        # Interpolation errs by the square of the gap, and copying from one side by more.
-        gap = np.where(after > before, after - before, 4 * np.abs(after - index[axis]))
-        shares.append(np.where(before < 0, 0, 1 / np.maximum(gap, 1) ** 2))
+        shares.append(closeness(before, after, index[axis]))
     total = np.maximum(shares[0] + shares[1], 1e-30)
     first, second = (sparse.diags((share / total).astype(np.float32)) for share in shares)
     return Fill(across.targets, (first @ across.weights + second @ down.weights).tocsr())

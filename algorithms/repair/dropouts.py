@@ -10,7 +10,7 @@ from scipy import ndimage
 from .. import robust
 from ..codes import Array
 from ..scene.blanks import ceiling
-from .interpolation import between, places
+from .interpolation import between, closeness, places
 
 _FALL = 6.0  # times the usual change from column to column
 _FEWEST = 3  # samples that share a stuck value other than 0
@@ -109,15 +109,14 @@ class Dropouts(NamedTuple):
 
 
 def _from_surroundings(image: Array, index: tuple[Array, ...], unusable: Array) -> Array:
-    """Interpolate along and across the track. Each errs by the square of its gap."""
+    """Interpolate along and across the track."""
     total = weights = np.zeros(len(index[0]))
     for axis in (0, 1):
         before, after, share = between(unusable, index, axis)
         first, second = (
             image[(end, index[1]) if axis == 0 else (index[0], end)] for end in (before, after)
         )
-        gap = np.where(after > before, after - before, 4 * np.abs(after - index[axis]))
-        weight = np.where(before < 0, 0, 1 / np.maximum(gap, 1) ** 2)
+        weight = closeness(before, after, index[axis])
         total = total + weight * np.nan_to_num(first + (second - first) * share)
         weights = weights + weight
     return robust.divide(total, weights)

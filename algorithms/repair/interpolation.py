@@ -32,6 +32,15 @@ def between(unusable: Array, index: tuple[Array, ...], axis: int) -> tuple[Array
     return before, after, (index[axis] - before) / np.maximum(after - before, 1) * (after > before)
 
 
+def closeness(before: Array, after: Array, place: Array) -> Array:
+    """Return the weight of an interpolation between these ends, beside one along another axis.
+
+    Interpolation errs by the square of the gap, and copying from one side by more.
+    """
+    gap = np.where(after > before, after - before, 4 * np.abs(after - place))
+    return np.where(before < 0, 0, 1 / np.maximum(gap, 1) ** 2)
+
+
 def interpolate(values: Array, index: tuple[Array, ...], unusable: Array, axis: int) -> Array:
     """Return values for `index` from the usable ones along `axis`, or NaN if there is none."""
     before, after, weight = between(unusable, index, axis)

@@ -113,10 +113,8 @@ class Departures(NamedTuple):
 
 
 def _median_of_five(arrays: list[Array]) -> Array:
-    """A min/max network, which is far quicker than a sort. That serves only where one is NaN."""
-    first = np.maximum(np.minimum(arrays[1], arrays[2]), np.minimum(arrays[3], arrays[4]))
-    second = np.minimum(np.maximum(arrays[1], arrays[2]), np.maximum(arrays[3], arrays[4]))
-    result = np.clip(arrays[0], np.minimum(first, second), np.maximum(first, second))
+    """Return the median of five arrays, leaving out NaN."""
+    result = np.clip(arrays[0], *robust.middle_two(arrays[1:]))
     gaps = np.isnan(result)
     result[gaps] = robust.median(np.stack([each[gaps] for each in arrays], -1))
     return result

@@ -28,19 +28,15 @@ def odd_profiles(frames: Array, untrusted: Array) -> Array:
         (mean, least * np.abs(robust.divide(mean, size))),
         (moments.deviation, least),
     ):
-        apart = _across(np.where(untrusted, np.nan, robust.divide(plane, size)))
-        apart -= robust.local_median(apart, _AROUND, 1, centre=False)
-        usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
+        apart, usual = _down(_across(np.where(untrusted, np.nan, robust.divide(plane, size))))
         odd |= np.abs(apart) > np.fmax(_ODD * usual, floor)
     return odd
 
 
-def gross_offsets(frames: Array) -> Array:
+def gross_offsets(mean: Array) -> Array:
     """Return the sign of each element's offset where it is far beyond the fixed pattern, else 0."""
-    mean = robust.mean(frames, 0)
     across = _across(mean)
-    apart = across - robust.local_median(across, _AROUND, 1, centre=False)
-    usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
+    apart, usual = _down(across)
     least = np.fmax(_GROSS * usual, _ODD_ON_A_ROAD * np.abs(mean - across))
     return np.where(np.minimum(np.abs(apart), np.abs(across)) > least, np.sign(apart), 0)
 
@@ -54,3 +50,10 @@ def lines_on_ground(means: Array) -> Array:
 
 def _across(plane: Array) -> Array:
     return plane - robust.local_median(plane, 1, _AROUND)
+
+
+def _down(across: Array) -> tuple[Array, Array]:
+    """Take out what the bands around share too. Also return the spread of what is left."""
+    apart = across - robust.local_median(across, _AROUND, 1, centre=False)
+    usual = np.fmax(robust.spread(apart, keepdims=True), robust.spread(apart, 0, keepdims=True))
+    return apart, usual
