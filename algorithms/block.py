@@ -9,6 +9,8 @@ import numpy as np
 
 from .codes import Array, Flag, has
 
+_HIGHEST_READING = 2.0**64  # a fill value lies above it, and its square overflows float32
+
 
 @dataclass
 class Block:
@@ -66,6 +68,18 @@ class Block:
         if self.holds(Flag.UNUSABLE):
             return np.where(has(self.flags, Flag.UNUSABLE), np.float32(np.nan), values)
         return values
+
+    def with_saturated(self) -> Array:
+        """Return floats with NaN for no-data and +inf for saturation, which share one flag."""
+        values = self.floats()
+        if not self.holds(Flag.INVALID):
+            return values
+        saturated = has(self.flags, Flag.INVALID) & (self.values > 0)
+        saturated &= self.values < _HIGHEST_READING
+        if self.nodata is not None:
+            with np.errstate(over="ignore"):
+                saturated &= self.values.astype(np.float32) != np.float32(self.nodata)
+        return np.where(saturated, np.float32(np.inf), values)
 
     def put(self, index: Any, values: Array, flag: int) -> None:
         """Store finite `values` at a numpy `index`, and flag them as changed and usable."""

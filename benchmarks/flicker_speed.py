@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from ..tests.rasters import read, write
+from ..tests.support.rasters import read, write
+from ..workflows.api import simulate, suppress_flicker
 from ..workflows.scenarios.flicker import NOISE
-from ..workflows.simulate import simulate
-from ..workflows.suppress_flicker import METHODS, suppress_flicker
 from .flicker_measures import with_flicker
 from .table import Table
 
+METHODS = ("adaptive", "jia2022")
 FRAMES = 160
 SHARE = 0.01
 _FILTERED = 20  # frames on which the median filter is timed

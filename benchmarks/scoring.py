@@ -9,8 +9,8 @@ import numpy as np
 
 from ..algorithms.codes import Array, Defect, Flag, has
 from ..algorithms.simulate.ground import FIRE, PLUME, ROAD
-from ..tests.rasters import read_frames, read_plane
-from ..workflows.simulate import simulate
+from ..tests.support.rasters import read_frames, read_plane
+from ..workflows.api import simulate
 
 HEIGHTS = (4, 6, 10, 20, 40)  # sigma: the edges of the classes of blink height
 ATMOSPHERES = ("humid", "moderate", "dry")

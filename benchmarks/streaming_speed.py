@@ -14,9 +14,8 @@ from osgeo import gdal
 from scipy import ndimage, signal
 
 from ..algorithms.errors import Cancelled
-from ..workflows.clean import clean
-from ..workflows.feedback import Feedback
-from ..workflows.simulate import simulate
+from ..engine.feedback import Feedback
+from ..workflows.api import clean, simulate
 from .measure import Cost, tool
 from .table import Table
 

@@ -17,11 +17,9 @@ from ..algorithms.codes import Array
 from ..algorithms.thermal.atmosphere import Atmosphere
 from ..algorithms.thermal.planck import inverse_planck, planck
 from ..algorithms.thermal.wavelets import approximation_basis
-from ..formats.reader import open_recording
-from ..formats.spectra import read_atmosphere
-from ..workflows.calibrate import calibrate
-from ..workflows.simulate import simulate
-from ..workflows.tes import tes
+from ..formats.raster.reader import open_recording
+from ..formats.tables.spectra import read_atmosphere
+from ..workflows.api import calibrate, simulate, tes
 from .table import Table
 
 _LOOP_PIXELS = 300

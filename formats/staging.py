@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..algorithms.errors import BlindpixError
-from .envi_files import ENVI_SUFFIXES, header_names, other_users
-from .gdal_calls import WRITE_REMEDY
+from .raster.envi_files import ENVI_SUFFIXES, header_names, other_users
+from .raster.gdal_calls import WRITE_REMEDY
 
 # Statistics, overviews and categories. Left from an earlier raster, they would misdescribe ours.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")

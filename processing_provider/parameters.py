@@ -1,39 +1,16 @@
-"""The one way to declare a parameter: what QGIS shows, and what the workflow receives."""
+"""Declared parameters as QGIS's definitions, and QGIS's values as plain Python ones."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsMapLayer,
-    QgsProcessing,
-    QgsProcessingOutputBoolean,
-    QgsProcessingOutputFile,
-    QgsProcessingOutputNumber,
-    QgsProcessingOutputRasterLayer,
-    QgsProcessingParameterBoolean,
-    QgsProcessingParameterCrs,
-    QgsProcessingParameterDefinition,
-    QgsProcessingParameterEnum,
-    QgsProcessingParameterFile,
-    QgsProcessingParameterFileDestination,
-    QgsProcessingParameterFolderDestination,
-    QgsProcessingParameterMultipleLayers,
-    QgsProcessingParameterNumber,
-    QgsProcessingParameterRasterDestination,
-    QgsProcessingParameterRasterLayer,
-    QgsProcessingParameters,
-    QgsProcessingParameterString,
-    QgsProcessingUtils,
-    QgsProperty,
-)
+import qgis.core as core
 from qgis.PyQt.QtCore import QCoreApplication
 
 from ..algorithms.errors import BlindpixError
+from ..tools.common import parameters as kinds
 
 
 def tr(text: str) -> str:
@@ -41,48 +18,7 @@ def tr(text: str) -> str:
     return QCoreApplication.translate("Blindpix", text)
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """The workflow receives the value under `name` in lower case. `help` is one plain sentence."""
-
-    name: str
-    label: str
-    help: str
-    default: Any = None
-    optional: bool = False
-    advanced: bool = False
-
-    def definition(self) -> Any:
-        """Return the QGIS parameter."""
-        definition = self._create(self.name, tr(self.label))
-        definition.setHelp(tr(self.help))
-        if self.default is not None:
-            definition.setDefaultValue(self.default)
-        flag = QgsProcessingParameterDefinition.Flag
-        if self.optional:
-            definition.setFlags(definition.flags() | flag.FlagOptional)
-        if self.advanced:
-            definition.setFlags(definition.flags() | flag.FlagAdvanced)
-        return definition
-
-    def accepts(self, definition: Any, given: Any, context: Any) -> bool:
-        """Tell whether the tool may start with this value."""
-        return bool(definition.checkValueIsAcceptable(given, context))
-
-    def value(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        """Return the plain Python value."""
-        if _is_empty(_evaluated(parameters.get(self.name), context)):
-            return self.default
-        return self._read(definition, parameters, context)
-
-    def _create(self, name: str, label: str) -> Any:
-        raise NotImplementedError
-
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return QgsProcessingParameters.parameterAsString(definition, parameters, context)
-
-
-class _UnopenedRaster(QgsProcessingParameterRasterLayer):
+class _UnopenedRaster(core.QgsProcessingParameterRasterLayer):
     """QGIS checks a file name by opening it as a layer. That refuses a header with "not found",
     complains of a raster without georeferencing, and leaves an .aux.xml beside it.
     """
@@ -91,191 +27,127 @@ class _UnopenedRaster(QgsProcessingParameterRasterLayer):
         return _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
 
 
-class _UnopenedRasters(QgsProcessingParameterMultipleLayers):
+class _UnopenedRasters(core.QgsProcessingParameterMultipleLayers):
     def checkValueIsAcceptable(self, given: Any, context: Any = None) -> bool:
         listed = isinstance(given, list) and bool(given)
         return listed or _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
 
 
-class Raster(Parameter):
-    """A raster layer or file. A file goes to the workflow unopened."""
+class _LineDestination(core.QgsProcessingParameterVectorDestination):
+    """Offers only the formats that we write, whatever the user's default is."""
 
-    def _create(self, name: str, label: str) -> Any:
-        return _UnopenedRaster(name, label)
+    def defaultFileExtension(self) -> str:
+        return "gpkg"
 
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return raster_name(parameters[self.name], context)
-
-
-class Rasters(Parameter):
-    """A list of raster layers or files."""
-
-    def _create(self, name: str, label: str) -> Any:
-        return _UnopenedRasters(name, label, QgsProcessing.SourceType.TypeRaster)
-
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return [raster_name(item, context) for item in _items(parameters[self.name], context)]
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "geojson"]
 
 
-@dataclass(frozen=True)
-class File(Parameter):
-    """A file to read that is not a raster."""
-
-    filter: str = "Tables (*.csv *.txt *.tsv);;All files (*)"
-
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterFile(name, label, fileFilter=self.filter)
-
-
-class Folder(Parameter):
-    """A folder to read."""
-
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterFile(name, label, QgsProcessingParameterFile.Behavior.Folder)
+def _number(parameter: kinds.Number, name: str, label: str) -> Any:
+    """The dialog has no open limits. The tool itself refuses a value at such a limit."""
+    types = core.QgsProcessingParameterNumber.Type
+    whole = isinstance(parameter, kinds.Integer)
+    made = core.QgsProcessingParameterNumber(name, label, types.Integer if whole else types.Double)
+    low = parameter.minimum if parameter.above is None else parameter.above
+    high = parameter.maximum if parameter.below is None else parameter.below
+    if math.isfinite(low):
+        made.setMinimum(low)
+    if math.isfinite(high):
+        made.setMaximum(high)
+    return made
 
 
-@dataclass(frozen=True)
-class Choice(Parameter):
-    """One of some static strings. The first is the default."""
-
-    choices: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "default", self.choices[0])
-
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterEnum(name, label, list(self.choices), usesStaticStrings=True)
-
-
-@dataclass(frozen=True)
-class Number(Parameter):
-    """A real number."""
-
-    minimum: float | None = None
-    maximum: float | None = None
-
-    def _create(self, name: str, label: str) -> Any:
-        kinds = QgsProcessingParameterNumber.Type
-        kind = kinds.Integer if isinstance(self, Integer) else kinds.Double
-        definition = QgsProcessingParameterNumber(name, label, kind)
-        if self.minimum is not None:
-            definition.setMinimum(self.minimum)
-        if self.maximum is not None:
-            definition.setMaximum(self.maximum)
-        return definition
-
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        number = QgsProcessingParameters.parameterAsDouble(definition, parameters, context)
-        if math.isnan(number):
-            raise BlindpixError(f"{self.name} ({tr(self.label)}) is not a number. {tr(self.help)}")
-        return number
-
-
-class Integer(Number):
-    """A whole number."""
-
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return QgsProcessingParameters.parameterAsInt(definition, parameters, context)
-
-
-@dataclass(frozen=True)
-class Switch(Parameter):
-    """Yes or no."""
-
-    default: bool = False
-
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterBoolean(name, label)
-
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return QgsProcessingParameters.parameterAsBoolean(definition, parameters, context)
+_SOURCE, _FILE = core.QgsProcessing.SourceType, core.QgsProcessingParameterFile
+# Each takes the declaration, its name and its translated label.
+_DEFINITIONS: dict[type, Any] = {
+    kinds.Number: _number,
+    kinds.Text: lambda _, *names: core.QgsProcessingParameterString(*names),
+    kinds.Crs: lambda _, *names: core.QgsProcessingParameterCrs(*names),
+    kinds.Switch: lambda _, *names: core.QgsProcessingParameterBoolean(*names),
+    kinds.Choice: lambda p, *names: core.QgsProcessingParameterEnum(
+        *names, list(p.choices), usesStaticStrings=True
+    ),
+    kinds.Raster: lambda _, *names: _UnopenedRaster(*names),
+    kinds.Rasters: lambda _, *names: _UnopenedRasters(*names, _SOURCE.TypeRaster),
+    kinds.Files: lambda _, *names: core.QgsProcessingParameterMultipleLayers(
+        *names, _SOURCE.TypeFile
+    ),
+    kinds.File: lambda p, *names: _FILE(*names, fileFilter=p.filter),
+    kinds.Folder: lambda _, *names: _FILE(*names, _FILE.Behavior.Folder),
+    kinds.RasterOutput: lambda p, *names: core.QgsProcessingParameterRasterDestination(
+        *names, createByDefault=p.created
+    ),
+    kinds.LineOutput: lambda p, *names: _LineDestination(
+        *names, _SOURCE.TypeVectorLine, createByDefault=p.created
+    ),
+    kinds.FileOutput: lambda p, *names: core.QgsProcessingParameterFileDestination(
+        *names, p.filter, createByDefault=p.created
+    ),
+    kinds.FolderOutput: lambda _, *names: core.QgsProcessingParameterFolderDestination(*names),
+}
+_READERS: dict[type, Any] = {
+    kinds.Parameter: core.QgsProcessingParameters.parameterAsString,
+    kinds.Number: core.QgsProcessingParameters.parameterAsDouble,
+    kinds.Integer: core.QgsProcessingParameters.parameterAsInt,
+    kinds.Switch: core.QgsProcessingParameters.parameterAsBoolean,
+    kinds.Output: core.QgsProcessingParameters.parameterAsFileOutput,
+}
+_RESULTS = {
+    "number": core.QgsProcessingOutputNumber,
+    "raster": core.QgsProcessingOutputRasterLayer,
+    "file": core.QgsProcessingOutputFile,
+    "switch": core.QgsProcessingOutputBoolean,
+}
 
 
-@dataclass(frozen=True)
-class OpenResults(Switch):
-    """Whether QGIS opens some `results`, which have no box of their own. No workflow gets it."""
-
-    results: Sequence[str] = ()
+def _for_kind(table: dict[type, Any], parameter: kinds.Parameter) -> Any:
+    return next(table[kind] for kind in type(parameter).__mro__ if kind in table)
 
 
-class Text(Parameter):
-    """A line of text."""
+def definition_of(parameter: kinds.Parameter) -> Any:
+    """Return the QGIS parameter."""
+    definition = _for_kind(_DEFINITIONS, parameter)(parameter, parameter.name, tr(parameter.label))
+    definition.setHelp(tr(parameter.help))
+    if parameter.default is not None:
+        definition.setDefaultValue(parameter.default)
+    flag = core.QgsProcessingParameterDefinition.Flag
+    if parameter.optional:
+        definition.setFlags(definition.flags() | flag.FlagOptional)
+    if parameter.advanced:
+        definition.setFlags(definition.flags() | flag.FlagAdvanced)
+    return definition
 
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterString(name, label)
+
+def output_of(result: kinds.Result) -> Any:
+    """Return the QGIS output."""
+    return _RESULTS[result.kind](result.name, tr(result.label))
 
 
-class Crs(Parameter):
-    """A coordinate reference system, passed on as WKT."""
+def is_layer_output(parameter: kinds.Parameter) -> bool:
+    """Tell whether QGIS can open what is written there."""
+    return isinstance(parameter, (kinds.RasterOutput, kinds.LineOutput))
 
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterCrs(name, label)
 
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        crs = QgsProcessingParameters.parameterAsCrs(definition, parameters, context)
-        given = parameters[self.name]
-        # Text that QGIS cannot read goes on as it is, for the workflow to refuse by name.
+def value_of(parameter: kinds.Parameter, definition: Any, values: Any, context: Any) -> Any:
+    """Return the plain Python value, or None. A raster's file is passed on unopened."""
+    given = values.get(parameter.name)
+    if _is_empty(_evaluated(given, context)):
+        return None
+    if isinstance(parameter, kinds.Rasters):
+        return [raster_name(item, context) for item in _items(given, context)]
+    if isinstance(parameter, kinds.Raster):
+        return raster_name(given, context)
+    if is_layer_output(parameter):
+        return core.QgsProcessingParameters.parameterAsOutputLayer(definition, given, context)
+    if isinstance(parameter, kinds.Crs):
+        crs = core.QgsProcessingParameters.parameterAsCrs(definition, values, context)
+        # Text that QGIS cannot read goes on as it is, for the tool to refuse by name.
         return crs.toWkt() if crs.isValid() else given if isinstance(given, str) else None
-
-
-@dataclass(frozen=True)
-class RasterOutput(Parameter):
-    """A raster to write. The dialog makes an optional one unless `created` is false."""
-
-    created: bool = True
-
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterRasterDestination(name, label, createByDefault=self.created)
-
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        given = parameters[self.name]
-        return QgsProcessingParameters.parameterAsOutputLayer(definition, given, context)
-
-
-@dataclass(frozen=True)
-class FileOutput(Parameter):
-    """A table or a report to write."""
-
-    filter: str = "CSV files (*.csv)"
-    created: bool = True
-
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterFileDestination(
-            name, label, self.filter, createByDefault=self.created
-        )
-
-    def _read(self, definition: Any, parameters: dict[str, Any], context: Any) -> Any:
-        return QgsProcessingParameters.parameterAsFileOutput(definition, parameters, context)
-
-
-class FolderOutput(FileOutput):
-    """A folder to write into."""
-
-    def _create(self, name: str, label: str) -> Any:
-        return QgsProcessingParameterFolderDestination(name, label)
-
-
-@dataclass(frozen=True)
-class Result:
-    """Something that a tool returns without being asked: a number, a raster, a file or a switch."""
-
-    name: str
-    label: str
-    kind: str = "number"
-
-    def definition(self) -> Any:
-        """Return the QGIS output."""
-        kinds = {
-            "number": QgsProcessingOutputNumber,
-            "raster": QgsProcessingOutputRasterLayer,
-            "file": QgsProcessingOutputFile,
-            "switch": QgsProcessingOutputBoolean,
-        }
-        return kinds[self.kind](self.name, tr(self.label))
+    return _for_kind(_READERS, parameter)(definition, values, context)
 
 
 def _evaluated(given: Any, context: Any) -> Any:
-    if isinstance(given, QgsProperty):
+    if isinstance(given, core.QgsProperty):
         return given.value(context.expressionContext())[0]
     return given
 
@@ -310,8 +182,8 @@ def raster_name(given: Any, context: Any) -> str:
     """Return the file behind a raster parameter's value, without opening it."""
     given = _evaluated(getattr(given, "sink", given), context)
     if isinstance(given, str) and not _is_file(given):
-        given = QgsProcessingUtils.mapLayerFromString(given, context, False) or given
-    if not isinstance(given, QgsMapLayer):
+        given = core.QgsProcessingUtils.mapLayerFromString(given, context, False) or given
+    if not isinstance(given, core.QgsMapLayer):
         return str(given)
     if given.providerType() != "gdal":
         raise BlindpixError(f"The layer {given.name()} is not a raster file. Export it to GeoTIFF.")

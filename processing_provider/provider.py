@@ -6,15 +6,15 @@ from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtCore import pyqtSlot
 from qgis.PyQt.QtGui import QIcon
 
-from . import tools
+from ..tools import all_tools
+from .algorithm import ICONS, Algorithm
 from .shipped_model import MODELS, ShippedModel
-from .tool import ICONS, Algorithm, declared
 
 _ENVI_EXTENSIONS = ("bil", "bsq", "bip", "raw", "dat", "img")
 
 
 class BlindpixProvider(QgsProcessingProvider):
-    """Offers the `TOOL` of every module in `tools`, and the shipped models."""
+    """Offers every tool, and the shipped models."""
 
     def id(self) -> str:
         return "blindpix"
@@ -39,7 +39,7 @@ class BlindpixProvider(QgsProcessingProvider):
             self.refreshAlgorithms()
 
     def loadAlgorithms(self) -> None:
-        for tool in declared(tools, "TOOL"):
+        for tool in all_tools():
             self.addAlgorithm(Algorithm(tool))
         for model in map(ShippedModel, sorted(MODELS.glob("*.model3"))):
             if model.loaded:

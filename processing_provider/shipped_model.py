@@ -10,9 +10,9 @@ from qgis.core import QgsProcessingModelAlgorithm
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.errors import BlindpixError
+from .algorithm import ICONS
 from .loading import origin_of, present
 from .parameters import raster_name, tr
-from .tool import ICONS
 
 MODELS = Path(__file__).parent / "models"
 

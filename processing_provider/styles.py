@@ -22,10 +22,10 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ..algorithms.codes import FLAG_NAMES, Flag
-from ..formats.envi_header import split_list
-from ..formats.info import RasterInfo
-from ..formats.masks import VERDICTS, mask_info, read_plane
-from ..formats.reader import Recording, open_recording
+from ..formats.masks.rasters import VERDICTS, mask_info, read_plane
+from ..formats.raster.envi_header import split_list
+from ..formats.raster.info import RasterInfo
+from ..formats.raster.reader import Recording, open_recording
 from .parameters import tr
 
 UNTOUCHED = "untouched"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image  # comes with matplotlib
 
 from blindpix.algorithms.codes import Flag
-from blindpix.formats.reader import open_recording
+from blindpix.formats.raster.reader import open_recording
 from blindpix.workflows import api
 
 IMAGES = ROOT / "docs/images"

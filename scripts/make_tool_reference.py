@@ -7,13 +7,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from blindpix.processing_provider import parameters as kinds
-from blindpix.processing_provider import tool as groups
-from blindpix.processing_provider import tools
 from blindpix.processing_provider.shipped_model import MODELS
-from blindpix.processing_provider.thermal import Files
-from blindpix.processing_provider.tool import Group, Tool, declared
-from blindpix.processing_provider.vector_output import LineOutput
+from blindpix.tools import all_tools
+from blindpix.tools.common import parameters as kinds
+from blindpix.tools.common.tool import GROUPS, Tool
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/tools.md"
 HEAD = """\
@@ -31,22 +28,6 @@ qgis_process run blindpix:clean -- INPUT=scene.bil OUTPUT=clean.bil
 A parameter in *italics* is under Advanced in the dialog. Give a list by repeating its name on the
 command line. An optional output is written there only if it is named.
 """
-KINDS = {
-    kinds.Raster: "raster",
-    kinds.Rasters: "rasters",
-    Files: "files",
-    kinds.File: "file",
-    kinds.Folder: "folder",
-    kinds.Number: "number",
-    kinds.Integer: "whole number",
-    kinds.Switch: "true or false",
-    kinds.Text: "text",
-    kinds.Crs: "CRS",
-    kinds.RasterOutput: "raster to write",
-    LineOutput: "lines to write",
-    kinds.FileOutput: "file to write",
-    kinds.FolderOutput: "folder to write",
-}
 
 
 def plain(text: str) -> str:
@@ -64,7 +45,7 @@ def row(parameter: Any) -> tuple[str, ...]:
     if isinstance(parameter, kinds.Choice):
         kind = ", ".join(f"`{choice}`" for choice in parameter.choices)
     else:
-        kind = next(KINDS[each] for each in type(parameter).__mro__ if each in KINDS)
+        kind = ", ".join(filter(None, (parameter.takes, getattr(parameter, "limits", ""))))
     if default is None:
         default = "optional" if parameter.optional else "required"
     elif isinstance(default, bool):
@@ -76,7 +57,7 @@ def row(parameter: Any) -> tuple[str, ...]:
 
 
 def tool_parts(tool: Tool) -> list[str]:
-    function = tool.workflow.rpartition(".")[2]
+    function = tool.function.__name__
     parts = [f"### blindpix:{tool.id}", f"**{tool.title}.** In Python: `api.{function}`."]
     parts += map(plain, tool.paragraphs())
     parts.append(table(("Parameter", "Takes", "Default", "Meaning"), *map(row, tool.parameters)))
@@ -105,9 +86,9 @@ def model_parts(path: Path) -> tuple[str, list[str]]:
 
 def page() -> str:
     index, parts = [], []
-    for group in (each for each in vars(groups).values() if isinstance(each, Group)):
+    for group in GROUPS:
         parts.append(f"## {group.title}")
-        for tool in declared(tools, "TOOL"):
+        for tool in all_tools():
             if tool.group == group:
                 index.append((group.title, tool.id, tool.title))
                 parts += tool_parts(tool)

@@ -10,15 +10,15 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from blindpix.algorithms.codes import DEFECT_NAMES, FLAG_NAMES
-from blindpix.formats.masks import VERDICTS, class_names
-from blindpix.processing_provider import shipped_model, styles, tools
-from blindpix.processing_provider.tool import declared
+from blindpix.formats.masks.rasters import VERDICTS, class_names
+from blindpix.processing_provider import shipped_model, styles
+from blindpix.tools import all_tools
 
 
 def texts() -> list[str]:
     found = [class_names(0), *DEFECT_NAMES.values(), styles.UNTOUCHED, *FLAG_NAMES.values()]
     found += [name for name, _ in VERDICTS.values()]
-    for tool in declared(tools, "TOOL"):
+    for tool in all_tools():
         found += [tool.title, tool.group.title, *tool.tags, *tool.paragraphs()]
         found += [text for each in tool.parameters for text in (each.label, each.help)]
         found += [result.label for result in tool.results]

@@ -10,7 +10,15 @@ from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 ROOT = Path(__file__).resolve().parent.parent
-CODE = ("algorithms", "formats", "workflows", "processing_provider", "blindpix_qgis")
+CODE = (
+    "algorithms",
+    "formats",
+    "engine",
+    "tools",
+    "workflows",
+    "processing_provider",
+    "blindpix_qgis",
+)
 SHIPPED = (
     *("__init__.py", "metadata.txt", "LICENSE", "README.md"),
     *(f"{folder}/**/*.py" for folder in CODE),

@@ -1,1 +1,1 @@
-"""File-to-file jobs that need no QGIS. The public functions are named in `api`."""
+"""What the tools share. The public functions are named in `api`."""

@@ -5,7 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..algorithms.block import Block
+from ..algorithms.calibration.gain_offset import GainOffset
 from ..algorithms.codes import Array, Defect, Flag, has
+from ..algorithms.detect.fill_values import without_blanks
+from ..algorithms.predict.residuals import Departures
+from ..algorithms.predict.screen import Screen
+from ..algorithms.predict.survey import FEWEST_FRAMES, survey
 from ..algorithms.repair.blinks import (
     find_blinks,
     is_echoed,
@@ -14,14 +19,9 @@ from ..algorithms.repair.blinks import (
     true_level,
 )
 from ..algorithms.repair.spatial_blinks import spatial_blinks
-from ..algorithms.scaling import Scaling
-from ..algorithms.scene.blanks import without_blanks
-from ..algorithms.scene.departures import Departures
-from ..algorithms.scene.screen import Screen
-from ..algorithms.scene.survey import FEWEST_FRAMES, survey
-from .job import Job
+from ..engine.job import Job
+from ..engine.sources import Source
 from .scene import scene_sample
-from .sources import Source
 
 _LEAST_TRUE = 0.1  # share of the frames; a rarer level is the true one only in a known blinker
 
@@ -29,9 +29,11 @@ _LEAST_TRUE = 0.1  # share of the frames; a rarer level is the true one only in 
 class BlinkRemover:
     """Learns from a sample of `source`, and then repairs any window of it."""
 
-    def __init__(self, job: Job, source: Source, mask: Array, evening: Scaling | None) -> None:
-        frames, self._dropouts = scene_sample(job, source, evening)
-        self._evening = evening
+    def __init__(
+        self, job: Job, source: Source, mask: Array, correction: GainOffset | None
+    ) -> None:
+        frames, self._dropouts = scene_sample(job, source, correction)
+        self._evening = correction
         self._untrusted = has(mask, Defect.NEVER_TRUST) | source.ignored | np.isnan(frames).all(0)
         self._known = has(mask, Defect.BLINKING) & ~self._untrusted
         self._doubted = (mask != 0) & ~self._untrusted
@@ -46,7 +48,7 @@ class BlinkRemover:
         )
         if model is not None and departures is not None:
             self._learn_levels(departures)
-            self._model = model.after(evening)
+            self._model = model.after(correction)
             self._screen = Screen(self._model, self._untrusted, self._doubted)
 
     def __call__(self, block: Block) -> Array:
@@ -81,8 +83,8 @@ class BlinkRemover:
         element = series.rows, series.columns
         known = self._known[element]
         fit, usual = series_levels(series, known)
-        blinks = fit.shares[:, 1] * series.residuals.shape[1] > 2.5
-        common = fit.shares[:, 1] > _LEAST_TRUE
+        blinks = fit.fractions[:, 1] * series.residuals.shape[1] > 2.5
+        common = fit.fractions[:, 1] > _LEAST_TRUE
         calibrated = ((blinks & common) | known) & (not departures.model.patterned)
         self._baseline[element] = np.where(calibrated, true_level(fit, usual), fit.values[:, 0])
         self._known[element] |= blinks & ~is_echoed(series, fit)

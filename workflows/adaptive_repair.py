@@ -6,17 +6,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..algorithms import robust
+from ..algorithms.calibration.gain_offset import GainOffset
 from ..algorithms.codes import Array
+from ..algorithms.predict.survey import RESTLESS, survey, suspects_restlessness
 from ..algorithms.repair.classic import line_fill, neighbours_fill, spatial_fill
 from ..algorithms.repair.fill import Fill
 from ..algorithms.repair.learnt import lag_covariances, learnt_fill
 from ..algorithms.repair.patches import patch_fill
-from ..algorithms.scaling import Scaling
-from ..algorithms.scene.survey import RESTLESS, survey, suspects_restlessness
-from .job import Job
+from ..algorithms.stats import robust
+from ..engine.job import Job
+from ..engine.sources import Source
 from .scene import scene_sample
-from .sources import Source
 
 Method = Callable[[Array], Fill]  # from the elements wanted to their fill
 
@@ -26,13 +26,13 @@ _CLEARLY_BETTER = 0.8  # the error, beside the learnt method's, at which a plain
 
 
 def adaptive_fill(
-    job: Job, source: Source, wanted: Array, mask: Array, evening: Scaling | None
+    job: Job, source: Source, wanted: Array, mask: Array, correction: GainOffset | None
 ) -> Fill:
     """Return the fill for the elements `wanted`. No element in `mask` is relied on.
 
     Good elements are hidden from the learning, to choose the method and to measure its error.
     """
-    frames = scene_sample(job, source, evening)[0]
+    frames = scene_sample(job, source, correction)[0]
     unusable = wanted | source.ignored | np.isnan(frames).all(0)
     untrusted = unusable | (mask != 0)
     if untrusted.all():
@@ -64,8 +64,8 @@ def adaptive_fill(
     for name, method in methods.items():
         fill = trial if name == "learnt" and trial else method(hidden)
         errors[name] = fill.predict(frames) - frames[:, hidden]
-        if evening is not None:
-            errors[name] /= evening.gain[hidden]
+        if correction is not None:
+            errors[name] /= correction.gain[hidden]
     name, error = _best(errors)
     if np.isfinite(error):
         job.results["EXPECTED_ERROR"] = error
@@ -73,7 +73,7 @@ def adaptive_fill(
             f"Repair: {name} prediction. On {hidden.sum():,} hidden good elements it errs by "
             f"{error:.3g} RMS, their own noise included."
         )
-    return methods[name](wanted).evened(evening)
+    return methods[name](wanted).evened(correction)
 
 
 def _some(good: Array) -> Array:

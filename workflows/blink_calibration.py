@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algorithms import robust
-from ..algorithms.blink_calibration import state_shifts
+from ..algorithms.calibration.blinkers import state_shifts
+from ..algorithms.calibration.gain_offset import GainOffset
+from ..algorithms.calibration.two_point import Response
 from ..algorithms.codes import Array, Defect, has
-from ..algorithms.levels import Levels
+from ..algorithms.predict.residuals import LEAST_BANDS
+from ..algorithms.predict.survey import survey
 from ..algorithms.repair.blinks import series_levels
-from ..algorithms.response import Response
-from ..algorithms.scaling import Scaling
-from ..algorithms.scene.departures import LEAST_BANDS
-from ..algorithms.scene.survey import survey
-from .job import Job
-from .references import References
+from ..algorithms.rts.levels import Levels
+from ..algorithms.stats import robust
+from ..engine.job import Job
+from ..engine.sources import Source
+from .pipeline.references import References
 from .scene import scene_sample
-from .sources import Source
 
 
 def steady_response(job: Job, source: Source, references: References, mask: Array) -> Response:
@@ -42,7 +42,7 @@ def steady_response(job: Job, source: Source, references: References, mask: Arra
         (cold, warm),
         (response.cold, response.cold + response.span),
         element,
-        Levels(fit.values * counts[:, None], fit.shares, fit.width * counts),
+        Levels(fit.values * counts[:, None], fit.fractions, fit.width * counts),
         robust.mean(frames[:, series.rows, series.columns], 0),
         source.shape[0],
     )
@@ -52,7 +52,9 @@ def steady_response(job: Job, source: Source, references: References, mask: Arra
     return Response(low, np.where(span > 0, span, response.span))
 
 
-def steady_evening(job: Job, source: Source, references: References, mask: Array) -> Scaling | None:
+def steady_evening(
+    job: Job, source: Source, references: References, mask: Array
+) -> GainOffset | None:
     """Return the scaling that evens out raw counts by that response, given two references."""
     if not (references.cold and references.warm):
         return None

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..algorithms import robust
 from ..algorithms.blinkers.behaviour import Behaviour, spread_factor, usual_noise
 from ..algorithms.blinkers.blinks import Tally, TwoLevels, two_levels
 from ..algorithms.blinkers.survey import (
@@ -21,93 +19,19 @@ from ..algorithms.blinkers.survey import (
 from ..algorithms.codes import Array, Defect, Flag
 from ..algorithms.detect.steady_view import surroundings
 from ..algorithms.errors import BlindpixError
-from ..formats.masks import flags_info
-from ..formats.reader import FileName
-from .blinker_tables import write_counts, write_elements
-from .job import Job
-from .options import Options, Results
-from .sources import Source, Span
+from ..algorithms.stats import robust
+from ..engine.job import Job
+from ..engine.sources import Source, Span
+from ..formats.masks.rasters import flags_info
 from .steady_frames import SteadyFrames, spread_over
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
 _FITTED_FRAMES = 2048  # a longer recording is sampled for the first guess at the levels
 _HELD_SAMPLES = 1 << 24
 _FITTED_SAMPLES = 1 << 18  # at a time
 
 
-def blinkers(
-    *,
-    input: FileName,
-    output: FileName,
-    table: FileName | None = None,
-    counts_table: FileName | None = None,
-    flags: FileName | None = None,
-    output_flags: FileName | None = None,
-    report: FileName | None = None,
-    threshold: float | None = None,
-    absolute_threshold: float | None = None,
-    drift_threshold: float | None = None,
-    dark_lines: bool = False,
-    **options: Unpack[Options],
-) -> Results:
-    """Write the mask of a steady view, tables of its faults, and the flags of its blinks."""
-    limits = {
-        "threshold": threshold,
-        "absolute_threshold": absolute_threshold,
-        "drift_threshold": drift_threshold,
-    }
-    if report:  # slow to load, and if matplotlib is missing that shows before any work is done
-        from .report.blinking import write_report
-    with Job(
-        "blinkers",
-        inputs={"INPUT": input, "FLAGS": flags},
-        outputs={"OUTPUT": output, "OUTPUT_FLAGS": output_flags},
-        documents={"TABLE": table, "COUNTS_TABLE": counts_table, "REPORT": report},
-        settings={**limits, "dark_lines": dark_lines},
-        **options,
-    ) as job:
-        source = job.source("INPUT")
-        view = _dark_end(job, source) if dark_lines else source
-        found = survey(job, view, **limits)
-        job.save_mask(found.mask)
-        blinks, frames = int(found.blinkers.blinks.sum()), int(found.blinkers.frames.sum())
-        job.results.update(BLINK_COUNT=blinks, JUMP_COUNT=len(found.jumps))
-        if blinks:
-            job.info(
-                f"{blinks:,} blinks last {frames / blinks:.1f} frames on average. The blinking "
-                f"elements are good in {1 - found.blinkers.frames.mean() / found.frames:.1%} of "
-                "their frames."
-            )
-        if job.has("TABLE"):
-            write_elements(job.document("TABLE"), found)
-        if job.has("COUNTS_TABLE"):
-            write_counts(job.document("COUNTS_TABLE"), found)
-        if report:
-            write_report(job, view, found)
-    return job.results
-
-
-def _dark_end(job: Job, source: Source) -> Source:
-    if source.appended_dark is None:
-        raise BlindpixError(
-            f"The header of {source.name} names no dark lines (autodarkstartline). Turn "
-            "DARK_LINES off."
-        )
-    if job.has("FLAGS"):
-        raise BlindpixError(
-            f"FLAGS describe the scene in {source.name}, not its dark lines. Leave FLAGS out, or "
-            "turn DARK_LINES off."
-        )
-    return source.appended_dark
-
-
-def require_steady_input(source: Source, **limits: float | None) -> None:
-    """Refuse a recording too short to show noise, and limits that would flag everything."""
-    for name, limit in limits.items():
-        if limit is not None and not limit > 0:
-            raise BlindpixError(f"{name.upper()} cannot be {limit}. Choose a number above 0.")
+def require_steady_input(source: Source) -> None:
+    """Refuse a recording too short to show noise."""
     if source.shape[0] < FRAMES_FOR_NOISE:
         raise BlindpixError(
             f"{source.name} has {source.shape[0]} frame(s), and noise shows only in "
@@ -124,12 +48,7 @@ def survey(
     drift_threshold: float | None = None,
 ) -> Survey:
     """Class the elements and count their blinks. Write OUTPUT_FLAGS if the job has it."""
-    require_steady_input(
-        source,
-        threshold=threshold,
-        absolute_threshold=absolute_threshold,
-        drift_threshold=drift_threshold,
-    )
+    require_steady_input(source)
     frames = SteadyFrames(job, source)
     frames.warn_of_jumps("The elements were judged with the jumps taken out.")
     count, behaviour = frames.count, _behaviour(frames)

@@ -2,56 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..algorithms.codes import Array
 from ..algorithms.detect.scene import spectral_faults, stuck_elements
-from ..algorithms.detect.window import THRESHOLD, WINDOW
-from ..algorithms.errors import require_choice
-from ..algorithms.scene.survey import FEWEST_FRAMES, survey
-from ..formats.reader import FileName
-from .job import Job
-from .options import Options, Results
-from .resampled import warn_if_resampled
+from ..algorithms.predict.survey import FEWEST_FRAMES, survey
+from ..engine.job import Job
+from ..engine.sources import Source
+from .pipeline.staring import staring_mask
+from .pipeline.stripes import adaptive_stripes_mask
 from .scene import hiding_dropouts, scene_sample
-from .scene_staring import staring_mask
-from .scene_window import window_mask
-from .sources import Source
-from .stripes import adaptive_stripes_mask
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
-
-METHODS = ("adaptive", "window")
-
-
-def detect_scene(
-    *,
-    input: FileName,
-    output: FileName,
-    method: str = "adaptive",
-    threshold: float = THRESHOLD,
-    window: int = WINDOW,
-    **options: Unpack[Options],
-) -> Results:
-    """Write the mask of the elements that the scene itself shows to be faulty."""
-    require_choice("METHOD", method, METHODS)
-    with Job(
-        "detectscene",
-        inputs={"INPUT": input},
-        outputs={"OUTPUT": output},
-        settings={"method": method, "threshold": threshold, "window": window},
-        **options,
-    ) as job:
-        source = job.source("INPUT")
-        warn_if_resampled(job, source)
-        if method == "window":
-            job.save_mask(window_mask(job, source, threshold=threshold, window=window))
-        else:
-            job.save_mask(scene_mask(job, source))
-    return job.results
 
 
 def scene_mask(job: Job, source: Source) -> Array:

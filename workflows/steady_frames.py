@@ -7,7 +7,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..algorithms import robust
 from ..algorithms.blinkers.steadying import (
     LEAST_ELEMENTS,
     Steadying,
@@ -19,11 +18,12 @@ from ..algorithms.blinkers.steadying import (
 )
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
-from ..formats.layout import axis_names, first_number
-from .job import Job
-from .sources import Source, Span
+from ..algorithms.stats import robust
+from ..engine.job import Job
+from ..engine.sources import Source, Span
+from ..formats.raster.layout import axis_names, first_number
 
-Result = TypeVar("Result")
+Done = TypeVar("Done")
 
 _MOST_JUMPS = 16  # each holds a plane in memory
 _WATCHED = 2048  # elements that stand for the array in the search for jumps
@@ -101,18 +101,18 @@ class SteadyFrames:
 
     def map(
         self,
-        work: Callable[[Array, Span], Result],
+        work: Callable[[Array, Span], Done],
         share: float,
         *,
         overlap: int = 0,
         frames: Sequence[int] | None = None,
-    ) -> Iterator[Result]:
+    ) -> Iterator[Done]:
         """Yield `work(departures, span)` for each block, or for each of `frames`, in order.
 
         The departures begin up to `overlap` frames before their span.
         """
 
-        def treat(span: Span) -> Result:
+        def treat(span: Span) -> Done:
             start, stop = max(span[0] - overlap, 0), span[1]
             readings = self._read(start, stop)
             return work(self.steadying.departures(readings, np.arange(start, stop)), span)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .. import robust
 from ..codes import Array
+from ..on_demand import special
+from ..stats import robust
 
 # The spread limit, in usual noises. The paper's 10 DN is 2.9 times its good elements' mean.
 _FACTORS = np.geomspace(2.4, 3.15, 56)
@@ -119,10 +119,10 @@ def usual_noise(deviation: Array, frames: int, step: float, *, staring: bool) ->
     if frames >= _FRAMES_TO_TRIM:
         logs = np.where(logs - local < np.log(_FACTORS[-1]), logs, np.nan)
     usual = np.full(logs.shape, robust.median(logs.ravel()))
-    error = 1.25 * robust.median(robust.spread(logs)) if logs.shape[1] > 8 else np.inf
+    error = 1.25 * robust.median(robust.sigma(logs)) if logs.shape[1] > 8 else np.inf
     if not staring and np.isfinite(error):
         apart, variance = robust.median(logs, keepdims=True) - usual, error**2 / logs.shape[1]
-        weight = 1 - variance / max(robust.spread(apart[:, 0]) ** 2, variance, 1e-30)
+        weight = 1 - variance / max(robust.sigma(apart[:, 0]) ** 2, variance, 1e-30)
         usual += np.nan_to_num(apart * np.where(apart**2 > 16 * variance, 1, weight))
     usual = np.where(local - usual > 5 * error / np.sqrt(np.prod(window)), local, usual)
     freedom = frames - 1

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array
-from ..levels import fit_levels
+from ..rts.levels import fit_levels
+from ..stats import robust
 
 _PENALTY = 10.0  # nats; one reading in a thousand makes a level from about 6 sigma
 # The paper's "peaks too close together". A step under 3.5 usual noises must be clear of the
@@ -55,15 +55,15 @@ def two_levels(series: Array, extremes: Array, usual: Array, step: float) -> Two
     fit = fit_levels(values, np.fmin(noise, np.fmax(4 * lowest, step)), penalty=_PENALTY)
     level, size = fit.values[:, 0], fit.values[:, 1] - fit.values[:, 0]
     place = robust.divide(fit.values[:, 2:] - level[:, None], size[:, None])
-    between = (((place > 0) & (place < 1)) | (fit.shares[:, 2:] == 0)).all(1)
-    few = fit.shares[:, 2:].sum(1) < _BETWEEN * fit.shares[:, 1]
+    between = (((place > 0) & (place < 1)) | (fit.fractions[:, 2:] == 0)).all(1)
+    few = fit.fractions[:, 2:].sum(1) < _BETWEEN * fit.fractions[:, 1]
     number = np.where(between & few, 2, fit.number)
     switches = np.diff(np.take_along_axis(fit.values, fit.nearest(series), 1), axis=1)
     gradual = robust.median(robust.divide(changes, switches)) <= _ABRUPT
-    span = np.where(fit.shares > 0, np.abs(fit.values - level[:, None]), 0).max(1)
+    span = np.where(fit.fractions > 0, np.abs(fit.values - level[:, None]), 0).max(1)
     least = np.fmin(_LEAST_STEP * usual, _CLEAR_STEP * np.fmax(fit.width, step))
     number[gradual | (span < np.fmax(least, _LEAST_STEP * fit.width))] = 1
-    return TwoLevels(level, size, fit.shares[:, 1].clip(1e-9, 0.5), fit.width, number)
+    return TwoLevels(level, size, fit.fractions[:, 1].clip(1e-9, 0.5), fit.width, number)
 
 
 class Tally:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array
+from ..stats import robust
 
 LEAST_ELEMENTS = 32  # fewer cannot tell the array's movement from an element's own
 
@@ -60,7 +60,7 @@ def frame_changes(readings: Array) -> Array:
 def jump_frames(changes: Array, step: float) -> list[int]:
     """Return the frames at which much of the array changed far more than usual, largest first."""
     usual = robust.median(changes)
-    limit = np.fmax(_JUMP_RATIO * usual, usual + _JUMP_SPREADS * robust.spread(changes))
+    limit = np.fmax(_JUMP_RATIO * usual, usual + _JUMP_SPREADS * robust.sigma(changes))
     found = np.flatnonzero(changes > np.fmax(limit, usual + 1.5 * step))
     return (found[np.argsort(-changes[found], kind="stable")] + 1).tolist()
 
@@ -80,9 +80,9 @@ def jump_shift(before: Array, after: Array, noise: Array) -> Array:
     change = levels[1] - levels[0]
     shared = np.nan_to_num(robust.median(change, keepdims=True))
     error = noise * np.sqrt(1 / len(before) + 1 / len(after))
-    if not robust.spread(robust.divide(change - shared, error).ravel()) > 1.5:
+    if not robust.sigma(robust.divide(change - shared, error).ravel()) > 1.5:
         return np.broadcast_to(shared, change.shape)
-    believable = np.abs(change - shared) <= 8 * robust.spread(change, keepdims=True)
+    believable = np.abs(change - shared) <= 8 * robust.sigma(change, keepdims=True)
     return np.where(believable, change, shared)
 
 
@@ -106,7 +106,7 @@ class Steadying:
         moved = np.cumsum([np.zeros(level.shape), *shifts], 0)
         self._levels = (level + moved - moved[stretch]).astype(np.float32)
         self.jumps = [
-            Jump(edge, float(robust.median(shift.ravel())), float(robust.spread(shift.ravel())))
+            Jump(edge, float(robust.median(shift.ravel())), float(robust.sigma(shift.ravel())))
             for edge, shift in zip(edges, shifts)
         ]
 

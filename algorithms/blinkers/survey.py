@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array, Defect, classify, has
+from ..stats import robust
 from .behaviour import Behaviour
 from .steadying import Jump
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
 
-from .. import robust
 from ..codes import Array, Defect, classify
+from ..on_demand import special
+from ..stats import robust
 from .steady_view import FRAMES_FOR_NOISE, SteadyView, surroundings
 
 THRESHOLD = 6.0  # spreads; a normal population of a million has no member that far out
@@ -88,7 +88,9 @@ def matched_levels(cold: SteadyView, warm: SteadyView, *, staring: bool) -> tupl
     pairs = change.reshape(len(change), 1, 1, -1)
     width = np.fmax(cold.noise, warm.noise)[blinkers, None, None, None]
     cost -= _IN_LINE * (np.abs(change[..., None] - pairs) < 1.5 * width).sum(-1)
-    cost -= _COMMON * (cold.shares[:, blinkers].T[..., None] + warm.shares[:, blinkers].T[:, None])
+    cost -= _COMMON * (
+        cold.fractions[:, blinkers].T[..., None] + warm.fractions[:, blinkers].T[:, None]
+    )
     best = np.nan_to_num(cost, nan=np.inf).reshape(len(cost), -1).argmin(1)
     first, second = np.unravel_index(best, cost.shape[1:])
     each = np.arange(len(cost))
@@ -129,7 +131,7 @@ def _error(view: SteadyView) -> Array:
 def _contrast(plane: Array, error: Array, staring: bool) -> tuple[Array, Array, Array]:
     """Return each element's departure from its surroundings, their spread, and its column's part.
 
-    What a whole column shares, as its readout gives it, is not counted in the departure.
+    What a whole column fractions, as its readout gives it, is not counted in the departure.
     """
     rows = len(plane)
     # With the element itself in the window, a median follows steps and slopes exactly.
@@ -183,7 +185,7 @@ def _noise(view: SteadyView, staring: bool, threshold: float) -> Array:
         ratio = ratio / np.where(column < _COLUMN_NOISE, column, 1)
     # How much good elements differ in noise, beyond the error of measuring it.
     logs = np.log(np.where(ratio > 0, ratio, np.nan))
-    natural = np.sqrt(np.fmax(robust.spread(logs.ravel()) ** 2 - 0.5 / freedom, 0))
+    natural = np.sqrt(np.fmax(robust.sigma(logs.ravel()) ** 2 - 0.5 / freedom, 0))
     limit = np.exp(np.hypot(np.log(by_chance), (threshold - 1) * natural))
     noisy = ratio > max(_NOISY_FROM, limit)
     drifting = noisy & (view.noise > _DRIFT_FROM * view.jitter) & (view.frames >= 16)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array, Defect, classify, has
+from ..predict.residuals import Departures
 from ..repair.blinks import LEAST_STEP, is_echoed, series_levels
-from ..scene.departures import Departures
-from ..scene.profiles import gross_offsets, lines_on_ground
+from ..stats import robust
+from .profiles import gross_offsets, lines_on_ground
 
 _SIGNIFICANT = 6.0  # times what the elements around show
 _LARGE_OFFSET = 4.0  # sigma; a smaller one counts only if it is a large share of the signal
@@ -35,7 +35,7 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     chance = 1 / np.sqrt(np.maximum(np.count_nonzero(~np.isnan(scores), axis=2), 1))
     shared, usual_size = (robust.local_median(plane, _AROUND, 1) for plane in (offsets, sizes))
     usual_size = np.fmax(usual_size, 1)
-    usual_offset = np.fmax(robust.spread(offsets, 0, keepdims=True), chance)
+    usual_offset = np.fmax(robust.sigma(offsets, 0, keepdims=True), chance)
 
     apart = np.abs(offsets - shared)
     biased = (apart > _SIGNIFICANT * usual_offset) & (apart > np.abs(shared))
@@ -54,12 +54,12 @@ def spectral_faults(frames: Array, departures: Departures) -> Array:
     twins = _twins(departures, column, band)
     alone = ~twins[np.abs(_BESIDE) <= 2].any(0)
     large = ((apart[element] > _LARGE_OFFSET) & ~road & alone) | (share > _LARGE_SHARE)
-    varying = robust.spread(scores[element]) / usual_size[element]
+    varying = robust.sigma(scores[element]) / usual_size[element]
     wrong = biased[element] & large & (not model.patterned)
     wrong |= scattered[element] & alone & (~road | (varying > _NOISY_FROM))
     fit, usual = series_levels(series, np.zeros(len(column), bool))
     blinking = (
-        (fit.shares[:, 1] * len(frames) > 2.5)
+        (fit.fractions[:, 1] * len(frames) > 2.5)
         & (np.abs(fit.values[:, 1] - fit.values[:, 0]) > LEAST_STEP * usual)
         & (fit.width < np.minimum(0.8 * remainder * usual, _NOISY_FROM * usual))
         & (len(frames) >= _FRAMES_FOR_BLINKS)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import ndimage
 
-from .. import robust
-from ..blur import is_blurred
 from ..codes import Array
+from ..on_demand import ndimage
+from ..predict.psf import is_blurred
+from ..stats import robust
 
 _PATCHES = (5, 11)  # widths: the first follows a busy scene, the second holds a 5 by 5 cluster
 _ROUNDS = 4  # each uncovers the fainter members of mixed clusters
@@ -20,7 +20,7 @@ _QUARTILE_TO_SIGMA = 1 / 1.15  # for the upper quartile of absolute normal value
 _CURVED = 2.0  # times the threshold; a fitted surface takes up about half of the roughness
 _LINE_FROM = 16  # elements in a row or column, and rows or columns to compare
 _AROUND = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
-_BESIDE = ndimage.generate_binary_structure(2, 1)[None]
+_BESIDE = np.array([[[0, 1, 0], [1, 1, 1], [0, 1, 0]]], bool)
 
 
 def usual_spread(plane: Array) -> float:
@@ -131,7 +131,7 @@ def _lines(plane: Array, threshold: float, least: float) -> Array:
     apart = plane - robust.local_median(plane, 5, 1)
     height = np.nan_to_num(robust.median(apart))
     steps = robust.median(np.diff(plane, axis=0))
-    tall = np.abs(height) > np.fmax(least, threshold * robust.spread(steps) / np.sqrt(2))
+    tall = np.abs(height) > np.fmax(least, threshold * robust.sigma(steps) / np.sqrt(2))
     share = robust.divide(apart, height[:, None])
     whole = (share > 0.5).sum(1) > 0.9 * np.count_nonzero(~np.isnan(plane), axis=1)
     # A blurred line raises the rows on both sides above those beyond them.

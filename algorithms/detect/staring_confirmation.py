@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array, Defect
+from ..stats import robust
 from .staring_scene import Suspects
 
 _LEAST_STRAY = 1.6  # mean departure over the usual noise

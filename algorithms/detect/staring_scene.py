@@ -9,10 +9,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from .. import robust
 from ..codes import Array, Defect, classify
+from ..on_demand import ndimage
+from ..stats import robust
 from .spots import sharp_spots, usual_spread
 
 THRESHOLD = 8.0  # spreads

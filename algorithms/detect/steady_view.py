@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .. import robust
 from ..codes import Array, Mapper
-from ..levels import MOST_LEVELS, Levels, fit_levels
-from ..moments import Moments
-from ..states import is_abrupt
+from ..on_demand import special
+from ..rts.levels import MOST_LEVELS, Levels, fit_levels
+from ..rts.states import is_abrupt
+from ..stats import robust
+from ..stats.moments import Moments
 
 FRAMES_FOR_NOISE = 3
 FRAMES_FOR_BLINKS = 16
@@ -27,14 +27,14 @@ class SteadyView(NamedTuple):
     """(row, column) planes, NaN without readings.
 
     `level` is the commonest level, and `other_levels` (level, row, column) are those of blinks.
-    `shares` (level, row, column) tells how much of the time each holds, the commonest first.
+    `fractions` (level, row, column) tells how much of the time each holds, the commonest first.
     `noise` is the scatter about the levels, and `jitter` the part of it that changes from frame
     to frame. `usual_noise` is that of the element's surroundings.
     """
 
     level: Array
     other_levels: Array
-    shares: Array
+    fractions: Array
     noise: Array
     jitter: Array
     usual_noise: Array
@@ -68,8 +68,8 @@ def measure_view(frames: Array, *, staring: bool, each: Mapper = map) -> SteadyV
         level[part], noise[part], jitter[part], excursion[part] = scatter
     usual = _usual_noise(noise, level, frames, staring)
     others = np.full((MOST_LEVELS - 1, rows, columns), np.nan)
-    shares = np.zeros((MOST_LEVELS, rows, columns), np.float32)
-    shares[0] = 1
+    fractions = np.zeros((MOST_LEVELS, rows, columns), np.float32)
+    fractions[0] = 1
     if count >= FRAMES_FOR_BLINKS:
         restless = noise > np.minimum(_LOUD * usual, jitter * (1 + _RESTLESS / np.sqrt(count)))
         odd = (restless | (excursion > _EXCURSION * usual)) & (noise > 0.5 * usual)
@@ -86,13 +86,13 @@ def measure_view(frames: Array, *, staring: bool, each: Mapper = map) -> SteadyV
         for some, (fit, blinks) in zip(groups, each(levels, groups)):
             row, column = np.unravel_index(some, odd.shape)
             row, column, fit = row[blinks], column[blinks], fit.take(blinks)
-            values = np.where(fit.shares > 0, fit.values, np.nan).T
+            values = np.where(fit.fractions > 0, fit.values, np.nan).T
             level[row, column], others[:, row, column] = values[0], values[1:]
-            shares[:, row, column] = fit.shares.T
+            fractions[:, row, column] = fit.fractions.T
             noise[row, column] = jitter[row, column] = fit.width
     elif count >= FRAMES_FOR_NOISE:
         level = np.where(excursion > _EXCURSION * usual, robust.median(frames, 0), level)
-    return SteadyView(level, others, shares, noise, jitter, usual, count)
+    return SteadyView(level, others, fractions, noise, jitter, usual, count)
 
 
 def _scatter(frames: Array) -> tuple[Array, Array, Array, Array]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array
+from ..stats import robust
 from .surroundings import Models, Ring
 from .windows import CENTRE, SIZE, middle_value
 

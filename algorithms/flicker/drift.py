@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import robust
 from ..codes import Array
+from ..stats import robust
 
 _LEAST_STEP = 2.5  # sigma of the wander
 _PLAIN = 10.0  # sigma; such jumps tell the state in any noise

@@ -7,10 +7,10 @@ What belongs to an element is (element, 1).
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import softmax
 
-from .. import robust
 from ..codes import Array
+from ..on_demand import special
+from ..stats import robust
 
 WRONG = 4.5  # sigma off the sound level
 LEAST_STEP = 4.0  # sigma between two levels that can be told apart frame by frame
@@ -106,7 +106,7 @@ def as_the_others_do(values: Array, level: Array, step: Array, doubt: Array) -> 
     fit = merit(np.hstack([level[rows], (level + step)[rows]]), 1, doubt[rows])
     counts = np.ones(4)
     for _ in range(_ROUNDS):
-        belief = softmax(fit + np.log(counts[habits]), 1)
+        belief = special.softmax(fit + np.log(counts[habits]), 1)
         counts = np.bincount(habits.ravel(), belief.ravel(), 4) + _PRIOR_PEERS
     swap = np.zeros(level.shape, bool)
     swap[rows, 0] = belief[:, 1] > 0.5

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import robust
-from ..blur import is_blurred
 from ..codes import Array
+from ..predict.psf import is_blurred
+from ..stats import robust
 from .readings import Readings
 from .windows import box_count, cut, fine_noise, least_noise, strips, thinned, window_indices
 

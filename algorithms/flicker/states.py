@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import robust
-from ..blur import RIM
 from ..codes import Array
+from ..predict.psf import RIM
+from ..stats import robust
 from .departures import Departures
 from .drift import follow_drift
 from .levels import LEAST_STEP, WRONG, as_the_others_do, merit, share_of, sound_level, two_levels
@@ -116,7 +116,7 @@ def _has_halo(
     # The rim tells the scene's part in the neighbours' change, unless a fault lies on it.
     plain = robust.divide(change[..., EDGES], jump[..., None])
     cleared = plain - robust.divide(np.nan_to_num(change[..., RIM]) @ from_rim, jump[..., None])
-    scatters = [robust.median(robust.spread(edges, 1)) for edges in (plain, cleared)]
+    scatters = [robust.median(robust.sigma(edges, 1)) for edges in (plain, cleared)]
     edges = np.where((scatters[1] < scatters[0])[:, None, None], cleared, plain)
     shares, root = robust.median(edges, 1), np.sqrt(jumps.sum(1).clip(1, _JUMPS_EXAMINED))
     doubt = _SURE * np.fmin(*scatters) / root

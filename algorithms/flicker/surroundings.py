@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blur import PLANES, RIM, gaussian_spots
 from ..codes import Array
+from ..predict.psf import PLANES, RIM, gaussian_spots
 from .windows import CENTRE, EDGES, SIZE
 
 _PRIOR_WINDOWS = 30  # the weight of white noise in the covariance

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..blur import ACROSS, DOWN
 from ..codes import Array
-from ..robust import MAD_TO_SIGMA
+from ..predict.psf import ACROSS, DOWN
+from ..stats.robust import MAD_TO_SIGMA
 
 # Places in a 5x5 window, counted row by row.
 SIZE, CENTRE = 25, 12

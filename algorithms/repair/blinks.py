@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import robust
 from ..block import Block
 from ..codes import Array, Flag, has
-from ..levels import LEVEL_PENALTY, Levels, fit_levels
-from ..scene.departures import Series
-from ..states import decode, is_abrupt
+from ..predict.residuals import Series
+from ..rts.levels import LEVEL_PENALTY, Levels, fit_levels
+from ..rts.states import decode, is_abrupt
+from ..stats import robust
 
 LEAST_STEP = 2.5  # sigma
 _KNOWN_PENALTY = 4.0  # nats for a further level, in an element that is known to blink
@@ -49,7 +49,7 @@ def is_echoed(series: Series, fit: Levels) -> Array:
     state, step = fit.nearest(series.residuals), fit.values[:, 1] - fit.values[:, 0]
     echo = np.fmax(*(np.sign(step)[:, None] * each for each in series.beside))
     there, here = (robust.median(np.where(state == level, echo, np.nan)) for level in (1, 0))
-    chance = 2.5 * fit.width / np.sqrt(np.maximum(fit.shares[:, 1] * state.shape[1], 1))
+    chance = 2.5 * fit.width / np.sqrt(np.maximum(fit.fractions[:, 1] * state.shape[1], 1))
     return there - here > _ECHO * np.abs(step) + chance
 
 
@@ -58,10 +58,10 @@ def true_level(fit: Levels, usual: Array) -> Array:
 
     The latter happens when an element was calibrated partly in each of its states.
     """
-    values = np.where(fit.shares > 0, fit.values, np.inf)
+    values = np.where(fit.fractions > 0, fit.values, np.inf)
     nearest = np.take_along_axis(values, np.abs(values).argmin(1)[:, None], 1)[:, 0]
     nearest = np.where(np.isfinite(nearest), nearest, 0)
-    reach = np.where(fit.shares > 0, np.abs(fit.values - nearest[:, None]), 0).max(1)
+    reach = np.where(fit.fractions > 0, np.abs(fit.values - nearest[:, None]), 0).max(1)
     return np.where(np.abs(nearest) < np.maximum(LEAST_STEP * usual, 0.15 * reach), nearest, 0)
 
 

@@ -7,9 +7,9 @@ may not serve as donors, which include the wanted ones.
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage, sparse
 
 from ..codes import Array
+from ..on_demand import ndimage, sparse
 from .fill import Fill
 from .interpolation import between, closeness
 

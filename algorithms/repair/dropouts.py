@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from .. import robust
 from ..codes import Array
-from ..scene.blanks import ceiling
+from ..detect.fill_values import ceiling
+from ..on_demand import ndimage
+from ..stats import robust
 from .interpolation import between, closeness, places
 
 _FALL = 6.0  # times the usual change from column to column
@@ -45,7 +45,7 @@ class Dropouts(NamedTuple):
         changes = np.abs(np.diff(some, axis=2, append=np.nan)).reshape(len(some), -1)[:, ::every]
         roughness = np.nan_to_num(robust.MAD_TO_SIGMA * robust.median(changes))
         return cls(
-            robust.median(values), robust.spread(values), roughness, exempt, ceiling(frames, exempt)
+            robust.median(values), robust.sigma(values), roughness, exempt, ceiling(frames, exempt)
         )
 
     def _floor(self, row: int) -> float:

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..block import Block
+from ..calibration.gain_offset import GainOffset
 from ..codes import Array, Flag, has
-from ..robust import divide
-from ..scaling import Scaling
+from ..on_demand import sparse
+from ..stats.robust import divide
 
 # A masked sample that is itself no-data may lie in a no-data area. It gets a value only if more
 # than this share of its donors' weight is on valid samples.
@@ -31,7 +31,7 @@ class Fill:
 
     targets: Array
     weights: sparse.csr_matrix
-    scaling: Scaling | None = None
+    scaling: GainOffset | None = None
     complete: Callable[[Array], None] | None = None
     bias: Array | None = None  # added to each target's sum
 
@@ -42,7 +42,7 @@ class Fill:
         entries = weights[used].astype(np.float32), (np.nonzero(used)[0], donors[used])
         return cls(targets, sparse.csr_matrix(entries, (len(targets), plane[0] * plane[1])))
 
-    def evened(self, scaling: Scaling | None) -> Fill:
+    def evened(self, scaling: GainOffset | None) -> Fill:
         """Return a fill that works on readings after `scaling`, and gives readings."""
         return replace(self, scaling=scaling)
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import ndimage, sparse
 
-from .. import robust
-from ..blas import matmul
 from ..codes import Array
-from ..scene import gaussian
-from ..scene.departures import LEAST_BANDS
-from ..scene.model import SceneModel
+from ..on_demand import ndimage, sparse
+from ..predict import gaussian
+from ..predict.bands import SceneModel
+from ..predict.residuals import LEAST_BANDS
+from ..stats import robust
+from ..stats.blas import matmul
 from .classic import line_fill
 from .fill import Fill
 from .interpolation import between

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..codes import Array
-from ..scene import gaussian
+from ..predict import gaussian
 from .fill import Fill
 
 _SIDE = 5

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import robust
 from ..codes import Array
+from ..stats import robust
 from .fill import Fill
 from .interpolation import interpolate_rows, nearest_good
 

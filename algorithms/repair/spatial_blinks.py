@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .. import robust
+from ..calibration.gain_offset import GainOffset
 from ..codes import Array, Flag
-from ..scaling import Scaling
-from ..scene.departures import Series
+from ..predict.residuals import Series
+from ..stats import robust
 from .blinks import Blinks, find_blinks
 
 # The scene's own detail is far from normal, so the evidence must be strong.
@@ -19,15 +19,15 @@ _MOST_SCATTER = 1.5  # about a blink's level, in the same unit
 
 
 def spatial_blinks(
-    frames: Array, untrusted: Array, evening: Scaling | None
+    frames: Array, untrusted: Array, correction: GainOffset | None
 ) -> tuple[Series, Blinks]:
     """Find the columns of (frame, row, column) readings that jump by one step again and again."""
-    values = np.where(untrusted, np.nan, frames if evening is None else evening.apply(frames))
+    values = np.where(untrusted, np.nan, frames if correction is None else correction.apply(frames))
     padded = np.pad(values, ((0, 0), (0, 0), (2, 2)), constant_values=np.nan)
     detail = values - robust.median(sliding_window_view(padded, 5, 2)[..., [0, 1, 3, 4]])
     detail -= robust.median(detail, 0)
     rows = detail.shape[1]
-    sigma = robust.spread(detail.transpose(1, 0, 2).reshape(rows, -1))
+    sigma = robust.sigma(detail.transpose(1, 0, 2).reshape(rows, -1))
     scores = robust.divide(detail, sigma[:, None]).astype(np.float32)
     far = np.abs(scores) > _LEAST_STEP
     row, column = np.nonzero(_runs(far.transpose(1, 2, 0)) >= _FEWEST_RUNS)
@@ -36,7 +36,7 @@ def spatial_blinks(
     others = np.abs(scores[:, :, column]).transpose(2, 0, 1).copy()
     others[np.arange(len(row)), :, row] = np.nan
     noise = np.fmax(robust.median(others) / 2, 1)
-    gain = 1 if evening is None else evening.gain[row, column]
+    gain = 1 if correction is None else correction.gain[row, column]
     padded = np.pad(scores, ((0, 0), (0, 0), (1, 1)))
     beside = padded[:, row, column].T, padded[:, row, column + 2].T
     # An edge or a road shows in the next column too, with either sign.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ..codes import Array, Defect
+from ..on_demand import ndimage
 from .faults import clustered
 
 FULL_SCALE = 4095

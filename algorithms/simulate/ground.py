@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..codes import Array
+from ..on_demand import ndimage
 from ..thermal.atmosphere import Atmosphere
 from ..thermal.planck import planck
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from ..codes import Array, Defect, Flag
+from ..on_demand import ndimage
 from .faults import log_uniform, switch_states
 
 _OCTAVES = ((16.0, 120.0), (6.0, 25.0), (2.5, 4.0))  # the clouds' scales in pixels, and contrasts

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from ..codes import Array
+from ..on_demand import ndimage
 from .faults import log_uniform
 
 _FAULTY_SHARE = 0.03

@@ -55,3 +55,11 @@ def inverse_band_radiance(centres: Array, widths: Array | None) -> Callable[[Arr
         return temperature
 
     return invert
+
+
+def body_radiance(
+    centres: Array, widths: Array | None, kelvin: float, emissivity: float, ambient: float | None
+) -> Array:
+    """Return what a grey body emits in each band, and reflects of `ambient` surroundings."""
+    reflected = (1 - emissivity) * band_radiance(centres, widths, ambient) if ambient else 0.0
+    return emissivity * band_radiance(centres, widths, kelvin) + reflected

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from ..blas import matmul
 from ..codes import Array
+from ..stats.blas import matmul
 
 _RUNG = 0.004  # of the logarithm of temperature: 1.2 K at 300 K
 _STENCIL = np.arange(-2, 3)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import robust
-from ..blas import matmul
 from ..codes import Array
+from ..stats import robust
+from ..stats.blas import matmul
 from . import smoothness
 from .atmosphere import Atmosphere
 from .planck import inverse_planck, planck

@@ -13,9 +13,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import robust
-from ..blas import matmul
 from ..codes import Array
+from ..stats import robust
+from ..stats.blas import matmul
 from .wavelets import approximation_basis
 
 Roughness = Callable[[Array], Array]  # from `contrast` to M

@@ -10,12 +10,16 @@ from osgeo import gdal
 
 from ...algorithms.codes import Array, Defect
 from ...algorithms.simulate.bench import EMISSION_LINES, GAIN_SIGNALS, RATE_SIGNALS, BenchArray
-from ...workflows.bench import gbt17444, response_template, spectral_angle
-from ...workflows.calibrate import calibrate
-from ...workflows.options import Results
-from ...workflows.recover_spectra import recover_spectra
-from ...workflows.repair import repair
-from ...workflows.simulate import simulate
+from ...engine.options import Results
+from ...workflows.api import (
+    calibrate,
+    gbt17444,
+    recover_spectra,
+    repair,
+    response_template,
+    simulate,
+    spectral_angle,
+)
 from ..striped_scenes import load, save
 from ..table import Table
 

@@ -8,10 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...algorithms.codes import Array, Defect, Flag
-from ...formats.reader import open_recording
-from ...workflows.blinkers import blinkers
-from ...workflows.dark_stability import dark_stability
-from ...workflows.simulate import simulate
+from ...formats.raster.reader import open_recording
+from ...workflows.api import blinkers, dark_stability, simulate
 from ..table import Table
 
 SEEDS = (1, 2, 3)

@@ -9,13 +9,13 @@ import numpy as np
 from osgeo import gdal, gdal_array
 
 from ...algorithms.codes import Array, Defect, Flag, has
-from ...algorithms.flicker.jia2022 import PRESETS, updated
+from ...algorithms.published.jia2022 import PRESETS, updated
+from ...workflows.api import simulate, suppress_flicker
 from ...workflows.scenarios.flicker import NOISE
-from ...workflows.simulate import simulate
-from ...workflows.suppress_flicker import METHODS, suppress_flicker
 from ..flicker_measures import Measures, animal, temporal_noise, with_flicker
 from ..table import Table
 
+METHODS = ("adaptive", "jia2022")
 WARM_UP = 60  # frames
 _COLUMNS = (
     "Sequence",

@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...workflows.calibrate import calibrate
-from ...workflows.clean import clean
-from ...workflows.detect_references import detect_references
-from ...workflows.repair import repair
+from ...workflows.api import calibrate, clean, detect_references, repair
 from ..scoring import HEIGHTS, Score, reference_flight, score
 from ..table import Table
 

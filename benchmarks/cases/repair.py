@@ -9,8 +9,8 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.simulate.faults import clustered
-from ...tests.rasters import read_frames, write, write_frames
-from ...workflows.repair import repair
+from ...tests.support.rasters import read_frames, write, write_frames
+from ...workflows.api import repair
 from ..baselines import emit_rule, fill_nodata
 from ..table import Table
 

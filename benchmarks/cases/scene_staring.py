@@ -9,10 +9,11 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.simulate.faults import clustered
-from ...tests.rasters import read, read_plane, write
-from ...workflows.detect_scene import METHODS, detect_scene
+from ...tests.support.rasters import read, read_plane, write
+from ...workflows.api import detect_scene
 from ..table import Table
 
+METHODS = ("adaptive", "window")
 REAL = ("lwir_blackbody_scene", "lwir_uniform", "mwir_uniform", "lepton_rat", "lepton_skyline")
 KINDS = ("Dead", "Hot", "Weak", "Stuck", "Noisy", "Flickering")
 

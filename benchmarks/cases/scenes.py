@@ -10,8 +10,8 @@ import numpy as np
 
 from ...algorithms.codes import Array, Defect, has
 from ...algorithms.simulate.faults import clustered
-from ...tests.rasters import read, read_frames, read_plane, write_frames
-from ...workflows.clean import clean
+from ...tests.support.rasters import read, read_frames, read_plane, write_frames
+from ...workflows.api import clean
 from ..table import Table
 
 EMIT_WINDOW = np.s_[14:315, 24:1266]  # the rows and columns that the team's map covers

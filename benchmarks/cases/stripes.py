@@ -10,12 +10,11 @@ import numpy as np
 from scipy import ndimage
 
 from ...algorithms.codes import Array
-from ...workflows.repair import repair
-from ...workflows.simulate import simulate
-from ...workflows.stripes import METHODS, detect_stripes
+from ...workflows.api import detect_stripes, repair, simulate
 from ..striped_scenes import load, pieced, save, striped
 from ..table import Table
 
+METHODS = ("adaptive", "jung", "difference")
 try:
     from algotom.prep.removal import remove_dead_stripe
 except ImportError:

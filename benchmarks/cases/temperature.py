@@ -15,15 +15,10 @@ import numpy as np
 
 from ...algorithms.codes import Array, Flag
 from ...algorithms.simulate.ground import FIRE, PLUME
-from ...formats.reader import open_recording
+from ...formats.raster.reader import open_recording
+from ...formats.raster.writer import RasterWriter
 from ...formats.staging import Staging
-from ...formats.writer import RasterWriter
-from ...workflows.bench import gbt17444
-from ...workflows.calibrate import calibrate
-from ...workflows.clean import clean
-from ...workflows.estimate_atmosphere import estimate_atmosphere
-from ...workflows.repair import repair
-from ...workflows.tes import tes
+from ...workflows.api import calibrate, clean, estimate_atmosphere, gbt17444, repair, tes
 from ..scoring import read_frames, read_plane, reference_flight
 from ..table import Table, real_data
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...algorithms import robust
 from ...algorithms.blinkers.survey import FRAMES_FOR_BLINKS, Survey
-from ...formats.layout import axis_names
-from ..job import Job
-from ..sources import Source
+from ...algorithms.stats import robust
+from ...engine.job import Job
+from ...engine.sources import Source
+from ...formats.raster.layout import axis_names
 from . import charts
 from .charts import Trace
 from .excerpt import SHOWN, busiest, numbers, read_picks, unit_of

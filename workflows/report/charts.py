@@ -17,8 +17,8 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ...algorithms.codes import DEFECT_NAMES, Array, Defect, has
-from ...formats.layout import first_number
-from ...formats.masks import DEFECT_COLOURS
+from ...formats.masks.rasters import DEFECT_COLOURS
+from ...formats.raster.layout import first_number
 
 _INCHES, _DPI = 10.0, 110
 _MOST_CELLS = (200, 400)  # rows and columns in which one element still shows

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...algorithms.block import Block
-from ...algorithms.changes import Changes
 from ...algorithms.codes import FLAG_NAMES, Array, Flag
-from ...formats.layout import axis_names
-from ..job import Job
-from ..sources import Source
+from ...algorithms.stats.changes import Changes
+from ...engine.job import Job
+from ...engine.sources import Source
+from ...formats.raster.layout import axis_names
 from . import charts
 from .charts import Trace
 from .excerpt import busiest, numbers, read_picks, unit_of

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...algorithms.codes import Array
-from ...formats.layout import axis_names, first_number
-from ..job import Job
-from ..sources import Source, Span
+from ...engine.job import Job
+from ...engine.sources import Source, Span
+from ...formats.raster.layout import axis_names, first_number
 
 SHOWN = 400  # pixels along an image's side, so that a stripe one pixel wide still shows
 
@@ -28,11 +28,7 @@ def busiest(counts: Array, length: int = SHOWN) -> slice:
 
 def read_picks(job: Job, source: Source, span: Span, picks: Sequence[Pick]) -> list[Array]:
     """Return each pick of the frames in `span`, with NaN for no-data. It holds few at a time."""
-    spans = [
-        (max(start, span[0]), min(stop, span[1]))
-        for start, stop in source.spans(job.block_frames)
-        if start < span[1] and span[0] < stop
-    ]
+    spans = source.spans(job.block_frames, span)
 
     def read(part: Span) -> list[Array]:
         values = source.read(*part).values

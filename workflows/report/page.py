@@ -11,10 +11,10 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 
 from ...algorithms.codes import DEFECT_NAMES, Array, has
-from ...formats.layout import axis_names, first_number
-from ..about import version
-from ..job import Job
-from ..sources import Source
+from ...engine.about import version
+from ...engine.job import Job
+from ...engine.sources import Source
+from ...formats.raster.layout import axis_names, first_number
 from . import charts
 
 _TEMPLATE = Path(__file__).with_name("report.html")

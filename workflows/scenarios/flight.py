@@ -14,14 +14,12 @@ from ...algorithms.simulate.spectra import invent_atmosphere, invent_materials
 from ...algorithms.simulate.track import Track
 from ...algorithms.thermal.atmosphere import covers, resample
 from ...algorithms.thermal.planck import band_radiance
-from ...formats.info import RasterInfo
-from ...formats.masks import flags_info
-from ...formats.reader import FileName
-from ...formats.spectra import read_atmosphere, read_materials, write_atmosphere
-from ..calibrate import RADIANCE_UNIT
-from ..feedback import Feedback
-from ..job import Job
-from ..options import Results
+from ...engine.job import Job
+from ...formats.masks.rasters import flags_info
+from ...formats.raster.info import RasterInfo
+from ...formats.raster.reader import FileName
+from ...formats.tables.spectra import read_atmosphere, read_materials, write_atmosphere
+from ..pipeline.calibrate import RADIANCE_UNIT
 
 COLD_KELVIN, WARM_KELVIN = 283.15, 323.15
 _MATERIALS = 24
@@ -39,69 +37,52 @@ _FILES = {
     "FEATURES": "features.tif",
     "NOISE": "noise.tif",
     "GEOLOCATION": "geolocation.bil",
+    "ATMOSPHERE": "atmosphere.csv",
 }
 
 
-def write(
-    folder: Path,
-    *,
-    seed: int,
-    feedback: Feedback | None,
-    lines: int = 1200,
-    samples: int = 320,
-    bands: int = 128,
-    frames: int = 256,
-    faults: bool = True,
-    materials_table: FileName | None = None,
-    atmosphere_table: FileName | None = None,
-) -> Results:
+def write(job: Job, folder: Path) -> None:
     """Write the flight. The same seed without `faults` gives the same ground and noise."""
-    with Job(
-        "simulate",
-        tables={"MATERIALS_TABLE": materials_table, "ATMOSPHERE_TABLE": atmosphere_table},
-        outputs={key: folder / name for key, name in _FILES.items()},
-        documents={"ATMOSPHERE": folder / "atmosphere.csv"},
-        settings={"scenario": "flight", "seed": seed, "faults": faults},
-        feedback=feedback,
-    ) as job:
-        rng = np.random.default_rng([seed, 0])
-        centres, widths = np.linspace(8, 12, bands), np.full(bands, 4 / max(bands - 1, 1))
-        wavelengths, materials = invent_materials(_MATERIALS, rng)
-        atmosphere = invent_atmosphere(rng)
-        if materials_table:
-            wavelengths, materials = _some_materials(Path(materials_table), centres, rng)
-        if atmosphere_table:
-            atmosphere = read_atmosphere(Path(atmosphere_table))
-            _require_cover(atmosphere_table, atmosphere.wavelength, centres)
-        write_atmosphere(job.document("ATMOSPHERE"), atmosphere)
-        materials = resample(wavelengths, materials, centres, widths)
-        ground = Ground(lines, samples, materials, atmosphere.on_bands(centres, widths), seed)
-        detector = Detector(centres, samples, seed, faulty=faults)
+    seed, faults = job["SEED"], job["FAULTS"]
+    lines, frames = job["LINES"] or 1200, job["FRAMES"] or 256
+    samples, bands = job["SAMPLES"] or 320, job["BANDS"] or 128
+    materials_table, atmosphere_table = job["MATERIALS_TABLE"], job["ATMOSPHERE_TABLE"]
+    job.add_outputs(folder, _FILES)
+    rng = np.random.default_rng([seed, 0])
+    centres, widths = np.linspace(8, 12, bands), np.full(bands, 4 / max(bands - 1, 1))
+    wavelengths, materials = invent_materials(_MATERIALS, rng)
+    atmosphere = invent_atmosphere(rng)
+    if materials_table:
+        wavelengths, materials = _some_materials(Path(materials_table), centres, rng)
+    if atmosphere_table:
+        atmosphere = read_atmosphere(Path(atmosphere_table))
+        _require_cover(atmosphere_table, atmosphere.wavelength, centres)
+    write_atmosphere(job.document("ATMOSPHERE"), atmosphere)
+    materials = resample(wavelengths, materials, centres, widths)
+    ground = Ground(lines, samples, materials, atmosphere.on_bands(centres, widths), seed)
+    detector = Detector(centres, samples, seed, faulty=faults)
 
-        def cube(length: int) -> RasterInfo:
-            info = RasterInfo((bands, length, samples), np.dtype(np.uint16))
-            return info.with_spectral_bands(centres, widths)
+    def cube(length: int) -> RasterInfo:
+        info = RasterInfo((bands, length, samples), np.dtype(np.uint16))
+        return info.with_spectral_bands(centres, widths)
 
-        for number, (key, kelvin) in enumerate({"COLD": COLD_KELVIN, "WARM": WARM_KELVIN}.items()):
-            radiance = band_radiance(centres, widths, kelvin)[:, None]
-            writer, record = (
-                job.writer(key, cube(frames)),
-                detector.recorder(number, reference=True),
-            )
-            for start in range(0, frames, _CHUNK):
-                job.check_cancel()
-                count = min(_CHUNK, frames - start)
-                writer.append(record(np.broadcast_to(radiance, (count, bands, samples)))[0])
-            job.results[f"{key}_TEMPERATURE"] = kelvin
-        _write_scene(job, cube(lines), ground, detector)
-        _write_geolocation(job, lines, Track(samples, seed))
-        noise = job.writer(
-            "NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring"
+    for number, (key, kelvin) in enumerate({"COLD": COLD_KELVIN, "WARM": WARM_KELVIN}.items()):
+        radiance = band_radiance(centres, widths, kelvin)[:, None]
+        writer, record = (
+            job.writer(key, cube(frames)),
+            detector.recorder(number, reference=True),
         )
-        noise.append((detector.noise / detector.gain).astype(np.float32)[None])
-        job.save_mask(detector.faults.mask, "TRUTH_MASK")
-        job.results["PLUME_BAND"] = ground.plume_band + 1
-    return job.results
+        for start in range(0, frames, _CHUNK):
+            job.check_cancel()
+            count = min(_CHUNK, frames - start)
+            writer.append(record(np.broadcast_to(radiance, (count, bands, samples)))[0])
+        job.results[f"{key}_TEMPERATURE"] = kelvin
+    _write_scene(job, cube(lines), ground, detector)
+    _write_geolocation(job, lines, Track(samples, seed))
+    noise = job.writer("NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring")
+    noise.append((detector.noise / detector.gain).astype(np.float32)[None])
+    job.save_mask(detector.faults.mask, "TRUTH_MASK")
+    job.results["PLUME_BAND"] = ground.plume_band + 1
 
 
 def _write_scene(job: Job, info: RasterInfo, ground: Ground, detector: Detector) -> None:

@@ -1,0 +1,1 @@
+"""Gains and offsets, from references or from the scene."""

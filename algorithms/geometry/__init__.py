@@ -1,0 +1,1 @@
+"""Swaths on the map, and the tracks of point targets."""

@@ -1,0 +1,1 @@
+"""What a sample should read, given the rest of its frame."""

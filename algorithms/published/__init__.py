@@ -1,0 +1,1 @@
+"""The papers' and standards' own methods, with their own thresholds."""

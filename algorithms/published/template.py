@@ -1,0 +1,199 @@
+"""Response templates (Liu et al.): each element against the normal response at every level.
+
+`levels` are (level, row, column) mean readings, dimmest first, and NaN where there is none.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..codes import Array, Defect, classify
+from ..on_demand import ndimage
+from ..stats import robust
+
+THRESHOLD = 5.5  # spreads; a million normal elements at ten levels give less than one alarm
+_OVERALL = 4.9  # spreads, for the one test of all levels together: one alarm in a million
+_COARSE = 3  # elements between those that give the response over a wide window
+_FLAT = 0.07  # of the normal response; leaves room for a dark level that the gain amplifies
+_SURE = 3.0  # spreads, to give a class to an element that is already known to be faulty
+_RESTLESS = 4.0  # times the spread that its light explains, which a good band may have
+_LEAST_BEND = 0.005  # of the normal range
+_HEADROOM = 0.98  # of the ceiling; above it so many elements clip that their spread is lost
+_UNLIT = 0.01  # of the rise of the brighter elements
+_NEARLY_DARK = 0.15  # of the brightest level
+
+
+def array_normal(levels: Array) -> Array:
+    """Return the paper's normal response: one value a level."""
+    middle = robust.median(levels.reshape(len(levels), -1))
+    return np.broadcast_to(middle[:, None, None], levels.shape)
+
+
+def local_normal(levels: Array, *, staring: bool) -> Array:
+    """Return the normal response around each element, which follows spectra and vignetting.
+
+    Offset, gain and bend have a median each. Medians level by level would come from different
+    elements, and the normal response would itself be bent.
+    """
+    curve = robust.mean(levels.reshape(len(levels), -1))[:, None, None]
+    gain, bend = relative_response(levels, np.broadcast_to(curve, levels.shape))
+    gain = np.nan_to_num(gain)
+    bend = np.where(np.isnan(levels), np.nan, np.nan_to_num(bend))
+    parts = np.array([robust.mean(levels - gain * curve, 0), gain, *bend], np.float32)
+    flat = _unresponsive(gain, staring) & ~np.isnan(parts[0])
+    parts[:, flat] = np.nan
+    offset, gain, *bends = (_around(part, staring) for part in parts)
+    normal = (offset + gain * curve + bends).astype(np.float32)
+    unknown = np.isnan(normal).all(0)
+    if (unknown & flat).any():  # deep inside a cluster
+        sampling = (1, 1) if staring else (unknown.shape[1], 1)
+        nearest = ndimage.distance_transform_edt(unknown, sampling, False, True)
+        normal = np.where(flat, normal[:, nearest[0], nearest[1]], normal)
+    if not staring:
+        # A row has its own level, but one that alone does not respond is a failed readout.
+        rise = robust.median(normal[-1] - normal[0], keepdims=True)
+        failed = (np.abs(rise) < _FLAT * robust.local_median(rise, 7, 1))[:, 0]
+        for level in normal if failed.any() else ():
+            level[failed] = robust.local_median(np.where(failed[:, None], np.nan, level), 7, 1)[
+                failed
+            ]
+    return normal
+
+
+def _unresponsive(gain: Array, staring: bool) -> Array:
+    """Tell which elements hardly respond. In a cluster they would outvote the good ones.
+
+    A broad area that reaches the edge of the array is an unlit margin, and has its own normal.
+    """
+    down = _COARSE if staring else 1
+    wide = robust.local_median(gain[::down, ::_COARSE], *((11, 11) if staring else (1, 31)))
+    wide = wide.repeat(down, 0).repeat(_COARSE, 1)[: gain.shape[0], : gain.shape[1]]
+    top = np.quantile(wide, 0.9)
+    broad = ndimage.binary_opening(gain < _FLAT * top, np.ones((4, 4) if staring else (1, 16)))
+    edges = np.ones(gain.shape, bool)
+    edges[np.s_[1:-1] if staring else np.s_[:], 1:-1] = False
+    links = np.ones((3, 3)) * [[staring], [1], [staring]]
+    margin = ndimage.binary_propagation(edges & broad, links, broad)
+    return np.asarray((gain < _FLAT * wide) & (wide > _FLAT * top) & ~margin)
+
+
+def _around(level: Array, staring: bool) -> Array:
+    """The slope is taken out first, or a window cut short at an edge would be biased."""
+    trend = np.zeros(level.shape, np.float32)
+    for axis in (1, 0) if staring else (1,):
+        if level.shape[axis] > 1:
+            slopes = robust.median(np.diff(level, axis=axis), 1 - axis)
+            slopes = np.nan_to_num(robust.local_median(slopes[None], 1, 31)[0])
+            trend += np.expand_dims(np.r_[0, np.cumsum(slopes)], 1 - axis)
+    if not staring:  # each band has the slope in proportion to its light
+        shape = trend[0] - trend[0].mean()
+        rough = trend + robust.local_median(level - trend, 1, 31, every=8)
+        rough -= robust.mean(rough, keepdims=True)
+        trend *= robust.divide(robust.mean(rough * shape), np.mean(shape**2), 1)[:, None]
+    return trend + robust.local_median(level - trend, *((7, 7) if staring else (1, 31)))
+
+
+def normal_spread(apart: Array, normal: Array, *, staring: bool) -> Array:
+    """Return how far good elements lie from `normal`. It grows with the light that they get."""
+    size = np.abs(apart)
+    spread = np.empty(apart.shape, np.float32)
+    for level, (sizes, light) in enumerate(zip(size, normal)):
+        known = ~np.isnan(sizes + light)
+        if not known.any():
+            spread[level] = np.nan
+            continue
+        order = np.argsort(light[known], kind="stable")
+        groups = np.array_split(order, int(np.clip(len(order) // 2000, 1, 16)))
+        centres = [np.median(part) for part in map(light[known].take, groups)]
+        widths = [_width(part) for part in map(sizes[known].take, groups)]
+        spread[level] = np.interp(np.nan_to_num(light), centres, widths)
+    if not staring:  # a band may be more restless than its light explains
+        excess = robust.MAD_TO_SIGMA * robust.median(robust.divide(size, spread), keepdims=True)
+        spread *= np.where(excess > 1 + 4 / np.sqrt(size.shape[2]), np.fmin(excess, _RESTLESS), 1)
+    return np.fmax(spread, 1e-4 * np.abs(normal) + 1e-30)
+
+
+def _width(sizes: Array) -> float:
+    """A high quantile, since whole counts and the local median put many at exactly 0."""
+    width = np.quantile(sizes, 0.8) / 1.2816
+    kept = sizes[sizes <= 4 * width]
+    return float(1.03 * np.sqrt(np.mean(np.square(kept))) * (1 + 2 / np.sqrt(len(kept))))
+
+
+def relative_response(levels: Array, normal: Array) -> tuple[Array, Array]:
+    """Return each element's slope against the normal response, and its residuals about the line."""
+    known = ~np.isnan(levels + normal)
+    x, y = (np.where(known, values, np.nan) for values in (normal, levels))
+    x, y = x - robust.mean(x, 0), y - robust.mean(y, 0)
+    slope = robust.divide(robust.mean(x * y, 0), robust.mean(x * x, 0))
+    return slope, y - slope * x
+
+
+def gross_faults(levels: Array, normal: Array, slope: Array) -> Array:
+    """Return dead or hot for elements that do not respond, and inverted for those that fall."""
+    flat = np.abs(slope) < _FLAT
+    middle = (np.fmin.reduce(normal) + np.fmax.reduce(normal)) / 2
+    return classify(
+        (flat & (robust.mean(levels, 0) > middle), Defect.HOT),
+        (flat | np.isnan(levels).all(0), Defect.DEAD),
+        (slope < 0, Defect.INVERTED),
+    )
+
+
+def template_classes(
+    levels: Array, normal: Array, *, tolerance: float | None, ceiling: float, staring: bool
+) -> Array:
+    """Return the class of each element that leaves the template, `normal` give or take `tolerance`.
+
+    Without a tolerance it is taken from the spread, and elements whose response is bent or tilted
+    are found even inside the template. Readings at the `ceiling` are saturated.
+    """
+    unread = np.isnan(levels).all(0) & ~np.isnan(normal).all(0)
+    normal = np.where(normal >= _HEADROOM * ceiling, np.nan, normal)
+    apart = levels - normal
+    spread = normal_spread(apart, normal, staring=staring)
+    outside = (np.abs(apart) > (THRESHOLD * spread if tolerance is None else tolerance)).any(0)
+    slope, residual = relative_response(levels, normal)
+    residual = np.where((levels >= ceiling).any(0), np.nan, residual)
+    dimmest, brightest = np.fmin.reduce(normal), np.fmax.reduce(normal)
+    rise = np.nan_to_num(brightest - dimmest)
+    least = _LEAST_BEND * rise
+    residual[:, rise < _UNLIT * np.quantile(rise, 0.9)] = np.nan  # no response, so no shape
+    limit = THRESHOLD * normal_spread(residual, normal, staring=staring)
+    bent = (np.abs(residual) > np.fmax(limit, least)).any(0)
+    if tolerance is None:
+        # Free of the gains' scatter, the offset shows a tilted response that no level does.
+        fitted = np.where(np.isnan(residual), np.nan, [levels, normal])
+        offset = (robust.mean(fitted[0], 0) - slope * robust.mean(fitted[1], 0))[None]
+        limit = THRESHOLD * normal_spread(offset, brightest[None], staring=staring)
+        outside |= bent | (np.abs(offset) > np.fmax(limit, least))[0]
+        overall = robust.mean(apart / spread, 0)[None]
+        limit = _OVERALL * normal_spread(overall, brightest[None], staring=staring)
+        outside |= (np.abs(overall) > np.fmax(limit, _SURE))[0]
+    score = apart / spread
+    sure = _SURE * spread if tolerance is None else np.fmin(_SURE * spread, tolerance)
+    high, low = (apart > sure).any(0), (apart < -sure).any(0)
+    # A weak element is low in dim light too, unless there is hardly any light to be weak in.
+    starts_low = score[0] < np.where(dimmest < _NEARLY_DARK * brightest, _SURE, 0)
+    starts_low &= ~bent | (score[0] < -_SURE)
+    # One that is high in dim light only, as its response is shallow, is nonlinear.
+    ends_high = score[-1] > np.where(slope < 1 - _FLAT, _SURE, 0)
+    ends_high |= np.isnan(score[-1])
+    gross = gross_faults(levels, normal, slope)
+    others = classify(
+        (low & ~high & starts_low, Defect.WEAK),
+        (high & ~low & ends_high & (~bent | (score > _SURE).all(0)), Defect.HOT),
+        (outside, Defect.NONLINEAR),
+    )
+    return np.where(outside | unread, np.where(gross > 0, gross, others), 0).astype(np.uint16)
+
+
+def merged(first: Array, second: Array) -> Array:
+    """Merge two series' classes. One may span too little light to show the whole response."""
+
+    def either(kind: int) -> Array:
+        return np.asarray((first == kind) | (second == kind))
+
+    crosses = either(Defect.HOT) & either(Defect.WEAK)
+    order = Defect.NONLINEAR, Defect.INVERTED, Defect.WEAK, Defect.HOT, Defect.DEAD
+    return classify((crosses, Defect.NONLINEAR), *((either(kind), kind) for kind in order))

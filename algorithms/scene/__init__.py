@@ -1,1 +1,0 @@
-"""What a scene's own samples say about each other."""

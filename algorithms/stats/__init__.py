@@ -1,0 +1,1 @@
+"""Statistics of arrays, in which NaN means no measurement."""

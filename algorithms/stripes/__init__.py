@@ -1,1 +1,0 @@
-"""Faulty columns of one image: finding them, and measuring their gains and offsets."""

@@ -1,0 +1,1 @@
+"""Sources, stages, sampling, threads, progress and staged outputs. It holds no science."""

@@ -1,0 +1,247 @@
+"""One run of one tool: its inputs, its staged outputs and its results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import DEFECT_NAMES, Array, Defect, Flag, has, only_blinking
+from ..algorithms.errors import BlindpixError
+from ..algorithms.stats import blas
+from ..formats.masks.rasters import flags_info, mask_info, read_mask
+from ..formats.raster.gdal_calls import WRITE_REMEDY
+from ..formats.raster.info import RasterInfo
+from ..formats.raster.reader import FileName, Recording, open_recording
+from ..formats.raster.writer import RasterWriter, require_raster_name
+from ..formats.staging import Staging
+from .opening import open_source
+from .options import Options, Results
+from .runner import Runner
+from .sources import FileSource, Source
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Inputs = Mapping[str, "FileName | Sequence[FileName] | None"]
+Outputs = Mapping[str, "FileName | None"]
+
+
+class Job(Runner):
+    """A context whose outputs all appear when it ends well, and none otherwise.
+
+    Files are keyed by the tool's parameter names, and may be None. `inputs` and `outputs` are
+    rasters; `tables` (read) and `documents` (written) are other files, and `folders` are left to
+    the tool. `settings` are the remaining parameters. `job[name]` is any of these values.
+    """
+
+    def __init__(
+        self,
+        tool: str,
+        *,
+        inputs: Inputs | None = None,
+        tables: Inputs | None = None,
+        outputs: Outputs | None = None,
+        documents: Outputs | None = None,
+        folders: Outputs | None = None,
+        settings: Mapping[str, Any] | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(
+            options.get("feedback"), options.get("threads"), options.get("block_frames")
+        )
+        self.tool, self.options = tool, options
+        self.layout = options.get("layout", "pushbroom")
+        self._values: dict[str, Any] = {key.upper(): value for key, value in options.items()}
+        for given in (inputs, tables, outputs, documents, folders, settings):
+            self._values.update(given or {})
+        self.results: Results = {}
+        self._inputs = _named(inputs)
+        self._tables = _named({**(tables or {}), "WAVELENGTHS": options.get("wavelengths")})
+        self._rasters = [Path(name) for name in (outputs or {}).values() if name]
+        written = {**(outputs or {}), **(documents or {})}
+        self._outputs = {key: Path(name) for key, name in written.items() if name}
+        self.parameters = _record({**self._inputs, **self._tables}, settings or {}, options)
+        self._recordings: dict[str, list[Recording]] = {}
+        self._staging = Staging()
+        self._open = ExitStack()
+
+    def __enter__(self) -> Job:
+        try:
+            self._open.enter_context(blas.one_thread())
+            for key, names in self._inputs.items():
+                self._recordings[key] = [self._open_recording(name) for name in names]
+            self._staging.protect(Path(name) for names in self._tables.values() for name in names)
+            for path in self._rasters:
+                require_raster_name(path)
+            for path in self._outputs.values():
+                self._staging.claim(path)
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
+            raise
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.stop()
+        try:
+            if error is None:
+                self._open.close()
+                self.check_cancel()
+                for remark in self._staging.commit():
+                    self.info(remark)
+                self.feedback.progress(100)
+        except OSError as late:
+            error = late
+        finally:
+            with suppress(BlindpixError, OSError):
+                self._open.close()
+            self._staging.discard()
+        if isinstance(error, OSError):
+            names = ", ".join(map(str, self._outputs.values()))
+            raise BlindpixError(
+                f"Cannot write {names}: {error.strerror}. {WRITE_REMEDY}"
+            ) from error
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def add_input(self, key: str, name: FileName) -> None:
+        """Open a raster that the job has found for itself."""
+        self._inputs[key], self.parameters[key] = [os.fspath(name)], Path(name).name
+        self._recordings[key] = [self._open_recording(os.fspath(name))]
+
+    def add_outputs(self, folder: Path, names: Mapping[str, str]) -> None:
+        """Claim files whose names the job chooses itself."""
+        for key, name in names.items():
+            self._outputs[key] = folder / name
+            self._staging.claim(folder / name)
+
+    def has(self, key: str) -> bool:
+        """Tell whether the user gave this input or asked for this output."""
+        return any(key in d for d in (self._inputs, self._tables, self._outputs))
+
+    def recordings(self, key: str) -> list[Recording]:
+        """Return a required input's files as they are stored."""
+        if key not in self._recordings:
+            raise BlindpixError(f"{self.tool} needs {key}. Choose a raster for it.")
+        return self._recordings[key]
+
+    def source(self, key: str) -> FileSource:
+        """Return a required input. INPUT comes with FLAGS, where those are given."""
+        flags = self.recordings("FLAGS")[0] if key == "INPUT" and self.has("FLAGS") else None
+        return open_source(self.recordings(key)[0], self.options, self, flags=flags)
+
+    def optional(self, key: str) -> FileSource | None:
+        """Return an input, or None if it was not given."""
+        return self.source(key) if self.has(key) else None
+
+    def series(self, key: str) -> list[FileSource]:
+        """Return a list of inputs, which must share one focal plane."""
+        sources = [open_source(found, self.options, self) for found in self.recordings(key)]
+        for source in sources[1:]:
+            source.require_plane_of(sources[0])
+        return sources
+
+    def mask(self, like: Source, key: str = "MASK") -> Array:
+        """Return the mask given for `like`, or one in which every element is good."""
+        if not self.has(key):
+            return np.zeros(like.plane, np.uint16)
+        mask = read_mask(self.recordings(key)[0])
+        mask.require_fit(like.name, like.plane, like.layout)
+        if mask.layout is None:
+            self.info(f"{mask.name} is not a Blindpix mask: every non-zero value counts as bad.")
+        return mask.codes
+
+    def document(self, key: str) -> Path:
+        """Return the hidden name under which to write a document that the user asked for."""
+        self.results[key] = str(self._outputs[key])
+        return self._staging.partial(self._outputs[key])
+
+    def writer(
+        self, key: str, info: RasterInfo, *, kind: str = "data", layout: str | None = None
+    ) -> RasterWriter:
+        """Begin an output that takes frames in `layout`, by default the job's."""
+        path = self._outputs[key]
+        info = info.with_record(kind, self.layout, f"blindpix:{self.tool}", self.parameters)
+        compress = kind in ("mask", "flags")
+        writer = RasterWriter(self._staging, path, info, layout or self.layout, compress=compress)
+        self._open.callback(writer.close)
+        self.results[key] = str(path)
+        return writer
+
+    def save_mask(self, codes: Array, key: str = "OUTPUT") -> None:
+        """Write a mask if it was asked for, and report its counts."""
+        if self.has(key):
+            writer = self.writer(key, mask_info(codes), kind="mask", layout="staring")
+            writer.append(codes.astype(np.uint16)[None])
+        self.results["BAD_COUNT"] = int(has(codes, Defect.BAD).sum())
+        self.results["BLINKING_COUNT"] = int(only_blinking(codes).sum())
+        counts = {name: has(codes, bit).sum() for bit, name in DEFECT_NAMES.items()}
+        found = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
+        self.info(f"Of {codes.size:,} elements: {found or 'none is faulty'}.")
+
+    def save(self, source: Source, blocks: Iterable[Block] | None = None) -> None:
+        """Write OUTPUT and OUTPUT_FLAGS, and count the samples that this job changed.
+
+        `blocks`, if given, stand in for those of `source`, for work that must go in order.
+        """
+        data = self.writer("OUTPUT", source.info)
+        flags = None
+        if self.has("OUTPUT_FLAGS"):
+            flags = self.writer("OUTPUT_FLAGS", flags_info(source.info), kind="flags")
+        earlier = self.recordings("FLAGS")[0] if self.has("FLAGS") else None
+        start = changed = unrepaired = 0
+        for block in self.blocks(source, 1.0) if blocks is None else blocks:
+            data.append(block.values)
+            if flags is not None:
+                flags.append(block.flags)
+            new = block.flags
+            if earlier is not None:
+                new = new & ~earlier.read(start, start + len(block))
+            changed += int(np.count_nonzero(new & Flag.CHANGED))
+            if block.holds(Flag.UNREPAIRED):
+                unrepaired += int(np.count_nonzero(new & Flag.UNREPAIRED))
+            start += len(block)
+            del block, new  # or they would stay in memory while the next is awaited
+        self.results["CHANGED_COUNT"] = changed
+        if changed:
+            self.info(f"Changed {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")
+        if unrepaired:
+            self.warn(f"{unrepaired:,} bad samples of {source.name} have no repair (flag 16).")
+
+    def _open_recording(self, name: str) -> Recording:
+        recording = open_recording(name, self.layout)
+        self._open.callback(recording.close)
+        self._staging.protect(recording.files)
+        for doubt in recording.doubts:
+            self.warn(doubt)
+        return recording
+
+
+def _named(files: Inputs | None) -> dict[str, list[str]]:
+    return {
+        key: [os.fspath(n) for n in ([given] if isinstance(given, (str, os.PathLike)) else given)]
+        for key, given in (files or {}).items()
+        if given
+    }
+
+
+def _record(
+    files: Mapping[str, list[str]], settings: Mapping[str, Any], options: Options
+) -> dict[str, Any]:
+    """Name files without their folders, which would tell readers of a published file too much."""
+    names = {key: [Path(name).name for name in given] for key, given in files.items()}
+    shared = {key: options.get(key) for key in ("saturation", "exclude_rows", "monitor_rows")}
+    values = {**{key.upper(): value for key, value in shared.items()}, **settings}
+    return {
+        **{key: given[0] if len(given) == 1 else given for key, given in names.items()},
+        **{key: value for key, value in values.items() if value not in (None, "")},
+    }

@@ -1,0 +1,133 @@
+"""A recording becomes a source: its header and the shared options are applied to it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..algorithms.codes import Array
+from ..algorithms.errors import BlindpixError
+from ..formats.masks.rasters import require_flags
+from ..formats.products.sensors import Sensor, raw_sensor
+from ..formats.raster.info import SENSOR_ITEM, RasterInfo
+from ..formats.raster.reader import FileName, Recording
+from ..formats.tables.columns import read_wavelengths
+from ..formats.tables.text import excerpt
+from .options import Options, chosen_elements, chosen_rows
+from .runner import Runner
+from .sources import FileSource
+
+_DARK_KEY = "autodarkstartline"
+
+
+def open_source(
+    recording: Recording, options: Options, log: Runner, *, flags: Recording | None = None
+) -> FileSource:
+    """Apply WAVELENGTHS, SATURATION, EXCLUDE_ROWS and MONITOR_ROWS, and what the header tells.
+
+    Dark lines at the end of the file become the source's `appended_dark`.
+    """
+    scene, dark = split_dark_lines(recording, log)
+    if flags is not None:
+        require_flags(flags, scene)
+    sensor = raw_sensor(scene.info)
+    excluded, has_telemetry = _excluded(scene, sensor, options, log)
+    info = _with_wavelengths(scene, options.get("wavelengths"))
+    if sensor and has_telemetry:
+        info = replace(info, metadata={**info.metadata, SENSOR_ITEM: sensor.name})
+    saturation = options.get("saturation")
+    if saturation is None and info.dtype.kind in "iu":
+        saturation = (sensor and sensor.saturation) or np.iinfo(info.dtype).max
+    ignored = _bad_bands(scene, excluded, log)
+    source = FileSource(
+        scene, info, excluded=excluded, ignored=ignored, saturation=saturation, flags=flags
+    )
+    if dark is not None:
+        source.appended_dark = FileSource(
+            dark, dark.info, excluded=excluded, ignored=ignored, saturation=saturation
+        )
+    return source
+
+
+def split_dark_lines(recording: Recording, log: Runner) -> tuple[Recording, Recording | None]:
+    """Return the scene and the dark lines that follow it, both without the key."""
+    text, name, lines = recording.info.key(_DARK_KEY), recording.name, recording.info.shape[1]
+    if text is None:
+        return recording, None
+    match = re.fullmatch(r"([0-9]{1,18})(\.0*)?", text.strip("{} "))
+    if not match:
+        raise BlindpixError(
+            f"The header of {name} has {_DARK_KEY} = {excerpt(text)}. Set it to the first dark "
+            "line, counted from 0, or remove it."
+        )
+    start = int(match[1])
+    header = {key: v for key, v in recording.info.header.items() if key.lower() != _DARK_KEY}
+    recording = replace(recording, info=replace(recording.info, header=header))
+    if not 0 < start < lines:
+        if start != lines:
+            log.warn(
+                f"{name} has {lines:,} lines and {_DARK_KEY} = {start}, which does not split them. "
+                "All are taken alike: correct the key if some are dark."
+            )
+        return recording, None
+    if recording.layout != "pushbroom":
+        raise BlindpixError(
+            f"{name} has dark lines from line {start} on, so its lines are frames. Choose "
+            f"LAYOUT=pushbroom, or remove {_DARK_KEY} from its header."
+        )
+    log.note(f"Lines {start} to {lines - 1} of {name} are dark frames, and no part of the scene.")
+    dark = replace(recording.part(start, lines), name=f"the dark end of {name}")
+    return recording.part(0, start), dark
+
+
+def _excluded(
+    recording: Recording, sensor: Sensor | None, options: Options, log: Runner
+) -> tuple[Array, bool]:
+    """Return the elements that hold no image, and whether the sensor's telemetry is among them."""
+    name, layout, plane = recording.name, recording.layout, recording.shape[1:]
+    listed = options.get("exclude_rows")
+    declined = str(listed or "").strip().lower() == "none"
+    excluded = chosen_elements("EXCLUDE_ROWS", None if declined else listed, name, plane, layout)
+    excluded[chosen_rows("MONITOR_ROWS", options.get("monitor_rows"), name, plane[0], layout)] = 1
+    has_telemetry = not declined and layout == "pushbroom" and plane[0] > 1
+    if sensor and has_telemetry:
+        excluded |= chosen_elements("EXCLUDE_ROWS", sensor.telemetry, name, plane, layout)
+        what = (
+            "frame counter in band 1, sample 0"
+            if ":" in sensor.telemetry
+            else "telemetry in band 1"
+        )
+        log.note(f"The sensor is {sensor.name}: its {what} is left alone.")
+    if excluded.all():
+        raise BlindpixError(f"EXCLUDE_ROWS and MONITOR_ROWS leave nothing of {name}. List fewer.")
+    return excluded, has_telemetry
+
+
+def _bad_bands(recording: Recording, excluded: Array, log: Runner) -> Array | None:
+    good = recording.info.band_numbers("bbl")
+    if good is None or recording.layout == "staring" or good.all():
+        return None
+    bad = good[:, None] == 0
+    if (bad | excluded).all():
+        log.warn(f"The bad-band list of {recording.name} leaves no band, and is not used.")
+        return None
+    log.note(f"{bad.sum()} bands are on the bad-band list, and are neither judged nor repaired.")
+    return bad
+
+
+def _with_wavelengths(recording: Recording, table: FileName | None) -> RasterInfo:
+    if not table:
+        return recording.info
+    centres, widths = read_wavelengths(Path(table))
+    bands, staring = recording.info.shape[0], recording.layout == "staring"
+    if staring and len(centres) == 1:
+        centres, widths = centres.repeat(bands), None if widths is None else widths.repeat(bands)
+    if len(centres) != bands:
+        raise BlindpixError(
+            f"{table} lists {len(centres)} wavelengths, but {recording.name} has {bands} bands. "
+            + ("Give one row, for the camera's band." if staring else "Give one row for each band.")
+        )
+    return recording.info.with_spectral_bands(centres, widths)

@@ -1,0 +1,69 @@
+"""The options that every workflow takes."""
+
+from __future__ import annotations
+
+import re
+from typing import Any, TypedDict
+
+import numpy as np
+
+from ..algorithms.codes import Array
+from ..algorithms.errors import BlindpixError
+from ..formats.raster.layout import axis_names, first_number
+from ..formats.raster.reader import FileName
+from .feedback import Feedback
+
+Results = dict[str, Any]
+
+
+class Options(TypedDict, total=False):
+    """The first five are the tools' parameters of the same names. The rest change no result."""
+
+    layout: str
+    wavelengths: FileName | None
+    saturation: float | None
+    exclude_rows: str | None
+    monitor_rows: str | None
+    feedback: Feedback | None
+    threads: int | None
+    block_frames: int | None
+
+
+def chosen_rows(parameter: str, text: str | None, name: str, rows: int, layout: str) -> Array:
+    """Tell which of the `rows` of the recording `name` a list such as "1,246-250" holds."""
+    chosen = np.zeros(rows, bool)
+    for item in _items(text):
+        chosen[_span(parameter, item, name, rows, axis_names(layout)[1])] = True
+    return chosen
+
+
+def chosen_elements(
+    parameter: str, text: str | None, name: str, plane: tuple[int, int], layout: str
+) -> Array:
+    """Like `chosen_rows`, for a focal plane. "1:0" is column 0 of row 1, and ":0-23" a margin."""
+    chosen = np.zeros(plane, bool)
+    for item in _items(text):
+        parts = zip(item.partition(":")[::2], plane, axis_names(layout)[1:])
+        rows, columns = (
+            _span(parameter, part, name, count, axis) if part else slice(None)
+            for part, count, axis in parts
+        )
+        chosen[rows, columns] = True
+    return chosen
+
+
+def _items(text: str | None) -> list[str]:
+    joined = re.sub(r"\s*-\s*", "-", ("" if text is None else str(text)).replace("\u2013", "-"))
+    return re.sub("[,;]", " ", joined).split()
+
+
+def _span(parameter: str, item: str, name: str, count: int, axis: str) -> slice:
+    first = first_number(axis)
+    match = re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", item)
+    low, high = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
+    if not first <= low <= high < count + first:
+        raise BlindpixError(
+            f"{parameter} holds {item!r}, but {name} has the {axis}s {first} to "
+            f"{count + first - 1}. List numbers or ranges among those, such as {first},5-7."
+        )
+    return slice(low - first, high - first + 1)

@@ -1,0 +1,118 @@
+"""The one block runner: threads, order, progress and cancel."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from ..algorithms import thresholds
+from ..algorithms.block import Block
+from ..algorithms.errors import Cancelled
+from ..algorithms.stats.moments import Moments
+from .feedback import Feedback
+from .sources import Source
+
+Item = TypeVar("Item")
+Done = TypeVar("Done")
+
+_MOST_THREADS = 4  # by default; each holds a block
+_POLL = 0.1  # seconds between looks at work in flight
+
+
+class Runner:
+    """Runs passes over sources. A pass moves the progress bar by `share` of what remains."""
+
+    def __init__(
+        self, feedback: Feedback | None, threads: int | None, block_frames: int | None
+    ) -> None:
+        self.feedback = feedback or Feedback()
+        self.threads = threads or min(_MOST_THREADS, os.cpu_count() or 1)
+        self.block_frames = block_frames
+        self.limits = thresholds.DEFAULTS
+        self.warnings: list[str] = []
+        self._noted: set[str] = set()
+        self._done = self._reached = 0.0
+        self._pool = ThreadPoolExecutor(self.threads, "blindpix")
+
+    def info(self, text: str) -> None:
+        """Write a line to the log."""
+        self.feedback.info(text)
+
+    def note(self, text: str) -> None:
+        """Write a line to the log, unless it is there already."""
+        if text not in self._noted:
+            self._noted.add(text)
+            self.info(text)
+
+    def warn(self, text: str) -> None:
+        """Warn the user, once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+            self.feedback.warn(text)
+
+    def check_cancel(self) -> None:
+        """Raise `Cancelled` if the user asked to stop."""
+        if self.feedback.cancelled():
+            raise Cancelled("Cancelled. No output was written.")
+
+    def map(
+        self, work: Callable[[Item], Done], items: Sequence[Item], share: float
+    ) -> Iterator[Done]:
+        """Yield `work(item)` in order, computed a few items ahead. `work` must not call `map`."""
+        begun, step = self._done, (1 - self._done) * share / max(len(items), 1)
+        pending: deque[Future[Done]] = deque()
+        self._reached = 0.0
+        try:
+            for index in range(len(items)):
+                self.check_cancel()
+                ahead = items[index + len(pending) : index + self.threads]
+                pending.extend(self._pool.submit(work, item) for item in ahead)
+                while not wait([pending[0]], timeout=_POLL).done:
+                    self.check_cancel()
+                    if self._reached * len(items) > index:
+                        self._show(begun + step * self._reached * len(items))
+                if index + len(pending) < len(items):  # keep the threads busy during the yield
+                    pending.append(self._pool.submit(work, items[index + len(pending)]))
+                yield pending.popleft().result()
+                self._show(begun + step * (index + 1))
+        finally:
+            for future in pending:
+                future.cancel()
+
+    def each(self, work: Callable[[Item], Done], items: Sequence[Item]) -> Iterator[Done]:
+        """Do as `map` for a short step, which hardly moves the progress bar."""
+        return self.map(work, items, 0.01)
+
+    def reach(self, share: float) -> None:
+        """Let work that does much for later items say how far the pass is, and be cancelled."""
+        self._reached = share
+        self.check_cancel()
+
+    def _show(self, done: float) -> None:
+        self._done = max(self._done, done)
+        self.feedback.progress(100 * self._done)
+
+    def map_blocks(
+        self, work: Callable[[Block], Done], source: Source, share: float
+    ) -> Iterator[Done]:
+        """Yield `work(block)` for the whole source, in order."""
+        spans = source.spans(self.block_frames)
+        return self.map(lambda span: work(source.read(*span)), spans, share)
+
+    def blocks(self, source: Source, share: float) -> Iterator[Block]:
+        """Yield the whole source, in order."""
+        return self.map_blocks(lambda block: block, source, share)
+
+    def moments(self, source: Source, share: float) -> Moments:
+        """Return each element's mean and standard deviation over its usable samples."""
+        total = Moments.empty(source.plane)
+        for part in self.map_blocks(lambda block: Moments.of(block.floats()), source, share):
+            total = total.merged(part)
+        return total
+
+    def stop(self) -> None:
+        """Wait for the threads, so that files can be closed."""
+        self._pool.shutdown(cancel_futures=True)

@@ -1,0 +1,183 @@
+"""Sources of blocks: a file, or a stage that treats another source's blocks as they are read."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Array, Flag
+from ..algorithms.errors import BlindpixError
+from ..formats.raster.info import RasterInfo
+from ..formats.raster.layout import describe_plane, frame_shape
+from ..formats.raster.reader import Recording
+
+Span = tuple[int, int]
+
+_BLOCK_SAMPLES = 1 << 20
+_FILLER = 1e30  # beyond this lie only no-data values that no header declares, such as -3.4e38
+_LEAST_DROPPED = 16  # elements; a smaller frame may well be all 0
+_STRIP = 16  # frames in a GeoTIFF strip; blocks of whole strips are written once
+
+
+class Source(ABC):
+    """Frames that any number of threads may read, in any order.
+
+    Two (row, column) planes say what to leave alone. `excluded` elements hold no image: telemetry
+    and dark-monitor rows. `ignored` ones, which include those, take no part in statistics and are
+    neither flagged nor repaired. `appended_dark` is the shutter-closed frames that followed these
+    in their file.
+    """
+
+    name: str
+    layout: str
+    info: RasterInfo
+    excluded: Array
+    ignored: Array
+    appended_dark: Source | None = None
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The counts of frames, rows and columns."""
+        return frame_shape(self.info.shape, self.layout)
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        """The counts of rows and columns."""
+        return self.shape[1:]
+
+    @property
+    def staring(self) -> bool:
+        """Whether rows are places in an image, and not bands."""
+        return self.layout == "staring"
+
+    @abstractmethod
+    def read(self, start: int, stop: int) -> Block:
+        """Return frames as a block that the caller may change."""
+
+    def spans(self, block_frames: int | None, within: Span | None = None) -> list[Span]:
+        """Split the frames, or those `within` a span, into the blocks that are best to read."""
+        first, last = within or (0, self.shape[0])
+        cut = ((max(start, first), min(stop, last)) for start, stop in self._blocks(block_frames))
+        return [(start, stop) for start, stop in cut if start < stop]
+
+    def _blocks(self, block_frames: int | None) -> list[Span]:
+        frames, rows, columns = self.shape
+        if block_frames is None:
+            strip = 1 if self.staring or rows * columns > _BLOCK_SAMPLES else _STRIP
+            block_frames = max(1, _BLOCK_SAMPLES // (rows * columns * strip)) * strip
+        return [(at, min(at + block_frames, frames)) for at in range(0, frames, block_frames)]
+
+    def require_plane_of(self, other: Source) -> None:
+        """Refuse a recording whose focal plane is not that of `other`."""
+        if self.plane != other.plane:
+            raise BlindpixError(
+                f"{self.name} has {describe_plane(self.plane, self.layout)}, but {other.name} has "
+                f"{describe_plane(other.plane, other.layout)}. Choose recordings of the same "
+                "detector and binning, and check LAYOUT."
+            )
+
+
+class FileSource(Source):
+    """A recording, with the flags that earlier tools gave it."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        info: RasterInfo,
+        *,
+        excluded: Array,
+        ignored: Array | None = None,
+        saturation: float | None = None,
+        flags: Recording | None = None,
+    ) -> None:
+        self.name, self.layout, self.info = recording.name, recording.layout, info
+        self.excluded, self.ignored = excluded, excluded if ignored is None else excluded | ignored
+        self.recording, self.saturation, self.flags = recording, saturation, flags
+
+    def read(self, start: int, stop: int) -> Block:
+        values = self.recording.read(start, stop)
+        block = Block.of(values, nodata=self.info.nodata, saturation=self.saturation)
+        if values.dtype.kind == "f" and not -_FILLER < values.min() <= values.max() < _FILLER:
+            block.flags[np.abs(values) >= _FILLER] = Flag.INVALID
+        dropped = self._blank_frames(values)
+        if dropped and self._holds_signal:
+            block.flags[dropped] |= np.where(self.excluded, 0, Flag.INVALID).astype(np.uint8)
+        if self.flags is not None:
+            block.flags |= self.flags.read(start, stop)
+        return block
+
+    def _blank_frames(self, values: Array) -> list[int]:
+        """Find the frames that a recorder lost and filled with zeros."""
+        if self.excluded.size < _LEAST_DROPPED or self.info.recorded("KIND") not in (None, "data"):
+            return []
+        row, column = self._probe
+        suspects = np.flatnonzero(values[:, row, column] == 0).tolist()
+        return [frame for frame in suspects if not values[frame][~self.excluded].any()]
+
+    @cached_property
+    def _probe(self) -> tuple[int, int]:
+        """An imaging element near the middle: a frame in which it is not 0 was not dropped."""
+        imaging = np.flatnonzero(~self.excluded)
+        middle = imaging[min(len(imaging) - 1, len(imaging) // 2 + self.plane[1] // 3)]
+        return divmod(int(middle), self.plane[1])
+
+    @cached_property
+    def _holds_signal(self) -> bool:
+        """A recording that is 0 throughout, as a made-up dark reference is, has lost nothing."""
+        return any(self.recording.read(*span)[:, ~self.excluded].any() for span in self.spans(None))
+
+
+class Stage(Source):
+    """Another source after `treat`, which may change its block in place.
+
+    Without `window`, `treat` must handle each frame on its own. With it, `treat` always gets the
+    same stretches of about that many frames, so that no result depends on the size of a read.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        treat: Callable[[Block], Block],
+        *,
+        info: RasterInfo | None = None,
+        window: int | None = None,
+    ) -> None:
+        self.name, self.layout, self.info = source.name, source.layout, info or source.info
+        self.excluded, self.ignored = source.excluded, source.ignored
+        self.appended_dark = source.appended_dark
+        self._source, self._treat = source, treat
+        self._windows = None if window is None else _windows(source.shape[0], window)
+
+    def read(self, start: int, stop: int) -> Block:
+        if self._windows is None:
+            return self._treat(self._source.read(start, stop))
+        return join(
+            [
+                self._treat(self._source.read(first, last))[max(start - first, 0) : stop - first]
+                for first, last in self._windows
+                if first < stop and start < last
+            ]
+        )
+
+    def _blocks(self, block_frames: int | None) -> list[Span]:
+        return self._windows or self._source.spans(block_frames)
+
+
+def join(blocks: list[Block]) -> Block:
+    """Put blocks end to end."""
+    if len(blocks) == 1:
+        return blocks[0]
+    values, flags = [block.values for block in blocks], [block.flags for block in blocks]
+    return Block(np.concatenate(values), np.concatenate(flags), blocks[0].nodata)
+
+
+def _windows(frames: int, window: int) -> list[Span]:
+    """Split evenly, so that the last window is not too short to judge."""
+    count = -(-frames // window)
+    strip = _STRIP if window >= 4 * _STRIP else 1
+    edges = [round(index * frames / count / strip) * strip for index in range(count)]
+    return list(zip(edges, [*edges[1:], frames]))

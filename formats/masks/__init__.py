@@ -1,0 +1,1 @@
+"""Masks and flags, ours and other programs'."""

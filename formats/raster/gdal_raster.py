@@ -1,0 +1,165 @@
+"""Reading any raster through GDAL."""
+
+from __future__ import annotations
+
+import json
+import threading
+from typing import Any
+
+import numpy as np
+from osgeo import gdal, gdal_array
+
+from ...algorithms.codes import Array
+from ...algorithms.errors import BlindpixError
+from . import georeferencing
+from .envi_header import STORAGE_KEYS, canonical_key, join_list
+from .gdal_calls import READ_REMEDY, checked
+from .info import RasterInfo
+from .layout import BAND, LINE, SAMPLE
+
+# GDAL writes a header key's spaces as underscores. This item keeps the true spellings.
+SPELLINGS = ("HEADER_KEYS", "BLINDPIX")
+COMMENTS = ("HEADER_COMMENTS", "BLINDPIX")
+SPECTRAL_ITEMS = ("wavelength", "fwhm", "bbl")
+_THIN_BLOCK = 64  # frames
+
+
+class GdalRaster:
+    """An open dataset with the windows of `FlatFile`. Threads take turns."""
+
+    def __init__(self, dataset: Any, name: str) -> None:
+        self.dataset = dataset
+        self.name = name
+        self._lock = threading.Lock()
+
+    def read(self, window: Array, axis: int, start: int) -> None:
+        """Fill `window` from the dataset."""
+        x, y, bands = window_origin(window, axis, start)
+        with self._lock, checked(self.name, "read", READ_REMEDY):
+            size = window.shape[SAMPLE], window.shape[LINE]
+            self.dataset.ReadAsArray(x, y, *size, buf_obj=window, band_list=bands)
+            self.dataset.FlushCache()  # or GDAL's cache grows to 5 % of the machine's memory
+
+    def is_across(self, axis: int) -> bool:
+        """Tell whether a window along `axis` makes GDAL read much more than the window."""
+        if axis == BAND:
+            return bool(self.dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL")
+        return self.grain(axis) > _THIN_BLOCK
+
+    def grain(self, axis: int) -> int:
+        """Return how thick the file's blocks are along `axis`."""
+        width, height = self.dataset.GetRasterBand(1).GetBlockSize()
+        return int({BAND: 1, LINE: height, SAMPLE: width}[axis])
+
+    def close(self) -> None:
+        """Release the file."""
+        with self._lock:
+            self.dataset = None
+
+
+def window_origin(window: Array, axis: int, start: int) -> tuple[int, int, list[int]]:
+    """Return a window's first sample and line, and its band numbers."""
+    band, line, sample = (start if axis == other else 0 for other in (BAND, LINE, SAMPLE))
+    return sample, line, list(range(band + 1, band + 1 + len(window)))
+
+
+def open_dataset(name: str, remedy: str = READ_REMEDY) -> GdalRaster:
+    """Open anything that GDAL reads as a raster with bands."""
+    with checked(name, "open", remedy):
+        dataset = gdal.Open(name)
+    if dataset is None or dataset.RasterCount == 0:
+        parts = [part for part, _ in dataset.GetSubDatasets()] if dataset else []
+        raise BlindpixError(
+            f"{name} has no raster bands. Choose one of its subdatasets: {', '.join(parts[:8])}"
+        )
+    return GdalRaster(dataset, name)
+
+
+def describe(raster: GdalRaster) -> RasterInfo:
+    """Gather a dataset's size, type and metadata."""
+    dataset = raster.dataset
+    bands = [dataset.GetRasterBand(index + 1) for index in range(dataset.RasterCount)]
+    if any(gdal.DataTypeIsComplex(band.DataType) for band in bands):
+        raise BlindpixError(f"{raster.name} holds complex numbers. Convert it to a real type.")
+    types = {_numpy_type(band) for band in bands}
+    items = [_text_items(band.GetMetadata()) for band in bands]
+    return RasterInfo(
+        shape=(len(bands), dataset.RasterYSize, dataset.RasterXSize),
+        dtype=np.result_type(*types),
+        nodata=bands[0].GetNoDataValue(),
+        georeferencing=georeferencing.from_dataset(dataset),
+        header={**_header_domain(dataset), **_band_keys(bands, items)},
+        comments=tuple(_listed(dataset, COMMENTS)),
+        metadata=_text_items(dataset.GetMetadata()),
+        band_metadata=tuple(
+            {
+                key: value
+                for key, value in band.items()
+                if not key.startswith(("STATISTICS_", *SPECTRAL_ITEMS))
+            }
+            for band in items
+        ),
+    )
+
+
+def _numpy_type(band: Any) -> Any:
+    if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":  # before GDAL 3.7
+        return np.int8
+    kind = gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType)
+    return np.float32 if kind in (None, np.float16) else kind
+
+
+def _listed(dataset: Any, item: tuple[str, str]) -> list[str]:
+    try:
+        return [str(entry) for entry in json.loads(dataset.GetMetadataItem(*item) or "[]")]
+    except (ValueError, TypeError):
+        return []
+
+
+def _text_items(items: dict[Any, Any] | None) -> dict[str, str]:
+    """GDAL hands over what is not UTF-8 as bytes."""
+
+    def text(item: str | bytes) -> str:
+        return item.decode("latin-1") if isinstance(item, bytes) else item
+
+    return {text(key): text(value) for key, value in (items or {}).items()}
+
+
+def _header_domain(dataset: Any) -> dict[str, str]:
+    spellings = {item_name(key): key for key in _listed(dataset, SPELLINGS)}
+    header = {
+        canonical_key(spellings.get(key, key.replace("_", " "))): value
+        for key, value in _text_items(dataset.GetMetadata("ENVI")).items()
+    }
+    dropped = STORAGE_KEYS | {"data ignore value"}
+    return {key: value for key, value in header.items() if key not in dropped}
+
+
+def item_name(key: str) -> str:
+    """Return a header key as GDAL names it in metadata."""
+    return key.replace(" ", "_").replace(":", "_").replace("=", "_")
+
+
+def _band_keys(bands: list[Any], items: list[dict[str, str]]) -> dict[str, str]:
+    """Collect what the bands say of themselves, which stays right when GDAL subsets a cube."""
+    keys = {}
+    for name, imagery in (("wavelength", "CENTRAL_WAVELENGTH_UM"), ("fwhm", "FWHM_UM")):
+        values = [band.GetMetadataItem(imagery, "IMAGERY") for band in bands]
+        if all(values) and "wavelength" not in items[0]:
+            keys.update({name: join_list(values), "wavelength units": "Micrometers"})
+    for name in SPECTRAL_ITEMS:
+        if all(name in band for band in items):
+            keys[name] = join_list(band[name] for band in items)
+    if "wavelength_units" in items[0]:
+        keys["wavelength units"] = items[0]["wavelength_units"]
+    if any(band.GetDescription() for band in bands):
+        keys["band names"] = join_list(band.GetDescription() for band in bands)
+    scales = [1.0 if band.GetScale() is None else band.GetScale() for band in bands]
+    offsets = [band.GetOffset() or 0.0 for band in bands]
+    if set(scales) != {1.0} or any(offsets):
+        keys.update(
+            {"data gain values": join_list(scales), "data offset values": join_list(offsets)}
+        )
+    if bands[0].GetUnitType():
+        keys["data units"] = bands[0].GetUnitType()
+    return keys

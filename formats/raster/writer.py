@@ -1,0 +1,62 @@
+"""The one raster writer: frames to a staged GeoTIFF or ENVI file."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ...algorithms.codes import Array
+from ...algorithms.errors import BlindpixError
+from ..staging import Staging, files_of
+from .envi import create_envi
+from .envi_files import ENVI_SUFFIXES
+from .flat_file import INTERLEAVE_AXES, FlatFile
+from .geotiff import GeoTiff, create_geotiff
+from .info import RasterInfo
+from .layout import BAND, LAYOUT_AXES, as_raster
+from .slabs import SlabWriter
+
+RASTER_SUFFIXES = (".tif", ".tiff", *ENVI_SUFFIXES)
+
+
+def require_raster_name(path: Path) -> None:
+    """Refuse an output name whose format we do not write."""
+    if path.suffix.lower() not in RASTER_SUFFIXES:
+        raise BlindpixError(
+            f"Cannot tell a format from the name {path}. "
+            f"End it in .tif for GeoTIFF, or in {', '.join(ENVI_SUFFIXES)} for ENVI."
+        )
+
+
+class RasterWriter:
+    """Takes a raster's frames in order. The suffix of `path`, a claimed output, sets the format."""
+
+    def __init__(
+        self, staging: Staging, path: Path, info: RasterInfo, layout: str, *, compress: bool = False
+    ) -> None:
+        require_raster_name(path)
+        self._layout = layout
+        self._axis = LAYOUT_AXES[layout][0]
+        self._written = 0
+        self._storage: FlatFile | GeoTiff | SlabWriter
+        suffix = path.suffix.lower()
+        if suffix in ENVI_SUFFIXES:
+            natural = "bsq" if self._axis == BAND else "bil"
+            interleave = suffix[1:] if suffix[1:] in INTERLEAVE_AXES else natural
+            data, header = (staging.partial(file) for file in files_of(path))
+            flat = create_envi(data, header, info, interleave)
+            self._storage = (
+                SlabWriter(flat, info, self._axis) if flat.is_across(self._axis) else flat
+            )
+        else:
+            self._storage = create_geotiff(
+                staging.partial(path), str(path), info, self._axis, compress=compress
+            )
+
+    def append(self, frames: Array) -> None:
+        """Write the next (frame, row, column) block."""
+        self._storage.write(as_raster(frames, self._layout), self._axis, self._written)
+        self._written += len(frames)
+
+    def close(self) -> None:
+        """Finish the file."""
+        self._storage.close()

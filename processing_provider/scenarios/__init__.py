@@ -1,1 +1,0 @@
-"""One scenario of `simulate` a module, each as its `SCENARIO`."""

@@ -1,1 +1,0 @@
-"""One tool a module, each as its `TOOL`. The provider finds them here."""

@@ -1,0 +1,43 @@
+"""Every released tool, parameter, model and function is still there, and means the same."""
+
+import json
+from pathlib import Path
+
+import pytest
+import surface
+
+from blindpix.workflows import api, campaign
+
+RELEASED = json.loads((Path(__file__).parents[1] / "files/released_surface.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def today(provider):
+    return surface.describe(provider, api)
+
+
+@pytest.mark.parametrize("tool", RELEASED["tools"])
+def test_a_released_tool_takes_what_it_took_and_gives_what_it_gave(today, tool):
+    old, new = RELEASED["tools"][tool], today["tools"][tool]
+    assert old["outputs"].items() <= new["outputs"].items()
+    for name, was in old["parameters"].items():
+        now = new["parameters"][name]
+        assert (now["type"], now.get("default")) == (was["type"], was.get("default")), name
+        assert now["optional"] >= was["optional"], name
+        options = was.get("options", [])
+        assert now.get("options", [])[: len(options)] == options, name
+    for name in set(new["parameters"]) - set(old["parameters"]):
+        added = new["parameters"][name]
+        assert added["optional"] or added.get("default") is not None, name
+
+
+@pytest.mark.parametrize("function", RELEASED["functions"])
+def test_a_released_function_takes_what_it_took(today, function):
+    old, new = RELEASED["functions"][function], today["functions"][function]
+    assert old.items() <= new.items()
+    assert "required" not in [new[name] for name in set(new) - set(old)]
+
+
+def test_released_names_stay(today):
+    assert set(RELEASED["names"]) <= set(today["names"])
+    assert campaign.clean_campaign is api.clean_campaign

@@ -1,0 +1,50 @@
+"""The layout: imports go one way, and folders stay small."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+LIBRARIES = {
+    "algorithms": {"numpy"},  # and scipy, through on_demand
+    "formats": {"numpy", "osgeo"},
+    "engine": {"numpy"},
+    "workflows": {"numpy", "matplotlib", "jinja2", "distributed"},
+    "tools": {"numpy"},
+    "processing_provider": {"qgis"},
+    "blindpix_qgis": {"qgis", "processing"},
+}
+
+
+def imported(path):
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            yield (*base, *(node.module or node.names[0].name).split("."))[0]
+
+
+@pytest.mark.parametrize("layer", LIBRARIES)
+def test_imports_go_one_way(layer):
+    below = list(LIBRARIES)[: list(LIBRARIES).index(layer) + 1]
+    allowed = {*below, *LIBRARIES[layer], *sys.stdlib_module_names, "typing_extensions"}
+    found = {(path.name, name) for path in (ROOT / layer).rglob("*.py") for name in imported(path)}
+    assert found
+    assert {(file, name) for file, name in found if name not in allowed} <= {("api.py", "tools")}
+
+
+def test_no_folder_but_tools_holds_over_20_modules():
+    folders = {path.parent for top in (*LIBRARIES, "tests") for path in (ROOT / top).rglob("*.py")}
+    assert {f.name for f in folders if len(list(f.glob("[a-z]*.py"))) > 20} <= {"tools"}
+
+
+def test_the_declarations_need_neither_qgis_nor_scipy_nor_matplotlib():
+    code = "import sys; sys.modules.update(qgis=None, scipy=None, matplotlib=None, jinja2=None)\n"
+    code += "from blindpix.tools import all_tools; print(*(tool.id for tool in all_tools()))"
+    ids = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert ids == sorted(path.stem for path in (ROOT / "tools").glob("[a-z]*.py"))

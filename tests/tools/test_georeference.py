@@ -1,0 +1,217 @@
+"""georeference, judged by where each pixel's own number ends up."""
+
+import numpy as np
+import pytest
+import rasters
+from osgeo import gdal, osr
+from qgis.core import QgsProcessingException
+from scipy.spatial import cKDTree
+
+from blindpix.formats.raster import geolocation
+from blindpix.formats.raster.reader import open_recording
+
+
+def system(code):
+    crs = osr.SpatialReference()
+    crs.ImportFromEPSG(code)
+    crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return crs
+
+
+def moved(points, source, target):
+    transformation = osr.CoordinateTransformation(system(source), system(target))
+    result = transformation.TransformPoints(points.reshape(2, -1).T.tolist())
+    return np.array(result).T[:2].reshape(points.shape)
+
+
+def swath(lines=300, samples=40, heading=33, roll=4, pitch=1.5, jitter=0, start=(4.3e5, 6.2e6)):
+    """Return the (2, line, sample) centres of 3 m pixels."""
+    line, sample = np.mgrid[:lines, :samples]
+    aside = sample + roll * np.sin(line / 15)
+    aside += jitter * np.random.default_rng(0).normal(size=(lines, 1))
+    along = line + pitch * np.sin(line / 9) + aside * 0.03 * np.sin(line / 30)
+    place = 3 * (aside + 1j * along) * np.exp(-1j * np.radians(heading))
+    return np.stack([start[0] + place.real, start[1] + place.imag])
+
+
+@pytest.fixture
+def mapped(run, tmp_path):
+    """Map `values`, by default each pixel's number, and return the output's dataset."""
+
+    def mapped(igm, values=None, *, keys="", name="map.tif", **parameters):
+        if values is None:
+            values = np.arange(igm[0].size, dtype=np.int32).reshape(igm[0].shape)
+        path = rasters.write(tmp_path / "igm.bsq", igm)
+        header = path.with_suffix(".hdr")
+        header.write_text(header.read_text().split("band names")[0] + keys)
+        if isinstance(values, np.ndarray):
+            values = rasters.write(tmp_path / "values.tif", values)
+        run("georeference", INPUT=values, GEOLOCATION=path, OUTPUT=tmp_path / name, **parameters)
+        return gdal.Open(str(tmp_path / name))
+
+    return mapped
+
+
+def centres(dataset):
+    left, cell, _, top, _, _ = dataset.GetGeoTransform()
+    row, column = np.indices((dataset.RasterYSize, dataset.RasterXSize)) + 0.5
+    return np.stack([left + column * cell, top - row * cell])
+
+
+def require_whole_and_in_place(dataset, points, code):
+    assert dataset.GetSpatialRef().GetAuthorityCode(None) == str(code)
+    left, cell, _, top, _, _ = dataset.GetGeoTransform()
+    number = dataset.ReadAsArray()
+    filled = number != dataset.GetRasterBand(1).GetNoDataValue()
+    flat = points.reshape(2, -1)
+    assert np.hypot(*(flat[:, number[filled]] - centres(dataset)[:, filled])).max() <= cell
+    x, y = flat[:, ~np.isnan(flat[0])]
+    assert filled[((top - y) // cell).astype(int), ((x - left) // cell).astype(int)].all()
+    return filled
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {},
+        {"heading": 265, "roll": 10, "pitch": 6},
+        {"jitter": 1},
+        {"lines": 900, "samples": 12, "heading": 45},
+        {"lines": 1},
+        {"lines": 3, "samples": 2, "roll": 0, "pitch": 0},
+    ],
+    ids=str,
+)
+def test_a_slanted_wobbling_swath_is_mapped_whole(mapped, shape):
+    points = swath(**shape)
+    dataset = mapped(moved(points, 32755, 4326))
+    require_whole_and_in_place(dataset, points, 32755)
+    assert dataset.GetGeoTransform()[1] == pytest.approx(3, rel=0.15)
+
+
+def test_lines_that_fold_back_and_spread_out_give_each_cell_a_near_pixel(mapped):
+    points = swath(heading=140, pitch=14)
+    dataset = mapped(points, GEOLOCATION_CRS="EPSG:32755")
+    number, flat = dataset.ReadAsArray(), points.reshape(2, -1).T
+    cells, cell = centres(dataset).transpose(1, 2, 0), dataset.GetGeoTransform()[1]
+    nearest, filled = cKDTree(flat).query(cells)[0], number >= 0
+    distance = np.hypot(*(flat[number[filled]] - cells[filled]).T)
+    assert (distance <= np.maximum(cell, nearest[filled] * 1.002)).all()
+    assert filled[nearest < 0.7 * cell].all()
+
+
+def test_the_warper_alone_maps_a_gentle_swath():
+    points = swath(80)
+    transform = (points[0].min() - 6, 3, 0, points[1].max() + 6, 0, -3)
+    position = geolocation.warped_positions(points, system(32755), transform, (99, 99), "nearest")
+    row, column = np.nonzero(~np.isnan(position[0]))
+    line, sample = position[:, row, column].astype(int)
+    x, y = points[:, line, sample]
+    assert len(row) == pytest.approx(points[0].size, rel=0.03)
+    assert np.hypot(x - transform[0] - 3 * column - 1.5, y - transform[3] + 3 * row + 1.5).max() < 3
+
+
+@pytest.mark.parametrize(
+    ("code", "order", "keys", "parameters"),
+    [
+        (4326, -1, "", {"AXIS_ORDER": "yx"}),
+        (4326, -1, "band names = {Latitude (deg), Longitude (deg)}\n", {}),
+        (32755, 1, "", {"GEOLOCATION_CRS": "EPSG:32755"}),
+        (3857, -1, "", {"GEOLOCATION_CRS": "EPSG:3857", "AXIS_ORDER": "yx"}),
+        (32755, 1, "description = {IGM (easting, northing) UTM zone 55 South}\n", {}),
+    ],
+)
+def test_either_axis_order_and_any_system(mapped, code, order, keys, parameters):
+    points = swath(60)
+    dataset = mapped(moved(points, 32755, code)[::order], keys=keys, **parameters)
+    require_whole_and_in_place(dataset, points, 32755)
+
+
+def test_a_chosen_grid_and_the_180th_meridian(mapped):
+    points = swath(100, start=(8.2e5, 8.1e6))
+    points += (moved(np.array([[180.0], [-17.0]]), 4326, 32760) - points[:, 50, 20:21])[..., None]
+    degrees = moved(points, 32760, 4326)
+    assert np.ptp(degrees[0]) > 359
+    dataset = mapped(degrees, TARGET_CRS="EPSG:4326", RESOLUTION=5e-5)
+    assert dataset.GetGeoTransform()[1] == 5e-5
+    degrees[0] = degrees[0] % 360 - 360 * (dataset.GetGeoTransform()[0] < 0)
+    require_whole_and_in_place(dataset, degrees, 4326)
+
+
+def test_a_finer_grid_holds_every_pixel_and_no_hole(mapped):
+    number = mapped(swath(60), GEOLOCATION_CRS="EPSG:32755", RESOLUTION=1).ReadAsArray()
+    assert np.bincount(number[number >= 0], minlength=2400).min() >= 5
+
+
+def test_pixels_without_coordinates_are_left_out(mapped):
+    points = swath(120)
+    degrees = moved(points, 32755, 4326)
+    for lines, fill in ((slice(0, 3), -9999), (slice(50, 56), np.nan), (slice(90, 92), 0)):
+        degrees[:, lines], points[:, lines] = fill, np.nan
+    require_whole_and_in_place(mapped(degrees), points, 32755)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2", "i2", "f4"])
+def test_a_regular_grid_comes_back_as_it_is(mapped, dtype):
+    line, sample = np.mgrid[:9, :7]
+    values = np.random.default_rng(1).integers(0, 100, (3, 9, 7)).astype(dtype)
+    if dtype != "f4":
+        values[0, 0, :2] = np.iinfo(dtype).min, np.iinfo(dtype).max
+    dataset = mapped(
+        np.stack([5e5 + 2 * sample, 5e6 - 2 * line]), values, GEOLOCATION_CRS="EPSG:32632"
+    )
+    np.testing.assert_array_equal(dataset.ReadAsArray(), values)
+    assert dataset.GetGeoTransform() == (5e5 - 1, 2, 0, 5e6 + 1, 0, -2)
+    assert dataset.GetRasterBand(1).GetNoDataValue() not in values
+
+
+def test_bilinear_recovers_a_ramp_and_spreads_no_gap(mapped):
+    points = swath(200)
+    ramp = points[0] - 4.3e5
+    ramp[100, 20] = np.nan
+    dataset = mapped(points, ramp, GEOLOCATION_CRS="EPSG:32755", RESAMPLING="bilinear")
+    error = np.abs(dataset.ReadAsArray() - (centres(dataset)[0] - 4.3e5))
+    assert np.nanpercentile(error, 85) < 0.03
+    assert np.nanmax(error) < 3
+    nearest = mapped(points, ramp, GEOLOCATION_CRS="EPSG:32755", name="nearest.tif").ReadAsArray()
+    assert np.isnan(error).sum() == pytest.approx(np.isnan(nearest).sum(), abs=2)
+
+
+def test_cubes_and_flags_keep_their_meaning_and_share_a_grid(run, small_flight, tmp_path):
+    def put(key, name, **parameters):
+        files = {"INPUT": small_flight[key], "GEOLOCATION": small_flight["GEOLOCATION"]}
+        return run("georeference", **files, OUTPUT=tmp_path / name, **parameters)["OUTPUT"]
+
+    paths = put("SCENE", "cube.bil"), put("TRUTH_FLAGS", "flags.tif")
+    cube, flags = (open_recording(path).info for path in paths)
+    assert cube.georeferencing.transform == pytest.approx(flags.georeferencing.transform)
+    np.testing.assert_allclose(cube.spectral_bands()[0], np.linspace(8, 12, 48))
+    assert (cube.dtype, flags.recorded("KIND"), flags.nodata) == (np.uint16, "flags", 255)
+    np.testing.assert_array_equal(rasters.read(paths[0]) == 65535, rasters.read(paths[1]) == 255)
+    with pytest.raises(QgsProcessingException, match="flags, which cannot be averaged"):
+        put("TRUTH_FLAGS", "smooth.tif", RESAMPLING="bilinear")
+
+
+DEGREES = moved(swath(30), 32755, 4326)
+STRAY = np.where(np.arange(1200).reshape(30, 40) == 99, DEGREES + 1, DEGREES)
+
+
+@pytest.mark.parametrize(
+    ("igm", "parameters", "message"),
+    [
+        (DEGREES[:, 1:], {}, "igm.bsq has 40 samples and 29 lines, but .* has 40 and 30"),
+        (DEGREES[:1], {}, "igm.bsq has one band"),
+        (DEGREES[::-1], {}, "not longitude and latitude. Change AXIS_ORDER"),
+        (swath(30), {}, "not longitude and latitude. Give its system as GEOLOCATION_CRS"),
+        (DEGREES * np.nan, {}, "only no-data"),
+        (DEGREES * 0 + 5, {}, "No two neighbouring pixels"),
+        (STRAY, {}, "some are stray"),
+        (DEGREES, {"RESOLUTION": 1e-4}, r"RESOLUTION is 0.0001.*\(metre\)"),
+        (DEGREES, {"RESOLUTION": 3, "TARGET_CRS": "EPSG:4326"}, r"RESOLUTION is 3.*\(degree\)"),
+        (DEGREES, {"TARGET_CRS": "EPSG:999999"}, "TARGET_CRS"),
+    ],
+)
+def test_bad_input_is_explained(mapped, tmp_path, igm, parameters, message):
+    with pytest.raises(QgsProcessingException, match=message):
+        mapped(igm, np.zeros((30, 40), np.uint8), **parameters)
+    assert not list(tmp_path.glob("*map*"))

@@ -1,0 +1,47 @@
+"""Two-point calibration to radiance, reflectance or flat counts."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..engine.job import Job
+from ..workflows.pipeline.calibrate import Calibration, calibrated
+from ..workflows.pipeline.references import References
+from .common import citations, shared
+from .common.tool import RETRIEVE, tool
+
+
+@tool(
+    id="calibrate",
+    title="Calibrate with two references",
+    group=RETRIEVE,
+    help=f"""
+        Turns counts into radiance, reflectance or flat counts, as Float32, by the straight line
+        through each element's readings of the two references. Choose it in a model, or when the
+        data need no repair.
+
+        adaptive takes levels that blinks cannot move. Elements in the mask that have no response
+        of their own take that of their surroundings.
+
+        liu2022 takes plain means and gives the references the 3x3 repair, so the scene should
+        have had the neighbours repair with the same mask. Source: {citations.LIU_2022}.""",
+    tags=("radiance", "reflectance", "flat field", "non-uniformity", "NUC", "black body"),
+    parameters=(
+        shared.INPUT,
+        shared.COLD,
+        shared.WARM,
+        shared.optional(shared.MASK),
+        shared.LAYOUT,
+        *shared.CALIBRATION_OPTIONS,
+        shared.liu_method("How the references' levels are measured."),
+        shared.FLAGS,
+        *shared.READING,
+        replace(shared.REPAIRED, label="Calibrated"),
+        replace(shared.OUTPUT_FLAGS, created=False),
+    ),
+)
+def calibrate(job: Job) -> None:
+    source = job.source("INPUT")
+    wanted, references = Calibration.of(job, source, "flat"), References(job, source)
+    job.save(calibrated(job, source, references, job.mask(source), wanted, job["METHOD"]))
+    del job.results["CHANGED_COUNT"]

@@ -1,0 +1,1 @@
+"""How a tool is declared, and the parameters that several tools have."""

@@ -1,0 +1,12 @@
+"""The sources that the help of several tools cites."""
+
+LIU_TEMPLATES = (
+    "Liu, Du, An, Yang, Zhang and Li, Infrared and Laser Engineering, doi:10.3788/IRLA20220308"
+)
+
+
+LIU_2022 = "Liu, Du, Liu and Li (2022), Sensors 22, 7403, doi:10.3390/s22197403"
+HARRIS = (
+    "Harris, Llewellyn, Holma, Warren and Clewley, Characterisation of Unstable Blinking Pixels "
+    "in the AisaOWL Thermal Hyperspectral Imager"
+)

@@ -1,0 +1,253 @@
+"""The kinds of parameter. Each knows its type and its limits, and nothing of QGIS."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from ...algorithms.errors import BlindpixError, require_choice
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """`name` is its name in QGIS, and in lower case in Python. `help` is plain sentences."""
+
+    name: str
+    label: str
+    help: str
+    default: Any = None
+    optional: bool = False
+    advanced: bool = False
+
+    takes: ClassVar[str] = "text"  # as the manual says it
+    annotation: ClassVar[str] = "str"
+    role: ClassVar[str] = "settings"  # the argument of `Job` that receives it
+
+    @property
+    def required(self) -> bool:
+        """Whether a run cannot do without it."""
+        return self.default is None and not self.optional
+
+    def checked(self, given: Any) -> Any:
+        """Return the value to work with: `given` if it is valid, or the default if it is empty."""
+        if given is None or (isinstance(given, (str, list, tuple)) and not given):
+            if self.required:
+                raise BlindpixError(f"{self.name} ({self.label}) is missing. {self.help}")
+            return self.default
+        return self._valid(given)
+
+    def _valid(self, given: Any) -> Any:
+        return given
+
+
+class Text(Parameter):
+    """A line of text."""
+
+
+class Crs(Parameter):
+    """A coordinate reference system, as a code or as WKT."""
+
+    takes = "CRS"
+
+
+@dataclass(frozen=True)
+class Choice(Parameter):
+    """One of some strings. The first is the default."""
+
+    choices: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "default", self.choices[0])
+
+    def _valid(self, given: Any) -> Any:
+        require_choice(self.name, given, self.choices)
+        return given
+
+
+@dataclass(frozen=True)
+class Number(Parameter):
+    """A real number. It may equal `minimum` and `maximum`, but not `above` or `below`."""
+
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    above: float | None = None
+    below: float | None = None
+
+    takes = "number"
+    annotation = "float"
+
+    @property
+    def limits(self) -> str:
+        """The limits in words, such as "above 0, at most 1"."""
+        bounds = {
+            "at least": self.minimum,
+            "above": self.above,
+            "at most": self.maximum,
+            "below": self.below,
+        }
+        stated = (f"{k} {v:g}" for k, v in bounds.items() if v is not None and math.isfinite(v))
+        return ", ".join(stated)
+
+    def _valid(self, given: Any) -> Any:
+        try:
+            number = float(given)
+        except (TypeError, ValueError):
+            number = math.nan
+        if not self._allows(number):
+            shown = repr(given) if isinstance(given, str) else f"{number:g}"
+            wanted = ", ".join(filter(None, (self.takes, self.limits)))
+            raise BlindpixError(
+                f"{self.name} cannot be {shown}. {self.label} takes a {wanted}. {self.help}"
+            )
+        return number
+
+    def _allows(self, number: float) -> bool:
+        return (
+            self.minimum <= number <= self.maximum
+            and (self.above is None or number > self.above)
+            and (self.below is None or number < self.below)
+        )
+
+
+@dataclass(frozen=True)
+class Integer(Number):
+    """A whole number."""
+
+    odd: bool = False
+
+    takes = "whole number"
+    annotation = "int"
+
+    @property
+    def limits(self) -> str:
+        return ", ".join(filter(None, ("odd" * self.odd, super().limits)))
+
+    def _valid(self, given: Any) -> Any:
+        number = super()._valid(given)
+        return given if isinstance(given, int) else int(number)
+
+    def _allows(self, number: float) -> bool:
+        return super()._allows(number) and (number % 2 == 1 if self.odd else number % 1 == 0)
+
+
+@dataclass(frozen=True)
+class Switch(Parameter):
+    """Yes or no."""
+
+    default: bool = False
+
+    takes = "true or false"
+    annotation = "bool"
+
+    def _valid(self, given: Any) -> Any:
+        return bool(given)
+
+
+@dataclass(frozen=True)
+class OpenResults(Switch):
+    """Whether the QGIS desktop opens some `results`, which have no box of their own."""
+
+    results: Sequence[str] = ()
+
+
+class _Path(Parameter):
+    annotation = "str | os.PathLike"
+
+    def _valid(self, given: Any) -> Any:
+        if not isinstance(given, (str, os.PathLike)):
+            raise BlindpixError(
+                f"{self.name} cannot be a {type(given).__name__}. Give the name of a file."
+            )
+        return given
+
+
+class Raster(_Path):
+    """A raster layer or file to read."""
+
+    takes = "raster"
+    role = "inputs"
+
+
+class Rasters(Raster):
+    """A list of rasters."""
+
+    takes = "rasters"
+    annotation = "Sequence[str | os.PathLike]"
+
+    def _valid(self, given: Any) -> Any:
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        return [Raster._valid(self, item) for item in (given if several else [given])]
+
+
+class Files(Rasters):
+    """A list of files that are not rasters."""
+
+    takes = "files"
+    role = "tables"
+
+
+@dataclass(frozen=True)
+class File(_Path):
+    """A file to read that is not a raster."""
+
+    filter: str = "Tables (*.csv *.txt *.tsv);;All files (*)"
+
+    takes = "file"
+    role = "tables"
+
+
+class Folder(_Path):
+    """A folder to read."""
+
+    takes = "folder"
+    role = "folders"
+
+
+@dataclass(frozen=True)
+class Output(_Path):
+    """Something to write. The dialog makes an optional one unless `created` is false."""
+
+    created: bool = True
+
+
+class RasterOutput(Output):
+    """A raster to write."""
+
+    takes = "raster to write"
+    role = "outputs"
+
+
+class LineOutput(Output):
+    """A vector layer of lines to write."""
+
+    takes = "lines to write"
+    role = "documents"
+
+
+@dataclass(frozen=True)
+class FileOutput(Output):
+    """A table or a report to write."""
+
+    filter: str = "CSV files (*.csv)"
+
+    takes = "file to write"
+    role = "documents"
+
+
+class FolderOutput(Output):
+    """A folder to write into."""
+
+    takes = "folder to write"
+    role = "folders"
+
+
+@dataclass(frozen=True)
+class Result:
+    """Something that a tool returns without being asked: a number, a raster, a file or a switch."""
+
+    name: str
+    label: str
+    kind: str = "number"

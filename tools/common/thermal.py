@@ -1,0 +1,41 @@
+"""Parameters of the tools that read radiance."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...algorithms.thermal.units import RADIANCE_UNITS
+from . import shared
+from .parameters import Choice, Raster, Switch
+
+RADIANCE = Raster("INPUT", "Radiance", "Calibrated at-sensor radiance, with wavelengths.")
+RADIANCE_UNIT = Choice(
+    "RADIANCE_UNIT",
+    "Radiance unit",
+    "The unit of the input, after any scale and offset in its header. Blindpix writes "
+    "W/m2/sr/um. A microflick is 1 uW/cm2/sr/um.",
+    choices=RADIANCE_UNITS,
+)
+FLAGS = replace(
+    shared.FLAGS,
+    label="Flags",
+    help="The flags written with the radiance. A flagged sample gets no weight.",
+    advanced=False,
+)
+READING = (
+    Switch(
+        "CHECK_UNIT",
+        "Refuse implausible temperatures",
+        "Stops if nearly the whole scene looks colder than 220 K or hotter than 450 K, which "
+        "usually means a wrong unit.",
+        default=True,
+        advanced=True,
+    ),
+    shared.WAVELENGTHS,
+    replace(shared.SATURATION, label="Saturation level (as stored)"),
+    replace(
+        shared.EXCLUDE_ROWS,
+        label="Bands to leave out",
+        help="Band numbers from 1, or ranges, such as 1,246-250.",
+    ),
+)

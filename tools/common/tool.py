@@ -1,0 +1,90 @@
+"""A tool's declaration, from which its validation, its record and its Python function follow."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ...engine.feedback import Feedback
+from ...engine.job import Job
+from ...engine.options import Options, Results
+from . import shared
+from .function import public_function
+from .parameters import Parameter, Result
+
+
+class Group(NamedTuple):
+    """A branch of the toolbox. Its tools share the icon that is named after its id."""
+
+    id: str
+    title: str
+
+
+CLEAN = Group("clean", "Clean")
+REFERENCES = Group("references", "Detect from references")
+SCENE = Group("scene", "Detect from the scene")
+REPAIR = Group("repair", "Repair")
+RETRIEVE = Group("retrieve", "Calibrate and retrieve")
+MASKS = Group("masks", "Masks")
+TEST_DATA = Group("testdata", "Test data")
+GROUPS = (CLEAN, REFERENCES, SCENE, REPAIR, RETRIEVE, MASKS, TEST_DATA)
+
+
+@dataclass(frozen=True)
+class Tool:
+    """All that QGIS, Python and the manual know of a tool.
+
+    `work` does the job, and gives the Python function its name. `help` is plain text, in
+    paragraphs. `layouts` are those in which it can read a recording, the default first; a tool
+    that reads only masks has none.
+    """
+
+    work: Callable[[Job], None]
+    id: str
+    title: str
+    group: Group
+    help: str
+    tags: Sequence[str]
+    parameters: Sequence[Parameter]
+    results: Sequence[Result] = ()
+    layouts: Sequence[str] = shared.LAYOUT.choices
+
+    def paragraphs(self) -> list[str]:
+        """Return the help, each paragraph on one line."""
+        return [" ".join(part.split()) for part in self.help.strip().split("\n\n")]
+
+    @cached_property
+    def arguments(self) -> list[Parameter]:
+        """The parameters, and those that only Python offers. Every reader takes the same ones."""
+        reading: tuple[Parameter, ...] = ()
+        if self.layouts:
+            layout = replace(shared.LAYOUT, choices=self.layouts)
+            reading = layout, shared.WAVELENGTHS, *shared.READING, shared.MONITOR_ROWS
+        names = {parameter.name for parameter in self.parameters}
+        return [*self.parameters, *(p for p in (*reading, *shared.RUNNING) if p.name not in names)]
+
+    @cached_property
+    def function(self) -> Callable[..., Results]:
+        """The function of `api`."""
+        return public_function(self)
+
+    def run(self, given: Mapping[str, Any], feedback: Feedback | None = None) -> Results:
+        """Check the values, which go by the parameters' names, and do the job."""
+        roles: dict[str, Any] = defaultdict(dict)
+        for parameter in self.arguments:
+            name, value = parameter.name, parameter.checked(given.get(parameter.name))
+            if name.lower() in Options.__annotations__:
+                roles[name.lower()] = value
+            else:
+                roles[parameter.role][name] = value
+        with Job(self.id, feedback=feedback, **roles) as job:
+            self.work(job)
+        return job.results
+
+
+def tool(**declaration: Any) -> Callable[[Callable[[Job], None]], Tool]:
+    """Declare the tool whose job is the decorated function. The arguments are `Tool`'s fields."""
+    return lambda work: Tool(work, **declaration)

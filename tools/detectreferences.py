@@ -1,0 +1,54 @@
+"""Faulty elements, from uniform references."""
+
+from __future__ import annotations
+
+from ..engine.job import Job
+from ..workflows.detect_references import adaptive_mask
+from ..workflows.pipeline.liu2022 import union_mask
+from ..workflows.pipeline.references import References
+from .common import citations, shared
+from .common.parameters import Number
+from .common.tool import REFERENCES, tool
+
+
+@tool(
+    id="detectreferences",
+    title="Find faulty elements in references",
+    group=REFERENCES,
+    help=f"""
+        Finds dead, hot, weak, inverted, noisy, drifting and blinking elements in uniform views:
+        black bodies, or a dark and a white reference. Choose it whenever you have such views.
+
+        adaptive compares each element's response, level and noise with its surroundings. It works
+        with one reference or a few frames, and the log says which tests it had to skip.
+
+        liu2022 is the union of that paper's three masks, and needs both references. It flags some
+        good elements too. Source: {citations.LIU_2022}.""",
+    tags=("black body", "dark", "white", "bad pixel map", "dead", "hot", "noisy"),
+    parameters=(
+        shared.COLD,
+        shared.optional(shared.WARM),
+        shared.DARK,
+        shared.LAYOUT,
+        shared.liu_method("adaptive, or the paper's method."),
+        Number(
+            "THRESHOLD",
+            "Threshold (robust sigma, adaptive)",
+            "How far from its surroundings an element must lie, in robust standard deviations.",
+            default=6.0,
+            advanced=True,
+            above=0,
+        ),
+        shared.MONITOR_ROWS,
+        shared.IMAGING_ROWS,
+        *shared.READING,
+        shared.MASK_AS_OUTPUT,
+    ),
+    results=shared.MASK_COUNTS,
+)
+def detect_references(job: Job) -> None:
+    references = References(job, job.source("COLD"))
+    if job["METHOD"] == "liu2022":
+        job.save_mask(union_mask(job, references, job["IMAGING_ROWS"]))
+    else:
+        job.save_mask(adaptive_mask(job, references, job["THRESHOLD"]))

@@ -1,0 +1,70 @@
+"""Faulty elements, from the scene alone."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algorithms.codes import Defect, classify
+from ..algorithms.published import window
+from ..engine.job import Job
+from ..workflows.detect_scene import scene_mask
+from ..workflows.pipeline.resampled import warn_if_resampled
+from .common import shared
+from .common.parameters import Integer, Number
+from .common.tool import SCENE, tool
+
+
+@tool(
+    id="detectscene",
+    title="Find faulty elements in a scene",
+    group=SCENE,
+    help="""
+        Finds fixed faults without references, in raw counts or in a calibrated product such as
+        HyTES, Hyperion or PRISMA. The image must be as the detector saw it: after resampling to a
+        map its columns are no longer detector elements.
+
+        adaptive compares each element of a cube with what its pixel's other bands predict, and
+        marks the blinkers that it sees too. With fewer than 8 bands it compares neighbouring
+        columns, and in staring frames neighbouring pixels.
+
+        window is the classic test of each element's mean against the median of a sliding window.
+        It also flags narrow features of the scene.""",
+    tags=("scene-based", "no reference", "dead", "hot", "bad pixel map", "HyTES", "PRISMA"),
+    parameters=(
+        shared.INPUT,
+        shared.LAYOUT,
+        shared.method("adaptive, or the sliding-window test.", "adaptive", "window"),
+        Number(
+            "THRESHOLD",
+            "Threshold (sigma, window)",
+            "How far from the window's median an element must lie.",
+            default=window.THRESHOLD,
+            advanced=True,
+            above=0,
+        ),
+        Integer(
+            "WINDOW",
+            "Window (elements, window)",
+            "The window's width, an odd number.",
+            default=window.WINDOW,
+            advanced=True,
+            minimum=3,
+            maximum=51,
+            odd=True,
+        ),
+        *shared.READING,
+        shared.MASK_AS_OUTPUT,
+    ),
+    results=shared.MASK_COUNTS,
+)
+def detect_scene(job: Job) -> None:
+    source = job.source("INPUT")
+    warn_if_resampled(job, source)
+    if job["METHOD"] == "adaptive":
+        job.save_mask(scene_mask(job, source))
+        return
+    mean = np.where(source.ignored, np.nan, job.moments(source, 0.8).mean)
+    outliers = window.window_outliers(
+        mean, staring=source.staring, threshold=job["THRESHOLD"], window=job["WINDOW"]
+    )
+    job.save_mask(classify((outliers, Defect.OUTLIER)))

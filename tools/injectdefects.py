@@ -1,0 +1,86 @@
+"""Known faults, added to a user's own recording."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..algorithms.block import Block, to_type
+from ..algorithms.codes import Array, Flag, has
+from ..algorithms.simulate.faults import Faults, FaultyRecording
+from ..algorithms.stats import robust
+from ..engine.job import Job
+from ..engine.sampling import frames_within, sample
+from .common import shared
+from .common.parameters import Number
+from .common.tool import TEST_DATA, tool
+
+
+@tool(
+    id="injectdefects",
+    title="Add known faults to a recording",
+    group=TEST_DATA,
+    help="""
+        Damages a copy of a recording with dead, hot, weak, inverted, noisy and blinking elements,
+        and writes the truth. Choose it to measure the tools on your own kind of scene.
+
+        Blinks are 4 to 40 times the recording's estimated noise. The flags are those that a
+        perfect repair would write: 1 for a broken element and 2 for a blink.""",
+    tags=("synthetic", "damage", "validation", "truth"),
+    parameters=(
+        shared.INPUT,
+        shared.LAYOUT,
+        shared.SEED,
+        *(
+            Number(name, label, help, default=default, advanced=True, minimum=0, maximum=50)
+            for name, label, help, default in (
+                ("BAD_PERCENT", "Broken elements (%)", "Most of them touch another.", 1.2),
+                ("BLINKING_PERCENT", "Blinking elements (%)", "They are placed at random.", 1.0),
+            )
+        ),
+        shared.FLAGS,
+        *shared.READING,
+        replace(shared.REPAIRED, label="Damaged"),
+        replace(shared.OUTPUT_MASK, label="True mask", optional=False),
+        replace(shared.OUTPUT_FLAGS, label="True flags", help="Which samples were damaged."),
+    ),
+    results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT),
+)
+def inject_defects(job: Job) -> None:
+    source = job.source("INPUT")
+    rng = np.random.default_rng(job["SEED"])
+    faults = Faults(
+        source.plane, rng, fixed=job["BAD_PERCENT"] / 100, blinking=job["BLINKING_PERCENT"] / 100
+    )
+    frames = sample(job, source, frames_within(source, 1 << 22, 16), 0.2, run=4).frames
+    level = np.nan_to_num(robust.median(frames, 0))
+    highest = np.nan_to_num(np.fmax.reduce(frames, (0, 2)))[:, None]
+    noise = _noise(frames, source.info.dtype.kind in "iu") + np.zeros(source.plane)
+    bright = highest + 0.5 * np.abs(highest) + 50 * noise
+    recording = FaultyRecording(
+        faults, rng, noise=noise, dark=0 * level, level=level, bright=bright
+    )
+
+    def damaged() -> Iterator[Block]:
+        for block in job.blocks(source, 1.0):
+            values = block.floats().astype(np.float64)
+            truth = recording.damage(values)
+            hit = (truth != 0) & ~has(block.flags, Flag.UNUSABLE) & ~source.ignored
+            block.values[hit] = to_type(values[hit], block.values.dtype, block.nodata)
+            block.flags[hit] |= truth[hit]
+            yield block
+
+    job.save(source, damaged())
+    job.save_mask(np.where(source.ignored, 0, faults.mask), "OUTPUT_MASK")
+
+
+def _noise(frames: Array, whole: bool) -> Array:
+    """Estimate each row's noise from differences along every axis, in which a scene cancels."""
+    for axis in range(3):
+        if frames.shape[axis] > 2:
+            edge = frames.take([-2], axis)
+            frames = np.diff(frames, axis=axis, append=edge) / np.sqrt(2)
+    noise = robust.sigma(frames.transpose(1, 0, 2).reshape(frames.shape[1], -1), keepdims=True)
+    return np.fmax(noise, 0.5 if whole else 0)

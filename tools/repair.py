@@ -1,0 +1,79 @@
+"""Repair of the elements that a mask names."""
+
+from __future__ import annotations
+
+from ..engine.job import Job
+from ..workflows.pipeline.references import References
+from ..workflows.pipeline.repair import repaired
+from .common import citations, shared
+from .common.parameters import Switch
+from .common.tool import REPAIR, tool
+
+
+@tool(
+    id="repair",
+    title="Repair masked elements",
+    group=REPAIR,
+    help=f"""
+        Gives the elements in a mask new values in every frame. All other samples stay bit for bit
+        as they are. Choose it when you already have a mask. For raw counts add both references,
+        so that the elements' gains and offsets are evened out for the prediction.
+
+        adaptive learns from the scene how a pixel's bands predict each other, and uses
+        neighbouring pixels where that does better. The log gives the expected error. An element
+        that is only miscalibrated keeps its data: its gain and offset are measured in the scene
+        and undone. If that does not bring it into line it is replaced.
+
+        rescale does the same from neighbouring pixels alone, band by band. Choose it for stripes
+        in bands that have little in common.
+
+        quadratic fits a parabola down each column of an interferometer's frames. Where fringes are
+        too narrow for that, it adds what the same fit misses in the neighbouring columns. Source:
+        {citations.LIU_TEMPLATES}.
+
+        neighbours is the mean of the good elements in a 3x3 window that grows until it holds one.
+        Source: {citations.LIU_2022}.
+
+        spatial interpolates within the image, and spectral along the spectrum. nodata invents
+        nothing: it marks the samples as no-data.""",
+    tags=("interpolate", "fill", "bad pixel", "replace", "destripe"),
+    parameters=(
+        shared.INPUT,
+        shared.MASK,
+        shared.optional(shared.COLD),
+        shared.optional(shared.WARM),
+        shared.LAYOUT,
+        shared.method(
+            "How new values are found.",
+            "adaptive",
+            "neighbours",
+            "spatial",
+            "spectral",
+            "quadratic",
+            "rescale",
+            "nodata",
+        ),
+        Switch(
+            "REPLACE_BLINKING",
+            "Replace blinking elements too",
+            "Discards all their samples, the good ones too. Otherwise they are left for "
+            "blindpix:repairblinks.",
+            advanced=True,
+        ),
+        shared.FLAGS,
+        shared.MONITOR_ROWS,
+        *shared.READING,
+        shared.REPAIRED,
+        shared.OUTPUT_FLAGS,
+    ),
+    results=(shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
+)
+def repair(job: Job) -> None:
+    method = job["METHOD"]
+    source = job.source("INPUT")
+    codes = job.mask(source)
+    # Liu et al. repair the references alike, and the gains cancel in the calibration.
+    correction = None if method == "neighbours" else References(job, source).correction(codes)
+    job.save(
+        repaired(job, source, codes, correction, method, replace_blinking=job["REPLACE_BLINKING"])
+    )

@@ -1,0 +1,55 @@
+"""Repair of the faults that come and go in a push-broom scene."""
+
+from __future__ import annotations
+
+from ..algorithms.errors import BlindpixError
+from ..engine.job import Job
+from ..workflows.pipeline.references import References
+from ..workflows.repair_blinks import without_blinks
+from .common import citations, shared
+from .common.tool import REPAIR, tool
+
+
+@tool(
+    id="repairblinks",
+    title="Repair blinks in a scene",
+    group=REPAIR,
+    help=f"""
+        Finds the samples in which an element blinks, spikes or drops out, and repairs just those.
+        Choose it for push-broom data after blindpix:repair. For raw counts add both references.
+
+        adaptive finds blinkers in the scene itself, decodes their state line by line and
+        subtracts their step, which keeps the measurement. It replaces only what has no clean
+        second level.
+
+        liu2022 interpolates over every sample that stands out from its filtered spectrum. It
+        takes sharp atmospheric lines for spikes, and alters about 0.7 % of the samples of pure
+        noise. Source: {citations.LIU_2022}.""",
+    tags=("blinking", "flicker", "random telegraph", "RTS", "spike", "dropout"),
+    parameters=(
+        shared.INPUT,
+        shared.optional(shared.MASK),
+        shared.optional(shared.COLD),
+        shared.optional(shared.WARM),
+        shared.LAYOUT,
+        shared.liu_method("adaptive, or the paper's second stage."),
+        shared.FLAGS,
+        shared.MONITOR_ROWS,
+        *shared.READING,
+        shared.REPAIRED,
+        shared.OUTPUT_MASK,
+        shared.OUTPUT_FLAGS,
+    ),
+    results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT),
+)
+def repair_blinks(job: Job) -> None:
+    source = job.source("INPUT")
+    if source.staring:
+        raise BlindpixError(
+            f"{source.name} is read as staring frames, which have no spectrum to show blinks. "
+            "Choose blindpix:suppressflicker, or correct LAYOUT."
+        )
+    codes = job.mask(source)
+    steady, codes = without_blinks(job, source, codes, References(job, source), job["METHOD"])
+    job.save(steady)
+    job.save_mask(codes, "OUTPUT_MASK")

@@ -1,0 +1,197 @@
+"""A campaign's flight lines, each with its references, temperatures and output names."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any, cast
+
+from ...algorithms.errors import BlindpixError, Cancelled
+from ...engine.feedback import Feedback
+from ...engine.options import Options, Results
+from ...formats.tables.manifest import Entry, read_manifest
+from ...formats.tables.text import excerpt
+from ..pipeline.captures import by_level, read_capture
+from .line import (
+    FAILED,
+    NOT_RUN,
+    RASTER_ARGUMENTS,
+    UNLISTED,
+    Outcome,
+    Task,
+    basis_of,
+    explain,
+    finished,
+)
+from .pairing import choose_references, pairs_of
+from .survey import data_file, stem, survey
+
+
+@dataclass
+class Line:
+    """A row of the summary. `pairing` says where its references came from."""
+
+    path: Path
+    arguments: dict[str, Any] = field(default_factory=dict)
+    pairing: str = ""
+    outcome: Outcome = field(default_factory=lambda: Outcome(NOT_RUN))
+    task: Task | None = None
+
+
+def absolute(name: str | os.PathLike[str]) -> Path:
+    """Return a path that workers can use. A link to a file keeps its name, and so its header."""
+    path = Path(name)
+    return path.parent.resolve() / path.name if ".." in path.parts else path.absolute()
+
+
+def relative(path: Path, root: Path) -> Path:
+    """Return a path from `root` if it lies below it, and otherwise whole."""
+    for full, top in ((path, root), (path.parent.resolve() / path.name, root.resolve())):
+        if full.is_relative_to(top):
+            return full.relative_to(top)
+    return path
+
+
+class Plan:
+    """The lines under `root`, or those of a manifest. `settings` are arguments of `clean`."""
+
+    def __init__(
+        self, root: Path, output: Path, settings: Mapping[str, Any], log: Feedback
+    ) -> None:
+        self._root, self._output, self._settings, self._log = root, output, settings, log
+        given = [settings[key] for key in RASTER_ARGUMENTS if key in settings]
+        self.found = survey(root, output, given, settings["layout"], log)
+        self._pairs = pairs_of(self.found.references)
+        self._ordered: dict[tuple[Path, ...], list[Path]] = {}
+        self.lines = [Line(path, dict(settings)) for path in self.found.lines]
+        self.lines += [Line(p, outcome=Outcome(FAILED, m)) for p, m in self.found.faults.items()]
+        self.lines.sort(key=lambda line: line.path)
+
+    def follow(self, manifest: Path) -> None:
+        """Take the lines from a manifest. The others that were found are only reported."""
+        entries, unknown = read_manifest(manifest)
+        if unknown:
+            self._log.warn(f"Columns of {manifest} that are not used: {', '.join(unknown)}.")
+        listed = [self._listed(entry, manifest.parent) for entry in entries]
+        counts = Counter(os.path.realpath(line.path) for line in listed)
+        for line in listed:
+            if counts[os.path.realpath(line.path)] > 1 and line.outcome.status != FAILED:
+                twice = f"{manifest} lists {line.path} more than once. Keep one of the rows."
+                line.outcome = Outcome(FAILED, twice)
+        used = (line.arguments.get(key) for line in listed for key in RASTER_ARGUMENTS)
+        named = {*counts, *map(os.path.realpath, filter(None, used))}
+        left = [line.path for line in self.lines if os.path.realpath(line.path) not in named]
+        for path in left:
+            self._log.warn(f"{path} is not in the manifest, and is not cleaned.")
+        self.lines = listed + [Line(path, outcome=Outcome(UNLISTED)) for path in left]
+
+    def prepare(
+        self, clean: Callable[..., Results], endings: Mapping[str, str], find_references: bool
+    ) -> None:
+        """Give each line its task, or the outcome that makes one needless."""
+        lines = [line for line in self.lines if line.outcome.status != UNLISTED]
+        used = (line.arguments.get(key) for line in lines for key in RASTER_ARGUMENTS)
+        inputs = {*(line.path for line in self.lines), *filter(None, used)}
+        protected = set(map(os.path.realpath, inputs))
+        for line, base in zip(lines, self._bases([line.path for line in lines])):
+            if self._log.cancelled():
+                raise Cancelled("Cancelled. No flight line was begun.")
+            if line.outcome.status == FAILED:
+                continue
+            outputs = {key: Path(f"{base}{ending}") for key, ending in endings.items()}
+            try:
+                for path in outputs.values():
+                    if os.path.realpath(path) in protected:
+                        raise BlindpixError(
+                            f"Cleaning {line.path} would overwrite {path}, which is an input. "
+                            "Choose another OUTPUT folder."
+                        )
+                self._pair(line, find_references)
+                arguments = {k: v for k, v in line.arguments.items() if v is not None}
+                arguments["input"] = line.path
+                line.task = Task(
+                    clean, arguments, outputs, Path(f"{base}.json"), basis_of(arguments)
+                )
+                line.outcome = finished(line.task) or line.outcome
+            except Exception as error:  # whatever a damaged file provokes must not stop the rest
+                line.outcome = Outcome(FAILED, explain(error, line.path))
+
+    def _listed(self, entry: Entry, folder: Path) -> Line:
+        name = entry.files.get("input", "")
+        line = Line(self._root / name.replace("\0", ""), dict(self._settings))
+        if {"cold_temperature", "warm_temperature"} & set(entry.kelvins):  # never one of each
+            line.arguments.update(cold_temperature=None, warm_temperature=None)
+        line.arguments.update(entry.kelvins)
+        faults = [entry.fault] if name else [f"{entry.place} names no input. Add or remove it."]
+        if {"cold", "warm"} & set(entry.files):
+            line.pairing = "manifest"
+            line.arguments.update(cold=None, warm=None)
+        for key in (key for key in RASTER_ARGUMENTS if key in entry.files):
+            text = entry.files[key]
+            try:
+                if key == "input":
+                    line.path = self._locate(text, entry.place, (folder, self._root))
+                elif text.lower() == "none":
+                    line.arguments[key] = None
+                else:
+                    folders = (folder, self._root, line.path.parent)
+                    line.arguments[key] = self._locate(text, entry.place, folders)
+            except BlindpixError as error:
+                faults.append(str(error))
+        if any(faults):
+            line.outcome = Outcome(FAILED, next(filter(None, faults)))
+        return line
+
+    def _locate(self, text: str, place: str, folders: Sequence[Path]) -> Path:
+        """Find a manifest's file from one of `folders`, or else by the end of its path."""
+        wanted = PurePosixPath(text.replace("\\", "/"))
+        for folder in folders:
+            if os.path.isfile(path := folder / wanted):  # noqa: PTH113 - raises on no odd name
+                return data_file(absolute(path))
+        end = "/" + str(wanted).lower().removesuffix(".hdr")
+        matches = [
+            file
+            for file in self.found.files
+            if any(f.as_posix().lower().endswith(end) for f in (file, file.with_name(stem(file))))
+        ]
+        matches = [file for file in matches if file.parent in folders[2:]] or matches
+        if len(matches) == 1:
+            return matches[0]
+        fault = f"may be {matches[0]} or {matches[1]}" if matches else "does not exist"
+        raise BlindpixError(
+            f"{place} names {excerpt(text)}, which {fault}. Give its path from the manifest's "
+            "folder, or from INPUT."
+        )
+
+    def _pair(self, line: Line, find: bool) -> None:
+        if line.pairing:
+            return
+        if {"cold", "warm"} & set(line.arguments) or not find:
+            line.pairing = "parameters" if {"cold", "warm"} & set(line.arguments) else "none"
+            return
+        capture = read_capture(line.path, self._settings["layout"])._replace(path=line.path)
+        paths, line.pairing = choose_references(capture, self._pairs)
+        key = tuple(paths)
+        if key not in self._ordered:
+            self._ordered[key] = by_level(paths, cast(Options, self._settings))
+        line.arguments.update(zip(("cold", "warm"), self._ordered[key]))
+        if len(paths) < 2:
+            self._log.warn(
+                f"{'Only one' if paths else 'No'} reference suits {line.path}. If it has a pair, "
+                "list that in a MANIFEST."
+            )
+
+    def _bases(self, paths: Sequence[Path]) -> list[Path]:
+        """Mirror the folders. Names that would meet, even in another case, get a mark."""
+        names = [relative(path, self._root) for path in paths]
+        plain = [Path("elsewhere", stem(n)) if n.anchor else n.parent / stem(n) for n in names]
+        counts = Counter(str(base).casefold() for base in plain)
+        bases = []
+        for name, base in zip(names, plain):
+            mark = "_" + hashlib.sha256(os.fsencode(name.as_posix())).hexdigest()[:8]
+            bases.append(self._output / f"{base}{mark * (counts[str(base).casefold()] > 1)}_clean")
+        return bases

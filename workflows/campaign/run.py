@@ -1,0 +1,189 @@
+"""Every flight line under a folder through `clean`, with a summary."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ...algorithms.errors import BlindpixError, Cancelled
+from ...engine.feedback import Feedback
+from ...engine.job import Job
+from ...engine.options import Results
+from ...formats.raster.gdal_calls import WRITE_REMEDY
+from ...formats.raster.reader import FileName
+from ...formats.staging import Staging
+from ...formats.tables.columns import write_table
+from ..pipeline.calibrate import calibration_kind
+from ..pipeline.captures import read_capture
+from .cluster import on_cluster, require_dask
+from .line import (
+    CLEANED,
+    COUNTS,
+    CURRENT,
+    FAILED,
+    NOT_RUN,
+    RASTER_ARGUMENTS,
+    Outcome,
+    Task,
+    clean_line,
+)
+from .plan import Line, Plan, absolute, relative
+
+_FILES = RASTER_ARGUMENTS[1:]
+_TEMPERATURES = ("cold_temperature", "warm_temperature", "ambient_temperature")
+
+
+def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str, Any]) -> Results:
+    """Clean the lines that are not yet current. `settings` are further arguments of `clean`.
+
+    If a line fails, the others are still cleaned and the summary written before this raises.
+    """
+    log, root, folder = job.feedback, absolute(job["INPUT"]), absolute(job["OUTPUT"])
+    table = absolute(job["SUMMARY"]) if job["SUMMARY"] else folder / "summary.csv"
+    manifest, scheduler = job["MANIFEST"], (job["SCHEDULER"] or "").strip()
+    if not root.is_dir():
+        raise BlindpixError(f"{root} is not a folder. Choose the folder that holds the campaign.")
+    if folder.is_file():
+        raise BlindpixError(f"The output {folder} is a file. Choose a folder.")
+    if scheduler:
+        require_dask()
+    if not manifest:
+        calibration_kind(job, "none")  # refuse now what would fail every line
+    settings = _located(settings)
+    endings = {
+        "output": f".{job['OUTPUT_FORMAT']}",
+        "output_mask": "_mask.tif",
+        "output_flags": "_flags.tif",
+        **({"report": "_report.html"} if job["REPORTS"] else {}),
+    }
+    plan = Plan(root, folder, settings, log)
+    if manifest:
+        plan.follow(absolute(manifest))
+    elif "cold_temperature" in settings:
+        log.warn(
+            "Without a MANIFEST, one pair of temperatures serves all lines: "
+            f"{settings['cold_temperature']:g} K and {settings['warm_temperature']:g} K."
+        )
+    if not plan.lines:
+        raise BlindpixError(
+            f"No flight line lies under {root}. Choose a folder of ENVI, GeoTIFF or HDF5 "
+            "recordings, or list them in a MANIFEST."
+        )
+    plan.prepare(clean, endings, job["FIND_REFERENCES"])
+    staging = Staging()
+    try:
+        tables = (manifest, settings.get("wavelengths"))
+        staging.protect([*plan.found.files, *map(Path, filter(None, tables))])
+        staging.claim(table)
+        try:
+            _run(plan.lines, scheduler, job["SCHEDULER_TIMEOUT"], folder, log)
+        finally:
+            rows = [_row(line, root, folder) for line in plan.lines]
+            write_table(staging.partial(table), list(rows[0]), ([*row.values()] for row in rows))
+            staging.commit()
+    except OSError as error:
+        raise BlindpixError(
+            f"Cannot write {error.filename or table}: {error.strerror}. {WRITE_REMEDY}"
+        ) from error
+    finally:
+        staging.discard()
+    return {"OUTPUT": str(folder), "SUMMARY": str(table), **_verdict(plan.lines, table, log)}
+
+
+def _located(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that have a value, with paths that workers can use."""
+    settings = {key: value for key, value in given.items() if value is not None}
+    for key in (key for key in _FILES if key in settings):
+        path = read_capture(settings[key], settings["layout"]).path
+        if Path(settings[key]).exists():  # a subdataset's name is no path
+            settings[key] = absolute(path)
+    if "wavelengths" in settings:
+        settings["wavelengths"] = absolute(settings["wavelengths"])
+    return settings
+
+
+def _run(
+    lines: Sequence[Line], scheduler: str, timeout: float, folder: Path, log: Feedback
+) -> None:
+    for line in lines:
+        if line.outcome.status == FAILED:
+            log.warn(f"Failed: {line.outcome.message}")
+    due = [line for line in lines if line.task and line.outcome.status == NOT_RUN]
+    tasks = [line.task for line in due if line.task]
+    log.info(f"Flight lines: {len(lines):,}. To clean: {len(due):,}.")
+    if scheduler and tasks:
+        outcomes = on_cluster(tasks, scheduler, timeout, folder, log)
+    else:
+        outcomes = _here(tasks, log)
+    for done, (index, outcome) in enumerate(outcomes, 1):
+        line = due[index]
+        line.outcome = outcome
+        for warning in outcome.warnings:
+            log.warn(f"{line.path}: {warning}")
+        if outcome.status == FAILED:
+            log.warn(f"Failed: {outcome.message}")
+        elif outcome.status == CLEANED:
+            log.info(f"Cleaned {line.path} ({done:,} of {len(due):,}).")
+            log.progress(100 * (done / len(due)))
+
+
+def _here(tasks: Sequence[Task], log: Feedback) -> Iterator[tuple[int, Outcome]]:
+    """One line at a time: each has its own threads, and memory stays that of one."""
+    for index, task in enumerate(tasks):
+        if log.cancelled():
+            return
+        log.info(f"Cleaning {task.arguments['input']}")
+        yield index, clean_line(task, _Share(log, index, len(tasks)))
+
+
+class _Share(Feedback):
+    """One line's part of the progress bar."""
+
+    def __init__(self, log: Feedback, index: int, count: int) -> None:
+        self._log, self._index, self._count = log, index, count
+
+    def progress(self, percent: float) -> None:
+        self._log.progress(100 * ((self._index + percent / 100) / self._count))
+
+    def info(self, text: str) -> None:
+        self._log.info(text)
+
+    def cancelled(self) -> bool:
+        return self._log.cancelled()
+
+
+def _row(line: Line, root: Path, folder: Path) -> dict[str, object]:
+    def shown(name: FileName | None, top: Path) -> str:
+        return relative(Path(name), top).as_posix() if name else ""
+
+    outcome = line.outcome
+    outputs = line.task.outputs if line.task and outcome.status in (CLEANED, CURRENT) else {}
+    return {
+        "input": shown(line.path, root),
+        "status": outcome.status,
+        "output": shown(outputs.get("output"), folder),
+        "report": shown(outputs.get("report"), folder),
+        **{key: shown(line.arguments.get(key), root) for key in _FILES},
+        "pairing": line.pairing,
+        **{key: line.arguments.get(key) for key in _TEMPERATURES},
+        **{key.lower(): outcome.counts.get(key) for key in COUNTS},
+        "seconds": outcome.seconds,
+        "error": outcome.message,
+        "warnings": " ".join(outcome.warnings),
+    }
+
+
+def _verdict(lines: Sequence[Line], table: Path, log: Feedback) -> Results:
+    counts = Counter(line.outcome.status for line in lines)
+    tally = ", ".join(f"{count:,} {status}" for status, count in sorted(counts.items()))
+    told = f"Flight lines: {tally}. The summary is {table}."
+    if counts[NOT_RUN]:
+        raise Cancelled(f"Cancelled. {told} Run again to go on from here.")
+    if counts[FAILED]:
+        first = next(line.outcome.message for line in lines if line.outcome.status == FAILED)
+        raise BlindpixError(f"{told} Mend the failures and run again. The first: {first}")
+    log.info(told)
+    log.progress(100)
+    return {"CLEANED_COUNT": counts[CLEANED], "CURRENT_COUNT": counts[CURRENT]}

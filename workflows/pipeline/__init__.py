@@ -1,0 +1,1 @@
+"""The steps that tools share, from sources to sources and masks."""

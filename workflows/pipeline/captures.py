@@ -1,0 +1,166 @@
+"""Finding the references that a recorder saved beside a scene."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.errors import BlindpixError
+from ...algorithms.stats import robust
+from ...engine.feedback import Feedback
+from ...engine.opening import open_source
+from ...engine.options import Options
+from ...engine.runner import Runner
+from ...engine.sampling import sample
+from ...formats.products.sensors import acquisition_time, same_integration
+from ...formats.raster.info import RasterInfo
+from ...formats.raster.reader import FileName, open_recording
+
+# How the names of a pair begin, in lower case. Which of a pair is the brighter is measured.
+PREFIXES = (("t1_", "t2_"), ("darkref_", "whiteref_"), ("darkreference", "whitereference"))
+
+_RASTER_ENDINGS = (".hdr", ".tif", ".tiff", ".h5", ".nc")
+_LEVEL_FRAMES = 7
+
+
+class Capture(NamedTuple):
+    """A recording as its header describes it."""
+
+    path: Path
+    info: RasterInfo
+    plane: tuple[int, int]
+
+    @property
+    def time(self) -> datetime | None:
+        """When it began, if the header says."""
+        return acquisition_time(self.info)
+
+
+def chosen_references(
+    input: FileName, cold: FileName | None, warm: FileName | None, options: Options
+) -> tuple[FileName | None, FileName | None]:
+    """Return COLD and WARM: with the missing ones from beside `input`."""
+    if cold and warm:
+        return cold, warm
+    log = options.get("feedback") or Feedback()
+    scene = read_capture(input, options.get("layout", "pushbroom"))
+    nearby = references_in(scene.path.parent, options.get("layout", "pushbroom"), log)
+    found = by_level([capture.path for capture in choose_pair(scene, nearby)], options)
+    if cold or warm:
+        given = read_capture(cold or warm or "", options.get("layout", "pushbroom")).path
+        found = [path for path in found if not (given.exists() and path.samefile(given))]
+        if found:
+            cold, warm = cold or found[0], warm or found[-1]
+    elif found:
+        cold, warm = found[0], found[1] if found[1:] else None
+    if not found:
+        log.warn(
+            f"No T1_ and T2_, or DARKREF_ and WHITEREF_, files of its size lie beside "
+            f"{scene.path}. Choose COLD and WARM yourself if they are elsewhere."
+        )
+    elif not warm:
+        log.warn(f"Only one reference, {found[0].name}, lies beside {scene.path}. It is COLD.")
+    else:
+        log.info(f"References: COLD is {cold}, and WARM is {warm}.")
+    return cold, warm
+
+
+def read_capture(name: FileName, layout: str) -> Capture:
+    """Read a recording's header. The path is that of its data."""
+    with closing(open_recording(name, layout)) as recording:
+        path = recording.files[0] if recording.files else Path(name)
+        return Capture(path, recording.info, recording.shape[1:])
+
+
+def reference_prefix(path: Path) -> str | None:
+    """Return the one of `PREFIXES` that marks a file as a reference, or None for a scene."""
+    return next((p for pair in PREFIXES for p in pair if path.name.lower().startswith(p)), None)
+
+
+def references_in(folder: Path, layout: str, log: Feedback) -> list[Capture]:
+    """List a folder's references. One that does not open is passed over, with a warning."""
+    names: list[Path] = []
+    with suppress(OSError):
+        names = sorted(path for path in folder.iterdir() if reference_prefix(path))
+    found = {}
+    for path in names:
+        if path.suffix.lower() in _RASTER_ENDINGS:
+            try:
+                capture = read_capture(path, layout)
+                found[capture.path] = capture
+            except BlindpixError as error:
+                log.warn(f"A reference was passed over. {error}")
+    return list(found.values())
+
+
+def choose_pair(scene: Capture, references: Sequence[Capture]) -> list[Capture]:
+    """Return the two references, or fewer, that suit a scene best, in no order of brightness.
+
+    They must be of its size. Those named after it come first, then those of its integration
+    time, then the nearest in time.
+    """
+    fitting = [r for r in references if r.plane == scene.plane and r.path != scene.path]
+    families = [
+        [group for p in pair if (group := [r for r in fitting if reference_prefix(r.path) == p])]
+        for pair in PREFIXES
+    ]
+    best = max(
+        families,
+        key=lambda groups: (len(groups), sum(_named_after(scene, r) for g in groups for r in g)),
+    )
+    return [_best(scene, group) for group in best]
+
+
+def _named_after(scene: Capture, reference: Capture) -> bool:
+    prefix = reference_prefix(reference.path) or ""
+    rest, wanted = Path(reference.path.name[len(prefix) :].lower()), Path(scene.path.name.lower())
+    return rest.stem == wanted.stem
+
+
+def _best(scene: Capture, group: list[Capture]) -> Capture:
+    group = [r for r in group if _named_after(scene, r)] or group
+    group = [r for r in group if same_integration(scene.info, r.info)] or group
+    if len(group) == 1:
+        return group[0]
+    began = scene.time
+    gaps = [abs(time - began) for r in group if (time := r.time) and began]
+    if len(gaps) < len(group):
+        raise BlindpixError(
+            f"Any of {', '.join(r.path.name for r in group[:8])} may be the reference of "
+            f"{scene.path}: neither names nor times tell. Choose COLD and WARM yourself."
+        )
+    return group[gaps.index(min(gaps))]
+
+
+def by_level(paths: Sequence[Path], options: Options) -> list[Path]:
+    """Sort references from the dimmest to the brightest."""
+    return sorted(paths, key=lambda path: mean_level(path, options)) if paths[1:] else list(paths)
+
+
+def mean_level(path: Path, options: Options) -> float:
+    """Return a view's mean level in a few frames, without dark lines, telemetry or no-data."""
+    # A saturated view is still the brighter one. The job that follows repeats any warning.
+    reading: Options = {**options, "saturation": np.inf, "wavelengths": None}
+    with closing(open_recording(path, options.get("layout", "pushbroom"))) as recording:
+        runner = Runner(_Silence(), 1, None)
+        source = open_source(recording, reading, runner)
+        frames = sample(runner, source, _LEVEL_FRAMES, 0).frames
+        runner.stop()
+    levels = robust.median(frames, 0)[~source.ignored]
+    levels = levels[np.isfinite(levels)]
+    if not levels.size:
+        raise BlindpixError(f"The reference {path} holds no valid sample. Choose another.")
+    return float(levels.mean(dtype=np.float64))
+
+
+class _Silence(Feedback):
+    def info(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        pass

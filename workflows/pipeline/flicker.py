@@ -1,0 +1,101 @@
+"""A staring sequence after the adaptive suppression of flicker."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from threading import Lock
+
+import numpy as np
+
+from ...algorithms.block import Block
+from ...algorithms.codes import Array, Defect
+from ...algorithms.flicker.adaptive import Repairs, learn
+from ...algorithms.flicker.readings import Readings
+from ...engine.job import Job
+from ...engine.runner import Runner
+from ...engine.sources import Source, Span
+
+STRETCH = 256  # frames, at most, over which an element's levels are taken as constant
+_KEPT_STRETCHES = 2
+_LEARNING = 0.85  # of a stretch's time
+
+
+def readings(block: Block, ignored: Array) -> Readings:
+    """Return what the flicker methods may go by."""
+    floats = block.with_saturated()
+    if ignored.any():
+        floats = np.where(ignored, np.float32(np.nan), floats)
+    return Readings.of(floats, block.values)
+
+
+class WithoutFlicker(Source):
+    """Each stretch is studied when it is first read, in small blocks, and its repairs are kept.
+
+    `mask` and `wrong`, each element's count of wrong frames, are complete once all has been read.
+    """
+
+    def __init__(self, runner: Runner, source: Source, mask: Array) -> None:
+        self.name, self.layout, self.info = source.name, source.layout, source.info
+        self.excluded, self.ignored = source.excluded, source.ignored
+        self.mask = mask.copy()
+        self.wrong = np.zeros(source.plane, np.int64)
+        self._runner, self._source, self._given = runner, source, mask.copy()
+        frames = source.shape[0]
+        edges = np.linspace(0, frames, -(-frames // STRETCH) + 1).round().astype(int).tolist()
+        self._stretches = list(zip(edges, edges[1:]))
+        self._kept: dict[Span, Repairs] = {}
+        self._counted: set[Span] = set()
+        self._kinds = np.zeros(source.plane, np.uint16)
+        self._blind_stretches = np.zeros(source.plane, np.int32)
+        self._lock = Lock()
+
+    def read(self, start: int, stop: int) -> Block:
+        block = self._source.read(start, stop)
+        for first, last in self._stretches:
+            if first < stop and start < last:
+                part = block[max(first - start, 0) : last - start]
+                self._repairs((first, last)).apply(part, max(start - first, 0))
+        return block
+
+    def _blocks(self, block_frames: int | None) -> list[Span]:
+        return self._source.spans(block_frames)
+
+    def _repairs(self, stretch: Span) -> Repairs:
+        with self._lock:
+            if stretch not in self._kept:
+                if len(self._kept) == _KEPT_STRETCHES:
+                    del self._kept[next(iter(self._kept))]
+                self._kept[stretch] = self._learn(*stretch)
+                if stretch not in self._counted:
+                    self._counted.add(stretch)
+                    self._count(self._kept[stretch])
+            return self._kept[stretch]
+
+    def _learn(self, first: int, last: int) -> Repairs:
+        def report(share: float) -> None:
+            self._runner.reach((first + _LEARNING * share * (last - first)) / self.shape[0])
+
+        frames, whole = partial(self._frames, (first, last)), self.info.dtype.kind in "iu"
+        return learn(frames, last - first, self._given, report, whole=whole)
+
+    def _frames(self, stretch: Span) -> Iterator[Readings]:
+        for span in self.spans(self._runner.block_frames, stretch):
+            self._runner.check_cancel()
+            yield readings(self._source.read(*span), self.ignored)
+
+    def _count(self, repairs: Repairs) -> None:
+        """An element is blind if it is so in every stretch; otherwise it blinks, if slowly."""
+        index = np.unravel_index(repairs.elements, self.plane)
+        self.wrong[index] += np.count_nonzero(repairs.flags, axis=0)
+        self._kinds[index] = np.maximum(self._kinds[index], repairs.kinds)
+        self._blind_stretches[index] += (repairs.kinds & Defect.NEVER_TRUST) != 0
+        always = self._blind_stretches == len(self._counted)
+        kinds = np.where(always | (self._kinds == 0), self._kinds, np.uint16(Defect.BLINKING))
+        self.mask[:] = self._given | kinds
+
+
+def without_flicker(job: Job, source: Source, mask: Array) -> tuple[Source, Array]:
+    """Return the repaired source, and a mask that is complete once that has been read."""
+    steady = WithoutFlicker(job, source, mask)
+    return steady, steady.mask

@@ -1,0 +1,72 @@
+"""The masks of Liu et al. (2022), singly and as their union."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...algorithms.codes import Array, Defect, classify
+from ...algorithms.errors import BlindpixError
+from ...algorithms.published import liu2022
+from ...engine.job import Job
+from ...engine.options import chosen_rows
+from ...engine.sources import Source
+from .references import Reference, References
+
+
+def union_mask(job: Job, references: References, imaging_rows: str | None) -> Array:
+    """Return masks 1 and 2 of both references, and mask 3, with the most telling class of each."""
+    pair = references.pair("METHOD=liu2022")
+    masks = [slope_mask(references, imaging_rows)]
+    for reference in pair:
+        if reference.source.shape[0] > 1:
+            masks.append(noise_mask(reference, liu2022.THRESHOLD))
+        else:
+            job.warn(f"{reference.name} has one frame, so its noise test was skipped.")
+    masks += [spectral_mask(reference, liu2022.THRESHOLD) for reference in pair]
+    return np.select([mask != 0 for mask in masks], masks, 0).astype(np.uint16)
+
+
+def require_spectrum(source: Source) -> None:
+    """Refuse a recording with too few rows for the paper's filters."""
+    rows = int((~source.ignored.all(1)).sum())
+    if rows < liu2022.LEAST_ROWS:
+        raise BlindpixError(
+            f"{source.name} has {rows} usable band(s), and the spectral filter of liu2022 needs "
+            f"{liu2022.LEAST_ROWS}. Choose an adaptive method."
+        )
+
+
+def spectral_mask(reference: Reference, threshold: float) -> Array:
+    """Mask 1: elements that stand out from their column's filtered spectrum."""
+    require_spectrum(reference.source)
+    ignored = reference.source.ignored
+    rows = ~ignored.all(1)
+    mean = np.where(ignored, np.nan, reference.moments.mean)[rows]
+    outliers = np.zeros(ignored.shape, bool)
+    outliers[rows] = liu2022.spectral_outliers(mean, threshold=threshold)
+    # An element that is saturated in every frame has no mean, and stands out all the more.
+    missing = np.isnan(mean) & ~ignored[rows]
+    rare = (missing.mean(0) < 0.25) & (missing.mean(1, keepdims=True) < 0.25)
+    outliers[rows] |= missing & rare
+    return classify((outliers, Defect.OUTLIER))
+
+
+def noise_mask(reference: Reference, threshold: float) -> Array:
+    """Mask 2: elements whose noise stands out from their band's."""
+    if reference.source.shape[0] < 2:
+        raise BlindpixError(f"{reference.name} has one frame. To measure noise, record several.")
+    noise = np.where(reference.source.ignored, np.nan, reference.moments.deviation)
+    return classify((liu2022.noise_outliers(noise, threshold=threshold), Defect.NOISY))
+
+
+def slope_mask(references: References, imaging_rows: str | None) -> Array:
+    """Mask 3: elements whose calibration slope is negative or infinite."""
+    source = references.pair("responseslope")[0].source
+    cold, warm = references.means
+    warm = warm + liu2022.monitor_drift(cold, warm, references.monitor)
+    infinite, negative = liu2022.slope_faults(cold, warm)
+    tested = ~source.ignored
+    if imaging_rows:
+        rows = chosen_rows("IMAGING_ROWS", imaging_rows, source.name, len(cold), source.layout)
+        tested = tested & rows[:, None]
+    return classify((infinite & tested, Defect.DEAD), (negative & tested, Defect.INVERTED))

@@ -1,0 +1,102 @@
+"""Recordings of uniform light at several levels, measured and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.block import Block
+from ...algorithms.codes import Array
+from ...algorithms.errors import BlindpixError
+from ...algorithms.stats import robust
+from ...algorithms.stats.moments import Moments
+from ...engine.job import Job
+from ...engine.sources import FileSource
+
+_PARTLY_SATURATED = 0.03  # share of the elements, beyond those that are stuck there
+_SATURATED = 0.5
+
+
+class Series(NamedTuple):
+    """(level, row, column) mean readings and their scatter in time, dimmest level first.
+
+    Readings at `ceiling` are saturated. They keep that value: it tells hot from dead.
+    """
+
+    sources: list[FileSource]
+    levels: Array
+    noise: Array
+    ceiling: float
+
+
+def measure_series(job: Job, what: str, sources: Sequence[FileSource], fewest: int) -> Series:
+    """Average each recording, sort them, and leave out the saturated ones with a warning."""
+    if len(sources) < fewest:
+        raise BlindpixError(
+            f"{what} has too few levels: only {_names(sources)}. Give {fewest} or more "
+            "recordings, one for each level."
+        )
+    for source in sources[1:]:
+        source.require_plane_of(sources[0])
+    if sources[0].plane[0] == 1 and not sources[0].staring:
+        job.warn(
+            f"{sources[0].name} has one band, and is taken as frames of one row of elements. If "
+            "it is one picture of an area array, choose LAYOUT=staring."
+        )
+    levels, noise = np.stack([_measure(job, source) for source in sources], 1)
+    brightness = robust.mean(levels.reshape(len(levels), -1))
+    for source in (sources[index] for index in np.flatnonzero(np.isnan(brightness)).tolist()):
+        raise BlindpixError(f"{source.name} holds no valid sample. Leave it out of {what}.")
+    order = np.argsort(brightness, kind="stable")
+    ceiling = _ceiling(levels, levels[order[0]], sources[0].saturation)
+    clipped = (levels >= ceiling).sum((1, 2)) / (~np.isnan(levels)).sum((1, 2))
+    kept = [index for index in order if clipped[index] < _SATURATED]
+    if len(kept) < fewest:
+        raise BlindpixError(
+            f"{_names([sources[i] for i in order if i not in kept])}: saturated at {ceiling:g}, "
+            f"which leaves {what} fewer than {fewest} levels. Record with less light."
+        )
+    for index in np.flatnonzero(clipped > clipped.min() + _PARTLY_SATURATED).tolist():
+        job.warn(
+            f"{sources[index].name} is saturated: {clipped[index]:.0%} of its elements read "
+            f"{ceiling:g}. {'That part' if index in kept else 'This level'} was left out."
+        )
+    rise = levels[kept[-1]] - levels[kept[0]]
+    scatter = robust.sigma(np.diff(rise).ravel()) if rise.shape[1] > 1 else 0
+    if not np.quantile(np.nan_to_num(rise), 0.9) > 2 * scatter:
+        raise BlindpixError(
+            f"{_names(sources)} show the same level. Choose recordings for {what} that differ in "
+            "brightness."
+        )
+    return Series([sources[index] for index in kept], levels[kept], noise[kept], ceiling)
+
+
+def _measure(job: Job, source: FileSource) -> Array:
+    def moments(block: Block) -> Moments:
+        values = block.with_saturated()
+        return Moments.of(np.where(np.isinf(values), block.values, values))
+
+    total = Moments.empty(source.plane)
+    for part in job.map_blocks(moments, source, 0.1):
+        total = total.merged(part)
+    mean = total.mean if source.saturation is None else np.minimum(total.mean, source.saturation)
+    noise = np.sqrt(robust.divide(total.squares, np.maximum(total.readings - 1, 0)))
+    planes = np.where(source.ignored | np.isinf(mean), np.nan, [mean, noise])
+    return planes.astype(np.float32)
+
+
+def _ceiling(levels: Array, dimmest: Array, saturation: float | None) -> float:
+    """A 12-bit camera clips far below the top of its file's type: at the highest value seen."""
+    top = float(np.fmax.reduce(levels, None))
+    if saturation is not None and top >= np.float32(saturation):
+        return top
+    full_scale = top >= 255 and np.log2(top + 1) % 1 == 0
+    crowded = (levels == top).mean((1, 2)).max() > _PARTLY_SATURATED
+    exact = np.mean(dimmest == robust.median(dimmest.ravel())) > 0.5  # made without noise
+    return top if full_scale or (crowded and not exact) else np.inf
+
+
+def _names(sources: Sequence[FileSource]) -> str:
+    return ", ".join(source.name for source in sources)

@@ -1,0 +1,54 @@
+"""The adaptive search of a staring recording for fixed faults."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...algorithms.block import Block
+from ...algorithms.codes import Array, Defect, has
+from ...algorithms.detect.staring_confirmation import Departures, confirm
+from ...algorithms.detect.staring_scene import (
+    FRAMES_FOR_MOVEMENT,
+    THRESHOLD,
+    find_suspects,
+    unread_elements,
+)
+from ...algorithms.stats import robust
+from ...engine.job import Job
+from ...engine.sampling import frames_within, sample
+from ...engine.sources import Source
+
+_HELD_SAMPLES = 1 << 24
+_HELD_FRAMES = (16, 128)  # the fewest and the most
+_CONFIRMING_FRAMES = 256
+_CONFIRMING_SAMPLES = 1 << 22
+
+
+def staring_mask(job: Job, source: Source, known: Array, *, threshold: float = THRESHOLD) -> Array:
+    """Return the mask of the fixed faults that the scene shows, apart from those `known`."""
+    count = source.shape[0]
+    if count < FRAMES_FOR_MOVEMENT:
+        job.info(f"{source.name} has {count} frame(s): its noise and response tests were skipped.")
+    left_out = has(known, Defect.BAD) | source.ignored
+
+    def readings(block: Block) -> Array:
+        return np.where(left_out, np.float32(np.nan), block.floats())
+
+    held = frames_within(source, _HELD_SAMPLES, *_HELD_FRAMES)
+    frames = sample(job, source, held, 0.1, keep=readings).frames
+    (suspects,) = job.map(
+        lambda all_held: find_suspects(all_held, threshold=threshold), [frames], 0.2
+    )
+    mask = suspects.codes
+    if suspects.doubtful.any():
+        departures = Departures(suspects)
+        wanted = min(_CONFIRMING_FRAMES, _CONFIRMING_SAMPLES // int(suspects.doubtful.sum()))
+        series = sample(
+            job, source, max(wanted, held), 0.1, keep=lambda block: departures(readings(block)).T
+        ).frames
+        mask = confirm(suspects, *series.T)
+    unread = unread_elements(np.where(left_out, 0, suspects.level))
+    if unread.any():
+        saturated = source.read(0, 1).values[0] > robust.median(suspects.level.ravel())
+        mask[unread] = np.where(saturated, Defect.HOT, Defect.DEAD)[unread]
+    return mask

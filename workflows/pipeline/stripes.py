@@ -1,0 +1,118 @@
+"""Faulty columns, found band by band in the scene itself."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...algorithms.block import Block
+from ...algorithms.codes import Array, Defect, has
+from ...algorithms.detect import stripes as adaptive
+from ...algorithms.published import jung as profile
+from ...algorithms.stats import robust
+from ...engine.job import Job
+from ...engine.sampling import sample
+from ...engine.sources import Source
+from ...formats.raster.layout import axis_names
+
+CAUTIOUS_PERCENT = 1.5  # smaller errors are within what calibrated sensors leave
+CAUTIOUS_THRESHOLD = 6.0
+_FEWEST_LINES = 256  # sampled from a long recording, however many bands it has
+_STARING_FRAMES = 16
+HELD_SAMPLES = 1 << 23
+MOST_LINES = 4096  # more no longer sharpen the picture of a column
+RUN = 16  # lines in a row
+
+
+def adaptive_stripes_mask(
+    job: Job,
+    source: Source,
+    known: Array,
+    *,
+    least_percent: float = CAUTIOUS_PERCENT,
+    threshold: float = CAUTIOUS_THRESHOLD,
+    spare_roads: bool = True,
+) -> Array:
+    """Return the faults that are not in the mask `known`, down to `least_percent` of the signal.
+
+    The defaults are cautious, for work that changes data unasked. With `spare_roads` a bright
+    column that may be a line on the ground is left alone.
+    """
+    if problem := too_small(source):
+        job.info(f"{problem} The stripe test was skipped.")
+        return np.zeros(source.plane, np.uint16)
+    left_out = has(known, Defect.BAD) | source.ignored
+
+    def judge(image: Array, row: int) -> Array:
+        out = left_out.all(0) if source.staring else left_out[row]
+        least = least_percent / 100
+        return np.stack(adaptive.adaptive_stripes(image, out, threshold=threshold, least=least))
+
+    stripes = adaptive.Stripes(*_by_band(job, source, judge))
+    mask = stripes.codes
+    if spare_roads:
+        part = slice(1 if source.staring else None)  # there all rows hold the same findings
+        judged = (~left_out[part]).sum(0)
+        roads = adaptive.roads(adaptive.Stripes(*(plane[part] for plane in stripes)), judged)
+        mask = np.where(roads, 0, mask)
+        if roads.any():
+            job.info(
+                f"{roads.any(0).sum():,} bright line(s) along the track may be roads, and were "
+                "left alone. If they are faults, blindpix:detectstripes marks them."
+            )
+    return np.where(left_out, 0, mask).astype(np.uint16)
+
+
+def too_small(source: Source) -> str | None:
+    along = 1 if source.staring else 0
+    lines, columns, names = source.shape[along], source.shape[2], axis_names(source.layout)
+    if lines >= adaptive.LEAST_LINES and columns >= adaptive.LEAST_COLUMNS:
+        return None
+    return (
+        f"{source.name} has {lines} {names[along]}s of {columns} {names[2]}s, and stripes show "
+        f"only in {adaptive.LEAST_LINES} of {adaptive.LEAST_COLUMNS} or more."
+    )
+
+
+def profile_mask(job: Job, source: Source, method: str, threshold: float, cutoff: float) -> Array:
+    """The papers find the columns. Stuck ones are dead or hot, and the rest miscalibrated."""
+    means = np.where(source.ignored, np.nan, job.moments(source, 0.5).mean)
+
+    def judge(image: Array, row: int) -> Array:
+        summed = robust.mean(means, 0) if source.staring else means[row]
+        if method == "jung":
+            found = profile.jung_columns(summed, threshold=threshold, cutoff=cutoff)
+        else:
+            found = profile.difference_columns(summed, threshold=threshold)
+        stuck = adaptive.stuck_columns(image)
+        found |= np.isnan(summed) & (stuck > 0)
+        return np.where(found, np.where(stuck > 0, stuck, Defect.MISCALIBRATED), 0)[None]
+
+    return np.where(source.ignored, 0, _by_band(job, source, judge)[0]).astype(np.uint16)
+
+
+def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Array]) -> Array:
+    """Return (finding, row, column) from `judge(image, row)`, which gives (finding, column).
+
+    A staring sequence is one image, the median frame, and its columns are judged whole.
+    """
+    frames, rows, columns = source.shape
+    if source.staring:
+        count = int(np.clip(HELD_SAMPLES // (rows * columns), 1, _STARING_FRAMES))
+        image = robust.median(sample(job, source, count, 0.2, keep=Block.with_saturated).frames, 0)
+        image[source.ignored] = np.nan
+        return np.repeat(judge(image, 0)[:, None], rows, 1)
+    lines = int(np.clip(HELD_SAMPLES // (rows * columns), _FEWEST_LINES, MOST_LINES))
+    step = max(1, HELD_SAMPLES // (min(lines, frames) * columns))
+    share = 0.2 / -(-rows // step)
+
+    def some(first: int) -> list[Array]:
+        part = slice(first, first + step)
+        held = sample(
+            job, source, lines, share, run=RUN, keep=lambda b: b.with_saturated()[:, part]
+        ).frames
+        bands = range(held.shape[1])
+        return list(job.map(lambda band: judge(held[:, band], first + band), bands, share))
+
+    return np.stack([found for first in range(0, rows, step) for found in some(first)], 1)

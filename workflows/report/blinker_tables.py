@@ -1,0 +1,55 @@
+"""The tables of `blinkers`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from ...algorithms.blinkers.survey import Survey
+from ...algorithms.codes import DEFECT_NAMES
+from ...formats.raster.layout import axis_names, first_number
+from ...formats.tables.columns import write_table
+
+
+def write_faults(path: Path, survey: Survey) -> None:
+    """Write one row for each faulty element. Only a blinker fills the last columns."""
+    names, firsts = _axes(survey)
+    each = survey.blinkers
+    planes = {"mean": survey.mean, "deviation": survey.deviation, "drift_per_frame": survey.drift}
+    blinks = {
+        "level": each.level,
+        "blink_level": each.blink_level,
+        "noise": each.noise,
+        "blinks": each.blinks,
+        "blink_frames": each.frames,
+        "mean_blink_frames": each.frames / np.maximum(each.blinks, 1),
+        "longest_blink_frames": each.longest,
+    }
+    details = dict(zip(zip(each.row, each.column), zip(*blinks.values())))
+    rows = (
+        [
+            *np.add(at, firsts),
+            DEFECT_NAMES[survey.mask[at]],
+            *("" if np.isnan(plane[at]) else plane[at] for plane in planes.values()),
+            *details.get(at, [""] * len(blinks)),
+        ]
+        for at in zip(*np.nonzero(survey.mask))
+    )
+    write_table(path, [*names, "class", *planes, *blinks], rows)
+
+
+def write_counts(path: Path, survey: Survey) -> None:
+    """Write the counts of each row of the focal plane, and then those of each column."""
+    names, firsts = _axes(survey)
+    rows = [
+        [*(index + firsts[axis] if axis == each else "" for each in (0, 1)), *counts]
+        for axis in (0, 1)
+        for index, counts in enumerate(zip(*survey.counts(axis).values()))
+    ]
+    write_table(path, [*names, *survey.counts(0)], rows)
+
+
+def _axes(survey: Survey) -> tuple[list[str], list[int]]:
+    axes = axis_names(survey.layout)[1:]
+    return [f"{a}_from_{first_number(a)}" for a in axes], [first_number(a) for a in axes]
