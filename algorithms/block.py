@@ -63,10 +63,11 @@ class Block:
 
     def floats(self) -> Array:
         """Return the samples as float32, NaN where unusable. Do not write to the result."""
+        unusable = self.holds(Flag.UNUSABLE)
         with np.errstate(over="ignore"):
-            values = self.values.astype(np.float32, copy=False)
-        if self.holds(Flag.UNUSABLE):
-            return np.where(has(self.flags, Flag.UNUSABLE), np.float32(np.nan), values)
+            values = self.values.astype(np.float32, copy=unusable)
+        if unusable:
+            np.copyto(values, np.nan, where=has(self.flags, Flag.UNUSABLE))
         return values
 
     def with_saturated(self) -> Array:

@@ -37,6 +37,30 @@ class Thresholds:
         "An element is noisy",
         "GB/T 17444-2013",
     )
+    gain_error: float = _entry(
+        0.1,
+        "of the local median response",
+        "An outlying response is a fault, and not only non-uniformity",
+        "Real arrays scatter by a few per cent, as EMIT's flat field does",
+    )
+    offset: float = _entry(
+        4.0,
+        "sigma",
+        "An outlying offset in a scene is a fault, and not only non-uniformity",
+        "Fault-free AVIRIS cubes stay below it",
+    )
+    drift: float = _entry(
+        1.5,
+        "standard deviation over frame-to-frame noise",
+        "A noisy element drifts",
+        "From here on, over half of its variance is slow",
+    )
+    candidate: float = _entry(
+        5.0,
+        "sigma",
+        "One sample earns its element a closer look",
+        "A false-alarm rate of 6e-7 for each sample",
+    )
 
     # Random telegraph signals
 
@@ -45,6 +69,12 @@ class Thresholds:
         "nats",
         "A series has a further level",
         "A false-alarm rate of about 1e-6 for each series of normal noise",
+    )
+    known_level: float = _entry(
+        4.0,
+        "nats",
+        "The same, in an element that is known to blink",
+        "Odds of 50 to 1: strong evidence on the scale of Kass and Raftery (1995)",
     )
     separation: float = _entry(
         2.8,

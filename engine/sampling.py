@@ -27,6 +27,17 @@ def frames_within(source: Source, samples: int, least: int = 1, most: int | None
     return int(np.clip(samples // (source.plane[0] * source.plane[1]), least, most))
 
 
+def spread_spans(span: Span, wanted: int, run: int) -> list[Span]:
+    """Choose about `wanted` frames of a span in runs of `run`, or none if it has no more."""
+    start, stop = span
+    if wanted >= stop - start:
+        return []
+    runs, run = max(wanted // run, 1), min(run, wanted)
+    edges = start + np.arange(runs + 1) * (stop - start) // runs
+    firsts = edges[:-1] + (np.arange(runs) + 0.5) * _GOLDEN % 1 * (np.diff(edges) - run + 1)
+    return [(first, first + run) for first in firsts.astype(int).tolist()]
+
+
 def sample(
     runner: Runner,
     source: Source,
@@ -41,14 +52,8 @@ def sample(
 
     `keep` makes of each block what is held. `share` is that of the progress bar.
     """
-    start, stop = span or (0, source.shape[0])
-    blocks = source.spans(runner.block_frames, (start, stop))
-    if wanted < stop - start:
-        runs = max(wanted // run, 1)
-        run = min(run, wanted)
-        edges = start + np.arange(runs + 1) * (stop - start) // runs
-        firsts = edges[:-1] + (np.arange(runs) + 0.5) * _GOLDEN % 1 * (np.diff(edges) - run + 1)
-        blocks = [(first, first + run) for first in firsts.astype(int).tolist()]
+    span = span or (0, source.shape[0])
+    blocks = spread_spans(span, wanted, run) or source.spans(runner.block_frames, span)
     numbers = np.concatenate([np.arange(*block) for block in blocks])
     parts = runner.map(lambda block: keep(source.read(*block)), blocks, share)
     first = next(parts)

@@ -4,10 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
+from ..algorithms.codes import Array, Defect, Flag
+from ..algorithms.detect.references import stuck_in, unread_in
 from ..algorithms.errors import BlindpixError
+from ..algorithms.published import harris
+from ..algorithms.rts.runs import Runs
+from ..algorithms.rts.states import decode
+from ..algorithms.stats import robust
+from ..algorithms.stats.stack import FRAMES_FOR_BLINKS, Stack, neighbourhood
 from ..engine.job import Job
-from ..engine.sources import Source
-from ..workflows.blinkers import survey
+from ..engine.sources import Source, Span
+from ..formats.masks.rasters import flags_info
+from ..workflows.pipeline.stack import StackReader
 from ..workflows.report.blinker_tables import write_counts, write_faults
 from .common import citations, shared
 from .common.parameters import FileOutput, Number, Result, Switch
@@ -87,29 +97,26 @@ def blinkers(job: Job) -> None:
     if job.has("REPORT"):  # slow to load, and if matplotlib is missing that shows before any work
         from ..workflows.report.blinking import write_report
     source = job.source("INPUT")
-    view = _dark_end(job, source) if job["DARK_LINES"] else source
-    found = survey(
-        job,
-        view,
-        threshold=job["THRESHOLD"],
-        absolute_threshold=job["ABSOLUTE_THRESHOLD"],
-        drift_threshold=job["DRIFT_THRESHOLD"],
-    )
-    job.save_mask(found.mask)
-    blinks, frames = int(found.blinkers.blinks.sum()), int(found.blinkers.frames.sum())
-    job.results.update(BLINK_COUNT=blinks, JUMP_COUNT=len(found.jumps))
+    reader = StackReader(job, _dark_end(job, source) if job["DARK_LINES"] else source, 0.6)
+    reader.require_noise()
+    reader.warn_of_jumps("The elements were judged with the jumps taken out.")
+    stack = reader.stack.without(source.ignored)
+    mask = _classes(job, reader.source, stack)
+    found = harris.Survey(source.layout, stack, mask, _blinks(job, reader, mask == Defect.BLINKING))
+    job.save_mask(mask)
+    blinks, frames = int(found.runs.blinks.sum()), found.runs.frames
+    job.results.update(BLINK_COUNT=blinks, JUMP_COUNT=len(reader.jumps))
     if blinks:
         job.info(
-            f"{blinks:,} blinks last {frames / blinks:.1f} frames on average. The blinking "
-            f"elements are good in {1 - found.blinkers.frames.mean() / found.frames:.1%} of "
-            "their frames."
+            f"{blinks:,} blinks last {frames.sum() / blinks:.1f} frames on average. The blinking "
+            f"elements are good in {1 - frames.mean() / stack.frames:.1%} of their frames."
         )
     if job.has("TABLE"):
         write_faults(job.document("TABLE"), found)
     if job.has("COUNTS_TABLE"):
         write_counts(job.document("COUNTS_TABLE"), found)
     if job.has("REPORT"):
-        write_report(job, view, found)
+        write_report(job, reader.source, found)
 
 
 def _dark_end(job: Job, source: Source) -> Source:
@@ -124,3 +131,51 @@ def _dark_end(job: Job, source: Source) -> Source:
             "turn DARK_LINES off."
         )
     return source.appended_dark
+
+
+def _classes(job: Job, source: Source, stack: Stack) -> Array:
+    typical = harris.typical_noise(stack, job.limits, staring=source.staring)
+    factor = job["THRESHOLD"] or harris.noise_factor(stack.deviation / typical, stack.frames)
+    limit = np.broadcast_to(job["ABSOLUTE_THRESHOLD"] or factor * typical, source.plane)
+    job.info(
+        f"The typical noise is {robust.median(typical.ravel()):.3g}, and an element is bad from a "
+        f"standard deviation of {robust.median(limit.ravel()):.3g}."
+    )
+    if stack.frames < FRAMES_FOR_BLINKS:
+        job.info(
+            f"{source.name} has {stack.frames} frames: its blink and drift tests were skipped."
+        )
+    trend = job["DRIFT_THRESHOLD"] and job["DRIFT_THRESHOLD"] * (stack.frames - 1)
+    mask = harris.classes(stack, typical, limit, trend, job.limits)
+    silent = (stuck_in(stack) | unread_in(stack, source.staring)) & ~source.ignored
+    high = source.read(0, 1).values[0] > neighbourhood(stack.level, staring=source.staring)
+    mask[silent] = np.where(high, Defect.HOT, Defect.DEAD)[silent]
+    if harris.looks_unsteady(stack, mask):
+        job.warn(
+            f"{source.name} does not look like a steady view, or the thresholds do not suit it. "
+            "Choose dark frames or a black body, and check LAYOUT. For a scene use repairblinks."
+            + (" DARK_LINES judges the dark lines at its end." if source.appended_dark else "")
+        )
+    return mask
+
+
+def _blinks(job: Job, reader: StackReader, blinking: Array) -> Runs:
+    """Follow the blinkers through every frame, and write the flags of their blinks."""
+    source, runs, writer = reader.source, Runs(int(blinking.sum())), None
+    if job.has("OUTPUT_FLAGS"):
+        writer = job.writer("OUTPUT_FLAGS", flags_info(source.info), kind="flags")
+    elif not blinking.any():
+        return runs
+    levels = reader.stack.two_levels(blinking)
+
+    def decoded(series: Array, span: Span) -> tuple[Array, Array, Span]:
+        unread = np.isnan(series)
+        return (decode(series.T, np.ones(series.T.shape), levels).T == 1) & ~unread, unread, span
+
+    for on, unread, span in reader.series(np.flatnonzero(blinking), decoded, 0.9):
+        runs.add(on, unread)
+        if writer is not None:
+            flags = source.read(*span).flags
+            flags[:, blinking] |= on * np.uint8(Flag.UNREPAIRED)
+            writer.append(flags)
+    return runs

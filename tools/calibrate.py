@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..engine.job import Job
-from ..workflows.pipeline.calibrate import Calibration, calibrated
+from ..workflows.pipeline.calibrate import Calibration
+from ..workflows.pipeline.detector import FittedDetector
+from ..workflows.pipeline.liu2022 import paper_calibrated
 from ..workflows.pipeline.references import References
 from .common import citations, shared
 from .common.tool import RETRIEVE, tool
@@ -42,6 +44,13 @@ from .common.tool import RETRIEVE, tool
 )
 def calibrate(job: Job) -> None:
     source = job.source("INPUT")
-    wanted, references = Calibration.of(job, source, "flat"), References(job, source)
-    job.save(calibrated(job, source, references, job.mask(source), wanted, job["METHOD"]))
+    wanted, references, mask = (
+        Calibration.of(job, source, "flat"),
+        References(job, source),
+        job.mask(source),
+    )
+    if job["METHOD"] == "liu2022":
+        job.save(paper_calibrated(job, source, references, mask, wanted))
+    else:
+        job.save(FittedDetector(job, source, mask, references, wanted).source)
     del job.results["CHANGED_COUNT"]

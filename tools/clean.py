@@ -6,17 +6,15 @@ from dataclasses import replace
 
 from ..algorithms.codes import Array
 from ..engine.job import Job
-from ..engine.sources import Source
-from ..workflows.detect_references import adaptive_mask
-from ..workflows.detect_scene import scene_mask
-from ..workflows.pipeline.calibrate import Calibration, calibrated
+from ..engine.sources import Source, Stage
+from ..workflows.pipeline.calibrate import Calibration
 from ..workflows.pipeline.captures import chosen_references
+from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.flicker import without_flicker
-from ..workflows.pipeline.liu2022 import union_mask
+from ..workflows.pipeline.liu2022 import paper_calibrated, union_mask, without_spikes
 from ..workflows.pipeline.references import References
-from ..workflows.pipeline.repair import repaired
+from ..workflows.pipeline.repair import fixed_repairs
 from ..workflows.pipeline.resampled import warn_if_resampled
-from ..workflows.repair_blinks import without_blinks
 from .common import citations, shared
 from .common.tool import CLEAN, tool
 
@@ -81,25 +79,25 @@ def clean(job: Job) -> None:
 
 
 def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
-    references = References(job, source)
-    mask = job.mask(source)
+    references, mask = References(job, source), job.mask(source)
     if references.cold or references.darks:
-        mask = mask | adaptive_mask(job, references)
-    source = before = calibrated(job, source, references, mask, wanted, "adaptive")
-    mask = mask | scene_mask(job, source)
-    raw = references if wanted.kind == "none" else None
-    source = repaired(job, source, mask, raw.correction(mask) if raw else None, "adaptive")
+        mask = mask | references.faults()
+    detector = FittedDetector(job, source, mask, references, wanted)
+    detector.mask = mask | detector.scene_faults()
+    rescaled, fill = fixed_repairs(job, detector, "adaptive")
     if source.staring:
-        return before, *without_flicker(job, source, mask)
-    return before, *without_blinks(job, source, mask, raw, "adaptive")
+        return detector.source, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
+    steady, mask = detector.without_transients(rescaled)  # first, so that no blink enters the fill
+    return detector.source, Stage(steady, fill.repair), mask
 
 
 def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
     references = References(job, source)
     mask = job.mask(source) | union_mask(job, references, job["IMAGING_ROWS"])
-    before = source
-    if job.has("REPORT"):
-        before = calibrated(job, source, references, mask, wanted, "liu2022")
-    source = repaired(job, source, mask, None, "neighbours")
-    source = calibrated(job, source, references, mask, wanted, "liu2022")
-    return before, *without_blinks(job, source, mask, None, "liu2022")
+    counts = Stage(
+        source, fixed_repairs(job, FittedDetector(job, source, mask), "neighbours")[1].repair
+    )
+    before, after = (
+        paper_calibrated(job, each, references, mask, wanted) for each in (source, counts)
+    )
+    return before, *without_spikes(after, mask)

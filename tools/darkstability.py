@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..algorithms.codes import Defect, classify
+from ..algorithms.published.harris import unstable_elements
 from ..algorithms.stats import robust
 from ..engine.job import Job
-from ..workflows.blinkers import require_steady_input
-from ..workflows.steady_frames import SteadyFrames
+from ..workflows.pipeline.stack import StackReader
 from .common import citations, shared
 from .common.parameters import Number
 from .common.tool import REFERENCES, tool
@@ -46,14 +46,15 @@ from .common.tool import REFERENCES, tool
 def dark_stability(job: Job) -> None:
     recording = job.source("INPUT")
     source = recording.appended_dark or recording
-    require_steady_input(source)
-    frames = SteadyFrames(job, source)
-    frames.warn_of_jumps("Jumps add to every element's scatter here; blinkers takes them out.")
+    reader = StackReader(job, source, 0.9)
+    reader.require_noise()
+    reader.warn_of_jumps("Jumps add to every element's scatter here; blinkers takes them out.")
     deviation = np.where(source.ignored, np.nan, job.moments(source, 1.0).deviation)
-    peers = deviation.reshape(1, -1) if source.staring else deviation
-    # Rounding alone scatters by 0.3 steps, even where most readings never change.
-    usual = np.fmax(robust.median(peers, keepdims=True), 0.3 * frames.step)
-    unstable = deviation > (job["ABSOLUTE_THRESHOLD"] or job["THRESHOLD"] * usual)
+    unstable = unstable_elements(
+        deviation, reader.summed[0].quantum, job["THRESHOLD"], staring=source.staring
+    )
+    if job["ABSOLUTE_THRESHOLD"]:
+        unstable = deviation > job["ABSOLUTE_THRESHOLD"]
     if unstable.mean() > 0.5:
         job.warn(
             f"{unstable.mean():.0%} of the elements of {source.name} pass the limit, as their "

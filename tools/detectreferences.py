@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from ..algorithms.thresholds import DEFAULTS
 from ..engine.job import Job
-from ..workflows.detect_references import adaptive_mask
 from ..workflows.pipeline.liu2022 import union_mask
 from ..workflows.pipeline.references import References
 from .common import citations, shared
@@ -35,7 +37,7 @@ from .common.tool import REFERENCES, tool
             "THRESHOLD",
             "Threshold (robust sigma, adaptive)",
             "How far from its surroundings an element must lie, in robust standard deviations.",
-            default=6.0,
+            default=DEFAULTS.outlier,
             advanced=True,
             above=0,
         ),
@@ -47,8 +49,9 @@ from .common.tool import REFERENCES, tool
     results=shared.MASK_COUNTS,
 )
 def detect_references(job: Job) -> None:
+    job.limits = replace(job.limits, outlier=job["THRESHOLD"])
     references = References(job, job.source("COLD"))
     if job["METHOD"] == "liu2022":
         job.save_mask(union_mask(job, references, job["IMAGING_ROWS"]))
     else:
-        job.save_mask(adaptive_mask(job, references, job["THRESHOLD"]))
+        job.save_mask(references.faults())

@@ -7,7 +7,7 @@ import numpy as np
 from ..algorithms.codes import Defect, classify
 from ..algorithms.published import window
 from ..engine.job import Job
-from ..workflows.detect_scene import scene_mask
+from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.resampled import warn_if_resampled
 from .common import shared
 from .common.parameters import Integer, Number
@@ -61,7 +61,7 @@ def detect_scene(job: Job) -> None:
     source = job.source("INPUT")
     warn_if_resampled(job, source)
     if job["METHOD"] == "adaptive":
-        job.save_mask(scene_mask(job, source))
+        job.save_mask(FittedDetector(job, source, job.mask(source)).scene_faults())
         return
     mean = np.where(source.ignored, np.nan, job.moments(source, 0.8).mean)
     outliers = window.window_outliers(

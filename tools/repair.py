@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from ..engine.job import Job
+from ..engine.sources import Stage
+from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.references import References
-from ..workflows.pipeline.repair import repaired
+from ..workflows.pipeline.repair import blanked, faulty_elements, fixed_repairs
 from .common import citations, shared
 from .common.parameters import Switch
 from .common.tool import REPAIR, tool
@@ -69,11 +71,14 @@ from .common.tool import REPAIR, tool
     results=(shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
 )
 def repair(job: Job) -> None:
-    method = job["METHOD"]
-    source = job.source("INPUT")
-    codes = job.mask(source)
+    source, method = job.source("INPUT"), job["METHOD"]
+    mask, blinking = job.mask(source), job["REPLACE_BLINKING"]
     # Liu et al. repair the references alike, and the gains cancel in the calibration.
-    correction = None if method == "neighbours" else References(job, source).correction(codes)
-    job.save(
-        repaired(job, source, codes, correction, method, replace_blinking=job["REPLACE_BLINKING"])
-    )
+    references = None if method == "neighbours" else References(job, source)
+    if method == "nodata":
+        wanted = faulty_elements(mask, source, blinking=blinking)
+        job.save(blanked(source, wanted) if wanted.any() else source)
+        return
+    detector = FittedDetector(job, source, mask, references)
+    source, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
+    job.save(Stage(source, fill.repair))

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from ..algorithms.errors import BlindpixError
 from ..engine.job import Job
+from ..workflows.pipeline.detector import FittedDetector
+from ..workflows.pipeline.liu2022 import without_spikes
 from ..workflows.pipeline.references import References
-from ..workflows.repair_blinks import without_blinks
 from .common import citations, shared
 from .common.tool import REPAIR, tool
 
@@ -49,7 +50,12 @@ def repair_blinks(job: Job) -> None:
             f"{source.name} is read as staring frames, which have no spectrum to show blinks. "
             "Choose blindpix:suppressflicker, or correct LAYOUT."
         )
-    codes = job.mask(source)
-    steady, codes = without_blinks(job, source, codes, References(job, source), job["METHOD"])
-    job.save(steady)
-    job.save_mask(codes, "OUTPUT_MASK")
+    mask = job.mask(source)
+    if job["METHOD"] == "liu2022":
+        result, mask = without_spikes(source, mask)
+    else:
+        result, mask = FittedDetector(
+            job, source, mask, References(job, source)
+        ).without_transients()
+    job.save(result)
+    job.save_mask(mask, "OUTPUT_MASK")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
-from ..predict.residuals import LEAST_BANDS
+from ..predict.bands import LEAST_BANDS
 
 _LEAST_CLIPPED = 0.002  # share of the samples; rarer ones do not sway what is learnt
 _LEAST_COLUMNS = 4  # with a clipped pixel; a cluster of hot elements has fewer

@@ -1,96 +1,133 @@
-"""Faulty elements of a push-broom cube, from their departures in a sample of the scene."""
+"""Faulty elements of a push-broom cube, from their residuals in a sample of the scene."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..codes import Array, Defect, classify, has
-from ..predict.residuals import Departures
-from ..repair.blinks import LEAST_STEP, is_echoed, series_levels
+from ..predict.residuals import Series, is_real
+from ..predict.screen import Residuals
+from ..rts.blinks import FEWEST, baseline_level, levels_are_real, series_levels
+from ..rts.levels import Levels
 from ..stats import robust
-from .profiles import gross_offsets, lines_on_ground
+from ..stats.regression import fit_gain
+from ..stats.stack import FRAMES_FOR_BLINKS
+from ..thresholds import Thresholds
+from .profiles import AROUND, lines_on_ground, outliers
 
-_SIGNIFICANT = 6.0  # times what the elements around show
-_LARGE_OFFSET = 4.0  # sigma; a smaller one counts only if it is a large share of the signal
-_LARGE_SHARE = 0.15
-_NOISY_FROM = 2.5  # times the scatter of the elements around
-_DEAD_BELOW = 0.1  # of the predicted response
-_LOST_BEYOND = 0.2  # a gain error from which an element is better replaced than rescaled
-_RESPONSIVE = 1.5  # times the scatter of the elements around, for a wrong gain to show
-_TWIN = 0.5  # the difference between two series, as a share of one's size
-_BESIDE = np.array([-5, -4, -3, -2, -1, 1, 2, 3, 4, 5])  # columns
-_PLUME_TWINS = 4  # of those; a cluster of faults has fewer
-_AROUND = 9  # columns; a cluster of faults may be up to half as wide
-_FRAMES_FOR_BLINKS = 16
+_UPPER_TENTH = 1.645  # sigma, which a tenth of normal values pass in size
+_ENOUGH = 64  # frames
 
 
-def spectral_faults(frames: Array, departures: Departures) -> Array:
-    """Return the mask for the (frame, row, column) readings that gave `departures`."""
-    model, means = departures.model, robust.mean(frames, 0)
-    scores = np.divide(departures.scores.swapaxes(1, 2), departures.scale[:, None], order="C")
-    offsets = np.where(departures.missing, np.nan, robust.mean(scores))
-    sizes = np.where(
-        departures.missing, np.nan, robust.MAD_TO_SIGMA * robust.median(np.abs(scores))
+class Findings(NamedTuple):
+    """(row, column) planes of what the residuals show, and the candidates' `series` and `levels`.
+
+    `noise` is each element's scatter about its levels, over what its band predicts. `baseline` is
+    its residual in its baseline state, in units of that scatter.
+    """
+
+    mask: Array
+    baseline: Array
+    noise: Array
+    series: Series
+    levels: Levels
+
+
+def scene_faults(residuals: Residuals, mean: Array, known: Array, limits: Thresholds) -> Findings:
+    """Test each element's residuals for an offset, for excess variance and for several levels.
+
+    `mean` is the plane of its mean reading, and `known` that of the known blinkers.
+    """
+    raw, count = residuals.screen.predictor.raw, len(residuals.frames)
+    offset, deviation = residuals.moments()
+    biased = _biased(offset, count, limits) & (not raw)
+    # The fewer the frames, the further chance carries a measured noise.
+    local = np.fmax(robust.local_median(deviation, 1, AROUND), 1)
+    noisy_from = local * (limits.noisy + (limits.outlier - 2) / np.sqrt(count))
+    whole = residuals.series((residuals.varying > 1) | biased | known)
+    series, at = whole.without_shared(limits), (whole.rows, whole.columns)
+    levels, typical = series_levels(series, known[at], limits)
+    # A road may be of a material that no other column shows, and raw counts have offsets anyway.
+    calibrated = ~lines_on_ground(mean, limits)[at[1]] & (not raw)
+    fixed, scatter = _fixed_faults(
+        whole, residuals.frames, biased[at], calibrated, noisy_from[at], limits
     )
-    chance = 1 / np.sqrt(np.maximum(np.count_nonzero(~np.isnan(scores), axis=2), 1))
-    shared, usual_size = (robust.local_median(plane, _AROUND, 1) for plane in (offsets, sizes))
-    usual_size = np.fmax(usual_size, 1)
-    usual_offset = np.fmax(robust.sigma(offsets, 0, keepdims=True), chance)
-
-    apart = np.abs(offsets - shared)
-    biased = (apart > _SIGNIFICANT * usual_offset) & (apart > np.abs(shared))
-    scattered = sizes > _NOISY_FROM * usual_size * np.maximum(0.8 + 2.5 * chance, 1)
-    column, band = np.nonzero((departures.suspects | biased) & ~departures.missing)
-    element = column, band
-    series = departures.series(column, band)
-    readings = frames[:, series.rows, column].T.astype(np.float64)
-    errors = departures.scores[column, :, band] * series.sigma[:, None]
-    gain, gain_doubt, remainder = _regression(readings - errors, errors, departures.scale[column])
-    remainder /= np.abs(series.sigma)
-    share = np.abs(robust.divide(robust.mean(errors), robust.mean(readings - errors), 0))
-
-    # A road along the track may be of a material that no other column shows.
-    road = lines_on_ground(means)[column]
-    twins = _twins(departures, column, band)
-    alone = ~twins[np.abs(_BESIDE) <= 2].any(0)
-    large = ((apart[element] > _LARGE_OFFSET) & ~road & alone) | (share > _LARGE_SHARE)
-    varying = robust.sigma(scores[element]) / usual_size[element]
-    wrong = biased[element] & large & (not model.patterned)
-    wrong |= scattered[element] & alone & (~road | (varying > _NOISY_FROM))
-    fit, usual = series_levels(series, np.zeros(len(column), bool))
-    blinking = (
-        (fit.fractions[:, 1] * len(frames) > 2.5)
-        & (np.abs(fit.values[:, 1] - fit.values[:, 0]) > LEAST_STEP * usual)
-        & (fit.width < np.minimum(0.8 * remainder * usual, _NOISY_FROM * usual))
-        & (len(frames) >= _FRAMES_FOR_BLINKS)
+    blinking = (levels.fractions[:, 1] * count > FEWEST + 0.5) & (count >= FRAMES_FOR_BLINKS)
+    blinking &= levels.width < np.minimum(0.8 * scatter, noisy_from[at] * typical)
+    blinking &= fixed != Defect.INVERTED
+    mask = np.zeros(mean.shape, np.uint16)
+    mask[at] = np.where(blinking, Defect.BLINKING * ~levels_are_real(series, levels, limits), fixed)
+    mask[(mask == Defect.DEAD) & (mean > robust.median(mean, keepdims=True))] = Defect.HOT
+    if raw:  # the predictor took every offset for part of the pattern
+        least = limits.gain_error * np.abs(robust.median(mean, keepdims=True))
+        gross = outliers(np.where(np.isnan(offset), np.nan, mean), limits.spike, least)
+        gross[has(mask, Defect.NEVER_TRUST)] = 0
+        mask = np.where(gross, np.where(gross > 0, Defect.HOT, Defect.OUTLIER), mask).astype("u2")
+    # A steady offset is no blink. In raw counts the commonest level is the baseline.
+    blinks = has(mask[at], Defect.BLINKING) | known[at]
+    offset[at] = np.where(blinks & (not raw), baseline_level(levels, typical), levels.values[:, 0])
+    deviation[at] = np.where(
+        blinks, levels.width / typical, robust.sigma(whole.residuals / whole.noise)
     )
-    measured = np.abs(gain - 1) > np.maximum(_LOST_BEYOND, _SIGNIFICANT * gain_doubt)
+    noise = np.clip(np.nan_to_num(deviation), 1, limits.noisy)
+    return Findings(
+        mask, np.nan_to_num(offset) / noise, noise * residuals.screen.noise, series, levels
+    )
+
+
+def _biased(offset: Array, frames: int, limits: Thresholds) -> Array:
+    """Tell which mean residuals stand out of their band and their column.
+
+    A real band's offsets have heavy tails, so their sigma comes from the upper tenth.
+    """
+    shared = robust.local_median(offset, 1, AROUND)
+    own = np.abs(offset - shared)
+    tenths = (robust.quantile(own, 0.9, axis, keepdims=True) for axis in (0, 1))
+    sigma = np.fmax(np.fmax(*tenths) / _UPPER_TENTH, frames**-0.5)
+    return own > np.fmax(limits.outlier * sigma, np.abs(shared))
+
+
+def _fixed_faults(
+    series: Series,
+    frames: Array,
+    biased: Array,
+    calibrated: Array,
+    noisy_from: Array,
+    limits: Thresholds,
+) -> tuple[Array, Array]:
+    """Return each series' class by a regression on its prediction, and the scatter in sigma.
+
+    Only a `calibrated` one can be faulty for a small error of gain or offset.
+    """
+    readings = frames[:, series.rows, series.columns].T.astype(np.float64)
+    predicted = readings - series.residuals * series.sigma[:, None]
+    fit = fit_gain(readings, predicted, series.noise**-2)
+    scores, scatter = series.residuals / series.noise, fit.scatter / np.abs(series.sigma)
+    offset, varying = np.abs(robust.median(scores)), robust.sigma(scores) / noisy_from
+    error = np.abs(robust.divide(robust.mean(readings - predicted), robust.mean(predicted), 0))
+    gross = limits.gain_error * np.where(calibrated, 2, 3)
+    least = np.maximum(gross, limits.outlier * fit.gain_error)
     # Over steady ground the prediction varies only by noise, which no element follows.
-    inverted = gain < -np.maximum(_LOST_BEYOND, _SIGNIFICANT * gain_doubt)
-    measured = (measured & (varying > _RESPONSIVE)) | inverted
-    blinking &= ~inverted
-    flat = measured & (np.abs(gain) < np.maximum(_DEAD_BELOW, 2 * gain_doubt))
-    wrong = (wrong & ~blinking) | (measured & ~blinking & (np.abs(gain - 1) > 0.25))
-    wrong &= twins.sum(0) < _PLUME_TWINS
-    mask = np.zeros(frames.shape[1:], np.uint16)
-    bright = robust.mean(readings) > robust.median(means[series.rows])
-    mask[series.rows, column] = classify(
-        (wrong & flat & bright, Defect.HOT),
-        (wrong & flat, Defect.DEAD),
-        (wrong & measured & (gain < 0), Defect.INVERTED),
-        (wrong & measured & (gain < 1), Defect.WEAK),
-        (wrong & (remainder > _NOISY_FROM * usual_size[element]) & ~measured, Defect.NOISY),
-        (wrong & (measured | (share > _LOST_BEYOND)), Defect.OUTLIER),
-        (wrong & (not model.patterned), Defect.MISCALIBRATED),
-        (blinking & ~is_echoed(series, fit), Defect.BLINKING),
+    inverted, far = fit.gain < -least, biased & (error > gross)
+    skewed = (np.abs(fit.gain - 1) > least) & (far | (varying > limits.drift / limits.noisy))
+    # In few frames, what the ground has of its own does not average out.
+    shifted = biased & (offset > limits.offset * max(1, _ENOUGH / len(frames)))
+    noisy = (varying > 1) & (scatter > noisy_from * robust.median(series.noise))
+    mild = noisy | (calibrated & (shifted | (varying > 1)))
+    mild &= ~is_real(series.residuals, series.beside, series.noise, limits).any(0)
+    wrong = mild | inverted | skewed | far
+    classes = classify(
+        (skewed & (np.abs(fit.gain) < np.maximum(limits.dead, 2 * fit.gain_error)), Defect.DEAD),
+        (inverted, Defect.INVERTED),
+        (skewed & (fit.gain < 1), Defect.WEAK),
+        (skewed, Defect.OUTLIER),
+        (noisy, Defect.NOISY),
+        (error > gross, Defect.OUTLIER),
+        (wrong, Defect.MISCALIBRATED),
     )
-    if model.patterned:
-        excess = gross_offsets(means)
-        excess[~np.isin(np.arange(len(mask)), model.bands)] = 0
-        excess[model.bands] *= ~departures.missing.T
-        gross = classify((excess > 0, Defect.HOT), (excess < 0, Defect.OUTLIER))
-        mask = np.where(has(mask, Defect.NEVER_TRUST) | (gross == 0), mask, gross)
-    return mask
+    return classes * wrong, scatter
 
 
 def stuck_elements(frames: Array, ignored: Array) -> Array:
@@ -110,36 +147,3 @@ def stuck_elements(frames: Array, ignored: Array) -> Array:
     stuck &= robust.local_median(np.where(still, np.nan, lively), 1, 31) > 0.5
     bright = ~(low <= robust.median(robust.mean(frames, 0), keepdims=True))
     return classify((stuck & bright, Defect.HOT), (stuck, Defect.DEAD))
-
-
-def _twins(departures: Departures, column: Array, band: Array) -> Array:
-    """Tell which columns `_BESIDE` each element show much the same series, as in a plume."""
-    scale = departures.scale[column]
-    own = departures.scores[column, :, band] / scale
-    limit = _TWIN**2 * robust.mean(np.square(own))
-    twins = []
-    for other in column + _BESIDE[:, None]:
-        other[(other < 0) | (other >= len(departures.scale))] = -1
-        other[departures.missing[other, band]] = -1
-        theirs = departures.beside(column, band, other) / scale
-        twins.append(robust.mean(np.square(own - theirs)) < limit)
-    return np.array(twins)
-
-
-def _regression(predicted: Array, errors: Array, scale: Array) -> tuple[Array, Array, Array]:
-    """Return each series' gain against its prediction, the gain's standard error, and the
-    scatter that is left.
-    """
-    weights = np.where(np.isnan(errors), 0, 1 / scale**2)
-    count = np.maximum(np.count_nonzero(weights, axis=1), 3)
-    x, y = (
-        np.nan_to_num(
-            values - robust.divide(np.nansum(values * weights, 1), weights.sum(1))[:, None]
-        )
-        for values in (predicted, errors)
-    )
-    power = (weights * x * x).sum(1)
-    slope = robust.divide((weights * x * y).sum(1), power, 0)
-    remainder = np.sqrt((weights * (y - slope[:, None] * x) ** 2).sum(1) / (count - 2))
-    doubt = robust.divide(remainder, np.sqrt(power), np.inf)
-    return 1 + slope, np.where(count >= 8, doubt, np.inf), remainder

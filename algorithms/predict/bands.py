@@ -1,4 +1,4 @@
-"""What a push-broom scene's spectra look like, learnt from a sample of its frames."""
+"""The band predictor: what a push-broom scene's spectra look like, learnt from some frames."""
 
 from __future__ import annotations
 
@@ -8,153 +8,161 @@ import numpy as np
 
 from ..calibration.gain_offset import GainOffset
 from ..codes import Array
+from ..rts.levels import fit_levels
 from ..stats import robust
 from ..stats.blas import matmul
+from ..stats.moments import Moments
+from ..stats.regression import fit_gain
+from ..thresholds import Thresholds
 from . import gaussian
-from .gains import gains
 
-_FITTED_SPECTRA = 120  # for each band, at most; more add nothing to the covariance
-_MEASURED_SPECTRA = 5000
-_LEAST_COLUMNS = 0.1  # share of a band's elements that must be trusted, for it to be modelled
-_FRAMES_FOR_PATTERN = 12
-_PATTERN_FROM = 1.0  # sigma between elements, from which each gets its own gain and offset
+LEAST_BANDS = 8  # with fewer, a fault in one band cannot be told from a change of the scene
 LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
+_FITTED_SPECTRA = 12_000  # at most; more add nothing to the covariance
+_MEASURED_SPECTRA = 2000
+_LEAST_COLUMNS = 0.1  # of a band's elements must be usable, for it to be modelled
+_FRAMES_FOR_PATTERN = 12
 
 
 @dataclass(frozen=True)
-class SceneModel:
-    """`scaling` takes readings to centred values, whose `bands` have the inverse covariance
-    `precision`. Those hold noise of `unit` times the conditional deviation.
+class BandPredictor:
+    """`centring` takes readings to values about 0, whose `bands` have the inverse covariance
+    `precision`. Their noise is `unit` times the conditional deviation.
 
-    A `patterned` scene is raw: `scaling` then holds each element's own gain and offset, and
-    `typical` those that an element would have if it were like its surroundings.
+    A `raw` scene has a fixed pattern: `centring` then holds each element's own gain and offset, and
+    `typical` those that an element would have if it were like its neighbourhood.
     """
 
     bands: Array
-    scaling: GainOffset
+    centring: GainOffset
     typical: GainOffset
     precision: Array
     unit: Array
-    patterned: bool
+    raw: bool
 
     def spectra(self, frames: Array) -> Array:
         """Return (frame, row, column) readings as centred (column, band, frame) values."""
-        gain, offset = (plane[self.bands].T[..., None] for plane in self.scaling)
+        gain, offset = (plane[self.bands].T[..., None] for plane in self.centring)
         spectra = by_column(frames, self.bands)
         with np.errstate(over="ignore", invalid="ignore"):
             spectra *= gain
             spectra += offset
         return np.clip(spectra, -LARGEST, LARGEST, out=spectra)
 
-    def complete(self, frames: Array, untrusted: Array) -> None:
+    def plane(self, values: Array, otherwise: float = 0) -> Array:
+        """Return (column, band) values as a (row, column) plane."""
+        plane = np.full(self.centring.gain.shape, otherwise, values.dtype)
+        plane[self.bands] = values.T
+        return plane
+
+    def complete(self, frames: Array, masked: Array) -> None:
         """Write predictions over the NaN in (frame, row, column) readings."""
         spectra = self.spectra(frames)
         column, band, frame = np.nonzero(np.isnan(spectra))
-        gaussian.complete(self.precision, spectra, untrusted[self.bands].T)
-        elements = self.bands[band], column
-        frames[frame, elements[0], column] = self.scaling.undo(
-            spectra[column, band, frame], elements
-        )
+        gaussian.complete(self.precision, spectra, masked[self.bands].T)
+        at = self.bands[band], column
+        frames[frame, at[0], column] = self.centring.undo(spectra[column, band, frame], at)
 
-    def after(self, correction: GainOffset | None) -> SceneModel:
-        """Return the model for readings as they are before `correction`."""
+    def after(self, correction: GainOffset | None) -> BandPredictor:
+        """Return the predictor for readings as they are before `correction`."""
         if correction is None:
             return self
-        return replace(
-            self, scaling=correction.then(self.scaling), typical=correction.then(self.typical)
-        )
+        centring, typical = correction.then(self.centring), correction.then(self.typical)
+        return replace(self, centring=centring, typical=typical)
 
 
 def by_column(frames: Array, bands: Array) -> Array:
     """Return a float32 (column, band, frame) copy of some rows of (frame, row, column)."""
-    if len(bands) < frames.shape[1]:
-        frames = frames[:, bands]
+    # A compact copy is transposed within the cache.
+    frames = frames.take(bands, 1) if len(bands) < frames.shape[1] else np.ascontiguousarray(frames)
     return frames.transpose(2, 1, 0).astype(np.float32, order="C")
 
 
-def learn(frames: Array, untrusted: Array, earlier: SceneModel | None = None) -> SceneModel | None:
-    """Model (frame, row, column) readings without the `untrusted` elements, if any band varies."""
-    values = by_column(frames, np.arange(frames.shape[1]))
-    level, variance = _moments(values)
-    missing = untrusted.T | np.isnan(level)
-    centre, size = _band_moments(level, variance, missing)
-    enough = (~missing).sum(0) >= _LEAST_COLUMNS * (~missing).sum(0).max()
-    bands = np.flatnonzero(enough & (size > 1e-6 * np.abs(centre)))
-    if not bands.size:
-        return None
-    if len(bands) < len(size):
-        values, level, missing = values[:, bands], level[:, bands], missing[:, bands]
-    centre, size = centre[bands], size[bands]
-    means = np.nan_to_num((level - centre) / size).astype(np.float32)[..., None]
-    values -= np.nan_to_num(level).astype(np.float32)[..., None]
-    values /= size.astype(np.float32)[:, None]
-    np.clip(values, -LARGEST, LARGEST, out=values)
-    some = slice(None, None, values[:, 0].size // (_FITTED_SPECTRA * max(len(bands), 100)) + 1)
+class Learner:
+    """Fits predictors to one sample of (frame, row, column) readings, as more faults are known.
 
-    # Elements' offsets cannot enter a covariance of the changes along the track.
-    known = earlier is not None and np.array_equal(earlier.bands, bands)
-    patterned, start = False, None
-    if len(frames) >= _FRAMES_FOR_PATTERN and not (known and earlier and not earlier.patterned):
-        start = gaussian.fit(values[..., some], missing, steps=1)
-        steps = np.diff(_scores(start, means, missing), axis=0) / np.sqrt(2)
-        patterned = bool(steps.size and robust.sigma(steps.ravel()) > _PATTERN_FROM)
-    gain, usual = np.ones(missing.shape), means.copy()
-    if patterned and start is not None:
-        for _ in range(2):
-            correction = gains(start, values, missing)
-            values /= correction[..., None]
-            gain *= correction
-            start = gaussian.fit(values[..., some], missing, start=start, steps=1)
-        precision = start
-        gaussian.fill(gaussian.fit(means, missing), usual, missing)
-    else:
-        values += means
-        precision = gaussian.fit(values[..., some], missing, start=start, steps=2)
-        means = usual = 0 * means
+    `bands` are the rows that vary. `mean` and `deviation` are each element's, over the frames.
+    """
 
-    def scaling(gain: Array, means: Array) -> GainOffset:
-        planes = np.ones(frames.shape[1:]), np.zeros(frames.shape[1:])
-        planes[0][bands] = (1 / (size * gain)).T
-        planes[1][bands] = (-(centre / size + means[..., 0]) / gain).T
+    def __init__(self, frames: Array, masked: Array) -> None:
+        moments = Moments.of(frames)
+        self.mean, self.deviation = moments.mean, moments.deviation
+        level, deviation = (np.where(masked, np.nan, each) for each in (self.mean, self.deviation))
+        centre = robust.mean(level)
+        size = np.sqrt(robust.mean(deviation**2 + (level - centre[:, None]) ** 2))
+        usable = np.count_nonzero(~np.isnan(level), axis=1)
+        self.bands = np.flatnonzero(
+            (usable >= _LEAST_COLUMNS * usable.max()) & (size > 1e-6 * np.abs(centre))
+        )
+        self._centre, self._size = centre[self.bands], size[self.bands]
+        level = self.mean[self.bands].T
+        self._unread = np.isnan(level)
+        self._means = np.nan_to_num((level - self._centre) / self._size).astype(np.float32)[
+            ..., None
+        ]
+        # Elements' offsets cannot enter a covariance of the changes along the track.
+        self._changes = by_column(frames, self.bands)
+        self._changes -= np.nan_to_num(level).astype(np.float32)[..., None]
+        self._changes /= self._size.astype(np.float32)[:, None]
+        np.clip(self._changes, -LARGEST, LARGEST, out=self._changes)
+        self._gain = np.ones(level.shape, np.float32)
+        self._precision: Array | None = None
+        self._raw = False
+
+    def fit(self, left_out: Array, limits: Thresholds) -> BandPredictor:
+        """Return the predictor that relies on no element `left_out`. It starts from the last."""
+        missing = left_out[self.bands].T | self._unread
+        if self._precision is None:
+            self._precision = gaussian.fit(self._some(_FITTED_SPECTRA), missing, steps=1)
+            steps = _scores(self._precision, self._means, missing)[..., 0]
+            # A pattern shows where neighbouring elements' means differ by more than the noise.
+            pattern = robust.median(robust.noise(steps, 0)) > 1
+            self._raw = bool(pattern and self._changes.shape[2] >= _FRAMES_FOR_PATTERN)
+        own = typical = np.zeros(self._means.shape, np.float32)
+        if self._raw:
+            self._changes *= self._gain[..., None]
+            self._gain[:] = 1
+            for _ in range(2):
+                gain = _pattern_gains(self._precision, self._changes, missing, limits)
+                # A gain far outside the pattern is a fault, and stays for the screen to find.
+                fault = np.abs(self._gain * gain - 1) > 2 * limits.gain_error
+                gain[fault] = 1 / self._gain[fault]
+                self._changes /= gain[..., None]
+                self._gain *= gain
+                self._precision = gaussian.fit(
+                    self._some(_FITTED_SPECTRA), missing, start=self._precision, steps=1
+                )
+            own, typical = self._means, self._means.copy()
+            gaussian.fill(gaussian.fit(own, missing), typical, missing)
+        else:
+            spectra = self._some(_FITTED_SPECTRA) + self._means
+            self._precision = gaussian.fit(spectra, missing, start=self._precision, steps=2)
+        scores = _scores(
+            self._precision, self._some(_MEASURED_SPECTRA) + self._means - own, missing
+        )
+        unit = robust.sigma(scores.swapaxes(0, 1).reshape(len(self.bands), -1), centre=0)
+        return BandPredictor(
+            self.bands,
+            self._centring(self._gain, own),
+            self._centring(np.ones(missing.shape), typical),
+            self._precision,
+            np.clip(np.nan_to_num(unit, nan=1), 0.2, 1.5),  # rounded or noise-free data can give 0
+            self._raw,
+        )
+
+    def _some(self, spectra: int) -> Array:
+        wanted = spectra * max(len(self.bands) / 120, 1)
+        return self._changes[..., :: int(self._changes[:, 0].size / wanted) + 1]
+
+    def _centring(self, gain: Array, means: Array) -> GainOffset:
+        planes = np.ones(self.mean.shape), np.zeros(self.mean.shape)
+        planes[0][self.bands] = (1 / (self._size * gain)).T
+        planes[1][self.bands] = (-(self._centre / self._size + means[..., 0]) / gain).T
         return GainOffset.of(*planes)
-
-    unit = _spread(
-        _scores(precision, values[..., :: values[:, 0].size // _MEASURED_SPECTRA + 1], missing)
-    )
-    return SceneModel(
-        bands,
-        scaling(gain, means),
-        scaling(np.ones(missing.shape), usual),
-        precision,
-        # Rounded or noise-free data can have a spread of 0.
-        np.clip(np.nan_to_num(unit, nan=1), 0.2, 1.5),
-        patterned,
-    )
-
-
-def _moments(values: Array) -> tuple[Array, Array]:
-    """Return the mean and the variance along the last axis."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        level = values.mean(-1).astype(np.float64)
-        apart = values - level.astype(np.float32)[..., None]
-        variance = np.einsum("ijk,ijk->ij", apart, apart) / np.float64(values.shape[-1])
-    again = ~np.isfinite(variance)  # for NaN, or values too large for float32
-    own = values[again].astype(np.float64)
-    level[again] = robust.mean(own)
-    variance = variance.astype(np.float64)
-    variance[again] = robust.mean(np.square(own - level[again][:, None]))
-    return level, variance
-
-
-def _band_moments(level: Array, variance: Array, missing: Array) -> tuple[Array, Array]:
-    """Return each band's mean and deviation over its trusted elements."""
-    level, variance = np.where(missing, np.nan, level), np.where(missing, np.nan, variance)
-    centre = robust.mean(level, 0)
-    return centre, np.sqrt(robust.mean(variance + (level - centre) ** 2, 0))
 
 
 def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
-    """Return each trusted band's departure from the others, in conditional deviations."""
+    """Return each usable band's residual from the others, in conditional deviations."""
     filled = spectra.copy()
     gaussian.fill(precision, filled, missing)
     scores = matmul((precision / np.sqrt(np.diag(precision))[:, None]).astype(np.float32), filled)
@@ -162,8 +170,45 @@ def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
     return scores
 
 
-def _spread(scores: Array) -> Array:
-    """Return the robust deviation about zero of each band of (group, band, member)."""
-    sizes = [band[~np.isnan(band)] for band in np.abs(scores).swapaxes(0, 1)]
-    middles = [np.partition(s, len(s) // 2)[len(s) // 2] if len(s) else np.nan for s in sizes]
-    return robust.MAD_TO_SIGMA * np.array(middles)
+def _pattern_gains(precision: Array, changes: Array, missing: Array, limits: Thresholds) -> Array:
+    """Regress (column, band, frame) changes on their prediction, and shrink the gains towards 1
+    by their standard errors.
+    """
+    predicted = changes.copy()
+    gaussian.fill(precision, predicted, missing)
+    predicted -= matmul((precision / np.diag(precision)[:, None]).astype(np.float32), predicted)
+    residuals = np.nan_to_num(changes - predicted)
+    # One saturated fire would otherwise set the gains of its whole column.
+    misfit = np.einsum("ijk,ijk,ij->ik", residuals, residuals, (~missing).astype(np.float32))
+    typical = limits.separation**2 * robust.median(misfit, keepdims=True)
+    weights = np.fmin(robust.divide(typical, misfit, 1), 1)[:, None] ** 2
+    fit = fit_gain(changes, predicted, weights)
+    gain, error = fit.gain, fit.gain_error
+    # So would a blink that happens to fall on warm ground set its element's.
+    noise = np.broadcast_to(robust.median(fit.scatter, 0), gain.shape)
+    odd = np.nonzero(fit.scatter > limits.separation * noise)
+    if odd[0].size:
+        series = np.where(weights[odd[0], 0] < 1, np.nan, changes[odd] - predicted[odd])
+        levels = fit_levels(series, limits.separation * noise[odd], limits)
+        state = levels.nearest(series)
+        x, y = (
+            _within_states(np.where(np.isnan(series), np.nan, each[odd]), state)
+            for each in (predicted, changes)
+        )
+        own = fit_gain(y, x)
+        better = own.scatter < fit.scatter[odd] / limits.drift
+        gain[odd], error[odd] = np.where(
+            better, (own.gain, own.gain_error), (gain[odd], error[odd])
+        )
+    real = np.fmax(robust.sigma(gain.ravel()) ** 2 - robust.median(error.ravel()) ** 2, 0)
+    return (1 + (gain - 1) * robust.divide(real, real + error**2, 0)).astype(np.float32)
+
+
+def _within_states(series: Array, state: Array) -> Array:
+    """Return (series, frame) less the mean of each state."""
+    for level in np.unique(state):
+        here = state == level
+        series = series - here * np.nan_to_num(
+            robust.mean(np.where(here, series, np.nan), keepdims=True)
+        )
+    return series

@@ -16,19 +16,25 @@ from ..repair.interpolation import interpolate, places
 from ..stats.blas import matmul
 
 _BATCH_VALUES = 1 << 20
-_LEAST_KNOWN = 0.2  # share of a spectrum from which the rest is still predicted
-_SMOOTH_BANDS = 0.15  # the width of a smooth change, as a share of the spectrum
-_UNSEEN = 0.01  # the variance of such a change, as a share of the scene's
+_LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is still predicted
+_SMOOTH_BANDS = 0.15  # the width of a smooth change, as a fraction of the spectrum
+_UNSEEN = 0.01  # the variance of such a change, as a fraction of the scene's
 _FLOOR = 1e-8  # of each band's variance: keeps noise-free data invertible in float32
 
 
 def conditional(precision: Array, bands: Array) -> tuple[Array, Array]:
     """For (..., k) missing `bands`, return their covariance given the others, and the
-    (..., k, band) weights that take a spectrum to their departures from the conditional mean.
+    (..., k, band) weights that take a spectrum to their residuals from the conditional mean.
     """
     rows = precision[bands]
     covariance = np.linalg.inv(np.take_along_axis(rows, bands[..., None, :], -1))
     return covariance, matmul(covariance, rows)
+
+
+def solve(precision: Array, bands: Array, vectors: Array) -> Array:
+    """Return inv(P[S, S]) v for (group, k) `bands` S and `vectors` v."""
+    blocks = precision[bands[:, :, None], bands[:, None]]
+    return np.linalg.solve(blocks, vectors[..., None])[..., 0]
 
 
 def alike(missing: Array, members: int = 1) -> Iterator[tuple[Array, Array]]:
@@ -42,7 +48,7 @@ def alike(missing: Array, members: int = 1) -> Iterator[tuple[Array, Array]]:
 
 
 def residual_weights(precision: Array, missing: Array, band: Array) -> Array:
-    """Return the weights that give each `band`'s departure from the bands not `missing`."""
+    """Return the weights that give each `band`'s residual from the bands not `missing`."""
     result = np.zeros(missing.shape)
     patterns, pattern = np.unique(missing, axis=0, return_inverse=True)
     pattern = pattern.ravel()
@@ -58,14 +64,14 @@ def residual_weights(precision: Array, missing: Array, band: Array) -> Array:
 
 def fill(precision: Array, spectra: Array, missing: Array) -> Array:
     """Write conditional means over the missing bands. Return the sum of their covariances."""
-    doubt = np.zeros(precision.size)
+    scatter = np.zeros(precision.size)
     spectra[missing] = 0
     for groups, bands in alike(missing, spectra.shape[2]):
         covariance, weights = conditional(precision, bands)
         spectra[groups[:, None], bands] = matmul(-weights.astype(spectra.dtype), spectra[groups])
         pairs = bands[:, :, None] * len(precision) + bands[:, None, :]
-        doubt += np.bincount(pairs.ravel(), covariance.ravel(), doubt.size)
-    return doubt.reshape(precision.shape) * spectra.shape[2]
+        scatter += np.bincount(pairs.ravel(), covariance.ravel(), scatter.size)
+    return scatter.reshape(precision.shape) * spectra.shape[2]
 
 
 def complete(precision: Array, spectra: Array, missing: Array) -> None:
@@ -73,12 +79,14 @@ def complete(precision: Array, spectra: Array, missing: Array) -> None:
     gaps = np.isnan(spectra)
     group, member = places((gaps & ~missing[..., None]).any(1))
     gaps = gaps[group, :, member] | missing[group]
-    enough = gaps.mean(1) <= 1 - _LEAST_KNOWN
-    group, member = group[enough], member[enough]
+    gaps[gaps.mean(1) > 1 - _LEAST_KNOWN] = False
     own = spectra[group, :, member]
-    filled = own[..., None].copy()
-    fill(precision, filled, gaps[enough])
-    spectra[group, :, member] = np.where(np.isnan(own), filled[..., 0], own)
+    products = matmul(np.where(gaps, 0, own).astype(np.float64), precision)
+    for some, bands in alike(gaps):
+        at = some[:, None], bands
+        means = -solve(precision, bands, products[at])
+        own[at] = np.where(np.isnan(own[at]), means, own[at])
+    spectra[group, :, member] = own
 
 
 def fit(
@@ -101,11 +109,11 @@ def fit(
     holed = bool(np.isnan(spectra).any())
     precision = np.eye(bands) if start is None else start
     for step in range(steps):
-        whole, doubt = spectra.copy() if holed else spectra, np.zeros((bands, bands))
+        whole, scatter = spectra.copy() if holed else spectra, np.zeros((bands, bands))
         if step or start is not None:
             if holed:
                 complete(precision, whole, missing)
-            doubt = fill(precision, whole, missing)
+            scatter = fill(precision, whole, missing)
         elif smooth:
             _interpolate(whole, missing)
         values = whole.transpose(1, 0, 2).astype(np.float64, order="C").reshape(bands, -1)
@@ -113,7 +121,7 @@ def fit(
             values = values[:, ~np.isnan(values).any(0)]
         count = max(values.shape[1], 1)
         precision = np.linalg.inv(
-            _widened((matmul(values, values.T) + doubt) / count, count, smooth)
+            _regularised((matmul(values, values.T) + scatter) / count, count, smooth)
         )
     return (precision + precision.T) / 2
 
@@ -124,7 +132,7 @@ def _interpolate(spectra: Array, missing: Array) -> None:
     spectra[index] = interpolate(spectra, index, gaps, 1)
 
 
-def _widened(covariance: Array, count: int, smooth: bool) -> Array:
+def _regularised(covariance: Array, count: int, smooth: bool) -> Array:
     """Allow for what the sample did not show: each learnt pattern times a smooth curve.
 
     That covers a fire or a rare material, and stands in for the spectra that a small scene lacks.
@@ -132,10 +140,10 @@ def _widened(covariance: Array, count: int, smooth: bool) -> Array:
     bands = len(covariance)
     scarcity = bands / count
     apart = np.subtract.outer(np.arange(bands), np.arange(bands))
-    wide = covariance + _FLOOR * np.diag(np.maximum(np.diag(covariance), 1e-3))
+    regular = covariance + _FLOOR * np.diag(np.maximum(np.diag(covariance), 1e-3))
     if smooth:
         width = max(_SMOOTH_BANDS * bands, 4)
-        wide += _UNSEEN * (1 + 10 * scarcity) * covariance * np.exp(-0.5 * (apart / width) ** 2)
-    wide += 1e-4 * scarcity**2 * np.diag(np.diag(covariance))
-    noise = 1 / np.diag(np.linalg.inv(wide))
-    return wide + np.diag(3 * scarcity * noise)
+        regular += _UNSEEN * (1 + 10 * scarcity) * covariance * np.exp(-0.5 * (apart / width) ** 2)
+    regular += 1e-4 * scarcity**2 * np.diag(np.diag(covariance))
+    noise = 1 / np.diag(np.linalg.inv(regular))
+    return regular + np.diag(3 * scarcity * noise)

@@ -1,196 +1,291 @@
-"""Scores for every sample of a run of frames, and the search for restless elements among them."""
+"""Predict and screen: every sample's residual, and the search for elements with excess variance.
+
+With P the precision and x a spectrum, the residuals of any bands S from all the others are
+inv(P[S, S]) (P x)[S]. So one matrix product serves whichever elements prove to be faulty.
+"""
 
 from __future__ import annotations
 
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from ..codes import Array, Mapper
+from ..repair.interpolation import nearest_good
+from ..stats import robust
 from ..stats.blas import matmul
+from ..thresholds import Thresholds
 from . import gaussian
-from .bands import LARGEST, SceneModel
-from .residuals import Departures
+from .bands import LARGEST, BandPredictor, by_column
+from .residuals import BESIDE, Series
 
-_CACHED = 1 << 19  # samples treated at a time
-_BATCH = 2  # such parts for one thread
-_TAIL = 2.5  # sigma; an element is suspect by the squares of what its samples exceed this by
+_CACHED = 1 << 18  # samples treated at a time
 _ROUNDS = 6
-_MOST_SUSPECTS = 0.3  # share of a column, beyond the elements that were doubted before
-_FAMILIAR = 5.0  # deviations from the mean spectrum, beyond which the model is trusted less
+_MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
+_MOST_HOLES = 0.2  # of a pixel's bands; one with more is not judged
+_MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
 
 
 class _Plan(NamedTuple):
-    """How some columns' scores are freed of their suspects, which are `left_out`.
+    """How some columns' scores are freed of the (column, k) bands `left_out`.
 
-    For products g of spectra and the precision, the scores are (g - g[left_out] @ mixing) * factor.
+    For products g = P x, the scores are (g - mixing @ g[left_out]) * factor.
     """
 
     left_out: Array
     mixing: Array
     factor: Array
-    sigma: Array
-    shares: Array  # of each band in a pixel's scale
+    weights: Array  # of each band in a pixel's scale
 
 
 class Screen:
-    """Scores frames without relying on the `untrusted` or `doubted` (row, column) elements, nor on
-    any that prove restless. So one band's blink does not leak into the others' scores.
+    """Scores frames without relying on the `masked` elements, on the `candidates`, or on any that
+    prove to have excess variance. So one band's fault does not leak into the others' scores.
+
+    The planes are (row, column). `noise` is each element's, over what its band predicts.
     """
 
-    def __init__(self, model: SceneModel, untrusted: Array, doubted: Array) -> None:
-        self._model = model
-        self._missing = untrusted[model.bands].T
-        self._suspects = self._missing | doubted[model.bands].T
-        self._missing_elements = np.flatnonzero(self._missing.T)
-        self._gain, self._offset = (plane[model.bands] for plane in model.scaling)
-        self._precision = model.precision.astype(np.float32)
-        self._diagonal = np.diag(model.precision)
-        self._leak = model.precision**2 / np.outer(self._diagonal, self._diagonal)
+    def __init__(
+        self,
+        predictor: BandPredictor,
+        masked: Array,
+        candidates: Array,
+        limits: Thresholds,
+        noise: Array | float,
+    ) -> None:
+        self.predictor, self.limits = predictor, limits
+        bands = predictor.bands
+        self.masked = masked[bands].T
+        self._left_out = self.masked | candidates[bands].T
+        self.noise = np.broadcast_to(noise, masked.shape)
+        self.unit = predictor.unit * self.noise[bands].T
+        self._precision = predictor.precision.astype(np.float32)
+        self._gain, self._offset = (plane[bands].T[..., None] for plane in predictor.centring)
+        diagonal = np.diag(predictor.precision)
+        self._leak = (predictor.precision**2 / np.outer(diagonal, diagonal)) ** 2
         self._plans: dict[tuple[int, int], _Plan] = {}
 
-    def __call__(self, frames: Array, each: Mapper = map) -> Departures:
-        """Score (frame, row, column) readings. `each` runs the parts of the work."""
-        columns, bands = self._suspects.shape
-        scores = np.empty((len(frames), columns, bands), np.float32).swapaxes(0, 1)
-        scale = np.empty((columns, len(frames)), np.float32)
-        suspects, sigma = self._suspects.copy(), np.empty((columns, bands))
-
-        def multiply(parts: list[slice]) -> list[tuple[slice, Array | None]]:
-            scratch = np.empty((parts[0].stop - parts[0].start, bands, columns), np.float32)
-            return [
-                (p, self._multiply(frames[p], scores[:, p], scale[:, p], scratch)) for p in parts
-            ]
-
-        def settle(parts: list[slice]) -> None:
-            # With no gap between its input and output, numpy 1.24 takes a slow path.
-            shape = 2, parts[0].stop - parts[0].start + 1, len(frames), bands
-            scratch = np.empty(shape, np.float32)
-            for part in parts:
-                key = part.start, part.stop
-                if key not in self._plans:
-                    self._plans[key] = self._plan(suspects[part])
-                plan = self._plans[key]
-                sigma[part] = self._settle(scores[part], scale[part], suspects[part], plan, scratch)
-
-        found = list(each(multiply, _batches(len(frames), columns * bands)))
-        list(each(settle, _batches(columns, len(frames) * bands)))
-        for part, gaps in chain.from_iterable(found):
-            if gaps is not None:
-                scores[:, part][gaps.transpose(2, 0, 1)] = np.nan
-        return Departures(self._model, scores, sigma, scale, suspects, self._missing, frames)
-
-    def _multiply(
-        self, frames: Array, products: Array, least: Array, scratch: Array
-    ) -> Array | None:
-        """Write each spectrum times the precision, and its least scale. Return any NaN samples.
-
-        The matrix product also turns each frame, so that a spectrum's values lie together.
+    def __call__(self, frames: Array, each: Mapper = map, out: Array | None = None) -> Residuals:
+        """Screen (frame, row, column) readings. `each` runs the parts of the work, and `out` is
+        memory for as many float32 values.
         """
-        model, values = self._model, scratch[: len(frames)]
-        readings = frames if len(model.bands) == frames.shape[1] else frames[:, model.bands]
+        count, (columns, bands) = len(frames), self.masked.shape
+        shape = columns, bands, count
+        products = (
+            np.empty(shape, np.float32) if out is None else out[: np.prod(shape)].reshape(shape)
+        )
+        found = Residuals(
+            self,
+            frames,
+            products,
+            np.empty((columns, count), np.float32),
+            self._left_out.copy(),
+            np.empty((columns, bands), np.float32),
+        )
+        step = max(_CACHED // (bands * count), 1)
+
+        def treat(first: int) -> None:
+            part = slice(first, first + step)
+            self._multiply(frames, part, found)
+            self._settle(part, found)
+
+        list(each(treat, range(0, columns, step)))
+        return found
+
+    def scores(self, products: Array, plan: _Plan) -> Array:
+        """Return the (column, band, frame) residuals in sigma."""
+        scores = matmul(plan.mixing, products[np.arange(len(products))[:, None], plan.left_out])
+        np.subtract(products, scores, out=scores)
+        scores *= plan.factor[..., None]
+        return scores
+
+    def plan(self, columns: slice | Array, left_out: Array) -> _Plan:
+        """Work out how to do without the (column, band) elements `left_out`."""
+        precision, counts = self.predictor.precision, left_out.sum(1, keepdims=True)
+        width = max(int(counts.max()), 2)
+        bands = np.argsort(~left_out, 1, kind="stable")[:, :width]
+        real = np.arange(width) < counts  # the rest pads the columns to one width
+        rows = precision[bands] * real[..., None]
+        own = np.arange(len(bands))[:, None, None], np.arange(width)[:, None], bands[:, None]
+        covariance = np.linalg.inv(rows[own] * real[:, None] + np.eye(width) * ~real[:, None])
+        mixing = matmul(covariance, rows)
+        remainder = np.diag(precision) - np.einsum("ijk,ijk->ik", rows, mixing)
+        deviation = np.sqrt(np.maximum(remainder, 1e-9 * np.diag(precision)))
+        deviation[left_out] = np.sqrt(np.einsum("ijj->ij", covariance)[real])
+        mixing[own] -= covariance * real[:, None]
+        weights = ~left_out / (_MEAN_SIZE * np.maximum(left_out.shape[1] - counts, 1))
+        parts = mixing.swapaxes(1, 2), 1 / (deviation * self.unit[columns]), weights
+        return _Plan(bands, *(part.astype(np.float32, order="C") for part in parts))
+
+    def _multiply(self, frames: Array, part: slice, found: Residuals) -> None:
+        """Write some columns' products, and the least scale of their pixels."""
+        spectra = by_column(frames[..., part], self.predictor.bands)
         with np.errstate(over="ignore", invalid="ignore"):
-            np.multiply(readings, self._gain, out=values)
-            values += self._offset
-            values.reshape(len(values), -1)[:, self._missing_elements] = 0
-            squares = np.einsum("ijk,ijk->ki", values, values)
-        gaps = None
+            spectra *= self._gain[part]
+            spectra += self._offset[part]
+            spectra[self.masked[part]] = 0
+            squares = np.einsum("ijk,ijk->ik", spectra, spectra)
+        unjudged = None
         if not squares.max() < LARGEST**2:
-            gaps = np.isnan(values)
-            np.clip(values, -LARGEST, LARGEST, out=values)
-            gaussian.complete(model.precision, values.transpose(2, 1, 0), self._suspects)
-            np.nan_to_num(values, copy=False)
-            squares = np.einsum("ijk,ijk->ki", values, values)
-        matmul(values.transpose(0, 2, 1), self._precision, out=products.swapaxes(0, 1))
-        least[...] = np.maximum(np.sqrt(squares / len(model.bands)) / _FAMILIAR, 1)
-        return gaps
+            np.clip(spectra, -LARGEST, LARGEST, out=spectra)
+            unjudged = np.isnan(spectra).mean(1) > _MOST_HOLES
+            spectra.swapaxes(1, 2)[unjudged] = 0
+            gaussian.complete(self.predictor.precision, spectra, self._left_out[part])
+            squares = np.einsum("ijk,ijk->ik", np.nan_to_num(spectra, copy=False), spectra)
+            squares[unjudged] = np.inf
+        matmul(self._precision, spectra, out=found.products[part])
+        # The predictor is trusted less for a spectrum far from all that it has learnt.
+        found.scale[part] = np.maximum(
+            np.sqrt(squares / spectra.shape[1]) / self.limits.candidate, 1
+        )
 
-    def _settle(
-        self, products: Array, scale: Array, suspects: Array, plan: _Plan, scratch: Array
-    ) -> Array:
-        """Turn some columns' products into scores, adding to their suspects. Return sigma."""
-        scores, sizes = scratch[:, : len(products)]
-        least, sigma = scale.copy(), plan.sigma.copy()
-        restless = _score(products, least, plan, scores, sizes, scale)
-        room = _MOST_SUSPECTS * (~suspects).sum(1)
-        columns = np.arange(len(products))
+    def _settle(self, part: slice, found: Residuals) -> None:
+        """Add to some columns' candidates until no other element has excess variance."""
+        products, scale, left_out, excess = (each[part] for each in found[2:])
+        least, columns = scale.copy(), np.arange(len(scale))
+        if (part.start, part.stop) not in self._plans:
+            self._plans[part.start, part.stop] = self.plan(part, left_out)
+        plan = self._plans[part.start, part.stop]
+        excess[:], scale[:] = self._excess(self.scores(products, plan), plan, least)
+        room = _MOST_CANDIDATES * (~left_out).sum(1)
         for _ in range(_ROUNDS):
-            restless[suspects[columns] | (room[columns, None] < 1)] = 0
-            unsettled = np.flatnonzero(restless.max(1) > 1)
-            if not unsettled.size:
+            columns = columns[
+                (excess[columns] * ~left_out[columns] > 1).any(1) & (room[columns] >= 1)
+            ]
+            if not columns.size:
                 break
-            columns = columns[unsettled]
-            for column, own in zip(columns, restless[unsettled]):
-                found = self._culprits(own)[: int(room[column])]
-                suspects[column, found] = True
-                room[column] -= len(found)
-            plan, again, scaled = self._plan(suspects[columns]), scores[columns], scale[columns]
-            restless = _score(
-                products[columns], least[columns], plan, again, sizes[: len(again)], scaled
-            )
-            scores[columns], scale[columns], sigma[columns] = again, scaled, plan.sigma
-        products[...] = scores
-        return sigma
+            for column in columns:
+                new = self._culprits(excess[column] * ~left_out[column])[: int(room[column])]
+                left_out[column, new] = True
+                room[column] -= len(new)
+            plan = self.plan(part.start + columns, left_out[columns])
+            scores = self.scores(products[columns], plan)
+            excess[columns], scale[columns] = self._excess(scores, plan, least[columns])
 
-    def _culprits(self, restless: Array) -> Array:
-        """Return the restless bands that are no echo of a more restless one, the worst first."""
-        found = np.flatnonzero(restless > 1)
+    def _excess(self, scores: Array, plan: _Plan, least: Array) -> tuple[Array, Array]:
+        """Return each element's excess of fourth powers, of which 1 makes a candidate, and how much
+        worse than its bands' sigma each pixel is predicted. The scores are overwritten.
+        """
+        np.abs(scores, out=scores)
+        scale = np.maximum(matmul(plan.weights[:, None], scores)[:, 0], least)
+        scores *= (1 / scale)[:, None]
+        np.square(scores, out=scores)
+        mean, limit = _fourth_powers(scores.shape[2], self.limits)
+        return (np.einsum("ijk,ijk->ij", scores, scores) - mean) / limit, scale
+
+    def _culprits(self, excess: Array) -> Array:
+        """Return the bands whose excess is no leak from a worse one, the worst first."""
+        found = np.flatnonzero(excess > 1)
         if len(found) == 1:
             return found
-        found = found[np.argsort(-restless[found])]
-        echo = np.triu(self._leak[np.ix_(found, found)] * restless[found, None], 1).max(0)
-        return found[restless[found] > 4 * echo]
-
-    def _plan(self, suspects: Array) -> _Plan:
-        counts = suspects.sum(1, keepdims=True)
-        width = max(int(counts.max()), 2)
-        left_out = np.argsort(~suspects, 1, kind="stable")[:, :width]
-        real = np.arange(width) < counts  # the rest pads the columns to one width
-        column, place = np.arange(len(suspects))[:, None, None], np.arange(width)[:, None]
-        rows = self._model.precision[left_out] * real[..., None]
-        own = column, place, left_out[:, None]
-        covariance = np.linalg.inv(rows[own] * real[:, None] + np.eye(width) * ~real[:, None])
-        mixing = covariance @ rows
-        remainder = self._diagonal - np.einsum("ijk,ijk->ik", rows, mixing)
-        deviation = np.sqrt(np.maximum(remainder, 1e-9 * self._diagonal))
-        sigma = 1 / deviation
-        sigma[suspects] = deviation[suspects] = np.sqrt(np.einsum("ijj->ij", covariance)[real])
-        mixing[own] -= covariance * real[:, None]
-        # The mean size of pure noise, 0.8, stays a little under 1.
-        shares = 1.15 * ~suspects / np.maximum(suspects.shape[1] - counts, 1)
-        unit = self._model.unit
-        factor = (1 / (deviation * unit)).astype(np.float32)
-        return _Plan(left_out, mixing.astype(np.float32), factor, sigma * unit, shares.astype("f4"))
+        found = found[np.argsort(-excess[found])]
+        leaked = np.triu(self._leak[np.ix_(found, found)] * excess[found, None], 1).max(0)
+        return found[excess[found] > 16 * leaked]
 
 
-def _batches(count: int, size: int) -> list[list[slice]]:
-    """Split `count` items of `size` samples into parts that fit the cache, in batches of parts."""
-    step = 1 << max(_CACHED // size, 1).bit_length() - 1
-    parts = [slice(first, first + step) for first in range(0, count, step)]
-    return [parts[first : first + _BATCH] for first in range(0, len(parts), _BATCH)]
+class Residuals(NamedTuple):
+    """What a `screen` found in some `frames`. The arrays run by column, band and frame.
 
-
-def _score(
-    products: Array, least: Array, plan: _Plan, scores: Array, sizes: Array, scale: Array
-) -> Array:
-    """Write (column, frame, band) `scores` and the pixels' `scale`. Return the restlessness."""
-    chosen = products[np.arange(len(products))[:, None], :, plan.left_out]
-    matmul(chosen.swapaxes(1, 2), plan.mixing, out=scores)
-    np.subtract(products, scores, out=scores)
-    scores *= plan.factor[:, None]
-    np.abs(scores, out=sizes)
-    np.maximum(matmul(sizes, plan.shares[..., None])[..., 0], least, out=scale)
-    return restlessness(sizes, scale)
-
-
-def restlessness(sizes: Array, scale: Array) -> Array:
-    """Measure the (column, frame, band) sizes of scores, which are overwritten.
-
-    About 1 good element in 500 passes 1.
+    `scale` tells how much worse than its bands' sigma each pixel is predicted. No prediction relies
+    on the elements `left_out`. An `excess` above 1 is more variance than noise explains.
     """
-    sizes -= (_TAIL * scale)[..., None]
-    # numpy compares with an array several times as fast as with a number.
-    np.maximum(sizes, np.zeros(sizes.shape[1:], sizes.dtype), out=sizes)
-    sizes *= sizes
-    return matmul(1 / np.square(scale[:, None]), sizes)[:, 0] / (7 + 0.02 * sizes.shape[1])
+
+    screen: Screen
+    frames: Array
+    products: Array
+    scale: Array
+    left_out: Array
+    excess: Array
+
+    @property
+    def varying(self) -> Array:
+        """The (row, column) plane of `excess`, which is 0 in masked elements."""
+        return self.screen.predictor.plane(self.excess * ~self.screen.masked)
+
+    @property
+    def size(self) -> Array:
+        """The (row, column) plane of the fourth root of the scores' mean fourth power."""
+        mean, limit = _fourth_powers(len(self.frames), self.screen.limits)
+        return (np.maximum(self.varying * limit + mean, 0) / len(self.frames)) ** 0.25
+
+    @property
+    def tails(self) -> Array:
+        """The (row, 1) factor by which a band's sigma would explain its typical fourth moment.
+
+        Some real bands have heavy tails in every column, which is no fault of an element.
+        """
+        mean, limit = _fourth_powers(len(self.frames), self.screen.limits)
+        excess = np.where(self.screen.masked, np.nan, self.excess)
+        upper = robust.quantile(excess, 0.75, 0)  # of which chance gives normal noise 0.1
+        factor = np.fmax(1 + (upper - 0.1) * limit / mean, 1) ** 0.25
+        return self.screen.predictor.plane(factor[None], 1)[:, :1]
+
+    def moments(self) -> tuple[Array, Array]:
+        """Return planes of the scores' mean and deviation, NaN where there are none."""
+        weights = np.where(np.isfinite(self.scale), 1 / self.scale**2, 0)[..., None]
+        count = np.count_nonzero(weights, axis=1)
+        mean, deviation = np.empty((2, *self.excess.shape))
+        step = max(_CACHED // self.products[0].size, 1)
+        for part in (slice(first, first + step) for first in range(0, len(mean), step)):
+            scores = self.screen.scores(
+                self.products[part], self.screen.plan(part, self.left_out[part])
+            )
+            mean[part] = robust.divide(matmul(scores, weights[part])[..., 0], weights[part].sum(1))
+            scores -= mean[part, :, None].astype(np.float32)
+            squares = matmul(np.square(scores, out=scores), weights[part])[..., 0]
+            deviation[part] = np.sqrt(robust.divide(squares, count[part] - 1))
+        masked, plane = self.screen.masked, self.screen.predictor.plane
+        return plane(np.where(masked, np.nan, mean), np.nan), plane(
+            np.where(masked, np.nan, deviation), np.nan
+        )
+
+    def series(self, elements: Array) -> Series:
+        """Return the series of a plane's `elements`, with those of the columns beside them.
+
+        A gas that absorbs in two bands shows in neither where each predicts the other, and in both
+        where one is left out. So those columns are predicted from the same bands as the element.
+        """
+        screen, predictor = self.screen, self.screen.predictor
+        column, band = np.nonzero(elements[predictor.bands].T & ~screen.masked)
+        beside = {0: column}
+        for side in sorted(BESIDE, key=abs):
+            step = int(np.sign(side))
+            inner = beside[side - step]
+            further = nearest_good(screen.masked, (np.maximum(inner, 0), band), 0, step)
+            beside[side] = np.where(inner < 0, -1, further)
+        others = np.concatenate([beside[side] for side in (0, *BESIDE)])
+        own, bands = (np.tile(each, 1 + len(BESIDE)) for each in (column, band))
+        residuals, deviation = self._residuals(
+            others, bands, self.left_out[own] | self.left_out[others]
+        )
+        sigma = deviation[: len(column)] * screen.unit[column, band]
+        scores = residuals.reshape(1 + len(BESIDE), len(column), len(self.frames)) / sigma[
+            :, None
+        ].astype(np.float32)
+        rows = predictor.bands[band]
+        scores[0][np.isnan(self.frames[:, rows, column].T)] = np.nan
+        noise = np.where(np.isfinite(self.scale), self.scale, 1)[column]
+        sigma = sigma / predictor.centring.gain[rows, column]
+        return Series(rows, column, scores[0], noise, sigma, scores[1:])
+
+    def _residuals(self, column: Array, band: Array, left_out: Array) -> tuple[Array, Array]:
+        """Return (element, frame) residuals, NaN for column -1, and their standard deviations."""
+        left_out[np.arange(len(band)), band] = True
+        residuals = np.empty((len(band), len(self.frames)), np.float32)
+        variance = np.empty(len(band))
+        for some, bands in gaussian.alike(left_out):
+            own = bands == band[some, None]
+            weights = gaussian.solve(self.screen.predictor.precision, bands, own.astype(float))
+            products = self.products[column[some, None], bands]
+            residuals[some] = np.einsum("ij,ijk->ik", weights.astype(np.float32), products)
+            variance[some] = weights[own]
+        residuals[(column < 0)[:, None] | np.isinf(self.scale)[column]] = np.nan
+        return residuals, np.sqrt(variance)
+
+
+def _fourth_powers(frames: int, limits: Thresholds) -> tuple[float, float]:
+    """Return the sum of the fourth powers of normal noise, and the excess that makes a candidate.
+
+    Such a power has the mean 3 and the variance 96.
+    """
+    return 3.0 * frames, limits.candidate**4 + 3 * (96 * frames) ** 0.5

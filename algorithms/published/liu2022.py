@@ -6,7 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..calibration.two_point import Response
 from ..codes import Array
+from ..repair.classic import neighbours_fill
 from ..repair.interpolation import interpolate_rows
 from ..stats import robust
 
@@ -83,3 +85,11 @@ def _smoothed(values: Array) -> Array:
     result[..., :2, :] = taps[:2] @ values[..., :5, :]
     result[..., -2:, :] = taps[3:] @ values[..., -5:, :]
     return result
+
+
+def response(cold: Array, warm: Array, bad: Array, ignored: Array) -> Response:
+    """Return the response from the plain mean planes, after the 3x3 repair that the scene gets."""
+    fill, cold, warm = neighbours_fill(bad, bad | ignored), cold.copy(), warm.copy()
+    for plane in (cold, warm):
+        plane[bad] = fill.predict(plane[None])[0]
+    return Response(cold, np.where(warm > cold, warm - cold, np.nan))

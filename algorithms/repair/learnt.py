@@ -9,26 +9,25 @@ import numpy as np
 from ..codes import Array
 from ..on_demand import ndimage, sparse
 from ..predict import gaussian
-from ..predict.bands import SceneModel
-from ..predict.residuals import LEAST_BANDS
+from ..predict.bands import LEAST_BANDS, BandPredictor
 from ..stats import robust
 from ..stats.blas import matmul
 from .classic import line_fill
 from .fill import Fill
 from .interpolation import between
 
-_LEAST_BORROWED = 0.1  # a smaller share of the neighbours' residual is not worth its cost
-_LAG_SPECTRA = 20_000
+_LEAST_BORROWED = 0.1  # a smaller fraction of the neighbours' residual is not worth its cost
+_LAG_SPECTRA = 6000
 
 
-def lag_covariances(model: SceneModel, frames: Array, untrusted: Array) -> Array:
+def lag_covariances(predictor: BandPredictor, frames: Array, masked: Array) -> Array:
     """Return the (3, band, band) covariances of spectra that lie 0, 1 and 2 columns apart."""
-    spectra = model.spectra(frames[:: frames[:, 0].size // _LAG_SPECTRA + 1])
-    missing = untrusted[model.bands].T
-    gaussian.fill(model.precision, spectra, missing)
+    spectra = predictor.spectra(frames[:: frames[:, 0].size // _LAG_SPECTRA + 1])
+    missing = masked[predictor.bands].T
+    gaussian.fill(predictor.precision, spectra, missing)
     usable = ~np.isnan(spectra).any(1) & (missing.mean(1) < 0.5)[:, None]
     spectra = spectra.transpose(0, 2, 1)
-    result = np.zeros((3, *model.precision.shape))
+    result = np.zeros((3, *predictor.precision.shape))
     values = spectra[usable].astype(np.float64)
     result[0] = matmul(values.T, values) / max(len(values), 1)
     for lag in (1, 2):
@@ -40,58 +39,58 @@ def lag_covariances(model: SceneModel, frames: Array, untrusted: Array) -> Array
 
 
 def learnt_fill(
-    model: SceneModel, lags: Array, wanted: Array, untrusted: Array, *, own_levels: bool = False
+    predictor: BandPredictor, lags: Array, wanted: Array, masked: Array, *, own_levels: bool = False
 ) -> Fill:
-    """Return the fill of `wanted`, which relies on none of `untrusted`, a superset of it.
+    """Return the fill of `wanted`, which relies on none of `masked`, a superset of it.
 
     In a raw scene the new values have a typical gain and offset, or with `own_levels` the
     element's own.
     """
     modelled = np.zeros(wanted.shape, bool)
-    modelled[model.bands] = wanted[model.bands]
-    band, column = np.nonzero(wanted[model.bands])
-    weights = _centred_weights(model, lags, band, column, untrusted[model.bands])
+    modelled[predictor.bands] = wanted[predictor.bands]
+    band, column = np.nonzero(wanted[predictor.bands])
+    weights = _centred_weights(predictor, lags, band, column, masked[predictor.bands])
     gain, offset = (
         plane[modelled].astype(np.float64)
-        for plane in (model.scaling if own_levels else model.typical)
+        for plane in (predictor.centring if own_levels else predictor.typical)
     )
-    bias = (weights @ model.scaling.offset.ravel() - offset) / gain
-    weights = sparse.diags(1 / gain) @ weights @ sparse.diags(model.scaling.gain.ravel())
+    bias = (weights @ predictor.centring.offset.ravel() - offset) / gain
+    weights = sparse.diags(1 / gain) @ weights @ sparse.diags(predictor.centring.gain.ravel())
     alone = np.diff(weights.tocsr().indptr) == 0
-    modelled[model.bands[band[alone]], column[alone]] = False
+    modelled[predictor.bands[band[alone]], column[alone]] = False
 
     rest = wanted & ~modelled
-    whole_row = untrusted.all(1, keepdims=True)
+    whole_row = masked.all(1, keepdims=True)
     others = (
-        line_fill(rest & whole_row, untrusted, axis=0),
-        line_fill(rest & ~whole_row, untrusted, axis=1),
+        line_fill(rest & whole_row, masked, axis=0),
+        line_fill(rest & ~whole_row, masked, axis=1),
     )
     targets = np.concatenate([np.flatnonzero(modelled), *(fill.targets for fill in others)])
     weights = sparse.vstack([weights.tocsr()[~alone], *(fill.weights for fill in others)], "csr")
     bias = np.pad(bias[~alone], (0, int(rest.sum())))
     order = np.argsort(targets)
-    complete = partial(_complete, model, untrusted)
+    complete = partial(_complete, predictor, masked)
     return Fill(targets[order], weights[order].astype(np.float32), None, complete, bias[order])
 
 
-def _complete(model: SceneModel, untrusted: Array, frames: Array) -> None:
+def _complete(predictor: BandPredictor, masked: Array, frames: Array) -> None:
     """Give an empty pixel the mean spectrum, which has no residual to lend.
 
     That does not serve beside a column that has too few bands of its own to be predicted from.
     """
-    model.complete(frames, untrusted)
-    poor = (~untrusted[model.bands]).sum(0) < LEAST_BANDS
+    predictor.complete(frames, masked)
+    poor = (~masked[predictor.bands]).sum(0) < LEAST_BANDS
     empty = np.isnan(frames).all(1) & ~ndimage.maximum_filter(poor, 3)
     frame, column = np.nonzero(empty)
-    mean = -model.scaling.offset / model.scaling.gain
-    frames[frame[:, None], model.bands, column[:, None]] = mean[model.bands].T[column]
+    mean = -predictor.centring.offset / predictor.centring.gain
+    frames[frame[:, None], predictor.bands, column[:, None]] = mean[predictor.bands].T[column]
 
 
 def _centred_weights(
-    model: SceneModel, lags: Array, band: Array, column: Array, missing: Array
+    predictor: BandPredictor, lags: Array, band: Array, column: Array, missing: Array
 ) -> sparse.csr_matrix:
     """Return (target, element) weights on centred values."""
-    residual = gaussian.residual_weights(model.precision, missing[:, column].T, band)
+    residual = gaussian.residual_weights(predictor.precision, missing[:, column].T, band)
     own = -residual
     own[missing[:, column].T] = 0
     parts = [(np.arange(len(band)), column, own)]
@@ -99,22 +98,22 @@ def _centred_weights(
     # Kriging of what the other bands cannot tell: a gas plume, or all of a one-band image.
     variance, near, far = (np.einsum("ij,ij->i", matmul(residual, lag), residual) for lag in lags)
     before, after, weight = between(missing, (band, column), 1)
-    share = np.where(
+    fraction = np.where(
         after > before, robust.divide(2 * near, variance + far, 0), robust.divide(near, variance, 0)
     )
     distance = np.minimum(np.abs(column - before), np.abs(after - column))
-    share = np.clip(share, 0, 1) ** distance * (before >= 0)
-    share[missing[:, column].all(0) & (before >= 0)] = 1
-    for side, part in ((before, share * (1 - weight)), (after, share * weight)):
-        chosen = np.flatnonzero((share > _LEAST_BORROWED) & (part > 0))
+    fraction = np.clip(fraction, 0, 1) ** distance * (before >= 0)
+    fraction[missing[:, column].all(0) & (before >= 0)] = 1
+    for side, part in ((before, fraction * (1 - weight)), (after, fraction * weight)):
+        chosen = np.flatnonzero((fraction > _LEAST_BORROWED) & (part > 0))
         lacking = (missing[:, column[chosen]] | missing[:, side[chosen]]).T
-        theirs = gaussian.residual_weights(model.precision, lacking, band[chosen])
+        theirs = gaussian.residual_weights(predictor.precision, lacking, band[chosen])
         parts.append((chosen, side[chosen], theirs * part[chosen, None]))
 
     targets, columns, values = (np.concatenate(each) for each in zip(*parts))
-    rows, width = model.scaling.gain.shape
+    rows, width = predictor.centring.gain.shape
     entry, place = np.nonzero(values)
-    donors = model.bands[place] * width + columns[entry]
+    donors = predictor.bands[place] * width + columns[entry]
     return sparse.csr_matrix(
         (values[entry, place], (targets[entry], donors)), (len(band), rows * width)
     )

@@ -14,14 +14,14 @@ _PATCHES = 20_000
 _LEAST_PATCHES = 200
 
 
-def patch_fill(frames: Array, wanted: Array, untrusted: Array, otherwise: Fill) -> Fill:
+def patch_fill(frames: Array, wanted: Array, masked: Array, otherwise: Fill) -> Fill:
     """Learn from (frame, row, column) readings how the pixels of a patch predict its centre.
 
-    `otherwise` serves where a whole patch is untrusted, or where there is too little to learn from.
+    `otherwise` serves where a whole patch is masked, or where there is too little to learn from.
     """
     if min(wanted.shape) < _SIDE:
         return otherwise
-    windows = sliding_window_view(np.where(untrusted, np.nan, frames), (_SIDE, _SIDE), (1, 2))
+    windows = sliding_window_view(np.where(masked, np.nan, frames), (_SIDE, _SIDE), (1, 2))
     index = np.random.default_rng(0).integers(windows.shape[:3], size=(_PATCHES, 3))
     patches = windows[tuple(index.T)].reshape(-1, _SIDE**2).astype(np.float64)
     patches = patches[~np.isnan(patches).any(1)]
@@ -32,7 +32,7 @@ def patch_fill(frames: Array, wanted: Array, untrusted: Array, otherwise: Fill) 
     covariance = patches.T @ patches / (patches**2).sum() * _SIDE**2
     precision = np.linalg.inv(covariance + 1e6 + 1e-4 * np.eye(_SIDE**2))
 
-    elements = np.where(untrusted, -1, np.arange(wanted.size).reshape(wanted.shape))
+    elements = np.where(masked, -1, np.arange(wanted.size).reshape(wanted.shape))
     padded = np.pad(elements, _SIDE // 2, constant_values=-1)
     donors = sliding_window_view(padded, (_SIDE, _SIDE))[wanted].reshape(-1, _SIDE**2)
     weights = -gaussian.residual_weights(precision, donors < 0, np.full(len(donors), _SIDE**2 // 2))

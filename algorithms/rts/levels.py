@@ -8,11 +8,10 @@ import numpy as np
 
 from ..codes import Array
 from ..stats.robust import divide
+from ..thresholds import Thresholds
 
 MOST_LEVELS = 4
-# In nats. Pure noise gains this much from a further level about once in a million series.
-LEVEL_PENALTY = 14.0
-_LEAST_SEPARATION = 2.8  # widths; closer levels do not make a dip in the histogram
+# These four only spare work that would change next to nothing.
 _EXPLAINED = 1.15  # a width within this factor of the expected noise leaves no level to find
 _CLEAR_SEPARATION = 8.0  # widths; between such levels the first cut is already right
 # In widths. A value so far from one level, or from each of several, may belong to a further one.
@@ -36,16 +35,22 @@ class Levels(NamedTuple):
         """Return the likeliest level of each of (series, frame)."""
         return _log_densities(np.nan_to_num(series), self).argmax(0)
 
+    def at(self, state: Array) -> Array:
+        """Return the value of each (series, frame) `state`."""
+        return np.take_along_axis(self.values, state, 1)
+
     def take(self, which: Array) -> Levels:
         """Return the levels of some of the series."""
         return Levels(self.values[which], self.fractions[which], self.width[which])
 
 
-def fit_levels(series: Array, noise: Array, *, penalty: Array | float = LEVEL_PENALTY) -> Levels:
+def fit_levels(
+    series: Array, noise: Array, limits: Thresholds, *, penalty: Array | float | None = None
+) -> Levels:
     """Fit (series, frame) values, leaving out NaN. `noise` is the width expected of each series.
 
     Levels are added one by one, each by the best cut through the sorted values, and kept if they
-    are distinct and raise the likelihood by `penalty`.
+    are distinct and raise the log-likelihood by `penalty`, by default `limits.new_level`.
     """
     ordered = np.sort(series, 1)
     known = ~np.isnan(ordered)
@@ -59,7 +64,8 @@ def fit_levels(series: Array, noise: Array, *, penalty: Array | float = LEVEL_PE
     shape = len(series), MOST_LEVELS
     best = Levels(np.zeros(shape), np.zeros(shape), np.ones(len(series)))
     best_score = np.full(len(series), -np.inf)
-    active, penalties = np.arange(len(series)), np.broadcast_to(penalty, len(series))
+    active = np.arange(len(series))
+    penalties = np.broadcast_to(limits.new_level if penalty is None else penalty, len(series))
     edges = np.stack([np.zeros_like(count), count], 1)
     for number in range(1, MOST_LEVELS + 1):
         if number > 1:
@@ -72,7 +78,7 @@ def fit_levels(series: Array, noise: Array, *, penalty: Array | float = LEVEL_PE
                 whole[close] = part
         likelihood, worst = _likelihood(ordered[active], known[active], fit)
         score = np.where(
-            _distinct(fit, _LEAST_SEPARATION), likelihood - penalties[active] * number, -np.inf
+            _distinct(fit, limits.separation), likelihood - penalties[active] * number, -np.inf
         )
         better = score > best_score[active]
         chosen = active[better]

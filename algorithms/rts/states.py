@@ -6,25 +6,24 @@ import numpy as np
 
 from ..codes import Array
 from ..stats import robust
+from ..thresholds import Thresholds
 from .levels import Levels
 
-_ABRUPT = 0.6  # a blink covers at least this share of its step from one frame to the next
-_FLAT = 1.1  # times the jitter, for the width of a level
 _PLAIN = 9.0  # sigma between levels, from which each sample tells its own state
-_JUMP = 5.0  # times the usual change from frame to frame
 
 
-def is_abrupt(series: Array, fit: Levels) -> Array:
-    """Tell which (series, frame) jump between their levels. A slow drift is no blink."""
-    steps = np.diff(np.take_along_axis(fit.values, fit.nearest(series), 1), axis=1)
-    changes = np.diff(series, axis=1)
-    covered = robust.divide(changes, steps)
-    usual = robust.sigma(changes)
-    # One clear jump is enough: the other crossings may pass a level too rare to be fitted.
-    jumps = ((covered > _ABRUPT) & (np.abs(changes) > _JUMP * usual[:, None])).any(1)
-    # Noise can blur a few small jumps. A drift would also widen the levels beyond the jitter.
-    level = (fit.number > 1) & (fit.width < _FLAT * usual / np.sqrt(2))
-    return (robust.median(covered) > _ABRUPT) | jumps | level
+def is_abrupt(series: Array, fit: Levels, limits: Thresholds) -> Array:
+    """Tell which (series, frame) switch between their levels, as a drift does not.
+
+    NaN must stand between frames that are not consecutive.
+    """
+    changes, noise = np.diff(series), robust.noise(series)
+    covered = robust.divide(changes, np.diff(fit.at(fit.nearest(series))))
+    # One clear switch is enough: the other crossings may pass a level too rare to be fitted.
+    clear = (covered > limits.abrupt) & (np.abs(changes) > limits.spike * noise[:, None])
+    # Noise can blur small steps, but a drift would also widen the levels.
+    flat = (fit.number > 1) & (fit.width < limits.drift * noise)
+    return flat | clear.any(1) | (robust.median(covered) > limits.abrupt)
 
 
 def decode(series: Array, noise: Array, fit: Levels) -> Array:

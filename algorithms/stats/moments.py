@@ -26,9 +26,10 @@ class Moments(NamedTuple):
     def of(cls, frames: Array) -> Moments:
         """Return the moments of (frame, ...) values, leaving out NaN."""
         if len(frames) and not np.isnan(total := frames.sum(0, np.float64)).any():
-            values = frames - total / len(frames)
-            readings = np.full(total.shape, len(frames))
-            return cls(readings, total, np.einsum("i...,i...->...", values, values))
+            values = frames - (total / len(frames)).astype(frames.dtype)
+            squares = np.einsum("i...,i...->...", values, values).astype(np.float64)
+            if np.isfinite(squares).all():
+                return cls(np.full(total.shape, len(frames)), total, squares)
         missing = np.isnan(frames)
         readings = len(frames) - missing.sum(0)
         values = frames.astype(np.float64)

@@ -29,6 +29,14 @@ def median(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
     return middle if keepdims else middle.squeeze(axis)
 
 
+def quantile(values: Array, fraction: float, axis: int = -1, *, keepdims: bool = False) -> Array:
+    """Return the value below which this `fraction` of what is not NaN lies, or NaN."""
+    ordered = np.sort(values, axis=axis)
+    count = np.count_nonzero(~np.isnan(ordered), axis=axis, keepdims=True)
+    value = np.take_along_axis(ordered, (count * fraction).astype(np.intp), axis)
+    return value if keepdims else value.squeeze(axis)
+
+
 def middle_two(four: Sequence[Array]) -> tuple[Array, Array]:
     """Return the lower and the upper median of four arrays, or NaN where any is NaN.
 

@@ -1,17 +1,19 @@
 """The tools after Harris et al., against known truth and a plain transcription of the paper."""
 
 import csv
+import re
 from itertools import groupby
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from handmade import Log
 from qgis.core import QgsProcessingException
 from rasters import read, read_frames, read_plane, write, write_frames
 
 from blindpix.algorithms.codes import Defect, Flag
-from blindpix.engine.job import Job
-from blindpix.workflows import blinkers as workflow
+from blindpix.workflows.api import blinkers
 
 
 def rows(path):
@@ -20,8 +22,23 @@ def rows(path):
 
 
 def survey(path, **options):
-    with Job("blinkers", inputs={"INPUT": path}, **options) as job:
-        return workflow.survey(job, job.source("INPUT"))
+    """Return the results of `blinkers`, with its mask, its flags and the rows of its table."""
+    files = {"output": "mask.tif", "output_flags": "flags.tif", "table": "table.csv"}
+    files = {key: path.with_name(f"{path.stem}_{name}") for key, name in files.items()}
+    log = Log()
+    results = blinkers(input=path, feedback=log, **files, **options)
+    mask, table = read_plane(files["output"]), rows(files["table"])
+    return SimpleNamespace(
+        results=results,
+        mask=mask,
+        table=table,
+        flags=read(files["output_flags"]),
+        warnings=log.warnings,
+    )
+
+
+def column(found, name):
+    return [float(row[name]) for row in found.table if row[name]]
 
 
 def runs(states):
@@ -119,7 +136,7 @@ def test_the_papers_thresholds_give_the_papers_result(run, tmp_path, known):
 def test_blocks_threads_and_layout_change_nothing(tmp_path, known):
     frames, mask, blinks = known
     frames = frames.astype(np.float32) * 1e-4
-    lengths = sorted(n for series in blinks.reshape(400, -1).T for n in runs(series))
+    lengths = [runs(series) for series in blinks[:, blinks.any(0)].T]
     path = write_frames(tmp_path / "a.tif", frames)
     whole = survey(path)
     for found in (
@@ -128,9 +145,14 @@ def test_blocks_threads_and_layout_change_nothing(tmp_path, known):
         survey(write(tmp_path / "c.tif", frames.transpose(1, 2, 0)), layout="pushbroom-rotated"),
     ):
         assert (found.mask == mask).all()
-        assert [n for n, count in found.lengths.items() for _ in range(count)] == lengths
-        np.testing.assert_allclose(found.deviation, whole.deviation, rtol=1e-5)
-        np.testing.assert_allclose(found.blinkers.level, whole.blinkers.level, rtol=1e-6)
+        for name, measure in (
+            ("blinks", len),
+            ("blink_frames", sum),
+            ("longest_blink_frames", max),
+        ):
+            assert column(found, name) == [*map(measure, lengths)]
+        for name, rtol in (("deviation", 1e-5), ("level", 1e-6)):
+            np.testing.assert_allclose(column(found, name), column(whole, name), rtol=rtol)
 
 
 @pytest.mark.parametrize("scatter", [0, 25])
@@ -147,7 +169,8 @@ def test_jumps_are_reported_and_taken_out(run, tmp_path, known, scatter):
     assert result["JUMP_COUNT"] == 2
     (warning,) = result["WARNINGS"]
     assert "at line 150" in warning and "at line 300" in warning
-    assert survey(path).jumps[0].step == pytest.approx(np.median(jump), abs=4.5)  # 3 of warming
+    step = float(re.search(r"jumps by (\S+)", warning)[1])
+    assert step == pytest.approx(np.median(jump), abs=4.5)  # 3 of warming
     assert "jumps" in run("darkstability", INPUT=path, OUTPUT=tmp_path / "b.tif")["WARNINGS"][0]
 
 
@@ -198,8 +221,8 @@ def test_a_rare_blink_in_a_long_recording_is_measured(tmp_path):
     frames[15000:15400, 0, 9] -= 20
     found = survey(write_frames(tmp_path / "long.bil", frames.astype(np.float32)))
     assert np.flatnonzero(found.mask).tolist() == [5, 9]
-    assert found.lengths == {3: 1, 400: 1}
-    assert found.blinkers.blink_level == pytest.approx([524, 480], abs=3)
+    assert column(found, "blink_frames") == column(found, "longest_blink_frames") == [3, 400]
+    assert column(found, "blink_level") == pytest.approx([524, 480], abs=3)
 
 
 @pytest.mark.parametrize("noise", [0, 0.15, 0.5, 4])
@@ -209,7 +232,7 @@ def test_plain_noise_is_good_however_short_or_coarse(tmp_path, shape, noise):
     frames = 16 * np.rint(rng.uniform(100, 200, shape[1:]) + rng.normal(0, noise, shape))
     found = survey(write_frames(tmp_path / "a.tif", frames.astype(np.uint16)))
     assert not found.mask.any()
-    assert found.jumps == []
+    assert found.results["JUMP_COUNT"] == 0
 
 
 def test_bad_input_is_named(run, tmp_path):

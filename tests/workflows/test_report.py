@@ -14,10 +14,10 @@ import pytest
 from rasters import read, read_frames, read_plane, write, write_frames
 
 from blindpix.algorithms.codes import Flag
-from blindpix.algorithms.stats.changes import Changes
 from blindpix.engine.about import version
 from blindpix.workflows.api import clean
 from blindpix.workflows.report import charts
+from blindpix.workflows.report.changes import Changes
 
 
 class Page(HTMLParser):

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.calibration.gain_offset import GainOffset
+from ...algorithms.calibration.two_point import Response
 from ...algorithms.codes import Array, Flag, has
 from ...algorithms.errors import BlindpixError
-from ...algorithms.stats import robust
+from ...algorithms.stats.common_mode import common_drift
 from ...algorithms.thermal.planck import body_radiance
 from ...engine.job import Job
 from ...engine.sources import Source, Stage
-from ..blink_calibration import steady_response
 from .references import References
 
 RADIANCE_UNIT = "W m-2 sr-1 um-1"
@@ -73,42 +73,39 @@ class Calibration(NamedTuple):
         )
         return cls(kind, *bodies)
 
+    def gain_offset(self, response: Response, source: Source) -> GainOffset:
+        """Return what takes counts to the output. Elements that hold no image pass through."""
+        if self.kind == "flat":
+            gain, offset = response.to_flat(staring=source.staring)
+        else:
+            gain, offset = response.to_values(self.cold, self.warm)
+        return GainOffset.of(
+            np.where(source.excluded, 1, gain), np.where(source.excluded, 0, offset)
+        )
+
 
 def calibrated(
-    job: Job, source: Source, references: References, mask: Array, wanted: Calibration, method: str
+    job: Job, source: Source, to_values: GainOffset, kind: str, references: References | None = None
 ) -> Source:
-    """Return `source` as Float32 in the units `wanted`. What cannot be calibrated becomes NaN."""
-    kind = wanted.kind
-    if kind == "none":
-        return source
-    cold = references.pair(f"CALIBRATION={kind}")[0]
-    targets = wanted.cold, wanted.warm
-    adaptive = method == "adaptive"
-    if adaptive:
-        response = steady_response(job, source, references, mask)
-    else:
-        response = references.paper_response(mask)
-    flat = kind == "flat"
-    scaling = response.to_flat(staring=source.staring) if flat else response.to_values(*targets)
-    excluded = source.excluded
-    scaling = GainOffset.of(
-        np.where(excluded, 1, scaling.gain), np.where(excluded, 0, scaling.offset)
-    )
-    lost = np.isnan(scaling.offset)
+    """Return `source` as Float32 values of a `kind`. What cannot be calibrated becomes NaN.
+
+    With `references`, the drift that their dark monitor shows is taken out of each frame.
+    """
+    lost, nodata = np.isnan(to_values.offset), source.info.nodata
     if lost.any():
         job.warn(
             f"{lost.sum():,} elements do not respond to the references, being unlit, saturated or "
             "faulty and not in MASK. They cannot be calibrated."
         )
-    monitor = references.monitor if adaptive else np.zeros(0, bool)
-    nodata = source.info.nodata
+    monitor = references.monitor if references else np.zeros(0, bool)
+    dark = references.monitor_level[monitor] if references and monitor.any() else None
 
     def treat(block: Block) -> Block:
-        values = scaling.apply(block.values)
-        if monitor.any():
-            drift = (block.floats()[:, monitor] - cold.view.level[monitor]).reshape(len(block), -1)
-            drift = np.nan_to_num(robust.median(drift)).astype(np.float32)
-            values -= drift[:, None, None] * (scaling.gain * ~excluded)
+        values = to_values.apply(block.values)
+        if dark is not None:
+            values -= common_drift(block.floats()[:, monitor], dark) * (
+                to_values.gain * ~source.excluded
+            )
         if nodata is not None and block.holds(Flag.UNUSABLE):
             with np.errstate(over="ignore"):
                 marker = np.float32(nodata) if block.values.dtype == np.float32 else nodata

@@ -1,15 +1,20 @@
-"""The masks of Liu et al. (2022), singly and as their union."""
+"""The steps of Liu et al. (2022): their masks, their calibration and their second stage."""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
 from ...algorithms.codes import Array, Defect, classify
 from ...algorithms.errors import BlindpixError
 from ...algorithms.published import liu2022
+from ...algorithms.published.liu2022_spikes import remove_spikes
 from ...engine.job import Job
 from ...engine.options import chosen_rows
 from ...engine.sources import Source
+from .calibrate import Calibration, calibrated
+from .detector import marking_blinkers
 from .references import Reference, References
 
 
@@ -70,3 +75,21 @@ def slope_mask(references: References, imaging_rows: str | None) -> Array:
         rows = chosen_rows("IMAGING_ROWS", imaging_rows, source.name, len(cold), source.layout)
         tested = tested & rows[:, None]
     return classify((infinite & tested, Defect.DEAD), (negative & tested, Defect.INVERTED))
+
+
+def paper_calibrated(
+    job: Job, source: Source, references: References, mask: Array, wanted: Calibration
+) -> Source:
+    """Return `source` calibrated by plain means, if calibration is wanted."""
+    if wanted.kind == "none":
+        return source
+    references.pair(f"CALIBRATION={wanted.kind}")
+    return calibrated(
+        job, source, wanted.gain_offset(references.paper_response(mask), source), wanted.kind
+    )
+
+
+def without_spikes(source: Source, mask: Array) -> tuple[Source, Array]:
+    """Return `source` after the second stage, and a mask that is complete once that is read."""
+    require_spectrum(source)
+    return marking_blinkers(source, partial(remove_spikes, ignored=source.ignored), mask)

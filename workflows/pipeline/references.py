@@ -3,66 +3,45 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ...algorithms.calibration.gain_offset import GainOffset
-from ...algorithms.calibration.two_point import Response
+from ...algorithms.calibration.two_point import Response, TwoPoint, response_sign
 from ...algorithms.codes import Array, Defect, has
-from ...algorithms.detect.references import lit_elements, matched_levels, response_error
-from ...algorithms.detect.steady_view import SteadyView, measure_view
+from ...algorithms.detect.references import reference_faults
 from ...algorithms.errors import BlindpixError
-from ...algorithms.published.liu2022 import monitor_drift
-from ...algorithms.repair.classic import neighbours_fill
+from ...algorithms.published import liu2022
 from ...algorithms.stats import robust
 from ...algorithms.stats.moments import Moments
+from ...algorithms.stats.stack import FRAMES_FOR_BLINKS, FRAMES_FOR_NOISE, Stack, neighbourhood
 from ...engine.job import Job
 from ...engine.options import chosen_rows
-from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source
 from ...formats.products.sensors import describe_integration, same_integration
+from .stack import StackReader
 
-_HELD_SAMPLES = 1 << 24  # of a reference; a longer one is sampled for its noise and blinks
-_HELD_RUN = 16  # frames
 _SHARE = 0.05  # of the progress bar, for one pass over one reference
-_LEAST_LIT = 0.05  # share of the elements that must see a difference between the references
+_LEAST_LIT = 0.05  # of the elements must see a difference between the references
 
 
 class Reference:
-    """One uniform view."""
+    """One dark or flat stack."""
 
     def __init__(self, job: Job, source: Source) -> None:
         self._job, self.source, self.name = job, source, source.name
 
     @cached_property
     def moments(self) -> Moments:
-        """The plain mean and deviation over all frames."""
+        """The plain mean and deviation over all frames, as the papers take them."""
         return self._job.moments(self.source, _SHARE)
 
     @cached_property
-    def view(self) -> SteadyView:
-        """The levels and noise, robust to blinks."""
-        frames = sample(
-            self._job,
-            self.source,
-            frames_within(self.source, _HELD_SAMPLES, 64),
-            _SHARE,
-            run=_HELD_RUN,
-        ).frames
-        view = measure_view(frames, staring=self.source.staring, each=self._job.each)
-        if view.frames == self.source.shape[0]:
-            return view
-        mean = self.moments.mean  # more exact, unless a blink outside the sample moved it
-        agrees = np.abs(mean - view.level) < 4 * view.noise / np.sqrt(view.frames)
-        return view._replace(level=np.where(agrees & ~view.blinking, mean, view.level))
-
-    @property
-    def imaging_view(self) -> SteadyView:
-        """The view, with NaN in the elements that are left alone."""
-        view, ignored = self.view, self.source.ignored
-        planes: list[Any] = [np.where(ignored, np.nan, plane) for plane in view[:-1]]
-        return SteadyView._make([*planes, view.frames])
+    def stack(self) -> Stack:
+        """The levels and noise, which blinks cannot move."""
+        reader = StackReader(self._job, self.source, _SHARE)
+        stack = reader.stack
+        reader.warn_of_jumps("The longest stretch between jumps was used.")
+        return stack
 
 
 class References:
@@ -114,56 +93,59 @@ class References:
     def means(self) -> tuple[Array, Array]:
         """The plain mean planes of COLD and WARM, checked."""
         cold, warm = self.pair("liu2022")
+        low, high, staring = cold.moments.mean, warm.moments.mean, cold.source.staring
         error = np.hypot(*(r.moments.deviation / np.sqrt(r.source.shape[0]) for r in (cold, warm)))
-        self._require_contrast(cold.moments.mean, warm.moments.mean, error)
-        return cold.moments.mean, warm.moments.mean
+        span = high + liu2022.monitor_drift(low, high, self.monitor) - low
+        local, error = neighbourhood(span, staring=staring), np.where(error > 0, error, np.nan)
+        self._require_contrast(response_sign(span, local, error, self._job.limits, staring=staring))
+        return low, high
 
     @cached_property
-    def views(self) -> tuple[SteadyView, SteadyView]:
-        """The views of COLD and WARM, checked, and with the drift between them taken out."""
+    def two_point(self) -> TwoPoint:
+        """COLD and WARM, checked, and with the drift between them taken out."""
         cold, warm = self.pair("Calibration")
-        error = response_error(cold.view, warm.view)
-        self._require_contrast(cold.view.level, warm.view.level, error)
-        drift = monitor_drift(cold.view.level, warm.view.level, self.monitor, robust.median)
-        view = warm.imaging_view
-        moved = view._replace(level=view.level + drift, other_levels=view.other_levels + drift)
-        return cold.imaging_view, moved
+        low, high = cold.stack, warm.stack
+        if self.monitor.any():
+            drift = liu2022.monitor_drift(
+                self.monitor_level, warm.moments.mean, self.monitor, robust.median
+            )
+            high = high._replace(levels=high.levels + drift)
+        pair = TwoPoint(low, high, self._job.limits, staring=cold.source.staring)
+        self._require_contrast(pair.sign)
+        return pair
 
-    def response(self, mask: Array) -> Response:
-        """Return the adaptive response, in which the faults in `mask` take their surroundings'."""
-        cold, warm = self.pair("Calibration")
-        staring = cold.source.staring
-        low, high = matched_levels(*self.views, staring=staring)
-        # Ignored bands are not judged, but they are still calibrated.
-        low = np.where(cold.source.ignored, cold.view.level, low)
-        span = np.where(cold.source.ignored, warm.view.level, high) - low
-        lit = lit_elements(span, response_error(cold.view, warm.view), staring=staring)
-        return Response(low, np.where(lit & (span > 0), span, np.nan)).mended(mask, staring=staring)
+    @property
+    def monitor_level(self) -> Array:
+        """The plane of COLD that the dark monitor's drift is measured from."""
+        return self.pair("MONITOR_ROWS")[0].moments.mean
+
+    def faults(self) -> Array:
+        """Return the mask from whichever references there are. Say which tests were skipped."""
+        given = [each for each in (self.cold, self.warm, *self.darks) if each is not None]
+        for reference in given:
+            frames = reference.source.shape[0]
+            if frames < FRAMES_FOR_BLINKS:
+                skipped = (
+                    "blink and drift" if frames >= FRAMES_FOR_NOISE else "noise, blink and drift"
+                )
+                has_few = f"{reference.name} has {frames} frame(s)"
+                self._job.info(f"{has_few}: its {skipped} tests were skipped.")
+        if not self.warm:
+            self._job.info("Without WARM the response test was skipped.")
+        source, pair = given[0].source, self.two_point if self.warm else None
+        stacks = [reference.stack.without(source.ignored) for reference in given]
+        mask = reference_faults(stacks, pair, self._job.limits, staring=source.staring)
+        mask[source.ignored] = 0
+        return mask
 
     def paper_response(self, mask: Array) -> Response:
-        """Return the response as Liu et al. take it: plain means, after the 3x3 repair."""
+        """Return the response as Liu et al. take it."""
         ignored = self.pair("liu2022")[0].source.ignored
-        bad = has(mask, Defect.NEVER_TRUST) & ~ignored
-        fill = neighbours_fill(bad, bad | ignored)
-        cold, warm = (mean.copy() for mean in self.means)
-        for plane in (cold, warm):
-            plane[bad] = fill.predict(plane[None])[0]
-        return Response(cold, np.where(warm > cold, warm - cold, np.nan))
+        return liu2022.response(*self.means, has(mask, Defect.NEVER_TRUST) & ~ignored, ignored)
 
-    def correction(self, mask: Array) -> GainOffset | None:
-        """Return the scaling that evens out raw counts, if there are two references."""
-        if not (self.cold and self.warm):
-            return None
-        return self.response(mask).to_flat(staring=self.cold.source.staring)
-
-    def _require_contrast(self, low: Array, high: Array, error: Array) -> None:
+    def _require_contrast(self, sign: Array) -> None:
         cold, warm = self.pair("Calibration")
-        drift = monitor_drift(low, high, self.monitor)
-        span = np.where(cold.source.ignored, np.nan, high + drift - low)
-        error = np.where(error > 0, error, np.nan)
-        brighter, dimmer = (
-            lit_elements(sign * span, error, staring=cold.source.staring).mean() for sign in (1, -1)
-        )
+        brighter, dimmer = (((sign == each) & ~cold.source.ignored).mean() for each in (1, -1))
         if dimmer > max(brighter, _LEAST_LIT):
             raise BlindpixError(
                 f"WARM, {warm.name}, is dimmer than COLD, {cold.name}. They look swapped: "

@@ -34,11 +34,11 @@ def rescaled(
     def keep(block: Block) -> Array:
         frames = block.floats()
         expected = reference.predict(frames)[:, None, among]
-        if reference.scaling is None:
+        if reference.correction is None:
             others = frames[:, rows, beside]
         else:  # as the element itself would read them
-            others = reference.scaling.apply(frames)[:, rows, beside]
-            others = reference.scaling.undo(others, (rows, columns))
+            others = reference.correction.apply(frames)[:, rows, beside]
+            others = reference.correction.undo(others, (rows, columns))
         others = np.where(beside < 0, np.float32(np.nan), others)
         return np.concatenate([frames[:, None, rows, columns], expected, others], 1)
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...algorithms.blinkers.survey import Survey
 from ...algorithms.codes import DEFECT_NAMES
+from ...algorithms.published.harris import Survey
 from ...formats.raster.layout import axis_names, first_number
 from ...formats.tables.columns import write_table
 
@@ -15,18 +15,19 @@ from ...formats.tables.columns import write_table
 def write_faults(path: Path, survey: Survey) -> None:
     """Write one row for each faulty element. Only a blinker fills the last columns."""
     names, firsts = _axes(survey)
-    each = survey.blinkers
-    planes = {"mean": survey.mean, "deviation": survey.deviation, "drift_per_frame": survey.drift}
+    stack, runs = survey.stack, survey.runs
+    drift = stack.trend / (stack.frames - 1)
+    planes = {"mean": stack.mean, "deviation": stack.deviation, "drift_per_frame": drift}
     blinks = {
-        "level": each.level,
-        "blink_level": each.blink_level,
-        "noise": each.noise,
-        "blinks": each.blinks,
-        "blink_frames": each.frames,
-        "mean_blink_frames": each.frames / np.maximum(each.blinks, 1),
-        "longest_blink_frames": each.longest,
+        "level": stack.level[survey.blinkers],
+        "blink_level": stack.levels[..., 1][survey.blinkers],
+        "noise": stack.noise[survey.blinkers],
+        "blinks": runs.blinks,
+        "blink_frames": runs.frames,
+        "mean_blink_frames": runs.frames / np.maximum(runs.blinks, 1),
+        "longest_blink_frames": runs.longest,
     }
-    details = dict(zip(zip(each.row, each.column), zip(*blinks.values())))
+    details = dict(zip(zip(*survey.blinkers), zip(*blinks.values())))
     rows = (
         [
             *np.add(at, firsts),

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...algorithms.blinkers.survey import FRAMES_FOR_BLINKS, Survey
+from ...algorithms.published.harris import Survey
 from ...algorithms.stats import robust
+from ...algorithms.stats.stack import FRAMES_FOR_BLINKS
 from ...engine.job import Job
 from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
@@ -33,20 +34,20 @@ def write_report(job: Job, source: Source, found: Survey) -> None:
     sections = [focal_plane(source, found.mask)]
     if found.mask.any() and not source.staring:
         sections.append(_worst_band(job, source, found))
-    if found.lengths:
+    if found.runs.lengths:
         sections.append(_blinks(job, source, found))
     write_page(job, source, "Blinking elements in", _verdict(job, source, found), sections)
 
 
 def _verdict(job: Job, source: Source, found: Survey) -> list[str]:
-    verdict, blinking = [census(job, found.mask.size)], len(found.blinkers.row)
+    verdict, blinking = [census(job, found.mask.size)], len(found.runs.frames)
     if blinking:
-        frames = blinking * found.frames
-        good = share(frames - int(found.blinkers.frames.sum()), frames)
+        frames = blinking * found.stack.frames
+        good = share(frames - int(found.runs.frames.sum()), frames)
         verdict.append(f"The blinking elements are good in {good} of their frames.")
-    if found.frames < FRAMES_FOR_BLINKS:
+    if found.stack.frames < FRAMES_FOR_BLINKS:
         verdict.append(f"Blinks and drift show only in {FRAMES_FOR_BLINKS} frames or more.")
-    noise = robust.median(np.where(found.mask == 0, found.deviation, np.nan).ravel())
+    noise = robust.median(np.where(found.mask == 0, found.stack.deviation, np.nan).ravel())
     if np.isfinite(noise):
         verdict.append(
             f"The median noise of the good elements is {noise:.3g}, in {unit_of(source)}."
@@ -72,34 +73,35 @@ def _worst_band(job: Job, source: Source, found: Survey) -> Section:
 
 
 def _blinks(job: Job, source: Source, found: Survey) -> Section:
-    each = found.blinkers
-    step = each.blink_level - each.level
+    each, (row, column) = found.runs, found.blinkers
+    levels, noise = found.stack.levels[row, column, :2], found.stack.noise[row, column]
+    step = levels[:, 1] - levels[:, 0]
     worst = np.argsort(-np.abs(step) * each.frames, kind="stable")[:_LISTED]
-    names = [place(source, each.row[at], each.column[at]) for at in worst]
+    names = [place(source, row[at], column[at]) for at in worst]
     table = [
         ("The worst blinkers", "Step", "Noise", "Blinks", "Longest", "Time blinking"),
         *(
             (
                 name,
                 f"{step[at]:+.3g}",
-                f"{each.noise[at]:.3g}",
+                f"{noise[at]:.3g}",
                 f"{each.blinks[at]:,}",
                 f"{each.longest[at]:,}",
-                share(each.frames[at], found.frames),
+                share(each.frames[at], found.stack.frames),
             )
             for name, at in zip(names, worst)
         ),
     ]
     drawn = worst[:_DRAWN]
-    picks = [lambda x: x[:, each.row[drawn], each.column[drawn]]]
+    picks = [lambda x: x[:, row[drawn], column[drawn]]]
     (series,) = read_picks(job, source, (0, _FRAMES), picks)
     x = numbers(source, 0, slice(_FRAMES))
     traces = [
-        Trace(name, x, readings, levels=(each.level[at], each.blink_level[at]))
+        Trace(name, x, readings, levels=levels[at])
         for name, at, readings in zip(names, drawn, series.T)
     ]
     picture = charts.traces(traces, frame_name(source), unit_of(source))
-    text, lengths = blink_lengths(source, found.lengths)
+    text, lengths = blink_lengths(source, found.runs.lengths)
     text += " The worst blinkers are those with the largest step times time spent blinking."
     return Section(
         "Blinks", text, [("The worst blinkers and their two levels", picture), lengths], table

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.codes import FLAG_NAMES, Array, Flag
-from ...algorithms.stats.changes import Changes
 from ...engine.job import Job
 from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
 from . import charts
+from .changes import Changes
 from .charts import Trace
 from .excerpt import busiest, numbers, read_picks, unit_of
 from .page import (
@@ -71,7 +71,7 @@ class CleanReport:
         if calibration == "none":
             verdict.append(f"{others} are bit for bit the input.")
         else:
-            target = "evened counts" if calibration == "flat" else calibration
+            target = "flat counts" if calibration == "flat" else calibration
             verdict.append(f"{others} were only calibrated, to {target}.")
         unusable = self._changes.samples(Flag.UNUSABLE)
         if unusable:
@@ -89,7 +89,7 @@ class CleanReport:
         if error is not None:
             text = (
                 f"Expect a replaced sample to be off by {error:.3g} RMS, in {self._unit}. That is "
-                "the error of the same repair on good elements that were hidden from it, and it "
+                "the error of the same repair on good elements that were held out of it, and it "
                 "includes their own noise."
             )
         elif self._changes.samples(Flag.CHANGED):
@@ -107,8 +107,8 @@ class CleanReport:
         """Read the busiest frames once more, before and after, for all the pictures."""
         changes, source = self._changes, self._after
         frames = busiest(changes.by_frame, _FRAMES)
-        worst = np.argsort(-changes.passing, axis=None, kind="stable")[:_CANDIDATES]
-        worst = worst[changes.passing.flat[worst] > 0]
+        worst = np.argsort(-changes.transients.frames, kind="stable")[:_CANDIDATES]
+        worst = worst[changes.transients.frames[worst] > 0]
         row, column = int(changes.changed.sum(1).argmax()), int(changes.changed.sum(0).argmax())
         columns = busiest(changes.changed.sum(0) if source.staring else changes.changed[row])
         picks = [
@@ -179,12 +179,12 @@ class CleanReport:
 
     def _blinks(self, series: tuple[Array, ...], worst: Array, frames: slice) -> Section:
         source, (before, after) = self._after, series
-        text, lengths = blink_lengths(source, self._changes.lengths)
+        text, lengths = blink_lengths(source, self._changes.transients.lengths)
         largest = np.argsort(-np.nansum(np.abs(before - after), 0), kind="stable")[:_BLINKERS]
         each = [
             Trace(
                 f"{place(source, *divmod(int(worst[at]), source.plane[1]))}: "
-                f"{count(int(self._changes.passing.flat[worst[at]]), 'sample')} repaired in all",
+                f"{count(self._changes.transients.frames[worst[at]], 'sample')} repaired in all",
                 numbers(source, 0, frames),
                 before[:, at],
                 after[:, at],

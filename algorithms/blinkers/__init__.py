@@ -1,1 +1,0 @@
-"""Blinking elements in a steady view, after Harris et al."""

@@ -1,0 +1,164 @@
+"""The detector model: what a recording tells of its detector, fitted once and then applied."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .calibration.gain_offset import GainOffset
+from .calibration.two_point import SceneLevels
+from .codes import Array, Defect, Mapper, has, only_blinking
+from .detect.fill_values import without_blanks
+from .detect.profiles import odd_profiles
+from .detect.scene import Findings, scene_faults, stuck_elements
+from .predict.bands import LEAST_BANDS, BandPredictor, Learner
+from .predict.screen import Residuals, Screen
+from .repair.dropouts import Dropouts
+from .rts.levels import Levels
+from .stats import robust
+from .thresholds import Thresholds
+
+FEWEST_FRAMES = 8  # in which a fault can be told from the scene
+_ROUNDS = 4
+_HARMLESS = 0.1  # of a band's variance, which one element may add to what is learnt
+_HELD_OUT = 300  # good elements, on which the repair is tried
+_MOST_HELD_OUT = 0.02  # as a fraction of the good ones
+
+
+@dataclass
+class DetectorModel:
+    """A push-broom detector, as a sample of a scene and a mask of known faults show it.
+
+    `correction` takes readings to the values that the model was fitted to, which are free of the
+    references' gains and offsets. `frames` is the sample after it, NaN where unusable. The planes
+    are (row, column). `mask` holds the known faults, and `found` those that the scene shows.
+    `candidates` are not relied on. `held_out` are good elements that the predictor has not learnt.
+    """
+
+    limits: Thresholds
+    correction: GainOffset | None
+    frames: Array
+    ignored: Array
+    mask: Array
+    found: Array
+    candidates: Array
+    held_out: Array
+    dropouts: Dropouts
+    predictor: BandPredictor | None = None
+    findings: Findings | None = None
+
+    @property
+    def masked(self) -> Array:
+        """The elements whose readings tell nothing."""
+        return has(self.mask, Defect.NEVER_TRUST) | self.ignored | np.isnan(self.frames).all(0)
+
+    def blinker_levels(
+        self, elements: Array, to_values: GainOffset, frames: int
+    ) -> SceneLevels | None:
+        """Return in counts what a scene of `frames` shows of the blinkers among some `elements`."""
+        if self.findings is None or self.predictor is None or self.predictor.raw:
+            return None
+        series = self.findings.series
+        chosen = (elements & only_blinking(self.mask))[series.rows, series.columns]
+        at, levels = (
+            (series.rows[chosen], series.columns[chosen]),
+            self.findings.levels.take(chosen),
+        )
+        counts = series.sigma[chosen] / to_values.gain[at]
+        levels = Levels(levels.values * counts[:, None], levels.fractions, levels.width * counts)
+        return SceneLevels(
+            at, levels, to_values.undo(robust.mean(self.frames[:, at[0], at[1]], 0), at), frames
+        )
+
+    def recalibrate(self, old: GainOffset, new: GainOffset) -> None:
+        """Follow a new calibration of some blinkers, which puts their baselines at 0."""
+        moved = np.abs(new.offset - old.offset) > 0
+        if self.findings is not None:
+            self.findings.baseline[moved] = 0
+        self.found[moved] = 0
+        if self.correction is not None:
+            self.correction = new
+
+
+def characterise(
+    frames: Array,
+    known: Array,
+    ignored: Array,
+    limits: Thresholds,
+    *,
+    staring: bool = False,
+    correction: GainOffset | None = None,
+    each: Mapper = map,
+) -> DetectorModel:
+    """Fit the model to (frame, row, column) readings from all along a scene, which it may change.
+
+    `known` is a mask, and `ignored` a plane of elements to leave alone. `each` runs the parts of
+    the work, as `map` does.
+    """
+    dropouts = Dropouts.of(frames, ignored)
+    stuck = np.zeros(known.shape, np.uint16)
+    if not staring:
+        frames[dropouts.find(frames)[0]] = np.nan
+        frames = without_blanks(frames, dropouts.exempt, dropouts.ceiling)
+        stuck = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST))
+    if correction is not None:
+        frames = correction.apply(frames)
+    good = ~ignored & (known == 0) & (stuck == 0) & ~np.isnan(frames).all(0)
+    model = DetectorModel(
+        limits,
+        correction,
+        frames,
+        ignored,
+        known,
+        stuck,
+        known != 0,
+        held_out_elements(good),
+        dropouts,
+    )
+    if staring:
+        return model
+    masked = model.masked | (stuck != 0)
+    learner = Learner(frames, masked)
+    if not learner.bands.size:
+        return model
+    if len(frames) < FEWEST_FRAMES or len(learner.bands) < LEAST_BANDS:
+        model.predictor = learner.fit(masked | model.candidates | model.held_out, limits)
+        return model
+    residuals = _screened(learner, model, masked, each)
+    model.predictor = residuals.screen.predictor
+    model.findings = scene_faults(residuals, learner.mean, only_blinking(known), limits)
+    model.found = stuck | np.where(has(known, Defect.BAD), 0, model.findings.mask).astype(np.uint16)
+    model.candidates = model.candidates | (model.found != 0)
+    model.held_out &= ~model.candidates
+    return model
+
+
+def held_out_elements(good: Array) -> Array:
+    """Choose some of the `good` elements, always the same ones."""
+    elements = np.flatnonzero(good)
+    count = min(_HELD_OUT, max(int(_MOST_HELD_OUT * len(elements)), min(8, len(elements) // 8)))
+    chosen = np.zeros(good.shape, bool)
+    chosen.flat[np.random.default_rng(0).choice(elements, count, replace=False)] = True
+    return chosen
+
+
+def _screened(learner: Learner, model: DetectorModel, masked: Array, each: Mapper) -> Residuals:
+    """Refine the predictor and the faults in turn, until no new one spoils it.
+
+    A mild fault is learnt with the rest: so is a road, which would look worse for being left out.
+    """
+    limits, noise = model.limits, np.ones((len(masked), 1))
+    planes = (np.where(masked, np.nan, plane) for plane in (learner.mean, learner.deviation))
+    faulty = model.candidates | odd_profiles(*planes, limits)
+    for _ in range(_ROUNDS):
+        predictor = learner.fit(masked | faulty | model.held_out, limits)
+        residuals = Screen(predictor, masked, faulty, limits, noise)(model.frames, each)
+        tails = residuals.tails
+        harmful = residuals.size > tails * np.sqrt(
+            max(_HARMLESS * masked.shape[1], limits.noisy**2)
+        )
+        if not (harmful & ~faulty).any() and tails.max() < 1 + _HARMLESS:
+            break
+        faulty, noise = model.candidates | harmful, noise * tails
+    return residuals
