@@ -9,7 +9,7 @@ import numpy as np
 
 from ..algorithms.block import Block, to_type
 from ..algorithms.codes import Array, Flag, has
-from ..algorithms.simulate.faults import Faults, FaultyRecording
+from ..algorithms.simulate.faults import Faults, FaultSizes, FaultyRecording
 from ..algorithms.stats import robust
 from ..engine.job import Job
 from ..engine.sampling import frames_within, sample
@@ -51,9 +51,8 @@ from .common.tool import TEST_DATA, tool
 def inject_defects(job: Job) -> None:
     source = job.source("INPUT")
     rng = np.random.default_rng(job["SEED"])
-    faults = Faults(
-        source.plane, rng, fixed=job["BAD_PERCENT"] / 100, blinking=job["BLINKING_PERCENT"] / 100
-    )
+    sizes = FaultSizes(job["BAD_PERCENT"] / 100, job["BLINKING_PERCENT"] / 100)
+    faults = Faults(source.plane, rng, sizes)
     frames = sample(job, source, frames_within(source, 1 << 22, 16), 0.2, run=4).frames
     level = np.nan_to_num(robust.median(frames, 0))
     highest = np.nan_to_num(np.fmax.reduce(frames, (0, 2)))[:, None]

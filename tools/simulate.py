@@ -80,6 +80,14 @@ def _size(name: str, label: str) -> Integer:
             default=True,
             advanced=True,
         ),
+        Choice(
+            "SIZES",
+            "Sizes of faults and features (flight)",
+            "With wide, the seed draws from wide ranges how many faults there are and how large, "
+            "and the widths, angles and strengths of the road, the fires and the plume.",
+            advanced=True,
+            choices=("reference", "wide"),
+        ),
         File(
             "MATERIALS_TABLE",
             "Emissivity table",

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..codes import Array
 from ..thermal.planck import planck
-from .faults import Faults, FaultyRecording
+from .faults import Faults, FaultSizes, FaultyRecording
 
 FULL_SCALE = 2**14 - 1
 _COUNTS_PER_RADIANCE = 210.0
@@ -21,7 +21,7 @@ _NOISE_SPREAD = 0.1  # between elements
 class Detector:
     """(band, sample) planes of `gain`, `offset` and `noise`, in counts, and the `faults`."""
 
-    def __init__(self, centres: Array, samples: int, seed: int, *, faulty: bool = True) -> None:
+    def __init__(self, centres: Array, samples: int, seed: int, sizes: FaultSizes) -> None:
         rng = np.random.default_rng([seed, 3])
         plane = len(centres), samples
         wavelength = centres[:, None]
@@ -32,7 +32,7 @@ class Detector:
         self.offset = rng.normal(_OFFSET, _OFFSET_SPREAD, plane)
         per_kelvin = planck(wavelength, 300.5) - planck(wavelength, 299.5)
         self.noise = _NOISE_KELVIN * per_kelvin * self.gain * rng.lognormal(0, _NOISE_SPREAD, plane)
-        self.faults = Faults(plane, rng, fixed=0.012 * faulty, blinking=0.01 * faulty)
+        self.faults = Faults(plane, rng, sizes)
         self._level = self.offset + self.gain * planck(wavelength, 300.0)
         self._seed = seed
 

@@ -2,17 +2,38 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..codes import Array, Defect, Flag, has
 
 FIXED_CLASSES = (Defect.DEAD, Defect.HOT, Defect.WEAK, Defect.INVERTED, Defect.NOISY)
 _TOUCHING = 0.6  # chance that a fault is placed beside an earlier one
-_STEP_SIGMA = (4.0, 40.0)
 _DUTY = (0.02, 0.4)
 _RUN_FRAMES = (1.0, 80.0)
-_WEAK_GAIN = (0.2, 0.7)
-_NOISE_FACTOR = (4.0, 15.0)
+
+
+class FaultSizes(NamedTuple):
+    """The fractions of elements that are faulty, and the ranges from which each draws its fault."""
+
+    fixed: float = 0.012
+    blinking: float = 0.01
+    step_sigma: tuple[float, float] = (4.0, 40.0)
+    weak_gain: tuple[float, float] = (0.2, 0.7)
+    noise_factor: tuple[float, float] = (4.0, 15.0)
+
+    @classmethod
+    def wide(cls, rng: np.random.Generator) -> FaultSizes:
+        """Draw sizes to which no threshold can have been fitted."""
+        fixed, blinking = log_uniform(0.003, 0.03, 2, rng)
+        return cls(
+            fixed,
+            blinking,
+            step_sigma=(rng.uniform(3, 4), rng.uniform(15, 80)),
+            weak_gain=(rng.uniform(0.1, 0.5), rng.uniform(0.75, 0.85)),
+            noise_factor=(rng.uniform(2.5, 3.5), rng.uniform(6, 25)),
+        )
 
 
 def clustered(plane: tuple[int, ...], count: int, rng: np.random.Generator) -> Array:
@@ -52,18 +73,17 @@ def switch_states(state: Array, duty: Array, run: Array, draws: Array) -> Array:
 class Faults:
     """One detector's faults. A blinker's `step` is in units of its noise, in every recording."""
 
-    def __init__(
-        self, plane: tuple[int, ...], rng: np.random.Generator, *, fixed: float, blinking: float
-    ) -> None:
+    def __init__(self, plane: tuple[int, ...], rng: np.random.Generator, sizes: FaultSizes) -> None:
+        self.sizes = sizes
         size = plane[0] * plane[1]
         self.mask = np.zeros(plane, np.uint16)
-        broken = clustered(plane, round(fixed * size), rng)
+        broken = clustered(plane, round(sizes.fixed * size), rng)
         self.mask[broken] = rng.choice(FIXED_CLASSES, broken.sum())
         free = np.flatnonzero(~broken)
-        count = min(round(blinking * size), len(free))
+        count = min(round(sizes.blinking * size), len(free))
         self.blinkers = np.unravel_index(np.sort(rng.choice(free, count, replace=False)), plane)
         self.mask[self.blinkers] = Defect.BLINKING
-        self.step = log_uniform(*_STEP_SIGMA, count, rng) * rng.choice([-1, 1], count)
+        self.step = log_uniform(*sizes.step_sigma, count, rng) * rng.choice([-1, 1], count)
         self.duty = rng.uniform(*_DUTY, count)
         self.run = log_uniform(*_RUN_FRAMES, count, rng)
         self.shy = rng.random(count) < 0.5  # these never blink before a reference
@@ -98,12 +118,12 @@ class FaultyRecording:
         self._broken = np.nonzero(has(faults.mask, Defect.NEVER_TRUST))
         kind, severity = faults.mask[self._broken], faults.severity[self._broken]
         noise, dark, level, bright = (p[self._broken] for p in (noise, dark, level, bright))
-        weak = np.interp(severity, (0, 1), _WEAK_GAIN)
+        weak = np.interp(severity, (0, 1), faults.sizes.weak_gain)
         hot = bright - 0.3 * severity * (bright - level)
         kinds = [kind == value for value in FIXED_CLASSES]
         self._gain = np.select(kinds, [0, 0, weak, -1, 1])
         self._offset = np.select(kinds, [dark, hot, dark * (1 - weak), 2 * level, 0])
-        extra = np.sqrt(np.interp(severity, (0, 1), _NOISE_FACTOR) ** 2 - 1)
+        extra = np.sqrt(np.interp(severity, (0, 1), faults.sizes.noise_factor) ** 2 - 1)
         self._extra_noise = noise * np.select(kinds, [1, 1, np.sqrt(1 - weak**2), 0, extra])
 
     def damage(self, frames: Array) -> Array:

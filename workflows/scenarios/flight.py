@@ -9,7 +9,8 @@ import numpy as np
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ...algorithms.simulate.detector import Detector
-from ...algorithms.simulate.ground import Ground
+from ...algorithms.simulate.faults import FaultSizes
+from ...algorithms.simulate.ground import FeatureSizes, Ground
 from ...algorithms.simulate.spectra import invent_atmosphere, invent_materials
 from ...algorithms.simulate.track import Track
 from ...algorithms.thermal.atmosphere import covers, resample
@@ -43,7 +44,7 @@ _FILES = {
 
 def write(job: Job, folder: Path) -> None:
     """Write the flight. The same seed without `faults` gives the same ground and noise."""
-    seed, faults = job["SEED"], job["FAULTS"]
+    seed = job["SEED"]
     lines, frames = job["LINES"] or 1200, job["FRAMES"] or 256
     samples, bands = job["SAMPLES"] or 320, job["BANDS"] or 128
     materials_table, atmosphere_table = job["MATERIALS_TABLE"], job["ATMOSPHERE_TABLE"]
@@ -59,8 +60,9 @@ def write(job: Job, folder: Path) -> None:
         _require_cover(atmosphere_table, atmosphere.wavelength, centres)
     write_atmosphere(job.document("ATMOSPHERE"), atmosphere)
     materials = resample(wavelengths, materials, centres, widths)
-    ground = Ground(lines, samples, materials, atmosphere.on_bands(centres, widths), seed)
-    detector = Detector(centres, samples, seed, faulty=faults)
+    faults, features = _sizes(job)
+    ground = Ground(lines, samples, materials, atmosphere.on_bands(centres, widths), seed, features)
+    detector = Detector(centres, samples, seed, faults)
 
     def cube(length: int) -> RasterInfo:
         info = RasterInfo((bands, length, samples), np.dtype(np.uint16))
@@ -83,6 +85,14 @@ def write(job: Job, folder: Path) -> None:
     noise.append((detector.noise / detector.gain).astype(np.float32)[None])
     job.save_mask(detector.faults.mask, "TRUTH_MASK")
     job.results["PLUME_BAND"] = ground.plume_band + 1
+
+
+def _sizes(job: Job) -> tuple[FaultSizes, FeatureSizes]:
+    faults, features = FaultSizes(), FeatureSizes()
+    if job["SIZES"] == "wide":
+        rng = np.random.default_rng([job["SEED"], 6])
+        faults, features = FaultSizes.wide(rng), FeatureSizes.wide(rng)
+    return faults if job["FAULTS"] else faults._replace(fixed=0, blinking=0), features
 
 
 def _write_scene(job: Job, info: RasterInfo, ground: Ground, detector: Detector) -> None:
