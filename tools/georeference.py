@@ -9,24 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms.block import Block, to_type
-from ..algorithms.codes import Array, Flag, has
+from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
-from ..algorithms.geometry.swath import Grid, bilinear, mend, nearest_pixel
+from ..algorithms.geometry.swath import Grid, look_up, resample
 from ..engine.job import Job
-from ..engine.sources import Source, Span
+from ..engine.sources import Source
 from ..formats.raster.envi_header import GEOREFERENCING_KEYS
-from ..formats.raster.geolocation import warped_positions
 from ..formats.raster.info import Georeferencing, RasterInfo
-from ..formats.raster.mosaic import Mosaic
+from ..formats.raster.mosaic import STRIP, Mosaic
 from ..workflows.pipeline.swath import Swath
 from .common.parameters import Choice, Crs, Number, Raster, RasterOutput, Result
 from .common.tool import RETRIEVE, tool
 
-_PIECE_SAMPLES = 1 << 22
-_PIECE_LINES = (8, 256)  # GDAL loses parts of a swath that is long, thin and slanted
-_OVERLAP = 2  # lines
-_STRIP = 16  # rows of a GeoTIFF strip
+_PIECE_SAMPLES = 3 << 20
+_PIECE_LINES = (8, 256)  # a long piece that is slanted has a box of mostly empty cells
 _SPARE_VALUES = 64  # integers at the end of a type that may serve as no-data
 _UNMAPPED_KEYS = {"x start", "y start", "pixel size"}
 
@@ -41,8 +37,8 @@ _UNMAPPED_KEYS = {"x start", "y start", "pixel size"}
         data as the detector saw them.
 
         Rasters mapped with the same geolocation file and settings share one grid. Nearest
-        neighbour keeps every value as it is. GDAL's warper finds each cell's pixel, and where the
-        swath jitters or folds over itself the nearest pixel is taken.""",
+        neighbour keeps every value as it is. Each cell takes the pixel whose centre is nearest,
+        also where the swath jitters or folds over itself.""",
     tags=("IGM", "geolocation", "geocorrect", "orthorectify", "warp", "UTM", "GLT"),
     parameters=(
         Raster("INPUT", "Raster", "Any raster with the lines and samples of the recording."),
@@ -102,9 +98,8 @@ def georeference(job: Job) -> None:
         mosaic = Mosaic(scratch, grid.columns, source.info.shape[0], source.info.dtype)
         nodata = _lay(job, source, swath, grid, resampling, mosaic)
         writer = job.writer("OUTPUT", _mapped(source.info, grid, swath.crs, nodata), kind=kind)
-        strips = job.map(lambda start: start, range(0, grid.rows, _STRIP), 1.0)
-        for start in strips:
-            writer.append(mosaic.rows(start, min(start + _STRIP, grid.rows), nodata))
+        for start in job.map(lambda start: start, range(0, grid.rows, STRIP), 1.0):
+            writer.append(mosaic.strip(start // STRIP, nodata)[: grid.rows - start])
 
 
 def _lay(
@@ -115,62 +110,28 @@ def _lay(
     fineness = max(swath.pixel / grid.cell, 1)
     length = min(_PIECE_SAMPLES // (bands * samples), 4 * samples, _PIECE_LINES[1] / fineness)
     step = max(int(length), _PIECE_LINES[0])
-    pieces = [
-        (max(start - _OVERLAP, 0), min(start + step + _OVERLAP, lines))
-        for start in range(0, lines, step)
-    ]
+    spare = candidates = _spare_values(source.info)
 
-    def locate(span: Span) -> tuple[Block, int, int, Array, Array] | None:
-        points = swath.points(*span)
-        if np.isnan(points).all():
+    def place(start: int) -> tuple[Array, Array, Array] | None:
+        first, last = max(start - 1, 0), min(start + step + 1, lines)  # with their neighbours
+        x, y = swath.points(first, last)
+        if np.isnan(x).all():
             return None
-        row, column, part = grid.window(points[0], points[1], int(2 * fineness))
-        shape = part.rows, part.columns
-        position = warped_positions(points, swath.crs.Clone(), part.transform, shape, resampling)
-        distance = mend(position, points[0], points[1], part, swath.pixel)
-        merit = 1 / (1 + distance / swath.pixel)
-        # A pixel that two pieces share is taken from the one that holds its neighbours too.
-        merit[(position[0] <= 0) | (position[0] >= span[1] - span[0] - 1)] *= 0.9999
-        return source.read(*span), row, column, position, merit
+        lookup = look_up(x, y, grid, swath.pixel, slice(start - first, start - first + step))
+        return lookup.cell, lookup.distance, resample(source.read(first, last), lookup, resampling)
 
-    spare = _spare_values(source.info)
-    for piece in job.map(locate, pieces, 0.7):
-        if piece is None:
-            continue
-        block, row, column, position, merit = piece
-        if len(spare) > 1:
-            extreme = (block.values >= spare.min()) & (block.values <= spare.max())
-            unused = ~np.isin(spare, block.values[extreme])
-            spare = spare[unused] if unused.any() else spare[:1]
-            if not unused.any():
-                job.warn(
-                    f"{source.name} has no no-data value and none is free, so its samples of "
-                    f"{spare[0]} will count as no-data on the map."
-                )
-        _offer(mosaic, block, row, column, position, merit, resampling)
-    return spare[0].item()
-
-
-def _offer(
-    mosaic: Mosaic,
-    block: Block,
-    top: int,
-    left: int,
-    position: Array,
-    merit: Array,
-    resampling: str,
-) -> None:
-    pixels = np.ascontiguousarray(block.values.transpose(0, 2, 1))
-    usable = ~has(block.flags, Flag.UNUSABLE).transpose(0, 2, 1)
-    for row in np.flatnonzero((merit > 0).any(1)):
-        columns = np.flatnonzero(merit[row] > 0)
-        places = position[:, row, columns]
-        values = pixels[nearest_pixel(places, pixels.shape)]
-        if resampling == "bilinear":
-            smooth = bilinear(pixels, usable, places)
-            known = ~np.isnan(smooth)
-            values[known] = to_type(smooth[known], values.dtype, block.nodata)
-        mosaic.offer(top + int(row), left + columns, merit[row, columns], values)
+    for cells, distance, values in filter(None, job.map(place, range(0, lines, step), 0.7)):
+        mosaic.offer(cells, distance, values)
+        if len(candidates) > 1 and spare.size:
+            spare = spare[
+                ~np.isin(spare, values[(values >= spare.min()) & (values <= spare.max())])
+            ]
+    if not spare.size:
+        job.warn(
+            f"{source.name} has no no-data value and none is free, so its samples of "
+            f"{candidates[0]} will count as no-data on the map."
+        )
+    return (spare if spare.size else candidates)[0].item()
 
 
 def _spare_values(info: RasterInfo) -> Array:

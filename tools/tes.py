@@ -18,6 +18,7 @@ from ..algorithms.thermal.separation import (
     Separator,
     Settings,
     clear_bands,
+    poor_fit,
 )
 from ..algorithms.thermal.wavelets import WAVELETS
 from ..engine.job import Job
@@ -28,8 +29,6 @@ from .common.parameters import Choice, File, Integer, Number, RasterOutput, Resu
 from .common.tool import RETRIEVE, tool
 
 _QUALITY_BANDS = ("residual (W m-2 sr-1 um-1)", "doubt (0 is trusted)", "standard error (K)")
-_POOR_FIT = 3.0  # times the scene's median residual
-_LEAST_POOR_FIT = 0.02  # W m-2 sr-1 um-1, about 0.15 K, for scenes with little noise
 _NOTABLE_SHARE = 0.05  # of undetermined pixels, for a warning
 
 
@@ -166,7 +165,7 @@ def tes(job: Job) -> None:
         judged = atmosphere if settings.method != "nem" else None
         if judged and warn_of_misfit(job, judged, separator, spectra, typical):
             typical = 0.0  # a residual like the scene's is then no reason for trust
-    limit = float(np.fmax(_POOR_FIT * typical, _LEAST_POOR_FIT))
+    limit = poor_fit(typical)
     _report(job, radiance, settings, _write(job, radiance, separator, limit, job["USE_REPAIRED"]))
 
 

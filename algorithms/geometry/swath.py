@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..codes import Array
+from ..block import Block, to_type
+from ..codes import Array, Flag, has
 from ..on_demand import ndimage, spatial
 
 _HALF_DIAGONAL = 0.7072  # the farthest that a place can be from the centre of its cell
-_WIDEST_HOLE = 0.95  # pixels; so that a line without coordinates stays a gap
 
 
 class Grid(NamedTuple):
@@ -34,14 +34,29 @@ class Grid(NamedTuple):
         """GDAL's geotransform."""
         return self.left, self.cell, 0.0, self.top, 0.0, -self.cell
 
-    def window(self, x: Array, y: Array, margin: int) -> tuple[int, int, Grid]:
-        """Return the first row and column of the part that holds these points, and that part."""
-        rows, columns = (self.top - y) / self.cell, (x - self.left) / self.cell
-        row, column = (max(int(np.nanmin(each)) - margin, 0) for each in (rows, columns))
-        height = min(int(np.nanmax(rows)) + margin + 1, self.rows) - row
-        width = min(int(np.nanmax(columns)) + margin + 1, self.columns) - column
-        corner = self.left + column * self.cell, self.top - row * self.cell
-        return row, column, Grid(*corner, self.cell, height, width)
+    def near(self, places: Array, reach: float) -> tuple[Array, Array]:
+        """Return the numbers and centres of the cells within about `reach` of `places`, x + iy."""
+        corner, margin = self.left + 1j * self.top, int(reach / self.cell + 0.5)
+        inside = (places - corner) / self.cell
+        rows, columns = (-inside.imag).astype(int), inside.real.astype(int)
+        top, left = max(rows.min() - margin, 0), max(columns.min() - margin, 0)
+        box = np.zeros((rows.max() + margin + 1 - top, columns.max() + margin + 1 - left), bool)
+        box[rows - top, columns - left] = True
+        box = ndimage.maximum_filter(box, 2 * margin + 1)[: self.rows - top, : self.columns - left]
+        rows, columns = (np.argwhere(box) + np.array([top, left])).T
+        return rows * self.columns + columns, corner + self.cell * (
+            columns + 0.5 - 1j * (rows + 0.5)
+        )
+
+
+class Lookup(NamedTuple):
+    """Rising numbers of cells, each with its nearest pixel and its own place in the swath."""
+
+    cell: Array
+    distance: Array
+    pixel: Array  # line * samples + sample
+    line: Array  # fractional
+    sample: Array
 
 
 def pixel_size(x: Array, y: Array) -> float:
@@ -57,55 +72,69 @@ def pixel_size(x: Array, y: Array) -> float:
     return float(np.median(steps[steps > 0])) if (steps > 0).any() else np.nan
 
 
-def mend(position: Array, x: Array, y: Array, grid: Grid, pixel: float) -> Array:
-    """Correct a warper's (2, row, column) line and sample of each cell, in place.
+def look_up(x: Array, y: Array, grid: Grid, pixel_side: float, own: slice) -> Lookup:
+    """Find the cells that the swath covers, and whose nearest pixel is in the `own` lines.
 
-    The warper leaves holes and picks far pixels where the swath jitters or folds over itself. Those
-    cells, and empty ones that hold a pixel's centre, get the nearest pixel. Returns each cell's
-    distance from its pixel, and NaN for the empty cells.
+    A cell is covered if it may hold that pixel's centre, or lies between it and its neighbours.
+    That holds however the lines jitter, spread or fold back, and a missing line stays a gap.
     """
-    east = grid.left + (np.arange(grid.columns) + 0.5) * grid.cell
-    north = grid.top - (np.arange(grid.rows) + 0.5) * grid.cell
-    rows, columns = np.nonzero(~np.isnan(position[0]))
-    chosen = nearest_pixel(position[:, rows, columns], x.shape)
-    distance = np.full(position.shape[1:], np.nan)
-    distance[rows, columns] = np.hypot(x[chosen] - east[columns], y[chosen] - north[rows])
-    size = max(pixel, grid.cell)
-    near = _HALF_DIAGONAL * size
-    known = np.nonzero(~np.isnan(x))
-    tree = spatial.cKDTree(np.c_[x[known], y[known]], balanced_tree=False)
+    lines, samples = x.shape
+    places = np.pad(x + 1j * y, 1, constant_values=np.nan)
+    down, across = np.diff(places[:, 1:-1], axis=0), np.diff(places[1:-1], axis=1)
+    near = _HALF_DIAGONAL * max(pixel_side, grid.cell)
+    longest = [np.fmax.reduce(np.abs(step), None, initial=0) for step in (down, across)]
+    reach = max(near, np.hypot(*longest) / 2)
+    known = np.flatnonzero(~np.isnan(x))
+    places = places[1:-1, 1:-1].ravel()[known]
+    cell, centre = grid.near(places, reach)
+    tree = spatial.cKDTree(places[:, None].view(float), balanced_tree=False, compact_nodes=False)
+    distance, index = tree.query(centre[:, None].view(float), distance_upper_bound=reach)
+    first, last = np.searchsorted(known, [own.start * samples, own.stop * samples])
+    cell, centre, distance, index = (
+        each[(index >= first) & (index < last)] for each in (cell, centre, distance, index)
+    )
+    pixel, offset = known[index], centre - places[index]
+    line, sample = np.divmod(pixel, samples)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sideways = _towards(offset, across[line, sample], across[line, sample + 1])
+        # In units of that step, the real part runs along the line and the imaginary part off it.
+        offset, before, after = (z / sideways for z in (offset, *down[[line, line + 1], sample]))
+        onwards = _towards(1j * offset.imag, before, after)
+        by_line = offset.imag / onwards.imag
+        between = np.abs(by_line) <= 1
+        line = line + np.where(between, by_line, 0)
+        sample = sample + np.where(between, offset.real - by_line * onwards.real, 0)
+    landing = _nearest(line + 1, lines + 2), _nearest(sample + 1, samples + 2)
+    covered = (distance <= near) | (between & np.pad(~np.isnan(x), 1)[landing])
+    return Lookup(*(each[covered] for each in (cell, distance, pixel, line, sample)))
 
-    def improve(cells: Array, reach: float) -> None:
-        rows, columns = np.nonzero(cells)
-        found, index = tree.query(np.c_[east[columns], north[rows]], distance_upper_bound=reach)
-        better = np.isfinite(found) & ~(found >= distance[rows, columns] * 0.999)
-        rows, columns, index = rows[better], columns[better], index[better]
-        position[:, rows, columns] = known[0][index], known[1][index]
-        distance[rows, columns] = found[better]
 
-    improve(distance > near, np.inf)
-    improve(np.isnan(distance), near)
-    filled = ~np.isnan(distance)
-    improve(ndimage.binary_fill_holes(filled) & ~filled, _WIDEST_HOLE * size)
-    return distance
+def resample(block: Block, lookup: Lookup, method: str) -> Array:
+    """Return the (band, cell) values of a piece of the swath.
 
-
-def nearest_pixel(position: Array, shape: tuple[int, ...]) -> tuple[Array, ...]:
-    """Turn fractional lines and samples into an index."""
-    return tuple(np.clip(np.rint(p), 0, size - 1).astype(int) for p, size in zip(position, shape))
-
-
-def bilinear(values: Array, usable: Array, position: Array) -> Array:
-    """Interpolate (line, sample, band) values at (2, cell) positions, from the `usable` ones.
-
-    The result is NaN where the nearest pixel is not usable, so that no gap is filled.
+    "bilinear" interpolates between the usable samples, and fills no gap.
     """
-    first = np.floor(position)
-    total = weights = np.zeros((position.shape[1], values.shape[2]))
-    for corner in np.indices((2, 2)).reshape(2, 4, 1).transpose(1, 0, 2):
-        pixel = nearest_pixel(first + corner, values.shape)
-        weight = np.prod(1 - np.abs(position - first - corner), 0)[:, None] * usable[pixel]
-        total = total + weight * np.where(usable[pixel], values[pixel], 0)
-        weights = weights + weight
-    known = usable[nearest_pixel(position, values.shape)]
-    return np.divide(total, weights, out=np.full_like(total, np.nan), where=known)
+    lines, bands, samples = block.values.shape
+    planes = block.values.transpose(1, 0, 2).reshape(bands, -1)
+    values = planes.take(lookup.pixel, 1, mode="clip")  # which is quicker
+    if method == "bilinear":
+        usable = ~has(block.flags, Flag.UNUSABLE).transpose(1, 0, 2).reshape(bands, -1)
+        planes, total, weights = np.where(usable, planes, 0), *np.zeros((2, *values.shape))
+        for line in (lookup.line // 1, lookup.line // 1 + 1):
+            for sample in (lookup.sample // 1, lookup.sample // 1 + 1):
+                pixel = _nearest(line, lines) * samples + _nearest(sample, samples)
+                weight = (1 - np.abs(lookup.line - line)) * (1 - np.abs(lookup.sample - sample))
+                total += weight * planes.take(pixel, 1)
+                weights += weight * usable.take(pixel, 1)
+        known = usable.take(lookup.pixel, 1) & (weights > 0)
+        values[known] = to_type(total[known] / weights[known], values.dtype, block.nodata)
+    return values
+
+
+def _towards(offset: Array, before: Array, after: Array) -> Array:
+    """Choose, of the steps to a pixel and from it, the one on the side of `offset`."""
+    return np.where(((offset * after.conj()).real >= 0) | np.isnan(before), after, before)
+
+
+def _nearest(position: Array, count: int) -> Array:
+    return np.clip(np.rint(position), 0, count - 1).astype(int)

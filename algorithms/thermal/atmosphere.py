@@ -9,6 +9,7 @@ import numpy as np
 from ..codes import Array
 from .planck import FWHM_PER_SIGMA, planck
 
+_AIR_KELVIN = (150.0, 350.0)  # what an atmosphere's brightest band may look like
 _FINE_POINTS = 4  # per FWHM, from which a table resolves the band's response
 
 
@@ -29,6 +30,15 @@ class Atmosphere(NamedTuple):
         emitted = planck(self.wavelength, temperature[..., None])
         leaving = emissivity * (emitted - self.downwelling) + self.downwelling
         return self.transmittance * leaving + self.path_radiance
+
+    def is_possible(self, bands: Array) -> bool:
+        """Tell whether air can emit the radiances of these bands."""
+        wavelength, transmittance, path, sky = (column[bands] for column in self)
+        least, most = (planck(wavelength, kelvin) for kelvin in _AIR_KELVIN)
+        glow = np.maximum(np.abs(path), np.abs(sky))
+        too_faint = transmittance.min() < 0.8 and glow.any() and (glow < least).all()
+        # Below 5 um the sky may hold scattered sunlight.
+        return not (too_faint or (glow > most)[wavelength > 5].any())
 
 
 def resample(wavelength: Array, spectra: Array, centres: Array, widths: Array | None) -> Array:

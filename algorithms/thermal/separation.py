@@ -23,6 +23,9 @@ _SEARCH = (1.006, 0.96, 1.25)  # start, lowest and highest, times the mean brigh
 _KELVIN_RANGE = (100.0, 5000.0)  # a mean brightness temperature beyond it is no measurement
 _LARGEST_ERROR = 5.0  # kelvin; a less certain result is worse than NEM's assumption
 _LEAST_NOISE = 1e-5  # radiance; a smaller residual is rounding
+_POOR_FIT = 3.0  # times the scene's median residual
+_SHARED_MISFIT = 0.6  # the mean spectrum's residual over a typical pixel's
+_HARMLESS_RESIDUAL = 0.02  # W m-2 sr-1 um-1, about 0.15 K
 _LARGEST_EMISSIVITY = 1.05  # over the whole spectrum
 
 
@@ -112,6 +115,14 @@ class Separator:
         result[:, ~self.clear] = np.nan
         return result
 
+    def shared_misfit(self, radiance: Array, typical: float) -> float:
+        """Return the mean spectrum's residual if much of the `typical` one stays in it, or else 0.
+
+        Noise averages out there. An error of the atmosphere does not.
+        """
+        shared = self.separate(robust.mean(radiance, 0)[None]).residual[0]
+        return float(shared) if shared > max(_SHARED_MISFIT * typical, _HARMLESS_RESIDUAL) else 0.0
+
     def _signal(self, radiance: Array) -> tuple[Array, Array]:
         """Return t (G - D), which is 0 in the samples that are not used, and which ones are."""
         signal = np.take(radiance, self._bands, 1) - self._mirror
@@ -180,6 +191,11 @@ class Separator:
 def clear_bands(atmosphere: Atmosphere, settings: Settings) -> Array:
     """Tell which bands see the ground."""
     return (atmosphere.transmittance >= settings.min_transmittance) & (atmosphere.transmittance > 0)
+
+
+def poor_fit(typical: float) -> float:
+    """Return the residual above which a pixel is in doubt, from the scene's `typical` one."""
+    return float(np.fmax(_POOR_FIT * typical, _HARMLESS_RESIDUAL))
 
 
 def default_level(wavelengths: Array) -> int:

@@ -5,6 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
+from ..stats import robust
+from .planck import inverse_planck
+
+# At 10 um, a scene at 300 K looks like 203 K or 570 K if its unit is wrong by a factor of ten.
+_PLAUSIBLE_KELVIN = (220.0, 450.0)
+_PLAUSIBLE_SHARE = 0.05  # of the pixels; the rest may be cloud tops or lava
 
 # Factors to W m-2 sr-1 um-1, or to W m-2 sr-1 (cm-1)-1 for the units per wavenumber.
 _FACTORS = {
@@ -25,3 +31,21 @@ RADIANCE_UNITS = tuple(_FACTORS)
 def unit_factors(unit: str, centres: Array) -> Array:
     """Return each band's factor from `unit` to W m-2 sr-1 um-1."""
     return _FACTORS[unit] * (1e4 / centres**2 if unit.endswith("cm-1") else np.ones_like(centres))
+
+
+def brightness(centres: Array, spectra: Array) -> Array:
+    """Return each spectrum's median brightness temperature."""
+    return robust.median(inverse_planck(centres, spectra))
+
+
+def is_plausible(kelvin: Array) -> bool:
+    """Tell whether a scene on Earth can have these brightness temperatures."""
+    within = (kelvin >= _PLAUSIBLE_KELVIN[0]) & (kelvin <= _PLAUSIBLE_KELVIN[1])
+    return bool(within.mean() >= _PLAUSIBLE_SHARE)
+
+
+def plausible_units(centres: Array, stored: Array) -> list[str]:
+    """Return the units in which a spectrum is plausible."""
+    return [
+        u for u in _FACTORS if is_plausible(brightness(centres, stored * unit_factors(u, centres)))
+    ]

@@ -1,21 +1,19 @@
-"""Per-pixel geolocation files (IGM), coordinate systems, and GDAL's warper."""
+"""Per-pixel geolocation files (IGM) and coordinate systems."""
 
 from __future__ import annotations
 
 import re
-import uuid
-from contextlib import suppress
+import struct
 from typing import Any
 
 import numpy as np
-from osgeo import gdal, osr
+from osgeo import ogr, osr
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from .gdal_calls import checked
 from .info import RasterInfo
 
-_UNKNOWN = -1e30  # the warper's no-data
 _CRS_REMEDY = "Give a code such as EPSG:32632."
 
 
@@ -65,57 +63,11 @@ def project(points: Array, source: Any, target: Any, name: str) -> Array:
     if source.IsSame(target):
         return points
     result, known = np.full(points.shape, np.nan), ~np.isnan(points[0])
+    # As one line in well-known binary, the points reach PROJ without becoming Python objects.
+    binary = struct.pack("<BII", 1, ogr.wkbLineString, known.sum())
     with checked(name, "transform the coordinates of", "Check both systems and AXIS_ORDER."):
-        if known.any():
-            transformation = osr.CoordinateTransformation(source, target)
-            moved = transformation.TransformPoints(points[:, known].T.tolist())
-            result[:, known] = np.array(moved)[:, :2].T
+        line = ogr.CreateGeometryFromWkb(binary + points[:, known].T.astype("<f8").tobytes())
+        if known.any() and not line.Transform(osr.CoordinateTransformation(source, target)):
+            moved = np.frombuffer(line.ExportToWkb(ogr.wkbNDR), "<f8", offset=len(binary))
+            result[:, known] = moved.reshape(-1, 2).T
     return np.where(np.isfinite(result).all(0), result, np.nan)
-
-
-def warped_positions(
-    points: Array, crs: Any, transform: tuple[float, ...], shape: tuple[int, int], resampling: str
-) -> Array:
-    """Return the (2, row, column) line and sample that GDAL's warper finds for each cell, or NaN.
-
-    `points` are the (2, line, sample) centres of the pixels, in the grid's own system.
-    """
-    lines, samples = points.shape[1:]
-    if min(lines, samples) < 2:
-        return np.full((2, *shape), np.nan)
-    name, wkt = f"/vsimem/blindpix-{uuid.uuid4().hex}.tif", crs.ExportToWkt()
-    source = _dataset("MEM", "", np.indices((lines, samples)).astype(float))
-    target = _dataset("MEM", "", np.full((2, *shape), _UNKNOWN))
-    target.SetGeoTransform(transform)
-    target.SetProjection(wkt)
-    geolocation = {
-        **{"X_DATASET": name, "X_BAND": "1", "Y_DATASET": name, "Y_BAND": "2", "SRS": wkt},
-        **{"PIXEL_OFFSET": "0", "LINE_OFFSET": "0", "PIXEL_STEP": "1", "LINE_STEP": "1"},
-        "GEOREFERENCING_CONVENTION": "PIXEL_CENTER",
-    }
-    source.SetMetadata(geolocation, "GEOLOCATION")
-    whole = max(lines, samples)  # or GDAL guesses which part of the swath it needs
-    try:
-        _dataset("GTiff", name, np.nan_to_num(points, nan=_UNKNOWN)).FlushCache()
-        # It reports a failure for each part of the grid that the swath barely touches.
-        with suppress(BlindpixError), checked(name, "warp by", ""):
-            gdal.Warp(
-                target,
-                source,
-                geoloc=True,
-                resampleAlg={"nearest": "near"}.get(resampling, resampling),
-                errorThreshold=0,
-                warpOptions=["SAMPLE_GRID=YES", f"SOURCE_EXTRA={whole}", "XSCALE=1", "YSCALE=1"],
-            )
-    finally:
-        gdal.Unlink(name)
-    position = target.ReadAsArray()
-    return np.where(position < -1, np.nan, position)
-
-
-def _dataset(driver: str, name: str, values: Array) -> Any:
-    dataset = gdal.GetDriverByName(driver).Create(name, *values.shape[::-1], gdal.GDT_Float64)
-    for number, plane in enumerate(values, 1):
-        dataset.GetRasterBand(number).SetNoDataValue(_UNKNOWN)
-        dataset.GetRasterBand(number).WriteArray(plane)
-    return dataset

@@ -2,41 +2,50 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import IO, Any
 
 import numpy as np
 
 from ...algorithms.codes import Array
 
+STRIP = 16  # rows, as in a GeoTIFF strip
+
 
 class Mosaic:
-    """Rows of cells in an empty file. Each cell keeps the values that were offered with most merit.
+    """Values for the cells of a map. Each cell keeps those that were offered from nearest.
 
-    What was never written reads as zeros, which is no merit, and takes no room on most disks.
+    Offers are only appended, so the file is as large as the swath, however empty the map is.
     """
 
     def __init__(self, file: IO[bytes], columns: int, bands: int, dtype: np.dtype[Any]) -> None:
-        self._file, self._columns = file, columns
-        self._cell = np.dtype([("merit", np.float32), ("values", dtype, (bands,))])
+        self._file, self._strip = file, np.empty((bands, STRIP * columns), dtype)
+        self._offers: dict[int, list[tuple[int, int]]] = defaultdict(list)  # position and count
 
-    def offer(self, row: int, columns: Array, merit: Array, values: Array) -> None:
-        """Offer (cell, band) values to the rising `columns` of a row. `merit` is above 0."""
-        first = row * self._columns + int(columns[0])
-        cells, index = self._read(first, int(columns[-1] - columns[0]) + 1), columns - columns[0]
-        better = merit > cells["merit"][index]
-        cells["merit"][index[better]] = merit[better]
-        cells["values"][index[better]] = values[better]
-        self._file.seek(first * self._cell.itemsize)
-        self._file.write(cells.tobytes())
+    def offer(self, cells: Array, distance: Array, values: Array) -> None:
+        """Offer (band, cell) values to `cells`, whose numbers rise along the rows."""
+        strips, cells = np.divmod(cells, self._strip.shape[1])
+        for strip, first, count in zip(*np.unique(strips, return_index=True, return_counts=True)):
+            self._offers[strip].append((self._file.tell(), count))
+            for each in (cells.astype(np.int64), distance, values):
+                self._file.write(each[..., first : first + count].copy().data)
 
-    def rows(self, start: int, stop: int, nodata: float) -> Array:
-        """Return (row, band, column) values, with `nodata` in the empty cells."""
-        cells = self._read(start * self._columns, (stop - start) * self._columns)
-        cells["values"][cells["merit"] == 0] = nodata
-        values = cells["values"].reshape(stop - start, self._columns, -1)
-        return np.ascontiguousarray(values.transpose(0, 2, 1))
-
-    def _read(self, first: int, count: int) -> Array:
-        size = count * self._cell.itemsize
-        self._file.seek(first * self._cell.itemsize)
-        return np.frombuffer(bytearray(self._file.read(size).ljust(size, b"\0")), self._cell)
+    def strip(self, number: int, nodata: float) -> Array:
+        """Return (row, band, column) values, which hold until the next call."""
+        bands, size = self._strip.shape
+        self._strip.fill(nodata)
+        least = np.full(size, np.inf)
+        for position, count in self._offers.pop(number, ()):
+            cells, distance = np.empty(count, np.int64), np.empty(count)
+            values = np.empty((bands, count), self._strip.dtype)
+            self._file.seek(position)
+            for each in (cells, distance, values):
+                self._file.readinto(each.data)  # type: ignore[attr-defined]
+            if not (nearer := distance < least[cells]).all():
+                cells, distance, values = (
+                    a.compress(nearer, -1) for a in (cells, distance, values)
+                )
+            least[cells] = distance
+            for plane, band in zip(self._strip, values):
+                plane[cells] = band
+        return self._strip.reshape(bands, STRIP, -1).transpose(1, 0, 2)

@@ -7,7 +7,6 @@ from osgeo import gdal, osr
 from qgis.core import QgsProcessingException
 from scipy.spatial import cKDTree
 
-from blindpix.formats.raster import geolocation
 from blindpix.formats.raster.reader import open_recording
 
 
@@ -100,15 +99,23 @@ def test_lines_that_fold_back_and_spread_out_give_each_cell_a_near_pixel(mapped)
     assert filled[nearest < 0.7 * cell].all()
 
 
-def test_the_warper_alone_maps_a_gentle_swath():
-    points = swath(80)
-    transform = (points[0].min() - 6, 3, 0, points[1].max() + 6, 0, -3)
-    position = geolocation.warped_positions(points, system(32755), transform, (99, 99), "nearest")
-    row, column = np.nonzero(~np.isnan(position[0]))
-    line, sample = position[:, row, column].astype(int)
-    x, y = points[:, line, sample]
-    assert len(row) == pytest.approx(points[0].size, rel=0.03)
-    assert np.hypot(x - transform[0] - 3 * column - 1.5, y - transform[3] + 3 * row + 1.5).max() < 3
+def test_long_pixels_leave_no_hole_and_a_missing_line_stays_a_gap(mapped):
+    line, sample = np.mgrid[:60, :30]
+    points = np.stack([5e5 + sample + 0.3 * line, 5e6 - 9.0 * line])
+    points[:, 40] = np.nan
+    dataset = mapped(points, GEOLOCATION_CRS="EPSG:32632")
+    x, y = centres(dataset)
+    along = (5e6 - y) / 9
+    inside = (np.abs(x - 5e5 - 0.3 * along - 14.5) < 14) & (along >= 0) & (along <= 59)
+    found = dataset.ReadAsArray()[inside]
+    expected = np.where(np.rint(along) == 40, -1, np.rint(along))[inside]
+    np.testing.assert_array_equal(np.where(found < 0, -1, found // 30), expected)
+
+
+def test_bilinear_follows_lines_that_jitter(mapped):
+    points = swath(200, jitter=1)
+    dataset = mapped(points, points[0], GEOLOCATION_CRS="EPSG:32755", RESAMPLING="bilinear")
+    assert np.nanpercentile(np.abs(dataset.ReadAsArray() - centres(dataset)[0]), 80) < 0.03
 
 
 @pytest.mark.parametrize(

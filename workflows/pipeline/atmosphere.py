@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
-from ...algorithms.stats import robust
 from ...algorithms.thermal import isac
 from ...algorithms.thermal.atmosphere import Atmosphere
 from ...algorithms.thermal.separation import Separator
@@ -13,8 +12,6 @@ from ...formats.raster.reader import FileName
 from .radiance import Radiance
 
 _ISAC_PIXELS = 8000
-_SHARED_MISFIT = 0.6  # the mean spectrum's residual over a typical pixel's
-_HARMLESS_RESIDUAL = 0.02  # W m-2 sr-1 um-1, about 0.15 K
 
 
 def scene_atmosphere(job: Job, radiance: Radiance, remedy: str) -> Atmosphere:
@@ -38,21 +35,16 @@ def scene_atmosphere(job: Job, radiance: Radiance, remedy: str) -> Atmosphere:
 def warn_of_misfit(
     job: Job, name: FileName, separator: Separator, spectra: Array, typical: float
 ) -> bool:
-    """Warn, and return true, if the `typical` residual stays in the mean spectrum.
-
-    Noise averages out there. An error of the atmosphere does not.
-    """
-    shared = separator.separate(robust.mean(spectra, 0)[None]).residual[0]
-    limit = max(_SHARED_MISFIT * typical, _HARMLESS_RESIDUAL)
-    misfit = bool(len(spectra) >= isac.LEAST_PIXELS and shared > limit)
-    if misfit:
+    """Warn, and return true, if the pixels share much of their `typical` residual."""
+    shared = separator.shared_misfit(spectra, typical) if len(spectra) >= isac.LEAST_PIXELS else 0
+    if shared:
         job.warn(
             f"{name} fits the scene poorly: the pixels share a residual of {shared:.3g} W m-2 sr-1 "
             "um-1, so temperatures can be wrong by tens of kelvin. Check the table's humidity and "
             "the bands' wavelengths, and clean the cube first. The scene's own estimate is safer "
             "than a wrong table."
         )
-    return misfit
+    return bool(shared)
 
 
 def scene_estimate(radiance: Radiance) -> tuple[Atmosphere | None, int]:

@@ -11,17 +11,12 @@ from ...algorithms.codes import Array, Flag, has
 from ...algorithms.errors import BlindpixError
 from ...algorithms.stats import robust
 from ...algorithms.thermal.atmosphere import Atmosphere, covers
-from ...algorithms.thermal.planck import inverse_planck, planck
-from ...algorithms.thermal.units import RADIANCE_UNITS, unit_factors
+from ...algorithms.thermal.units import brightness, is_plausible, plausible_units, unit_factors
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
 from ...formats.raster.reader import FileName
 from ...formats.tables.spectra import read_atmosphere
 
-# At 10 um, a scene at 300 K looks like 203 K or 570 K if its unit is wrong by a factor of ten.
-_PLAUSIBLE_KELVIN = (220.0, 450.0)
-_PLAUSIBLE_SHARE = 0.05  # of the pixels; the rest may be cloud tops or lava
-_AIR_KELVIN = (150.0, 350.0)  # what an atmosphere's brightest band may look like
 _SAMPLE_BUDGET = 1 << 21
 _JUDGED_PIXELS = 2000
 
@@ -97,42 +92,23 @@ class Radiance:
                 "um. Choose a wider table, or list the bands beyond it in EXCLUDE_ROWS."
             )
         air = table.on_bands(self.centres, self.widths)
-        least, most = (planck(needed, kelvin) for kelvin in _AIR_KELVIN)
-        glow = np.maximum(np.abs(air.path_radiance), np.abs(air.downwelling))[self.good]
-        absorbing = air.transmittance[self.good].min() < 0.8
-        too_faint = absorbing and glow.any() and (glow < least).all()
-        # Below 5 um the sky may hold scattered sunlight.
-        if too_faint or (glow > most)[needed > 5].any():
+        if not air.is_possible(self.good):
             raise BlindpixError(
-                f"{path} has radiances of up to {glow.max():g}, which no air emits. Give "
+                f"{path} has radiances of up to {np.max(air[2:]):g}, which no air emits. Give "
                 "path_radiance and downwelling in W m-2 sr-1 um-1, whatever RADIANCE_UNIT is."
             )
         return air._replace(transmittance=air.transmittance * self.good)
 
     def _require_plausible(self, unit: str) -> None:
         spectra = self.some_spectra()
-        if not len(spectra):
-            return
-        kelvin = robust.median(inverse_planck(self.centres, spectra))
-        if _plausible(kelvin).mean() >= _PLAUSIBLE_SHARE:
+        kelvin = brightness(self.centres, spectra)
+        if not len(spectra) or is_plausible(kelvin):
             return
         stored = robust.median(spectra, 0) / unit_factors(unit, self.centres)
-        fitting = [
-            other
-            for other in RADIANCE_UNITS
-            if _plausible(
-                robust.median(
-                    inverse_planck(self.centres, stored * unit_factors(other, self.centres))
-                )
-            )
-        ]
+        fitting = plausible_units(self.centres, stored)
         hint = f"The values would suit {' or '.join(fitting)}. " if fitting else ""
         raise BlindpixError(
             f"With RADIANCE_UNIT={unit}, {self.name} has an implausible brightness temperature "
             f"of {robust.median(kelvin):,.0f} K. {hint}Correct the unit or the wavelengths, or "
             "calibrate raw counts first. For a scene so hot or cold, turn CHECK_UNIT off."
         )
-
-
-def _plausible(kelvin: Array) -> Array:
-    return (kelvin >= _PLAUSIBLE_KELVIN[0]) & (kelvin <= _PLAUSIBLE_KELVIN[1])
