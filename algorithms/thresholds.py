@@ -76,6 +76,19 @@ class Thresholds:
 
     # Single bands
 
+    misfit: float = _entry(
+        2.0,
+        "times the disagreement of good neighbours",
+        "A gain and an offset do not explain a column",
+        "The good columns of Sentinel-2 and AVIRIS Jasper Ridge stay below it",
+    )
+    least_stripe: float = _entry(
+        0.015,
+        "of the signal",
+        "A column is rescaled unasked",
+        "The good columns of a raw HiRISE strip differ by up to about this much",
+    )
+
     # Video
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..algorithms.calibration.levels import lit_rows
 from ..algorithms.codes import Defect
 from ..algorithms.errors import BlindpixError
 from ..algorithms.published import standard
-from ..algorithms.stats import robust
 from ..engine.job import Job
 from ..workflows.pipeline.series import measure_series
 from .common import shared
@@ -15,7 +15,6 @@ from .common.parameters import Choice, Result
 from .common.tool import REFERENCES, tool
 
 _FRAMES_FOR_NOISE = 16  # with fewer, a good element's noise doubles by chance too often
-_LIT_FROM = 2.0  # a band's response, over its scatter from element to element
 
 
 @tool(
@@ -70,8 +69,7 @@ def gbt17444(job: Job) -> None:
     response = np.nan_to_num(series.levels[1] - series.levels[0])
     judged = ~dim.ignored
     if not dim.staring:
-        lit = robust.median(response) > _LIT_FROM * robust.sigma(response)
-        lit &= robust.median(series.levels[1]) < series.ceiling
+        lit = lit_rows(series.levels, series.ceiling)
         if skipped := np.count_nonzero(~lit & judged.any(1)):
             job.warn(f"{skipped:,} unlit or saturated bands of {bright.name} were not judged.")
         judged &= lit[:, None]

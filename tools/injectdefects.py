@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..algorithms.block import Block, to_type
-from ..algorithms.codes import Array, Flag, has
-from ..algorithms.simulate.faults import Faults, FaultyRecording
-from ..algorithms.stats import robust
+from ..algorithms.codes import Flag, has
+from ..algorithms.simulate.faults import Faults
+from ..algorithms.simulate.injection import scaled_faults
 from ..engine.job import Job
 from ..engine.sampling import frames_within, sample
 from .common import shared
@@ -55,13 +55,7 @@ def inject_defects(job: Job) -> None:
         source.plane, rng, fixed=job["BAD_PERCENT"] / 100, blinking=job["BLINKING_PERCENT"] / 100
     )
     frames = sample(job, source, frames_within(source, 1 << 22, 16), 0.2, run=4).frames
-    level = np.nan_to_num(robust.median(frames, 0))
-    highest = np.nan_to_num(np.fmax.reduce(frames, (0, 2)))[:, None]
-    noise = _noise(frames, source.info.dtype.kind in "iu") + np.zeros(source.plane)
-    bright = highest + 0.5 * np.abs(highest) + 50 * noise
-    recording = FaultyRecording(
-        faults, rng, noise=noise, dark=0 * level, level=level, bright=bright
-    )
+    recording = scaled_faults(frames, faults, rng)
 
     def damaged() -> Iterator[Block]:
         for block in job.blocks(source, 1.0):
@@ -74,13 +68,3 @@ def inject_defects(job: Job) -> None:
 
     job.save(source, damaged())
     job.save_mask(np.where(source.ignored, 0, faults.mask), "OUTPUT_MASK")
-
-
-def _noise(frames: Array, whole: bool) -> Array:
-    """Estimate each row's noise from differences along every axis, in which a scene cancels."""
-    for axis in range(3):
-        if frames.shape[axis] > 2:
-            edge = frames.take([-2], axis)
-            frames = np.diff(frames, axis=axis, append=edge) / np.sqrt(2)
-    noise = robust.sigma(frames.transpose(1, 0, 2).reshape(frames.shape[1], -1), keepdims=True)
-    return np.fmax(noise, 0.5 if whole else 0)

@@ -1,4 +1,8 @@
-"""An element's gain and offset, from its readings and what it should have read."""
+"""An element's gain and offset from the scene, and the test of whether they explain it.
+
+Series run along the track, on the last axis. `beside` holds the (element, 4, line) readings of
+the columns that `neighbours` names.
+"""
 
 from __future__ import annotations
 
@@ -7,117 +11,90 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..detect.column_steps import stretch_sums
-from ..on_demand import ndimage
+from ..detect.column_steps import flatness, stretch_means
 from ..repair.interpolation import nearest_good
 from ..stats import robust
+from ..stats.regression import fit_gain
+from ..thresholds import Thresholds
 
-LEAST_GAIN = 0.05  # a response below this, or above its inverse, cannot be rescaled
-MISFIT = 2.0  # times the disagreement of good neighbours, from which rescaling has failed
-_TEXTURED = 4.5  # standard errors, by which the ground must vary for a slope to be measured
-_PROVEN = 4.0  # standard errors, for a gain and an offset where one of them might do
-_FAR_BETTER = 0.5  # the variance that one neighbour leaves unexplained, beside the prediction's
-_SAMPLES_TO_CHOOSE = 64
+_LEAST_LINES = 8  # for a gain and an offset
+_LINES_TO_CHOOSE = 64  # between predictions
+_ONE_SIDED = 2**0.5  # one neighbour replaces the prediction if it halves the residual variance
 
 
-class Lines(NamedTuple):
-    """reading = gain * truth + offset, for each element. NaN without samples."""
+class Rescaling(NamedTuple):
+    """reading = gain * truth + offset, for each element. NaN without enough samples.
+
+    Once that is undone, an element may still be `noisy` from line to line, or `unsteady` from one
+    stretch of the track to another, as a line on the ground is.
+    """
 
     gain: Array
     offset: Array
+    noisy: Array
+    unsteady: Array
 
-    def undo(self, readings: Array) -> Array:
-        """Return the truth for (sample, element) readings. NaN if the element does not respond."""
-        responds = (self.gain > LEAST_GAIN) & (self.gain < 1 / LEAST_GAIN)
-        return (readings - self.offset) / np.where(responds, self.gain, np.nan)
-
-
-def fit_lines(readings: Array, expected: Array) -> Lines:
-    """Fit (sample, element) readings, in the order of the track, to their noisy `expected` values.
-
-    Noise in `expected` would flatten a plain regression, so the slope is taken against the
-    samples before and after. A gain alone or an offset alone is preferred if the data allow it.
-    """
-    known = np.isfinite(readings) & np.isfinite(expected)
-    x, y = (np.where(known, values, np.nan).astype(np.float64) for values in (expected, readings))
-    level, middle = robust.median(x, 0), robust.median(y, 0)
-    x, y = x - level, y - middle
-    guide = np.nan_to_num(robust.mean(np.stack([np.roll(x, 1, 0), np.roll(x, -1, 0)]), 0))
-    slope = robust.divide(robust.mean(np.abs(y), 0), robust.mean(np.abs(x), 0), 1)
-    shift = np.nan_to_num(robust.median(y - slope * x, 0))
-    x, y = np.nan_to_num(x), np.nan_to_num(y)
-    for _ in range(6):
-        weight = _weights(y - slope * x - shift, known, level)
-        mean_x, mean_y, mean_guide = (
-            robust.divide((weight * values).sum(0), weight.sum(0), 0) for values in (x, y, guide)
-        )
-        lever = weight * (guide - mean_guide)
-        stiffness = (lever * x).sum(0)
-        told = stiffness > _TEXTURED * np.sqrt(np.square(lever * (x - mean_x)).sum(0))
-        slope = np.where(told, robust.divide((lever * y).sum(0), stiffness, 1), 1)
-        shift = mean_y - slope * mean_x
-    pulls = stretch_sums(lever * (y - slope * x - shift))
-    error = robust.divide(np.sqrt(np.square(pulls).sum(0)), np.where(told, stiffness, 0), np.inf)
-    level, middle = level + mean_x, middle + mean_y
-    ratio = robust.divide(middle, level, 1)
-    ratio = np.where((ratio > LEAST_GAIN) & (ratio < 1 / LEAST_GAIN), ratio, 1)
-    simple = np.where(told & (np.abs(slope - 1) < np.abs(slope - ratio)), 1, ratio)
-    simple = np.where(~told & (np.abs(ratio - 1) > 0.5), 1, simple)
-    gain = np.where(np.abs(slope - simple) > _PROVEN * error + 0.01, slope, simple)
-    return Lines(np.where(known.any(0), gain, np.nan), middle - gain * level)
+    def mends(self, limits: Thresholds) -> Array:
+        """Tell which elements respond, and agree with their neighbours once rescaled."""
+        responds = (self.gain > limits.dead) & (self.gain < 1 / limits.dead)
+        return np.asarray(responds & ~self.noisy & ~self.unsteady)
 
 
-def closest(readings: Array, expected: Array, sides: Array) -> Array:
-    """Return `expected`, or the one of (sample, 2, element) `sides` that explains far more.
-
-    On a seam or a shore only one neighbour sees the same ground.
-    """
-    guides = np.concatenate([expected[:, None], sides], 1)
-    known = np.isfinite(guides).all(1) & np.isfinite(readings)
-    x, y = (np.where(known[:, None], each, np.nan) for each in (guides, readings[:, None]))
-    x, y = x - robust.mean(x, 0), y - robust.mean(y, 0)
-    scale = np.sqrt(robust.mean(x * x, 0) * robust.mean(y * y, 0))
-    left = 1 - np.square(robust.divide(robust.mean(x * y, 0), scale, 0))
-    left[0] *= _FAR_BETTER
-    best = np.where(known.sum(0) >= _SAMPLES_TO_CHOOSE, left.argmin(0), 0)
-    return np.take_along_axis(guides, best[None, None], 1)[:, 0]
-
-
-def _weights(residual: Array, known: Array, level: Array) -> Array:
-    """Weigh down outliers, and stretches in which the prediction is poor."""
-    size = np.abs(residual) * known
-    floor = 0.5 * robust.divide(size.sum(0), known.sum(0), 0) + 1e-7 * np.abs(level) + 1e-30
-    around = ndimage.uniform_filter1d(size, 7, 0)
-    return np.nan_to_num(known / (3 * (around**2 + floor**2) + size**2) * floor**2)
-
-
-def witnesses(unusable: Array, index: tuple[Array, ...]) -> Array:
-    """Return (4, element) columns: the nearest good one on each side, and one as far beyond it.
+def neighbours(masked: Array, index: tuple[Array, ...]) -> Array:
+    """Return (element, 4) columns: the nearest good one on each side, and one as far beyond it.
 
     -1 stands for none.
     """
     near, far = [], []
     for step in (-1, 1):
-        first = nearest_good(unusable, index, 1, step)
-        start = np.clip(2 * first - index[1] - step, 0, unusable.shape[1] - 1)
-        second = nearest_good(unusable, (index[0], start), 1, step)
+        first = nearest_good(masked, index, 1, step)
+        start = np.clip(2 * first - index[1] - step, 0, masked.shape[1] - 1)
         near.append(first)
-        far.append(np.where(first < 0, -1, second))
-    return np.stack(near + far)
+        far.append(np.where(first < 0, -1, nearest_good(masked, (index[0], start), 1, step)))
+    return np.stack(near + far, 1)
 
 
-def misfit(values: Array, others: Array) -> Array:
-    """Tell how many times worse (sample, element) values follow their neighbours than those follow
-    theirs. `others` are the (sample, 4, element) readings of `witnesses`. NaN without any.
-    """
-    own = np.fmin.reduce(scatter(values[:, None] - others[:, :2]))
-    usual = np.fmax.reduce(scatter(others[:, :2] - others[:, 2:]))
-    return robust.divide(own, usual)
+def fit_rescaling(
+    readings: Array, predicted: Array, beside: Array, limits: Thresholds
+) -> Rescaling:
+    """Fit (element, line) readings. A gain alone, or else an offset, is taken if the data allow."""
+    predicted = _best_prediction(readings, predicted, beside)
+    rough = fit_gain(readings, predicted, reweightings=2)
+    weights = flatness(readings - rough.gain[:, None] * predicted - rough.offset[:, None], (1, 7))
+    adjacent = robust.mean(np.stack([np.roll(predicted, step, 1) for step in (-1, 1)]), 0)
+    adjacent = np.where(np.isnan(adjacent), predicted, adjacent)
+    fit = fit_gain(readings, predicted, weights, instrument=adjacent, reweightings=2)
+    level = robust.divide(np.nansum(weights * predicted, 1), weights.sum(1))
+    reading = fit.gain * level + fit.offset
+    ratio = robust.divide(reading, level)
+    allowed = limits.outlier * fit.gain_error
+    by_gain = (np.abs(fit.gain - ratio) < allowed) & (ratio > limits.dead)
+    gain = np.select([by_gain, np.abs(fit.gain - 1) < allowed], [ratio, 1], fit.gain)
+    gain[np.count_nonzero(weights, axis=1) < _LEAST_LINES] = np.nan
+    offset = reading - gain * level
+    rescaled = robust.divide(readings - offset[:, None], gain[:, None])
+    return Rescaling(gain, offset, *_misfits(rescaled, readings, beside, limits))
 
 
-def scatter(values: Array) -> Array:
-    """Return the mean deviation down the track, clipped: a median fails on coarse counts."""
-    size = np.abs(values - robust.median(values, 0))
-    for _ in range(3):
-        size = np.minimum(size, 2.5 * robust.mean(size, 0))
-    return robust.mean(size, 0)
+def _best_prediction(readings: Array, predicted: Array, beside: Array) -> Array:
+    """On a seam or a shore only one neighbour sees the same ground."""
+    choices = np.concatenate([predicted[:, None], beside[:, :2]], 1)
+    shared = ~np.isnan(choices.sum(1) + readings)
+    scatter = fit_gain(readings[:, None], choices, shared[:, None]).scatter
+    scatter[:, 1:] *= _ONE_SIDED
+    best = np.where(shared.sum(1) >= _LINES_TO_CHOOSE, scatter.argmin(1), 0)
+    return choices[np.arange(len(best)), best]
+
+
+def _misfits(rescaled: Array, readings: Array, beside: Array, limits: Thresholds) -> Array:
+    """Compare the residuals from the closer neighbour with those between good neighbours."""
+    residuals = np.concatenate(
+        [rescaled[:, None] - beside[:, :2], beside[:, :2] - beside[:, 2:]], 1
+    )
+    means, lines = stretch_means(residuals)
+    fast = np.fmax(robust.noise(residuals), robust.quantum(readings.T))
+    slow = np.sqrt(robust.mean(np.square(means - robust.median(means, keepdims=True))))
+    own = np.fmin.reduce(np.stack([fast, slow])[..., :2], 2)
+    good = np.fmax.reduce(np.stack([fast, slow])[..., 2:], 2)
+    good[1] = np.maximum(good[1], own[0] / np.sqrt(lines))  # white noise moves the means too
+    return np.asarray(own > limits.misfit * good)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..codes import Array
+from ..codes import Array, Defect, classify
 from ..stats import robust
 
 JUNG_THRESHOLD = 3.8  # standard deviations
@@ -36,6 +36,13 @@ def jung_columns(profile: Array, *, threshold: float, cutoff: float) -> Array:
             break
         found |= peaks
     return found
+
+
+def column_classes(found: Array, profile: Array, stuck: Array) -> Array:
+    """The papers give no classes. Stuck columns keep theirs, and the rest are miscalibrated."""
+    return classify((found & (stuck == 0), Defect.MISCALIBRATED)) | stuck * (
+        found | np.isnan(profile)
+    )
 
 
 def difference_columns(profile: Array, *, threshold: float) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..codes import Array, Defect, classify
 from ..stats import robust
-from .template import gross_faults, relative_response
+from .template import gross_faults, linear_response
 
 # Dead below this share of the mean response, and overheated above this multiple of the mean noise.
 LIMITS = {"half-double": (0.5, 2.0), "tenth-tenfold": (0.1, 10.0)}
@@ -57,5 +57,5 @@ def angle_classes(
     limit = robust.median(angles, keepdims=True) + threshold * robust.sigma(angles, keepdims=True)
     odd = angles > (np.fmax(limit, _LEAST_ANGLE) if angle is None else angle)
     odd |= judged & np.isnan(angles) & np.nan_to_num(typical).any(0)
-    gross = gross_faults(levels, typical, relative_response(levels, typical)[0])
+    gross = gross_faults(levels, typical, linear_response(levels, typical)[0])
     return (odd * np.where(gross > 0, gross, Defect.OUTLIER)).astype(np.uint16).reshape(shape)

@@ -10,13 +10,14 @@ import numpy as np
 from ..codes import Array, Defect, classify
 from ..on_demand import ndimage
 from ..stats import robust
+from ..stats.regression import fit_gain
 
 THRESHOLD = 5.5  # spreads; a million normal elements at ten levels give less than one alarm
 _OVERALL = 4.9  # spreads, for the one test of all levels together: one alarm in a million
 _COARSE = 3  # elements between those that give the response over a wide window
 _FLAT = 0.07  # of the normal response; leaves room for a dark level that the gain amplifies
 _SURE = 3.0  # spreads, to give a class to an element that is already known to be faulty
-_RESTLESS = 4.0  # times the spread that its light explains, which a good band may have
+_GROUP = 2000  # elements of like brightness, which share a robust sigma
 _LEAST_BEND = 0.005  # of the normal range
 _HEADROOM = 0.98  # of the ceiling; above it so many elements clip that their spread is lost
 _UNLIT = 0.01  # of the rise of the brighter elements
@@ -36,7 +37,7 @@ def local_normal(levels: Array, *, staring: bool) -> Array:
     elements, and the normal response would itself be bent.
     """
     curve = robust.mean(levels.reshape(len(levels), -1))[:, None, None]
-    gain, bend = relative_response(levels, np.broadcast_to(curve, levels.shape))
+    gain, bend = linear_response(levels, np.broadcast_to(curve, levels.shape))
     gain = np.nan_to_num(gain)
     bend = np.where(np.isnan(levels), np.nan, np.nan_to_num(bend))
     parts = np.array([robust.mean(levels - gain * curve, 0), gain, *bend], np.float32)
@@ -93,40 +94,28 @@ def _around(level: Array, staring: bool) -> Array:
     return trend + robust.local_median(level - trend, *((7, 7) if staring else (1, 31)))
 
 
-def normal_spread(apart: Array, normal: Array, *, staring: bool) -> Array:
-    """Return how far good elements lie from `normal`. It grows with the light that they get."""
-    size = np.abs(apart)
-    spread = np.empty(apart.shape, np.float32)
-    for level, (sizes, light) in enumerate(zip(size, normal)):
-        known = ~np.isnan(sizes + light)
-        if not known.any():
-            spread[level] = np.nan
-            continue
-        order = np.argsort(light[known], kind="stable")
-        groups = np.array_split(order, int(np.clip(len(order) // 2000, 1, 16)))
-        centres = [np.median(part) for part in map(light[known].take, groups)]
-        widths = [_width(part) for part in map(sizes[known].take, groups)]
-        spread[level] = np.interp(np.nan_to_num(light), centres, widths)
-    if not staring:  # a band may be more restless than its light explains
-        excess = robust.MAD_TO_SIGMA * robust.median(robust.divide(size, spread), keepdims=True)
-        spread *= np.where(excess > 1 + 4 / np.sqrt(size.shape[2]), np.fmin(excess, _RESTLESS), 1)
-    return np.fmax(spread, 1e-4 * np.abs(normal) + 1e-30)
+def _sigma(residuals: Array, light: Array) -> Array:
+    """Return the robust sigma of (level, row, column) residuals, as a function of their `light`."""
+    sigma = np.full(residuals.shape, np.nan, np.float32)
+    for level, known in enumerate(~np.isnan(residuals + light)):
+        if known.any():
+            own, lights = residuals[level][known], light[level][known]
+            groups = np.array_split(np.argsort(lights), np.clip(len(own) // _GROUP, 1, 16))
+            widths = [
+                robust.sigma(own[group], centre=0) * (1 + 4 / len(group) ** 0.5) for group in groups
+            ]
+            centres = [np.median(lights[group]) for group in groups]
+            sigma[level] = np.interp(np.nan_to_num(light[level]), centres, widths)
+    return np.fmax(sigma, 1e-4 * np.abs(light) + 1e-30)
 
 
-def _width(sizes: Array) -> float:
-    """A high quantile, since whole counts and the local median put many at exactly 0."""
-    width = np.quantile(sizes, 0.8) / 1.2816
-    kept = sizes[sizes <= 4 * width]
-    return float(1.03 * np.sqrt(np.mean(np.square(kept))) * (1 + 2 / np.sqrt(len(kept))))
-
-
-def relative_response(levels: Array, normal: Array) -> tuple[Array, Array]:
+def linear_response(levels: Array, normal: Array) -> tuple[Array, Array]:
     """Return each element's slope against the normal response, and its residuals about the line."""
-    known = ~np.isnan(levels + normal)
-    x, y = (np.where(known, values, np.nan) for values in (normal, levels))
-    x, y = x - robust.mean(x, 0), y - robust.mean(y, 0)
-    slope = robust.divide(robust.mean(x * y, 0), robust.mean(x * x, 0))
-    return slope, y - slope * x
+    fit = fit_gain(np.moveaxis(levels, 0, -1), np.moveaxis(normal, 0, -1))
+    slope = np.where(
+        np.fmax.reduce(normal + 0 * levels) > np.fmin.reduce(normal + 0 * levels), fit.gain, np.nan
+    )
+    return slope, levels - slope * normal - fit.offset
 
 
 def gross_faults(levels: Array, normal: Array, slope: Array) -> Array:
@@ -151,24 +140,24 @@ def template_classes(
     unread = np.isnan(levels).all(0) & ~np.isnan(normal).all(0)
     normal = np.where(normal >= _HEADROOM * ceiling, np.nan, normal)
     apart = levels - normal
-    spread = normal_spread(apart, normal, staring=staring)
+    spread = _sigma(apart, normal)
     outside = (np.abs(apart) > (THRESHOLD * spread if tolerance is None else tolerance)).any(0)
-    slope, residual = relative_response(levels, normal)
+    slope, residual = linear_response(levels, normal)
     residual = np.where((levels >= ceiling).any(0), np.nan, residual)
     dimmest, brightest = np.fmin.reduce(normal), np.fmax.reduce(normal)
     rise = np.nan_to_num(brightest - dimmest)
     least = _LEAST_BEND * rise
     residual[:, rise < _UNLIT * np.quantile(rise, 0.9)] = np.nan  # no response, so no shape
-    limit = THRESHOLD * normal_spread(residual, normal, staring=staring)
+    limit = THRESHOLD * _sigma(residual, normal)
     bent = (np.abs(residual) > np.fmax(limit, least)).any(0)
     if tolerance is None:
         # Free of the gains' scatter, the offset shows a tilted response that no level does.
         fitted = np.where(np.isnan(residual), np.nan, [levels, normal])
         offset = (robust.mean(fitted[0], 0) - slope * robust.mean(fitted[1], 0))[None]
-        limit = THRESHOLD * normal_spread(offset, brightest[None], staring=staring)
+        limit = THRESHOLD * _sigma(offset, brightest[None])
         outside |= bent | (np.abs(offset) > np.fmax(limit, least))[0]
         overall = robust.mean(apart / spread, 0)[None]
-        limit = _OVERALL * normal_spread(overall, brightest[None], staring=staring)
+        limit = _OVERALL * _sigma(overall, brightest[None])
         outside |= (np.abs(overall) > np.fmax(limit, _SURE))[0]
     score = apart / spread
     sure = _SURE * spread if tolerance is None else np.fmin(_SURE * spread, tolerance)

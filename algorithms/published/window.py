@@ -16,15 +16,11 @@ def window_outliers(
 ) -> Array:
     """Tell which elements of a mean frame lie over `threshold` sigma from their window's median.
 
-    The window is square in a staring frame, and lies along the band otherwise. Sigma comes from
-    the median departure in a window three times as long, or in the whole row if that is larger:
-    a few values give too rough a figure, and faults would inflate a plain standard deviation.
+    The window is square in a staring frame, and lies along the band otherwise. Sigma is the
+    local robust sigma, as faults would inflate a plain standard deviation.
     """
     rows = window if staring else 1
-    apart = np.abs(
-        plane.astype(np.float32) - robust.local_median(plane, rows, window, centre=False)
-    )
-    nearby = robust.local_median(apart, rows, window if staring else 3 * window)
-    sigma = robust.MAD_TO_SIGMA * np.fmax(nearby, robust.median(apart, keepdims=True))
-    rounding = 0.3 if np.all(np.isnan(plane) | (plane == np.rint(plane))) else 0
-    return apart > threshold * np.fmax(sigma, rounding + 1e-6 * np.abs(plane))
+    residuals = plane - robust.local_median(plane, rows, window, centre=False)
+    sigma = robust.local_sigma(residuals, rows, window if staring else 3 * window)
+    rounding = 0.3 * robust.quantum(plane[None])
+    return np.abs(residuals) > threshold * np.fmax(sigma, rounding + 1e-6 * np.abs(plane))

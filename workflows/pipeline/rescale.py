@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ...algorithms.block import Block
-from ...algorithms.calibration.rescale import MISFIT, Lines, closest, fit_lines, misfit, witnesses
+from ...algorithms.calibration.rescale import fit_rescaling, neighbours
 from ...algorithms.codes import Array, Flag, has
 from ...algorithms.repair.fill import Fill
 from ...algorithms.repair.interpolation import places
+from ...algorithms.thresholds import Thresholds
 from ...engine.job import Job
 from ...engine.sampling import sample
 from ...engine.sources import Source, Stage
 from .stripes import HELD_SAMPLES, MOST_LINES, RUN
 
-_LEAST_SAMPLES = 8  # for a gain and an offset
 _FITTED_SAMPLES = 1 << 18  # at a time
 
 
@@ -29,7 +29,7 @@ def rescaled(
     targets = np.flatnonzero(skewed)
     order = np.argsort(reference.targets)
     among = order[np.searchsorted(reference.targets[order], targets)]
-    beside = witnesses(distrusted | source.ignored, (rows, columns))
+    beside = neighbours(distrusted | source.ignored, (rows, columns)).T
 
     def keep(block: Block) -> Array:
         frames = block.floats()
@@ -47,27 +47,25 @@ def rescaled(
     zero_is_fill = not (samples < 0).any()  # as in borders and dropouts
     if zero_is_fill:
         samples[samples == 0] = np.nan
-    fitted = np.full((2, len(targets)), np.nan)
-    alone = np.ones(len(targets), bool)
-    if source.staring:
-        # A still scene tells nothing about one element, but a whole column shares its readout.
-        for column in np.flatnonzero((skewed | distrusted).all(0) & skewed.any(0)):
-            shared = columns == column
-            alone[shared] = False
-            pooled = samples[..., shared].transpose(0, 2, 1).reshape(-1, 6, 1)
-            fitted[:, shared] = _fit(pooled)
-    single = np.flatnonzero(alone)
+    gain, offset = fitted = np.full((2, len(targets)), np.nan)
+    # A still scene tells nothing about one element, but a whole column shares its readout.
+    whole = (skewed | distrusted).all(0) & skewed.any(0) & source.staring
+    for column in np.flatnonzero(whole):
+        pooled = samples[..., columns == column].swapaxes(0, 1).reshape(1, 6, -1)
+        fitted[:, columns == column] = _fit(pooled, job.limits)
+    single = np.flatnonzero(~whole[columns])
     step = max(1, _FITTED_SAMPLES // len(samples))
     parts = [single[at : at + step] for at in range(0, len(single), step)]
-    for part, fit in zip(parts, job.map(lambda part: _fit(samples[..., part]), parts, 0.1)):
+    fits = job.map(lambda part: _fit(samples[..., part].T, job.limits), parts, 0.1)
+    for part, fit in zip(parts, fits):
         fitted[:, part] = fit
-    works = ~np.isnan(fitted[0])
+    works = ~np.isnan(gain)
     job.info(
         f"Of {len(works):,} miscalibrated elements {works.sum():,} are rescaled, and "
         f"{(~works).sum():,} that rescaling does not mend are replaced."
     )
     mended = np.zeros(skewed.shape, bool)
-    rows, columns, found = rows[works], columns[works], Lines(*fitted[:, works])
+    rows, columns, gain, offset = rows[works], columns[works], gain[works], offset[works]
     mended[rows, columns] = True
 
     def treat(block: Block) -> Block:
@@ -76,18 +74,14 @@ def rescaled(
         if zero_is_fill:
             usable &= readings != 0
         frame, target = places(usable)
-        values = found.undo(readings.astype(np.float64))[usable]
+        values = ((readings - offset) / gain)[usable]
         block.put((frame, rows[target], columns[target]), values, Flag.RESCALED)
         return block
 
     return Stage(source, treat), mended
 
 
-def _fit(samples: Array) -> Array:
-    """Return (2, element) gains and offsets, NaN where they do not bring the element into line."""
-    readings, expected, others = samples[:, 0], samples[:, 1], samples[:, 2:]
-    expected = closest(readings, expected, others[:, :2])
-    lines = fit_lines(readings, expected)
-    values = lines.undo(readings)
-    works = np.count_nonzero(~np.isnan(values + expected), 0) >= _LEAST_SAMPLES
-    return np.where(works & ~(misfit(values, others) > MISFIT), lines, np.nan)
+def _fit(series: Array, limits: Thresholds) -> Array:
+    """Return (2, element) gains and offsets, NaN where they do not mend the element."""
+    fit = fit_rescaling(series[:, 0], series[:, 1], series[:, 2:], limits)
+    return np.where(fit.mends(limits), [fit.gain, fit.offset], np.nan)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...algorithms.block import Block
+from ...algorithms.calibration.levels import CLIPPED, levels_differ, saturation_level
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ...algorithms.stats import robust
@@ -15,12 +16,11 @@ from ...algorithms.stats.moments import Moments
 from ...engine.job import Job
 from ...engine.sources import FileSource
 
-_PARTLY_SATURATED = 0.03  # share of the elements, beyond those that are stuck there
-_SATURATED = 0.5
+_SATURATED = 0.5  # of the elements, from which a level is left out
 
 
 class Series(NamedTuple):
-    """(level, row, column) mean readings and their scatter in time, dimmest level first.
+    """(level, row, column) mean readings and their temporal noise, dimmest level first.
 
     Readings at `ceiling` are saturated. They keep that value: it tells hot from dead.
     """
@@ -50,7 +50,7 @@ def measure_series(job: Job, what: str, sources: Sequence[FileSource], fewest: i
     for source in (sources[index] for index in np.flatnonzero(np.isnan(brightness)).tolist()):
         raise BlindpixError(f"{source.name} holds no valid sample. Leave it out of {what}.")
     order = np.argsort(brightness, kind="stable")
-    ceiling = _ceiling(levels, levels[order[0]], sources[0].saturation)
+    ceiling = saturation_level(levels[order], sources[0].saturation)
     clipped = (levels >= ceiling).sum((1, 2)) / (~np.isnan(levels)).sum((1, 2))
     kept = [index for index in order if clipped[index] < _SATURATED]
     if len(kept) < fewest:
@@ -58,14 +58,12 @@ def measure_series(job: Job, what: str, sources: Sequence[FileSource], fewest: i
             f"{_names([sources[i] for i in order if i not in kept])}: saturated at {ceiling:g}, "
             f"which leaves {what} fewer than {fewest} levels. Record with less light."
         )
-    for index in np.flatnonzero(clipped > clipped.min() + _PARTLY_SATURATED).tolist():
+    for index in np.flatnonzero(clipped > clipped.min() + CLIPPED).tolist():
         job.warn(
             f"{sources[index].name} is saturated: {clipped[index]:.0%} of its elements read "
             f"{ceiling:g}. {'That part' if index in kept else 'This level'} was left out."
         )
-    rise = levels[kept[-1]] - levels[kept[0]]
-    scatter = robust.sigma(np.diff(rise).ravel()) if rise.shape[1] > 1 else 0
-    if not np.quantile(np.nan_to_num(rise), 0.9) > 2 * scatter:
+    if not levels_differ(levels[kept]):
         raise BlindpixError(
             f"{_names(sources)} show the same level. Choose recordings for {what} that differ in "
             "brightness."
@@ -85,17 +83,6 @@ def _measure(job: Job, source: FileSource) -> Array:
     noise = np.sqrt(robust.divide(total.squares, np.maximum(total.readings - 1, 0)))
     planes = np.where(source.ignored | np.isinf(mean), np.nan, [mean, noise])
     return planes.astype(np.float32)
-
-
-def _ceiling(levels: Array, dimmest: Array, saturation: float | None) -> float:
-    """A 12-bit camera clips far below the top of its file's type: at the highest value seen."""
-    top = float(np.fmax.reduce(levels, None))
-    if saturation is not None and top >= np.float32(saturation):
-        return top
-    full_scale = top >= 255 and np.log2(top + 1) % 1 == 0
-    crowded = (levels == top).mean((1, 2)).max() > _PARTLY_SATURATED
-    exact = np.mean(dimmest == robust.median(dimmest.ravel())) > 0.5  # made without noise
-    return top if full_scale or (crowded and not exact) else np.inf
 
 
 def _names(sources: Sequence[FileSource]) -> str:

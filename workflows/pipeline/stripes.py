@@ -16,8 +16,6 @@ from ...engine.sampling import sample
 from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
 
-CAUTIOUS_PERCENT = 1.5  # smaller errors are within what calibrated sensors leave
-CAUTIOUS_THRESHOLD = 6.0
 _FEWEST_LINES = 256  # sampled from a long recording, however many bands it has
 _STARING_FRAMES = 16
 HELD_SAMPLES = 1 << 23
@@ -30,38 +28,33 @@ def adaptive_stripes_mask(
     source: Source,
     known: Array,
     *,
-    least_percent: float = CAUTIOUS_PERCENT,
-    threshold: float = CAUTIOUS_THRESHOLD,
-    spare_roads: bool = True,
+    asked: tuple[float, float] | None = None,
 ) -> Array:
-    """Return the faults that are not in the mask `known`, down to `least_percent` of the signal.
+    """Return the faults that are not in the mask `known`.
 
-    The defaults are cautious, for work that changes data unasked. With `spare_roads` a bright
-    column that may be a line on the ground is left alone.
+    `asked` are a user's threshold and least error. Without them the test is cautious, for work
+    that changes data unasked, and leaves alone what may be a road.
     """
     if problem := too_small(source):
         job.info(f"{problem} The stripe test was skipped.")
         return np.zeros(source.plane, np.uint16)
-    left_out = has(known, Defect.BAD) | source.ignored
+    masked = has(known, Defect.BAD) | source.ignored
+    threshold, least = asked or (job.limits.outlier, job.limits.least_stripe)
 
     def judge(image: Array, row: int) -> Array:
-        out = left_out.all(0) if source.staring else left_out[row]
-        least = least_percent / 100
-        return np.stack(adaptive.adaptive_stripes(image, out, threshold=threshold, least=least))
+        columns = masked.all(0) if source.staring else masked[row]
+        return adaptive.adaptive_stripes(
+            image, columns, job.limits, threshold=threshold, least=least
+        )
 
-    stripes = adaptive.Stripes(*_by_band(job, source, judge))
-    mask = stripes.codes
-    if spare_roads:
-        part = slice(1 if source.staring else None)  # there all rows hold the same findings
-        judged = (~left_out[part]).sum(0)
-        roads = adaptive.roads(adaptive.Stripes(*(plane[part] for plane in stripes)), judged)
-        mask = np.where(roads, 0, mask)
-        if roads.any():
-            job.info(
-                f"{roads.any(0).sum():,} bright line(s) along the track may be roads, and were "
-                "left alone. If they are faults, blindpix:detectstripes marks them."
-            )
-    return np.where(left_out, 0, mask).astype(np.uint16)
+    mask, bright = _by_band(job, source, judge)
+    if not (asked or source.staring) and (roads := adaptive.roads(mask, bright, ~masked)).any():
+        mask[roads] = 0
+        job.info(
+            f"{roads.any(0).sum():,} bright line(s) along the track may be roads, and were "
+            "left alone. If they are faults, blindpix:detectstripes marks them."
+        )
+    return np.where(masked, 0, mask).astype(np.uint16)
 
 
 def too_small(source: Source) -> str | None:
@@ -76,7 +69,7 @@ def too_small(source: Source) -> str | None:
 
 
 def profile_mask(job: Job, source: Source, method: str, threshold: float, cutoff: float) -> Array:
-    """The papers find the columns. Stuck ones are dead or hot, and the rest miscalibrated."""
+    """Return the mask of a published method, which tests the columns' means."""
     means = np.where(source.ignored, np.nan, job.moments(source, 0.5).mean)
 
     def judge(image: Array, row: int) -> Array:
@@ -85,9 +78,7 @@ def profile_mask(job: Job, source: Source, method: str, threshold: float, cutoff
             found = profile.jung_columns(summed, threshold=threshold, cutoff=cutoff)
         else:
             found = profile.difference_columns(summed, threshold=threshold)
-        stuck = adaptive.stuck_columns(image)
-        found |= np.isnan(summed) & (stuck > 0)
-        return np.where(found, np.where(stuck > 0, stuck, Defect.MISCALIBRATED), 0)[None]
+        return profile.column_classes(found, summed, adaptive.stuck_columns(image))[None]
 
     return np.where(source.ignored, 0, _by_band(job, source, judge)[0]).astype(np.uint16)
 
