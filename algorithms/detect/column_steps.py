@@ -53,7 +53,7 @@ def column_steps(logs: Array) -> tuple[Array, Array]:
         shift = robust.divide((weights * residuals).sum(0), weights.sum(0), 0)
         centre, residuals = centre + shift, residuals - shift
     pulls = stretch_means((weights * residuals).T)[0]
-    stiffness = robust.divide(np.square(weights), prior, 0).mean(0)
+    stiffness = (robust.divide(2 * np.square(weights), prior, 0) - weights).mean(0)
     return centre, robust.divide(robust.mean(pulls**2) / pulls.shape[1], stiffness**2)
 
 

@@ -10,7 +10,7 @@ from .template import gross_faults, linear_response
 
 # Dead below this share of the mean response, and overheated above this multiple of the mean noise.
 LIMITS = {"half-double": (0.5, 2.0), "tenth-tenfold": (0.1, 10.0)}
-ANGLE_THRESHOLD = 8.0  # spreads; angles are folded at 0, and this is 5.4 sigma of what they fold
+ANGLE_THRESHOLD = 8.0  # robust sigma; angles are folded at 0, so this is 5.4 sigma unfolded
 _ROUNDS = 20
 _LEAST_ANGLE = 0.01  # degrees
 
@@ -29,11 +29,11 @@ def standard_classes(
     dead = overheated = np.zeros(response.shape, bool)
     for _ in range(_ROUNDS):
         bad = dead | overheated
-        usual_response, usual_noise = (
+        mean_response, mean_noise = (
             robust.mean(np.where(bad, np.nan, plane), keepdims=True) for plane in (response, noise)
         )
-        dead = response < limits[0] * usual_response
-        overheated = noise > limits[1] * usual_noise
+        dead = response < limits[0] * mean_response
+        overheated = noise > limits[1] * mean_noise
         if ((dead | overheated) == bad).all():
             break
     return classify((dead, Defect.DEAD), (overheated, Defect.NOISY)).reshape(shape)
@@ -44,7 +44,7 @@ def angle_classes(
 ) -> Array:
     """Mark the elements whose (level, row, column) readings point away from their band's.
 
-    The limit is `angle`, in degrees, or else `threshold` spreads above the band's median angle.
+    The limit is `angle`, in degrees, or else `threshold` robust sigma above the band's median.
     """
     shape = levels.shape[1:]
     levels = _by_group(levels.astype(np.float64), staring)

@@ -12,16 +12,14 @@ from ..on_demand import ndimage
 from ..stats import robust
 from ..stats.regression import fit_gain
 
-THRESHOLD = 5.5  # spreads; a million normal elements at ten levels give less than one alarm
-_OVERALL = 4.9  # spreads, for the one test of all levels together: one alarm in a million
+THRESHOLD = 5.5  # robust sigma; a million normal elements at ten levels give less than one alarm
 _COARSE = 3  # elements between those that give the response over a wide window
 _FLAT = 0.07  # of the normal response; leaves room for a dark level that the gain amplifies
-_SURE = 3.0  # spreads, to give a class to an element that is already known to be faulty
+_SURE = 3.0  # robust sigma, to give a class to an element that is already known to be faulty
 _GROUP = 2000  # elements of like brightness, which share a robust sigma
 _LEAST_BEND = 0.005  # of the normal range
-_HEADROOM = 0.98  # of the ceiling; above it so many elements clip that their spread is lost
+_HEADROOM = 0.98  # of the ceiling; above it so many elements clip that their scatter is lost
 _UNLIT = 0.01  # of the rise of the brighter elements
-_NEARLY_DARK = 0.15  # of the brightest level
 
 
 def array_normal(levels: Array) -> Array:
@@ -112,9 +110,8 @@ def _sigma(residuals: Array, light: Array) -> Array:
 def linear_response(levels: Array, normal: Array) -> tuple[Array, Array]:
     """Return each element's slope against the normal response, and its residuals about the line."""
     fit = fit_gain(np.moveaxis(levels, 0, -1), np.moveaxis(normal, 0, -1))
-    slope = np.where(
-        np.fmax.reduce(normal + 0 * levels) > np.fmin.reduce(normal + 0 * levels), fit.gain, np.nan
-    )
+    lit = np.where(np.isnan(levels), np.nan, normal)
+    slope = np.where(np.fmax.reduce(lit) > np.fmin.reduce(lit), fit.gain, np.nan)
     return slope, levels - slope * normal - fit.offset
 
 
@@ -134,46 +131,27 @@ def template_classes(
 ) -> Array:
     """Return the class of each element that leaves the template, `normal` give or take `tolerance`.
 
-    Without a tolerance it is taken from the spread, and elements whose response is bent or tilted
-    are found even inside the template. Readings at the `ceiling` are saturated.
+    Without a tolerance it is taken from the robust sigma, and a bent response is found even
+    inside the template. Readings at the `ceiling` are saturated.
     """
     unread = np.isnan(levels).all(0) & ~np.isnan(normal).all(0)
     normal = np.where(normal >= _HEADROOM * ceiling, np.nan, normal)
-    apart = levels - normal
-    spread = _sigma(apart, normal)
-    outside = (np.abs(apart) > (THRESHOLD * spread if tolerance is None else tolerance)).any(0)
-    slope, residual = linear_response(levels, normal)
-    residual = np.where((levels >= ceiling).any(0), np.nan, residual)
-    dimmest, brightest = np.fmin.reduce(normal), np.fmax.reduce(normal)
-    rise = np.nan_to_num(brightest - dimmest)
-    least = _LEAST_BEND * rise
-    residual[:, rise < _UNLIT * np.quantile(rise, 0.9)] = np.nan  # no response, so no shape
-    limit = THRESHOLD * _sigma(residual, normal)
-    bent = (np.abs(residual) > np.fmax(limit, least)).any(0)
+    residuals = levels - normal
+    sigma = _sigma(residuals, normal)
+    outside = (np.abs(residuals) > (THRESHOLD * sigma if tolerance is None else tolerance)).any(0)
+    slope, bend = linear_response(levels, normal)
+    rise = np.nan_to_num(np.fmax.reduce(normal) - np.fmin.reduce(normal))
+    bend[:, (levels >= ceiling).any(0) | (rise < _UNLIT * np.quantile(rise, 0.9))] = np.nan
+    bent = (np.abs(bend) > np.fmax(THRESHOLD * _sigma(bend, normal), _LEAST_BEND * rise)).any(0)
     if tolerance is None:
-        # Free of the gains' scatter, the offset shows a tilted response that no level does.
-        fitted = np.where(np.isnan(residual), np.nan, [levels, normal])
-        offset = (robust.mean(fitted[0], 0) - slope * robust.mean(fitted[1], 0))[None]
-        limit = THRESHOLD * _sigma(offset, brightest[None])
-        outside |= bent | (np.abs(offset) > np.fmax(limit, least))[0]
-        overall = robust.mean(apart / spread, 0)[None]
-        limit = _OVERALL * _sigma(overall, brightest[None])
-        outside |= (np.abs(overall) > np.fmax(limit, _SURE))[0]
-    score = apart / spread
-    sure = _SURE * spread if tolerance is None else np.fmin(_SURE * spread, tolerance)
-    high, low = (apart > sure).any(0), (apart < -sure).any(0)
-    # A weak element is low in dim light too, unless there is hardly any light to be weak in.
-    starts_low = score[0] < np.where(dimmest < _NEARLY_DARK * brightest, _SURE, 0)
-    starts_low &= ~bent | (score[0] < -_SURE)
-    # One that is high in dim light only, as its response is shallow, is nonlinear.
-    ends_high = score[-1] > np.where(slope < 1 - _FLAT, _SURE, 0)
-    ends_high |= np.isnan(score[-1])
+        outside |= bent
+    sure = np.fmin(_SURE * sigma, np.inf if tolerance is None else tolerance)
+    high, low = (residuals > sure).any(0), (residuals < -sure).any(0)
     gross = gross_faults(levels, normal, slope)
-    others = classify(
-        (low & ~high & starts_low, Defect.WEAK),
-        (high & ~low & ends_high & (~bent | (score > _SURE).all(0)), Defect.HOT),
-        (outside, Defect.NONLINEAR),
-    )
+    # A straight response need only start low, or end high. A bent one must clearly do so.
+    weak = ~high & np.where(bent, residuals[0] < -sure[0], low & (residuals[0] < 0))
+    hot = ~low & np.where(bent, (residuals > sure).all(0), high & ~(residuals[-1] < 0))
+    others = classify((weak, Defect.WEAK), (hot, Defect.HOT), (outside, Defect.NONLINEAR))
     return np.where(outside | unread, np.where(gross > 0, gross, others), 0).astype(np.uint16)
 
 
