@@ -10,7 +10,6 @@ from ..stats import robust
 
 WIDEST_RUN = 12  # columns side by side; a wider band of them is taken for the scene
 _STRETCHES = 16  # of the track, whose disagreement gives an estimate's standard error
-_REGION = 101  # columns, over which the ground is taken to be of one kind
 _TAILS = 30.0  # degrees of freedom of the scene's own steps
 _MINOR = 0.3  # of the largest error in a run of columns
 
@@ -70,8 +69,7 @@ def odd_columns(steps: Array, variance: Array, threshold: float) -> Array:
         clear = np.where(known & ~odd[1:] & ~odd[:-1], steps, np.nan)
         slope = np.nan_to_num(robust.local_median(clear[None], 1, 31)[0])
         # Beyond its standard error, a step holds the scatter of good elements and of the scene.
-        total = robust.local_sigma((clear - slope)[None], 1, _REGION)[0] ** 2
-        natural = np.fmax(total - robust.local_median(variance[None], 1, _REGION)[0], 0)
+        natural = np.fmax(robust.sigma(clear - slope) ** 2 - robust.median(variance), 0)
         profile = np.r_[0, np.cumsum(np.where(known, steps - slope, 0))]
         walk = np.r_[0, np.cumsum(variance + natural)]
         odd = _peaks(profile, ~_likeliest_chain(profile, walk, threshold))

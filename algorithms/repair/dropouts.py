@@ -67,8 +67,8 @@ class Dropouts(NamedTuple):
             values = _from_surroundings(image, index, fallen | np.isnan(image))
             frame, column, values = (each[~np.isnan(values)] for each in (*index, values))
             found.append((frame, np.full_like(frame, row), column, values))
-        *index, values = (np.concatenate(each) for each in zip(*found))
-        return tuple(index), values
+        *where, values = (np.concatenate(each) for each in zip(*found))
+        return tuple(where), values
 
     def _fallen(self, image: Array, row: int, lowest: float) -> Array:
         """A dropout falls abruptly. Around clipped dark ground the readings are nearly as low."""
