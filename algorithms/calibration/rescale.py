@@ -19,6 +19,8 @@ from ..thresholds import Thresholds
 
 _LEAST_LINES = 8  # for a gain and an offset
 _LINES_TO_CHOOSE = 64  # between predictions
+_PRECISION = 0.01  # of a gain, however long the track: neighbours never see quite the same ground
+_LINEAR = 0.03  # of the correction; a smaller misfit is no reason to leave the whole error
 _ONE_SIDED = 2**0.5  # one neighbour replaces the prediction if it halves the residual variance
 
 
@@ -67,7 +69,7 @@ def fit_rescaling(
     level = robust.divide(np.nansum(weights * predicted, 1), weights.sum(1))
     reading = fit.gain * level + fit.offset
     ratio = robust.divide(reading, level)
-    allowed = limits.outlier * fit.gain_error
+    allowed = limits.outlier * fit.gain_error + _PRECISION
     by_gain = (np.abs(fit.gain - ratio) < allowed) & (ratio > limits.dead)
     gain = np.select([by_gain, np.abs(fit.gain - 1) < allowed], [ratio, 1], fit.gain)
     gain[np.count_nonzero(weights, axis=1) < _LEAST_LINES] = np.nan
@@ -97,4 +99,5 @@ def _misfits(rescaled: Array, readings: Array, beside: Array, limits: Thresholds
     own = np.fmin.reduce(np.stack([fast, slow])[..., :2], 2)
     good = np.fmax.reduce(np.stack([fast, slow])[..., 2:], 2)
     good[1] = np.maximum(good[1], own[0] / np.sqrt(lines))  # white noise moves the means too
+    good[1] = np.maximum(good[1], _LINEAR * robust.mean(np.abs(readings - rescaled)))
     return np.asarray(own > limits.misfit * good)
