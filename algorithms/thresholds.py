@@ -78,5 +78,36 @@ class Thresholds:
 
     # Video
 
+    jump: float = _entry(
+        4.5,
+        "sigma",
+        "A sample of a video is off its level",
+        "A false-alarm rate of 7e-6 for each sample",
+    )
+    switches: float = _entry(
+        5.0,
+        "jumps",
+        "An element flickers",
+        "A sharp target that passes makes two jumps, and two targets four",
+    )
+    target: float = _entry(
+        3.3,
+        "sigma of the best match with a spot",
+        "A target is near an element",
+        "A false-alarm rate of about 0.02 for each sample, which then only gets a closer look",
+    )
+    quiet: float = _entry(
+        0.05,
+        "of the frames",
+        "An element that reads true so often is not faulty for good",
+        "Half of the 10 % of good frames that the worst flicker of Jia et al. (2022) leaves",
+    )
+    sharp: float = _entry(
+        8.0,
+        "robust sigma",
+        "An element stands out of a staring scene",
+        "Real scenes have heavy tails: this marks nothing in two good Lepton clips",
+    )
+
 
 DEFAULTS = Thresholds()

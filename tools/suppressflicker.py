@@ -11,18 +11,18 @@ import numpy as np
 
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect, Flag, has
+from ..algorithms.detect.flicker_screen import FEWEST_FRAMES, readings
 from ..algorithms.geometry.targets import Targets
 from ..algorithms.published.jia2022 import BACKGROUNDS, PRESETS, Settings, Suppressor
 from ..engine.job import Job
 from ..engine.sources import Source
 from ..formats.raster.info import RasterInfo
 from ..formats.tables.tracks import TrackWriter
-from ..workflows.pipeline.flicker import WithoutFlicker, readings
+from ..workflows.pipeline.flicker import WithoutFlicker
 from .common import shared
 from .common.parameters import Choice, LineOutput, Number, RasterOutput, Result
 from .common.tool import REPAIR, tool
 
-_FEW_FRAMES = 12
 _DEFAULTS = Settings()
 
 
@@ -125,17 +125,17 @@ def suppress_flicker(job: Job) -> None:
     )
     source = job.source("INPUT")
     codes = job.mask(source)
-    if source.shape[0] < _FEW_FRAMES:
+    if source.shape[0] < FEWEST_FRAMES:
         job.warn(
             f"{source.name} has {source.shape[0]} frame(s), one a band. Flicker is hard to "
-            f"tell from targets in fewer than {_FEW_FRAMES}, so most of it will stay."
+            f"tell from targets in fewer than {FEWEST_FRAMES}, so most of it will stay."
         )
     if job["METHOD"] == "adaptive":
         steady = WithoutFlicker(job, source, codes)
         _save(job, source, job.blocks(steady, 1.0), settings)
         codes, belief = steady.mask, steady.wrong / source.shape[0]
     else:
-        suppressor = Suppressor(source.plane, settings, whole=source.info.dtype.kind in "iu")
+        suppressor = Suppressor(source.plane, settings)
         _save(job, source, _causal(job, source, suppressor, codes), settings)
         belief = suppressor.confidence.reshape(source.plane)
     job.save_mask(codes, "OUTPUT_MASK")
@@ -151,7 +151,7 @@ def _causal(job: Job, source: Source, suppressor: Suppressor, mask: Array) -> It
     untrusted = np.flatnonzero(has(mask, Defect.NEVER_TRUST))
     touched = np.zeros(mask.size, bool)
     for block in job.blocks(source, 1.0):
-        for index, frame in enumerate(readings(block, source.ignored).own):
+        for index, frame in enumerate(readings(block, source.ignored)):
             job.check_cancel()
             elements, median = suppressor.step(frame)
             elements = np.setdiff1d(elements, untrusted, assume_unique=True)
@@ -178,10 +178,9 @@ def _tracked(
     job: Job, source: Source, blocks: Iterable[Block], writer: TrackWriter, settings: Settings
 ) -> Iterator[Block]:
     """Pass the repaired blocks on, and write the tracks that are in them."""
-    whole = source.info.dtype.kind in "iu"
-    targets = Targets(settings.threshold, settings.search_radius, whole=whole)
+    targets = Targets(settings.threshold, settings.search_radius)
     for block in blocks:
-        for frame in readings(block, source.ignored).own:
+        for frame in readings(block, source.ignored):
             job.check_cancel()
             for track in targets.add(frame):
                 writer.add(*track)

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..codes import Array
 from ..on_demand import ndimage
-from ..predict.psf import is_blurred
+from ..predict.psf import is_light
 from ..stats import robust
 
 _PATCHES = (5, 11)  # widths: the first follows a busy scene, the second holds a 5 by 5 cluster
@@ -21,13 +21,6 @@ _CURVED = 2.0  # times the threshold; a fitted surface takes up about half of th
 _LINE_FROM = 16  # elements in a row or column, and rows or columns to compare
 _AROUND = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
 _BESIDE = np.array([[[0, 1, 0], [1, 1, 1], [0, 1, 0]]], bool)
-
-
-def usual_spread(plane: Array) -> float:
-    """Return the scatter between neighbours where the scene is smooth, or 0 if none shows."""
-    bends = [np.abs(np.diff(plane, 2, axis)).ravel() for axis in (0, 1) if plane.shape[axis] > 2]
-    sizes = [np.nan_to_num(robust.median(bend)) for bend in bends]
-    return float(robust.MAD_TO_SIGMA * max(sizes, default=0) / np.sqrt(6))
 
 
 def sharp_spots(plane: Array, *, threshold: float, spread: float, least: float) -> Array:
@@ -75,7 +68,7 @@ def _spare_light(found: Array, patches: Array, spread: float) -> None:
     which, middle = np.flatnonzero(found.any((1, 2))), found.shape[1] // 2
     inner = np.s_[which, middle - 2 : middle + 3, middle - 2 : middle + 3]
     windows, heights = (whole[inner].reshape(-1, 25) for whole in (patches, found))
-    found[which[is_blurred(windows, heights != 0, spread)]] = 0
+    found[which[is_light(windows, heights != 0, spread)]] = 0
 
 
 def _typical(patches: Array) -> Array:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..codes import Array, Defect, classify
 from ..on_demand import ndimage
+from ..predict.window import spatial_noise
 from ..stats import robust
-from .spots import sharp_spots, usual_spread
-
-THRESHOLD = 8.0  # spreads
-FRAMES_FOR_MOVEMENT = 12
+from ..thresholds import Thresholds
+from .flicker_screen import FEWEST_FRAMES
+from .spots import sharp_spots
 
 # Beside strong contrast a faint spot may well be scene, so the limit rises with the contrast,
 # up to a multiple of the threshold.
@@ -32,34 +32,34 @@ _KEPT = 0.85  # share of the frames that count; passing targets and spikes lie i
 _CHUNK_SAMPLES = 1 << 20
 
 
-class Suspects(NamedTuple):
+class Candidates(NamedTuple):
     """(row, column) planes: the classes, and what the frames have yet to confirm.
 
-    `offset` is the error in level. `restless` and `sluggish` mark those that move too much and too
+    `offset` is the error in level. `excess` and `low_gain` mark those that move too much and too
     little. `level` is an element's median, and `noise` the usual scatter about its neighbours.
     """
 
     codes: Array
     certain: Array
     offset: Array
-    restless: Array
-    sluggish: Array
+    excess: Array
+    low_gain: Array
     level: Array
     noise: Array
 
     @property
-    def doubtful(self) -> Array:
+    def unconfirmed(self) -> Array:
         """Where the fault may be a flicker."""
         return (self.codes != 0) & ~self.certain
 
 
-def find_suspects(frames: Array, *, threshold: float = THRESHOLD) -> Suspects:
+def find_candidates(frames: Array, limits: Thresholds) -> Candidates:
     """Judge (frame, row, column) float32 readings, NaN where unusable."""
     level, movement, scatter = _planes(frames)
     known = level[~np.isnan(level)]
     low, high = np.percentile(known, (2, 98)) if known.size else (0, 0)
-    step = _count_size(frames)
-    spread = max(usual_spread(level), step / 2)
+    step, threshold = robust.quantum(frames), limits.sharp
+    spread = max(spatial_noise(level, level.size), step / 2)
     noise = np.fmax(1.5 * robust.local_median(scatter, 5, 5), step / 2)  # from trimmed to sigma
     least = max(_CONTRAST_SHARE * (high - low), _LEAST_OFFSET * float(np.median(noise)))
     least = min(least, _MOST_CAUTION * threshold * spread)
@@ -68,10 +68,10 @@ def find_suspects(frames: Array, *, threshold: float = THRESHOLD) -> Suspects:
     stuck = (np.fmax.reduce(frames, 0) == np.fmin.reduce(frames, 0)) & (len(frames) > 5)
     # Around it the readings must move so much that chance would not hold one still.
     stuck &= robust.local_median(movement, 9, 9) > 0.3 * step * _STUCK_ODDS ** (1 / len(frames))
-    if len(frames) >= FRAMES_FOR_MOVEMENT:
+    if len(frames) >= FEWEST_FRAMES:
         limit, error = _MOVEMENT_SHARE * threshold, 0.1 / np.sqrt(len(frames))
         gain, excess = (
-            sharp_spots(logs, threshold=limit, spread=max(usual_spread(logs), error), least=least)
+            sharp_spots(logs, threshold=limit, spread=max(spatial_noise(logs, logs.size), error), least=least)
             for plane, least in ((movement, _LEAST_GAIN), (scatter, _LEAST_NOISE))
             for logs in [np.where(stuck, np.nan, np.log(np.hypot(plane, step / 3)))]
         )
@@ -79,16 +79,16 @@ def find_suspects(frames: Array, *, threshold: float = THRESHOLD) -> Suspects:
     around = robust.local_median(np.where(offset != 0, np.nan, level), 7, 7)
     # Beside a fault the calmest direction may be spoilt, so more is asked of an element there.
     beside = ndimage.maximum_filter(np.where(flat | (offset != 0), np.inf, excess), 3) > excess
-    restless = (gain > _LEAST_NOISE) | (excess > _LEAST_NOISE * np.where(beside, 1.5, 1))
+    noisy = (gain > _LEAST_NOISE) | (excess > _LEAST_NOISE * np.where(beside, 1.5, 1))
     codes = classify(
         (flat & (level > around) & ((offset > 0) | (level > high)), Defect.HOT),
         (flat | ((offset < 0) & (np.abs(level) < _DEAD_BELOW * around)), Defect.DEAD),
         (gain < 0, Defect.WEAK),
         (offset > 0, Defect.HOT),
         (offset < 0, Defect.WEAK),
-        (restless, Defect.NOISY),
+        (noisy, Defect.NOISY),
     )
-    return Suspects(codes, stuck, offset, restless, gain < 0, level, noise)
+    return Candidates(codes, stuck, offset, noisy, gain < 0, level, noise)
 
 
 def _planes(frames: Array) -> tuple[Array, Array, Array]:
@@ -132,16 +132,6 @@ def _trimmed_size(frames: Array) -> Array:
     return robust.divide(
         np.where(np.arange(len(sizes))[:, None, None] < kept, sizes, 0).sum(0), kept
     )
-
-
-def _count_size(frames: Array) -> float:
-    """Return the step to which the readings are rounded: no scatter is known to be finer."""
-    values = np.unique(frames[len(frames) // 2])
-    values = values[~np.isnan(values)]
-    precision = 1e-6 * float(np.abs(robust.median(values))) + 1e-30 if values.size else 1.0
-    if len(values) < 8:
-        return 1.0 if (values == np.rint(values)).all() else precision
-    return max(float(np.percentile(np.diff(values), 25)), precision)
 
 
 def unread_elements(level: Array) -> Array:

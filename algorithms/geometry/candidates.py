@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..flicker.windows import cut, fine_noise, least_noise, strips
+from ..detect.flicker_screen import least_noise
 from ..on_demand import csgraph, sparse
+from ..predict.window import cut, spatial_noise
 from ..stats import robust
 
 THRESHOLD = 6.0  # sigma
+_CACHED_SAMPLES = 1 << 15
 
 
 class Candidates(NamedTuple):
@@ -27,25 +29,27 @@ def median_3x3(frame: Array) -> Array:
     """Return the median of what is not NaN in each 3x3 window, with the borders repeated."""
     padded = np.pad(frame, 1, "edge")
     result = np.empty(frame.shape, frame.dtype)
-    for rows, strip in strips(padded):
+    rows = max(_CACHED_SAMPLES // padded.shape[1], 1)
+    for top in range(0, len(frame), rows):
+        strip = padded[top : top + rows + 2]
         # With each column of three sorted, the median of nine is that of three values.
         low, middle, high = _sorted(strip[:-2], strip[1:-1], strip[2:])
         low = np.maximum(np.maximum(low[:, :-2], low[:, 1:-1]), low[:, 2:])
         high = np.minimum(np.minimum(high[:, :-2], high[:, 1:-1]), high[:, 2:])
         middle = _middle(middle[:, :-2], middle[:, 1:-1], middle[:, 2:])
-        result[rows] = _middle(low, middle, high)
+        result[top : top + rows] = _middle(low, middle, high)
     if np.isnan(result.min()):
         beside_holes = np.flatnonzero(np.isnan(result) & ~np.isnan(frame))
         result.ravel()[beside_holes] = robust.median(cut(padded, beside_holes, 1).reshape(-1, 9))
     return result
 
 
-def find_candidates(frame: Array, median: Array, threshold: float, *, whole: bool) -> Candidates:
+def find_candidates(frame: Array, median: Array, threshold: float) -> Candidates:
     """Segment what departs from the `median` by `threshold` times the frame's noise."""
     residual = frame - median
     size = np.abs(residual)
     # The residual cannot tell the noise: on a steep slope it is 0.
-    least = threshold * max(fine_noise(frame), least_noise(frame, whole))
+    least = threshold * max(spatial_noise(frame), least_noise(frame))
     marked = size > least
     # A window that is cut short takes a slope for a peak, so ask the border itself too.
     for border in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):

@@ -29,15 +29,15 @@ class Track(NamedTuple):
 class Targets:
     """Takes frames in order, and gives each smooth track as it ends."""
 
-    def __init__(self, threshold: float, radius: float, *, whole: bool) -> None:
-        self._tracker, self._threshold, self._whole = Tracker(radius), threshold, whole
+    def __init__(self, threshold: float, radius: float) -> None:
+        self._tracker, self._threshold = Tracker(radius), threshold
         self._frame = -1
         self._points: dict[int, list[tuple[Any, ...]]] = {}
 
     def add(self, frame: Array) -> Iterator[Track]:
         """Take a float32 frame, NaN where unusable. Yield the tracks that have ended."""
         self._frame += 1
-        found = find_candidates(frame, median_3x3(frame), self._threshold, whole=self._whole)
+        found = find_candidates(frame, median_3x3(frame), self._threshold)
         owner = self._tracker.step(found.centres)
         paths, ids = self._tracker.paths[owner], self._tracker.ids[owner]
         # What stays in its place is not recorded, or it would fill the memory.

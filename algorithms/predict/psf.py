@@ -1,82 +1,98 @@
-"""Points of light as optics draw them, in windows of 5 by 5 elements counted row by row."""
+"""The point-spread function: light passes through the optics, and a fault does not.
+
+A point of light is a Gaussian spot of unknown place, width and brightness in a 5 by 5 window.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
 from ..codes import Array
 from ..stats.blas import matmul
+from .window import ACROSS, CENTRE, DOWN, PLANES, RIM, SIZE, Kriging
 
-DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
-RIM = np.flatnonzero(np.maximum(abs(DOWN), abs(ACROSS)) == 2)
-PLANES = np.stack([np.ones(len(DOWN)), DOWN, ACROSS], 1)
-
-_WIDTHS = (0.48, 0.52, 0.57, 0.63, 0.7, 0.8, 0.92, 1.1)  # standard deviations, in pixels
+# Sets of spots: their standard deviations, and their distances from the centre, in pixels.
+_CENTRAL = (0.48, 0.52, 0.57, 0.63, 0.7, 0.8, 0.92, 1.1), tuple(np.arange(1, 9) * 0.07)
+_COARSE = (0.7,), (0.7, 1.5)
+_FINE = (0.45, 0.55, 0.65, 0.77, 0.95, 1.3), (0.15, 0.3, 0.5, 0.7, 0.95, 1.25, 1.6, 2.2)
 _BETTER = (0.5, 0.1)  # of the rival's squared misfit; then without a stray fault on the rim
-_MISFIT = 0.03  # of the spot's energy, beyond noise
-_CHUNK = 256  # windows at a time
+_MISFIT = 0.03  # of a spot's energy: no real one is exactly Gaussian
+_SHAPE_ERROR = 0.04  # of a spot's predicted part in the centre, for the same reason
+_TYPICAL_PEAK = 30.0  # sigma; the scale of a spot's Cauchy prior
+_CHUNK = 64  # windows at a time
 
 
-def gaussian_spots(widths: Sequence[float], places: Array) -> Array:
-    """Return (spot, 25) spots at all pairs of `places`, each with a brightest sample of 1."""
+@cache
+def _spots(widths: tuple[float, ...], distances: tuple[float, ...]) -> Array:
+    """Return (25, spot) spots whose brightest sample is 1."""
+    places = np.r_[np.negative(distances), 0, distances]
     width, down, across = (axis.reshape(-1, 1) for axis in np.meshgrid(widths, places, places))
     spots = np.exp(-((DOWN - down) ** 2 + (ACROSS - across) ** 2) / (2 * width**2))
-    return spots / spots.max(1, keepdims=True)
+    return (spots / spots.max(1, keepdims=True)).T.astype(np.float32, order="C")
 
 
-def is_blurred(windows: Array, faulty: Array, noise: float) -> Array:
+def is_light(windows: Array, faulty: Array, noise: Array | float) -> Array:
     """Tell which (window, 25) readings a central spot on a plane fits well. NaN is left out.
 
     The rival is a plane on which the elements marked `faulty` may read anything.
     """
-    result, windows = np.zeros(len(windows), bool), windows.astype(np.float64)
+    result, spots = np.zeros(len(windows), bool), _spots(*_CENTRAL)
+    windows = windows.astype(np.float64) / np.reshape(noise, (-1, 1))
     for at in range(0, len(windows), _CHUNK):
         some = np.s_[at : at + _CHUNK]
         known, values = ~np.isnan(windows[some]), np.nan_to_num(windows[some])
         for better in _BETTER:
             rival = (_off_plane(values, known & ~faulty[some])[0] ** 2).sum(1)
-            rest, misfit = _off_spot(values, known)
-            allowed = _MISFIT * (rest**2).sum(1) + 2 * len(PLANES) * noise**2
-            result[some] |= (misfit**2).sum(1) < np.minimum(better * rival, allowed)
-            known[np.arange(len(known)), RIM[np.abs(misfit[:, RIM]).argmax(1)]] = False
+            rest, planes = _off_plane(values, known)
+            flat = matmul(planes.reshape(-1, SIZE).astype(np.float32), spots) ** 2
+            sizes = matmul(known.astype(np.float32), spots**2) - flat[::3] - flat[1::3] - flat[2::3]
+            match = matmul(rest.astype(np.float32), spots) / np.sqrt(np.maximum(sizes, 1e-4))
+            best = _off_plane(spots.T[np.abs(match).argmax(1)], known)[0]
+            height = (best * rest).sum(1) / ((best**2).sum(1) + 1e-9)
+            misfit = (rest - height[:, None] * best) ** 2
+            allowed = _MISFIT * (rest**2).sum(1) + 2 * SIZE
+            result[some] |= misfit.sum(1) < np.minimum(better * rival, allowed)
+            known[np.arange(len(known)), RIM[misfit[:, RIM].argmax(1)]] = False
     return result
 
 
-def _off_spot(values: Array, used: Array) -> tuple[Array, Array]:
-    """Return what a plane leaves of the `used` values, and what it leaves with the best spot."""
-    rest, fitted = _off_plane(values, used)[0], np.empty(values.shape)
-    codes = used.dot(1 << np.arange(used.shape[1]))
-    for code in np.unique(codes).tolist():
-        alike = np.flatnonzero(codes == code)
-        shapes = _unit_spots(code)
-        match = matmul(rest[alike].astype(np.float32), shapes)
-        best = shapes.T[np.abs(match, out=match).argmax(1)]
-        fitted[alike] = best * (best * rest[alike]).sum(1, keepdims=True)
-    return rest, rest - fitted
-
-
-@lru_cache(maxsize=32)
-def _unit_spots(code: int) -> Array:
-    """Return (25, spot) spots of length 1, less their plane, on the elements in `code`'s bits."""
-    used = code >> np.arange(len(DOWN)) & 1
-    spots = _central_spots() * used
-    planes = _off_plane(spots[:1], used[None])[1][0]
-    spots -= spots @ planes @ planes.T
-    size = np.maximum((spots**2).sum(1), 1e-9)
-    return (spots.T / np.sqrt(size)).astype(np.float32, order="C")
-
-
 def _off_plane(values: Array, used: Array) -> tuple[Array, Array]:
-    """Return what a plane leaves of the `used` values, and (window, 25, 3) orthonormal planes."""
-    planes, sizes, _ = np.linalg.svd(PLANES * used[..., None], full_matrices=False)
-    planes = planes * (sizes > 1e-9)[:, None]
-    values = values * used
-    return values - np.einsum("wpk,wqk,wq->wp", planes, planes, values), planes
+    """Return what a plane leaves of the `used` values, and (window, 3, 25) orthonormal planes."""
+    planes = PLANES.T * used[:, None]
+    normal = planes @ PLANES + 1e-12 * np.eye(3)
+    planes, values = np.linalg.solve(np.linalg.cholesky(normal), planes), values * used
+    return values - np.einsum("wk,wkp->wp", np.einsum("wkp,wp->wk", planes, values), planes), planes
 
 
-@lru_cache(maxsize=1)
-def _central_spots() -> Array:
-    return gaussian_spots(_WIDTHS, np.linspace(-0.55, 0.55, 23))
+def spot_score(kriging: Kriging, white: Array) -> Array:
+    """Return, in sigma, how well (window, 25, frame) whitened readings match a spot near by."""
+    shapes = matmul(kriging.whiten * kriging.error[:, None, None], _spots(*_COARSE))
+    shapes /= np.sqrt((shapes**2).sum(1, keepdims=True) + 1e-9)
+    match = matmul(shapes.transpose(0, 2, 1), white)
+    return np.abs(match, out=match).max(1)
+
+
+def spot_part(kriging: Kriging, window: int, white: Array, usual: float) -> tuple[Array, Array]:
+    """Return what a spot adds to the prediction of one `window`, and the sum's standard error.
+
+    `white` is (frame, 25), and `usual` its mean square without a spot. All spots, and none, are
+    averaged by their posterior.
+    """
+    weights, error, whiten, freedom = (field[window] for field in kriging)
+    spots = _spots(*_FINE)
+    shapes = matmul(whiten * error, spots)
+    size = np.maximum(np.sqrt(np.einsum("ps,ps->s", shapes, shapes)), 0.05)
+    lift, peak = (spots[CENTRE] - weights @ spots) / size, 1 / (size * _TYPICAL_PEAK)
+    match = matmul(white, shapes) / size
+    best = (match**2).max(1)
+    misfit = np.maximum(((white**2).sum(1) - best) / max(freedom - 3, 1), usual)
+    match /= np.sqrt(misfit)[:, None]
+    square, top = match**2, best / misfit
+    weight = np.exp(np.clip((square - top[:, None]) / 2, -50, 0)) * peak / (1 + square * peak**2)
+    total = weight.sum(1) + np.exp(-np.minimum(top / 2, 50)) * len(peak) * np.sqrt(np.pi / 2)
+    mean = (weight * match) @ lift / total
+    scatter = np.maximum((weight * (square + 1)) @ lift**2 / total - mean**2, 0)
+    unit = np.sqrt(misfit) * error
+    return mean * unit, np.sqrt(1 + scatter + (_SHAPE_ERROR * mean) ** 2) * unit

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..flicker.windows import SIZE, cut
 from ..geometry.candidates import THRESHOLD, find_candidates, median_3x3
 from ..geometry.tracking import PATH_FRAMES, SEARCH_RADIUS, Tracker, winding
-from ..predict.psf import RIM
+from ..predict.window import RIM, SIZE, cut
 from ..stats import robust
 
 FACET_THRESHOLD = 0.30  # Th_IM
@@ -60,10 +59,10 @@ def updated(confidence: Array, votes: Array, preset: Preset) -> Array:
 class Suppressor:
     """Takes frames in order. `confidence` is the table, flat: 0 for an element not in it."""
 
-    def __init__(self, plane: tuple[int, int], settings: Settings, *, whole: bool) -> None:
+    def __init__(self, plane: tuple[int, int], settings: Settings) -> None:
         self.confidence = np.zeros(plane[0] * plane[1])
         self.votes_for = np.zeros(self.confidence.size, np.int64)
-        self._settings, self._whole = settings, whole
+        self._settings = settings
         self._tracker = Tracker(settings.search_radius)
         self._table = np.empty(0, np.intp)
         self._history = np.zeros(self.confidence.size, np.uint8)  # detections in the last frames
@@ -72,7 +71,7 @@ class Suppressor:
     def step(self, frame: Array) -> tuple[Array, Array]:
         """Judge a float32 frame. Return the flat elements to compensate, and the median image."""
         settings, median = self._settings, median_3x3(frame)
-        found = find_candidates(frame, median, settings.threshold, whole=self._whole)
+        found = find_candidates(frame, median, settings.threshold)
         elements = found.elements
         impulse = self._facet_errors(frame, median, elements) >= settings.facet_threshold
         owner = self._tracker.step(found.centres)

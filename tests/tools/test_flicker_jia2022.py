@@ -104,6 +104,6 @@ def test_candidates_are_bright_or_dark_and_survive_holes():
     frame[:, 20] = np.nan
     places = [(0, 29), (1, 0), (10, 10), (11, 9), (15, 19)]
     frame[tuple(zip(*places))] += [60, -60, 60, 60, -60]
-    found = find_candidates(frame, median_3x3(frame), 9, whole=False)
+    found = find_candidates(frame, median_3x3(frame), 9)
     assert [divmod(element, 30) for element in found.elements] == places
     assert found.blob.tolist() == [0, 1, 2, 2, 3]

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect
-from ...algorithms.flicker.adaptive import Repairs, learn
-from ...algorithms.flicker.readings import Readings
+from ...algorithms.detect.flicker import find_flicker
+from ...algorithms.detect.flicker_screen import readings
+from ...algorithms.repair.flicker import Repairs
 from ...engine.job import Job
 from ...engine.runner import Runner
 from ...engine.sources import Source, Span
@@ -19,14 +20,6 @@ from ...engine.sources import Source, Span
 STRETCH = 256  # frames, at most, over which an element's levels are taken as constant
 _KEPT_STRETCHES = 2
 _LEARNING = 0.85  # of a stretch's time
-
-
-def readings(block: Block, ignored: Array) -> Readings:
-    """Return what the flicker methods may go by."""
-    floats = block.with_saturated()
-    if ignored.any():
-        floats = np.where(ignored, np.float32(np.nan), floats)
-    return Readings.of(floats, block.values)
 
 
 class WithoutFlicker(Source):
@@ -73,21 +66,31 @@ class WithoutFlicker(Source):
             return self._kept[stretch]
 
     def _learn(self, first: int, last: int) -> Repairs:
-        def report(share: float) -> None:
-            self._runner.reach((first + _LEARNING * share * (last - first)) / self.shape[0])
+        # The job's threads all wait for this stretch, so it gets as many of its own.
+        crew, runner, done = Runner(None, self._runner.threads, None), self._runner, 0.0
 
-        frames, whole = partial(self._frames, (first, last)), self.info.dtype.kind in "iu"
-        return learn(frames, last - first, self._given, report, whole=whole)
+        def each(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+            nonlocal done
+            for result in crew.each(work, items):
+                done += (_LEARNING - done) / (2 * len(items))
+                runner.reach((first + done * (last - first)) / self.shape[0])
+                yield result
 
-    def _frames(self, stretch: Span) -> Iterator[Readings]:
-        for span in self.spans(self._runner.block_frames, stretch):
-            self._runner.check_cancel()
-            yield readings(self._source.read(*span), self.ignored)
+        def frames(start: int, stop: int) -> Iterator[Array]:
+            for span in self.spans(runner.block_frames, (first + start, first + stop)):
+                runner.check_cancel()
+                yield from readings(self._source.read(*span), self.ignored)
+
+        try:
+            found = find_flicker(frames, last - first, self._given, each, runner.limits)
+        finally:
+            crew.stop()
+        return Repairs.of(found, self._given, runner.limits)
 
     def _count(self, repairs: Repairs) -> None:
         """An element is blind if it is so in every stretch; otherwise it blinks, if slowly."""
         index = np.unravel_index(repairs.elements, self.plane)
-        self.wrong[index] += np.count_nonzero(repairs.flags, axis=0)
+        self.wrong[index] += np.count_nonzero(repairs.flags, axis=1)
         self._kinds[index] = np.maximum(self._kinds[index], repairs.kinds)
         self._blind_stretches[index] += (repairs.kinds & Defect.NEVER_TRUST) != 0
         always = self._blind_stretches == len(self._counted)

@@ -6,13 +6,9 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect, has
-from ...algorithms.detect.staring_confirmation import Departures, confirm
-from ...algorithms.detect.staring_scene import (
-    FRAMES_FOR_MOVEMENT,
-    THRESHOLD,
-    find_suspects,
-    unread_elements,
-)
+from ...algorithms.detect.flicker_screen import FEWEST_FRAMES
+from ...algorithms.detect.staring_confirmation import confirm, own_and_common
+from ...algorithms.detect.staring_scene import find_candidates, unread_elements
 from ...algorithms.stats import robust
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
@@ -24,10 +20,10 @@ _CONFIRMING_FRAMES = 256
 _CONFIRMING_SAMPLES = 1 << 22
 
 
-def staring_mask(job: Job, source: Source, known: Array, *, threshold: float = THRESHOLD) -> Array:
+def staring_mask(job: Job, source: Source, known: Array) -> Array:
     """Return the mask of the fixed faults that the scene shows, apart from those `known`."""
     count = source.shape[0]
-    if count < FRAMES_FOR_MOVEMENT:
+    if count < FEWEST_FRAMES:
         job.info(f"{source.name} has {count} frame(s): its noise and response tests were skipped.")
     left_out = has(known, Defect.BAD) | source.ignored
 
@@ -36,19 +32,16 @@ def staring_mask(job: Job, source: Source, known: Array, *, threshold: float = T
 
     held = frames_within(source, _HELD_SAMPLES, *_HELD_FRAMES)
     frames = sample(job, source, held, 0.1, keep=readings).frames
-    (suspects,) = job.map(
-        lambda all_held: find_suspects(all_held, threshold=threshold), [frames], 0.2
-    )
-    mask = suspects.codes
-    if suspects.doubtful.any():
-        departures = Departures(suspects)
-        wanted = min(_CONFIRMING_FRAMES, _CONFIRMING_SAMPLES // int(suspects.doubtful.sum()))
+    (found,) = job.map(lambda all_held: find_candidates(all_held, job.limits), [frames], 0.2)
+    mask = found.codes
+    if found.unconfirmed.any():
+        wanted = min(_CONFIRMING_FRAMES, _CONFIRMING_SAMPLES // int(found.unconfirmed.sum()))
         series = sample(
-            job, source, max(wanted, held), 0.1, keep=lambda block: departures(readings(block)).T
+            job, source, max(wanted, held), 0.1, keep=lambda b: own_and_common(found, readings(b))
         ).frames
-        mask = confirm(suspects, *series.T)
-    unread = unread_elements(np.where(left_out, 0, suspects.level))
+        mask = confirm(found, *series.T, job.limits)
+    unread = unread_elements(np.where(left_out, 0, found.level))
     if unread.any():
-        saturated = source.read(0, 1).values[0] > robust.median(suspects.level.ravel())
+        saturated = source.read(0, 1).values[0] > robust.median(found.level.ravel())
         mask[unread] = np.where(saturated, Defect.HOT, Defect.DEAD)[unread]
     return mask

@@ -1,0 +1,271 @@
+"""Which candidates of a stretch of video flicker: their residuals, levels and neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..codes import Array, Defect, has
+from ..predict.psf import is_light, spot_part, spot_score
+from ..predict.window import CENTRE, EDGES, RIM, SIZE, Kriging, most_detailed, window_covariance, window_indices
+from ..rts.levels import Levels, fit_levels
+from ..stats import robust
+from ..stats.blas import matmul
+from ..thresholds import Thresholds
+from .flicker_screen import Screen, Tally, least_noise
+
+Frames = Callable[[int, int], Iterable[Array]]
+Each = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+_RUN = 40  # frames that one thread reads in turn
+_HELD_SAMPLES = 1 << 25  # of the candidates' windows; more candidates take further readings
+_CHUNK = 256  # candidates examined at a time
+_EXAMPLES = 4000  # windows from which a covariance is learnt
+_LEAST_NEIGHBOURS = 3
+_LEAST_RUN = 8  # frames at a second level; a sharp target that passes makes no such plateau
+_DISTURBED = 2.3  # times a window's usual misfit, which noise exceeds in one frame in 1,000
+_WANDER_FRAMES = 7
+
+
+class Flicker(NamedTuple):
+    """Flat `elements` and their (element, frame) series, in units of each one's `noise`.
+
+    `residuals` are 0, within `offset_error`, where an element reads true, and NaN where nothing
+    can be said. `calm` frames have no target near by. The last three fields are the `Levels` about
+    the slow `wander`.
+    """
+
+    elements: Array
+    faulty: Array
+    blind: Array
+    readings: Array
+    residuals: Array
+    wander: Array
+    error: Array
+    calm: Array
+    noise: Array
+    offset_error: Array
+    values: Array
+    fractions: Array
+    width: Array
+
+
+def find_flicker(
+    frames: Frames, count: int, mask: Array, each: Each, limits: Thresholds
+) -> Flicker | None:
+    """Return the faulty elements of `count` frames, if any. Those of `mask` are among them.
+
+    `frames(start, stop)` yields frames, and `each(work, items)` the results of work, in order.
+    """
+    runs = [(start, min(start + _RUN, count)) for start in range(0, count, _RUN)]
+    least = float(np.median([least_noise(*frames(at, at + 1)) for at, _ in runs[::2]]))
+
+    def tally(run: tuple[int, int]) -> Tally:
+        (last,) = frames(before := max(run[0] - 1, 0), before + 1)
+        return Tally.of(last, frames(*run), least, limits)
+
+    listed = has(mask, Defect.NEVER_TRUST | Defect.BLINKING)
+    screen = Screen(reduce(Tally.merged, each(tally, runs)), listed, least, limits)
+    excluded, mean = screen.excluded.flatten(), screen.mean.ravel()
+    drawn = np.random.default_rng(0).choice(mask.size, min(2 * _EXAMPLES, mask.size), False)
+    clear, inside = window_indices(mask.shape, drawn)
+    clear = clear[(inside & ~excluded[clear]).all(1)][:_EXAMPLES]
+    still = [
+        window_covariance(examples, screen.roughness, least)
+        for examples in (mean[clear], most_detailed(mean[clear]))
+    ]
+    clear = clear[: max(_EXAMPLES // count, 100)]
+
+    candidates, parts = np.flatnonzero(screen.candidates), []
+    batch = max(_HELD_SAMPLES // (SIZE * count), 1)
+    for start in range(0, len(candidates), batch):
+        elements = candidates[start : start + batch]
+        indices, inside = window_indices(mask.shape, elements)
+        held, rows = np.unique(np.r_[indices, clear], return_inverse=True)
+        rows, series = rows.reshape(-1, SIZE), _series(frames, runs, held, each)
+        examples = (series[rows[len(elements) :]] - mean[clear, None]).transpose(0, 2, 1)
+        moving = window_covariance(examples.reshape(-1, SIZE), screen.noise, least)
+        examine = partial(_examine, screen, listed, [moving, *still], series, limits)
+        # The second round predicts from just those neighbours that the first found good.
+        usable, found = np.zeros(inside.shape, bool), None
+        for _ in range(2):
+            before, usable = usable, inside & ~excluded[indices] & (np.arange(SIZE) != CENTRE)
+            todo = np.flatnonzero((usable != before).any(1) | (found is None))
+            chunks = [todo[at : at + _CHUNK] for at in range(0, len(todo), _CHUNK)]
+            work = [(indices[some], rows[some], inside[some], usable[some]) for some in chunks]
+            for some, part in zip(chunks, each(examine, work)):
+                found = found or Flicker(
+                    *(np.empty((len(elements), *field.shape[1:]), field.dtype) for field in part)
+                )
+                for whole, field in zip(found, part):
+                    whole[some] = field
+                excluded[part.elements] = part.faulty
+        parts.append([field[excluded[elements]] for field in found or ()])
+    return Flicker(*map(np.concatenate, zip(*parts))) if excluded[candidates].any() else None
+
+
+def _series(frames: Frames, runs: list[tuple[int, int]], elements: Array, each: Each) -> Array:
+    """Return the (element, frame) readings of the flat `elements`."""
+    series = np.empty((len(elements), runs[-1][1]), np.float32)
+
+    def read(run: tuple[int, int]) -> None:
+        series[:, slice(*run)] = np.stack([frame.take(elements) for frame in frames(*run)]).T
+
+    list(each(read, runs))
+    return series
+
+
+def _examine(
+    screen: Screen,
+    listed: Array,
+    covariances: list[Array],
+    series: Array,
+    limits: Thresholds,
+    chunk: tuple[Array, Array, Array, Array],
+) -> Flicker:
+    indices, rows, inside, usable = chunk
+    elements, image = indices[:, CENTRE], np.where(inside, screen.mean.take(indices), np.nan)
+    moving = Kriging.of(covariances[0], usable)
+    windows = series[rows]
+    windows -= np.nan_to_num(image)[..., None].astype(np.float32)
+    known = _fill_holes(windows, usable) & (usable.sum(1) >= _LEAST_NEIGHBOURS)[:, None]
+
+    # What changes is predicted frame by frame, and the rest from the mean image.
+    residuals = windows[:, CENTRE] - matmul(moving.weights[:, None], windows)[:, 0]
+    white = matmul(moving.whiten, windows)
+    some = white[..., :: white.shape[2] // 16 | 1]
+    white -= np.sort(some)[..., some.shape[2] // 2, None]
+    np.clip(white, -1e12, 1e12, out=white)
+    misfit = np.einsum("epf,epf->ef", white, white) / moving.freedom[:, None]
+    usual = np.fmax(robust.median(np.where(known, misfit, np.nan), keepdims=True), 1)
+    noise = moving.error[:, None] * np.sqrt(usual)
+    score = spot_score(moving, white) / np.sqrt(usual)
+    seen = np.pad(score > limits.jump, ((0, 0), (1, 1)))
+    calm = known & (score < limits.target) & (misfit < _DISTURBED * usual)
+    calm &= ~seen[:, :-2] & ~seen[:, 2:]
+    offset, offset_error = _still_residual(image, usable, covariances[1:], limits)
+    residuals = np.where(known, (residuals + offset[:, None]) / noise, np.nan)
+    offset_error = np.hypot(offset_error / noise[:, 0], 0.5)
+
+    steady = np.where(calm, residuals, np.nan)
+    levels, wander = _levels(steady, limits)
+    faulty = _flickers(steady - wander, levels, windows, inside, usable, noise[:, 0], limits)
+    towards = steady * np.sign(offset)[:, None] / np.hypot(offset_error, 1)[:, None]
+    blind = screen.standing.take(elements) & (robust.median(towards) > limits.sharp)
+    blind &= ~(towards < 3).any(1)
+    blind[blind] = ~screen.is_light(elements[blind])
+    blind |= screen.stuck.take(elements)
+    faulty |= blind | listed.take(elements)
+
+    error = np.where(calm, 1, np.sqrt(np.maximum(misfit / usual, 1)))
+    lit = known & ~calm & faulty[:, None]
+    lit &= (score > limits.jump) | seen[:, :-2] | seen[:, 2:] | (
+        np.abs(residuals - wander - levels.values.T[..., None]).min(0) > 3 * levels.width[:, None]
+    )
+    for at in np.flatnonzero(lit.any(1)):
+        part, spread = spot_part(moving, at, white[at].T[lit[at]], usual[at, 0])
+        residuals[at, lit[at]] -= part / noise[at]
+        error[at, lit[at]] = spread / noise[at]
+    own = series[rows[:, CENTRE]]
+    fields = own, residuals, wander, error, calm, noise[:, 0], offset_error
+    return Flicker(elements, faulty, blind, *fields, *levels)
+
+
+def _fill_holes(windows: Array, usable: Array) -> Array:
+    """Give NaN the mean of its window, in place. Tell which (window, frame) have enough left."""
+    holes = np.isnan(windows)
+    if not holes.any():
+        return ~holes[:, CENTRE]
+    some = np.flatnonzero(holes.any((1, 2)))
+    level = robust.mean(np.where(usable[some, :, None], windows[some], np.nan), 1, keepdims=True)
+    windows[some] = np.where(holes[some], np.nan_to_num(level), windows[some])
+    return ~holes[:, CENTRE] & ((holes & usable[..., None]).sum(1) <= 0.4 * usable.sum(1)[:, None])
+
+
+def _still_residual(
+    image: Array, usable: Array, covariances: list[Array], limits: Thresholds
+) -> tuple[Array, Array]:
+    """Return the residual of each window's centre in the mean image, and its standard error.
+
+    A window that the first of `covariances` fits badly is left to the next.
+    """
+    level = np.nan_to_num(robust.mean(np.where(usable, image, np.nan), keepdims=True))
+    centred = np.nan_to_num(image - level).astype(np.float32)
+    still = Kriging.of(covariances[0], usable)
+    white = np.clip(still.whiten @ centred[..., None], -1e12, 1e12)
+    residual = centred[:, CENTRE] - (still.weights * centred).sum(1)
+    misfit = np.maximum((white**2).sum((1, 2)) / still.freedom, 1)
+    error, detailed = still.error * np.sqrt(misfit), (misfit > _DISTURBED) & (len(covariances) > 1)
+    for at in np.flatnonzero((spot_score(still, white)[:, 0] > limits.jump) & ~detailed):
+        part, error[at : at + 1] = spot_part(still, at, white[at].T, 1)
+        residual[at] -= part[0]
+    if detailed.any():
+        rest = image[detailed], usable[detailed], covariances[1:], limits
+        residual[detailed], error[detailed] = _still_residual(*rest)
+    return residual, error
+
+
+def _levels(series: Array, limits: Thresholds) -> tuple[Levels, Array]:
+    """Fit levels about a slow wander, as a camera's own temporal filter makes. Return both."""
+    levels, wander = fit_levels(series, np.ones(len(series))), np.zeros_like(series)
+    wide = np.flatnonzero((levels.width > limits.noisy) & (levels.number > 1))
+    if not wide.size:
+        return levels, wander
+    fit = levels.take(wide)
+    state = fit.nearest(series[wide])
+    rest = series[wide] - np.take_along_axis(fit.values, state, 1)
+    # The levels wander together, so what they leave carries on across each switch.
+    across = np.where(np.diff(state) != 0, np.diff(rest), np.nan)
+    slow = robust.sigma(across, centre=0) < 0.7 * fit.width
+    wide, margin = wide[slow], _WANDER_FRAMES // 2
+    if wide.size:
+        rest = np.pad(rest[slow], ((0, 0), (margin, margin)), constant_values=np.nan)
+        wander[wide] = np.nan_to_num(robust.median(sliding_window_view(rest, _WANDER_FRAMES, 1)))
+        for whole, part in zip(levels, fit_levels((series - wander)[wide], np.ones(len(wide)))):
+            whole[wide] = part
+    return levels, wander
+
+
+def _flickers(
+    series: Array,
+    levels: Levels,
+    windows: Array,
+    inside: Array,
+    usable: Array,
+    noise: Array,
+    limits: Thresholds,
+) -> Array:
+    """Tell which elements jump again and again or hold a second level, without their neighbours."""
+    count = series.shape[1]
+    change = np.nan_to_num(np.diff(series))
+    steps = np.abs(np.diff(np.take_along_axis(levels.values, levels.nearest(series), 1)))
+    regular = (levels.number > 1) & (levels.width < limits.noisy)
+    switch = regular[:, None] & (steps > 0) & (np.abs(change) > np.fmax(limits.abrupt * steps, limits.jump))
+    jumps = switch | (np.abs(change) > limits.jump * 2**0.5)
+    plateau = levels.fractions[:, 1] * (~np.isnan(series)).sum(1) > min(_LEAST_RUN, count / 4) - 0.5
+    faulty = jumps.sum(1) >= np.clip(count // 6, 2, limits.switches)
+    plateau |= np.abs(levels.values[:, 0]) > np.abs(levels.values[:, 1]) + limits.outlier
+    faulty |= plateau & (switch & (steps > limits.outlier)).any(1)
+
+    # The image of a jump: how each place of the window changes with the centre's residual.
+    weights = np.pad(np.where(jumps, change, 0), ((0, 0), (1, 1))).astype(np.float32)
+    size = np.sqrt((weights**2).sum(1)) + 1e-9
+    image = matmul(windows, -np.diff(weights)[..., None])[..., 0] / (noise * size**2)[:, None]
+    image = np.where(inside, image, np.nan)
+    image -= robust.median(image[:, RIM], keepdims=True)
+    spread = faulty & (np.fmax.reduce(image[:, EDGES], 1) > limits.neighbour / 2)
+    faulty[spread] = ~is_light(image[spread], ~usable[spread], 2**0.5 / size[spread])
+
+    # A sharp object in a shaking view moves to no fixed level, and three neighbours move too.
+    loose = np.flatnonzero(faulty & (~regular | (np.isnan(series).mean(1) > 0.5)))
+    changes = np.diff(windows[loose])
+    rim = usable[loose][:, None, RIM].astype(np.float32)
+    changes -= matmul(rim / np.maximum(rim.sum(2, keepdims=True), 1), changes[:, RIM])
+    sizes = robust.median(np.where(jumps[loose, None], np.abs(changes), np.nan)) * inside[loose]
+    third = np.sort(np.delete(sizes, [*RIM, CENTRE], 1))[:, -3] - 2 * robust.median(sizes[:, RIM])
+    faulty[loose] = ~(third > limits.neighbour / 2 * sizes[:, CENTRE])
+    return faulty

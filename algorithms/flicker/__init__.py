@@ -1,1 +1,0 @@
-"""Flickering pixels and point targets in staring sequences."""
