@@ -11,7 +11,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..codes import Array, Defect, has
 from ..predict.psf import is_light, spot_part, spot_score
-from ..predict.window import CENTRE, EDGES, RIM, SIZE, Kriging, most_detailed, window_covariance, window_indices
+from ..predict.window import (
+    CENTRE,
+    EDGES,
+    RIM,
+    SIZE,
+    Kriging,
+    most_detailed,
+    window_covariance,
+    window_indices,
+)
 from ..rts.levels import Levels, fit_levels
 from ..stats import robust
 from ..stats.blas import matmul
@@ -163,8 +172,14 @@ def _examine(
 
     error = np.where(calm, 1, np.sqrt(np.maximum(misfit / usual, 1)))
     lit = known & ~calm & faulty[:, None]
-    lit &= (score > limits.jump) | seen[:, :-2] | seen[:, 2:] | (
-        np.abs(residuals - wander - levels.values.T[..., None]).min(0) > 3 * levels.width[:, None]
+    lit &= (
+        (score > limits.jump)
+        | seen[:, :-2]
+        | seen[:, 2:]
+        | (
+            np.abs(residuals - wander - levels.values.T[..., None]).min(0)
+            > 3 * levels.width[:, None]
+        )
     )
     for at in np.flatnonzero(lit.any(1)):
         part, spread = spot_part(moving, at, white[at].T[lit[at]], usual[at, 0])
@@ -244,7 +259,11 @@ def _flickers(
     change = np.nan_to_num(np.diff(series))
     steps = np.abs(np.diff(np.take_along_axis(levels.values, levels.nearest(series), 1)))
     regular = (levels.number > 1) & (levels.width < limits.noisy)
-    switch = regular[:, None] & (steps > 0) & (np.abs(change) > np.fmax(limits.abrupt * steps, limits.jump))
+    switch = (
+        regular[:, None]
+        & (steps > 0)
+        & (np.abs(change) > np.fmax(limits.abrupt * steps, limits.jump))
+    )
     jumps = switch | (np.abs(change) > limits.jump * 2**0.5)
     plateau = levels.fractions[:, 1] * (~np.isnan(series)).sum(1) > min(_LEAST_RUN, count / 4) - 0.5
     faulty = jumps.sum(1) >= np.clip(count // 6, 2, limits.switches)

@@ -130,10 +130,10 @@ def _impulses(image: Array, least: float) -> tuple[Array, Array]:
     elements = elements[~np.isnan(image.take(elements))]
     windows = cut(padded, elements, 1).reshape(-1, 9)
     # The middle two of the four means ignore a faulty partner.
-    means = opposite_means(windows)
+    means = np.array(opposite_means(windows.T))
     if (holes := np.isnan(means)).any():
-        means = np.where(holes, robust.median(means, keepdims=True), means)
-    low, high = robust.middle_two(list(means.T))
+        means = np.where(holes, robust.median(means, 0), means)
+    low, high = robust.middle_two(list(means))
     heights = np.abs(windows[:, 4] - (low + high) / 2)
     alone = (heights > least) & (high - low < _UNEVENNESS * heights)
     return elements[alone], heights[alone]

@@ -8,14 +8,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..codes import Array
 from ..on_demand import ndimage
 from ..predict.psf import is_light
+from ..predict.window import spatial_noise
 from ..stats import robust
+from ..thresholds import Thresholds
 
 _PATCHES = (5, 11)  # widths: the first follows a busy scene, the second holds a 5 by 5 cluster
 _ROUNDS = 4  # each uncovers the fainter members of mixed clusters
 _CHUNK = 4096  # patches judged at a time
-# Of a spot's height. A Gaussian blur of 0.5 pixel leaves 0.14 in the next element.
-_HALO = 0.08
-_HALO_NOISE = 1.3  # spreads; a fainter halo cannot be told from none
+_FAINTEST = 1.3  # robust sigma; less in a spot's neighbours cannot be told from nothing
 _QUARTILE_TO_SIGMA = 1 / 1.15  # for the upper quartile of absolute normal values
 _CURVED = 2.0  # times the threshold; a fitted surface takes up about half of the roughness
 _LINE_FROM = 16  # elements in a row or column, and rows or columns to compare
@@ -23,18 +23,21 @@ _AROUND = np.pad(np.ones((1, 3, 3), bool), ((1, 1), (0, 0), (0, 0)))
 _BESIDE = np.array([[[0, 1, 0], [1, 1, 1], [0, 1, 0]]], bool)
 
 
-def sharp_spots(plane: Array, *, threshold: float, spread: float, least: float) -> Array:
+def sharp_spots(
+    plane: Array, threshold: float, least_noise: float, least: float, limits: Thresholds
+) -> Array:
     """Return the signed height of each spot's elements, and 0 elsewhere. NaN is left out.
 
-    A spot is higher than `least`, and than `threshold` times both `spread` and the roughness
-    around it. It is small, and has no halo. A whole row or column counts as a spot.
+    A spot is higher than `least`, and than `threshold` times the robust sigma both of the plane
+    and around it. It is small, and its neighbours do not see it. A whole row or column counts.
     """
-    least = max(least, threshold * spread)
+    noise = max(spatial_noise(plane, plane.size), least_noise)
+    least, leak = max(least, threshold * noise), limits.neighbour / 2
     plane = plane.astype(np.float32)
-    heights = _lines(plane, threshold, least)
-    heights = np.where(heights != 0, heights, _lines(plane.T, threshold, least).T)
+    heights = _lines(plane, threshold, least, leak)
+    heights = np.where(heights != 0, heights, _lines(plane.T, threshold, least, leak).T)
     plane[heights != 0] = np.nan
-    suspects = {
+    candidates = {
         size: np.abs(plane - robust.local_median(plane, size - 2, size - 2)) > least / 2
         for size in _PATCHES
     }
@@ -44,31 +47,31 @@ def sharp_spots(plane: Array, *, threshold: float, spread: float, least: float) 
         for size in _PATCHES:
             padded = np.pad(plane, size // 2, constant_values=np.nan)
             windows = sliding_window_view(padded, (size, size))
-            places = np.argwhere(suspects[size] & changed & ~np.isnan(plane))
+            places = np.argwhere(candidates[size] & changed & ~np.isnan(plane))
             for first in range(0, len(places), _CHUNK):
                 row, column = places[first : first + _CHUNK].T
                 patches = windows[row, column]
-                found = _judge(_off_plane(patches), threshold, spread, least)
+                found = _judge(_off_plane(patches), threshold, noise, least, leak)
                 if size == _PATCHES[0]:
-                    curved = _judge(_off_curve(patches), _CURVED * threshold, 0, least)
+                    curved = _judge(_off_curve(patches), _CURVED * threshold, 0, least, leak)
                     found = np.where(found != 0, found, curved)
-                _spare_light(found, patches, spread)
+                _spare_light(found, patches, noise)
                 which, down, across = np.nonzero(found)
                 at = row[which] + down - size // 2, column[which] + across - size // 2
                 heights[at] = found[which, down, across]
             plane[heights != 0] = np.nan
         changed = ndimage.maximum_filter((heights != 0) & ~before, 5)
-        for near in suspects.values():
+        for near in candidates.values():
             near |= changed
     return heights
 
 
-def _spare_light(found: Array, patches: Array, spread: float) -> None:
-    """Clear the spots that a blur explains. The halo of one between elements is easily missed."""
+def _spare_light(found: Array, patches: Array, noise: float) -> None:
+    """Clear the spots that a blur explains. One between elements leaks little into the next."""
     which, middle = np.flatnonzero(found.any((1, 2))), found.shape[1] // 2
     inner = np.s_[which, middle - 2 : middle + 3, middle - 2 : middle + 3]
     windows, heights = (whole[inner].reshape(-1, 25) for whole in (patches, found))
-    found[which[is_light(windows, heights != 0, spread)]] = 0
+    found[which[is_light(windows, heights != 0, noise)]] = 0
 
 
 def _typical(patches: Array) -> Array:
@@ -79,9 +82,9 @@ def _off_plane(patches: Array) -> Array:
     """Take a sloping background out of each patch, by medians that a cluster cannot move."""
     ramp = np.arange(patches.shape[1], dtype=np.float32) - patches.shape[1] // 2
     # Steps of two, because odd and even rows often have their own amplifiers.
-    apart = patches - _typical(patches[:, 2:] - patches[:, :-2]) / 2 * ramp[:, None]
-    apart -= _typical(patches[..., 2:] - patches[..., :-2]) / 2 * ramp
-    return apart - _typical(apart)
+    residuals = patches - _typical(patches[:, 2:] - patches[:, :-2]) / 2 * ramp[:, None]
+    residuals -= _typical(patches[..., 2:] - patches[..., :-2]) / 2 * ramp
+    return residuals - _typical(residuals)
 
 
 def _off_curve(patches: Array) -> Array:
@@ -94,45 +97,45 @@ def _off_curve(patches: Array) -> Array:
     return (values - values @ fit.T).reshape(patches.shape)
 
 
-def _judge(apart: Array, threshold: float, spread: float, least: float) -> Array:
+def _judge(residuals: Array, threshold: float, noise: float, least: float, leak: float) -> Array:
     """Return the heights of the spot that peaks in the middle of each patch, if there is one."""
-    count, size, _ = apart.shape
+    count, size, _ = residuals.shape
     middle = size // 2
-    peak = apart[:, middle, middle, None, None]
-    share = robust.divide(apart, peak)
-    labels = ndimage.label(share > 0.5, _AROUND)[0]
+    peak = residuals[:, middle, middle, None, None]
+    fraction = robust.divide(residuals, peak)
+    labels = ndimage.label(fraction > 0.5, _AROUND)[0]
     spot = (labels == labels[:, middle, middle, None, None]) & (labels > 0)
     enclosed = spot[:, 1:-1, 1:-1].sum((1, 2)) == spot.sum((1, 2))
-    highest = ~(spot & (share > 1.1)).any((1, 2))
+    highest = ~(spot & (fraction > 1.1)).any((1, 2))
     rim = ndimage.binary_dilation(spot, _BESIDE) & ~spot
-    halo = _typical(np.where(rim, share, np.nan))
-    rest = np.sort(np.where(spot, np.nan, np.abs(apart)).reshape(count, -1))
+    beside = _typical(np.where(rim, fraction, np.nan))
+    rest = np.sort(np.where(spot, np.nan, np.abs(residuals)).reshape(count, -1))
     known = np.count_nonzero(~np.isnan(rest), axis=1)
     roughness = _QUARTILE_TO_SIGMA * rest[np.arange(count), known * 3 // 4][:, None, None]
     height = np.abs(peak)
-    sharp = halo * height < np.maximum(_HALO * height, _HALO_NOISE * spread)
+    sharp = beside * height < np.maximum(leak * height, _FAINTEST * noise)
     tall = height > np.maximum(least, threshold * roughness)
     judged = enclosed & highest & (known >= size * size // 4)
-    return np.where(spot & sharp & tall & judged[:, None, None], apart, 0)
+    return np.where(spot & sharp & tall & judged[:, None, None], residuals, 0)
 
 
-def _lines(plane: Array, threshold: float, least: float) -> Array:
+def _lines(plane: Array, threshold: float, least: float, leak: float) -> Array:
     """Return the heights of rows that stand out along nearly all of their length."""
     heights = np.zeros(plane.shape, np.float32)
     if min(plane.shape) < _LINE_FROM:
         return heights
-    apart = plane - robust.local_median(plane, 5, 1)
-    height = np.nan_to_num(robust.median(apart))
+    residuals = plane - robust.local_median(plane, 5, 1)
+    height = np.nan_to_num(robust.median(residuals))
     steps = robust.median(np.diff(plane, axis=0))
     tall = np.abs(height) > np.fmax(least, threshold * robust.sigma(steps) / np.sqrt(2))
-    share = robust.divide(apart, height[:, None])
-    whole = (share > 0.5).sum(1) > 0.9 * np.count_nonzero(~np.isnan(plane), axis=1)
+    fraction = robust.divide(residuals, height[:, None])
+    whole = (fraction > 0.5).sum(1) > 0.9 * np.count_nonzero(~np.isnan(plane), axis=1)
     # A blurred line raises the rows on both sides above those beyond them.
     profile = np.pad(np.r_[0, np.cumsum(np.nan_to_num(steps))], 2, mode="reflect")
-    halo = np.minimum(
+    beside = np.minimum(
         robust.divide(profile[1:-3] - profile[:-4], height, 0),
         robust.divide(profile[3:-1] - profile[4:], height, 0),
     )
-    chosen = tall & whole & (halo < _HALO)
+    chosen = tall & whole & (beside < leak)
     heights[chosen] = height[chosen, None]
     return np.where(np.isnan(plane), 0, heights)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array, Defect
-from ..predict.window import cut, opposite_means
+from ..predict.window import opposite_means, shifted
 from ..rts.baseline import quiet_level
 from ..rts.levels import fit_levels
 from ..stats import robust
@@ -18,15 +18,14 @@ _PEAKED = 2.5  # sigma, for a quiet state among wild readings
 
 
 def own_and_common(candidates: Candidates, frames: Array) -> Array:
-    """Return (frame, element, 2): how candidates, and their good neighbours, leave their medians."""
-    elements = np.flatnonzero(candidates.unconfirmed)
-    good = np.where(candidates.codes == 0, frames - candidates.level, np.nan)
-    around = np.stack([cut(np.pad(one, 1, constant_values=np.nan), elements, 1) for one in good])
-    around = around.reshape(len(frames), -1, 9)
-    common = robust.median(opposite_means(around))
-    common = np.nan_to_num(np.where(np.isnan(common), robust.median(around), common))
-    own = frames.reshape(len(frames), -1)[:, elements] - candidates.level.take(elements)
-    return np.stack([own, common], 2)
+    """Return (frame, element, 2): the changes of the candidates and of their good neighbours."""
+    row, column = np.nonzero(candidates.unconfirmed)
+    changes = frames - candidates.level
+    good = np.where(candidates.codes == 0, changes, np.nan)
+    around = np.array([place[:, row, column] for place in shifted(good)])
+    common = robust.median(np.array(opposite_means(around)), 0)
+    common = np.nan_to_num(np.where(np.isnan(common), robust.median(around, 0), common))
+    return np.stack([changes[:, row, column], common], 2)
 
 
 def confirm(candidates: Candidates, own: Array, common: Array, limits: Thresholds) -> Array:
@@ -40,13 +39,8 @@ def confirm(candidates: Candidates, own: Array, common: Array, limits: Threshold
     peak = quiet_level(residuals, np.full(len(own), np.inf), limits.quiet)[1]
     one_level = fit_levels(residuals, np.ones(len(own))).fractions[:, 1] < limits.quiet
     noisy = candidates.excess[at] & one_level & (peak < _PEAKED)
-    # Noise scatters to both sides of the truth, and flicker of any height to one. #A
-    towards = residuals * np.sign(offset) #A
-    noisy &= ~(((np.abs(towards) < 3).mean(1) > limits.quiet) & ~(towards < -4).any(1) & (np.abs(offset[:, 0]) > 10)) #A
-    # A camera's own correction puts a flickering element's mean right, and so neither level. #B
-    always_off &= noisy | ~(np.abs(robust.mean(residuals)) < 0.5 * np.abs(offset[:, 0])) #B
-    # Faulty neighbours can make a good element look noisy; these residuals leave them out. #C
-    noisy &= robust.mean(np.abs(residuals - offset)) > 0.8 * limits.noisy #C
+    # A camera's own correction puts a flickering element's mean right, and so neither level.
+    always_off &= noisy | ~(np.abs(robust.mean(residuals)) < 0.5 * np.abs(offset[:, 0]))
     # One that sticks at times, or whose flicker opposes the scene, moves little but not by a gain.
     fit = fit_gain(own, common)
     rest = (own - fit.gain[:, None] * common - fit.offset[:, None]) / noise

@@ -12,21 +12,16 @@ import numpy as np
 
 from ..codes import Array, Defect, classify
 from ..on_demand import ndimage
-from ..predict.window import spatial_noise
+from ..predict.window import opposite_means, shifted
 from ..stats import robust
 from ..thresholds import Thresholds
 from .flicker_screen import FEWEST_FRAMES
 from .spots import sharp_spots
 
-# Beside strong contrast a faint spot may well be scene, so the limit rises with the contrast,
-# up to a multiple of the threshold.
-_CONTRAST_SHARE = 0.04
-_MOST_CAUTION = 3.0
-_MOVEMENT_SHARE = 0.7  # of the threshold; these planes hold next to no scene detail
+_CONTRAST_FRACTION = 0.04  # of the scene's range; beside strong contrast a faint spot may be scene
+_MOVEMENT_FRACTION = 0.7  # of the threshold; these planes hold next to no scene detail
 _LEAST_GAIN = np.log(1.25)
 _LEAST_NOISE = np.log(2.2)
-_LEAST_OFFSET = 6.0  # times the noise; a smaller error is not worth losing an element for
-_DEAD_BELOW = 0.15  # of the usual movement or level
 _STUCK_ODDS = 1e9
 _KEPT = 0.85  # share of the frames that count; passing targets and spikes lie in the rest
 _CHUNK_SAMPLES = 1 << 20
@@ -58,31 +53,29 @@ def find_candidates(frames: Array, limits: Thresholds) -> Candidates:
     level, movement, scatter = _planes(frames)
     known = level[~np.isnan(level)]
     low, high = np.percentile(known, (2, 98)) if known.size else (0, 0)
-    step, threshold = robust.quantum(frames), limits.sharp
-    spread = max(spatial_noise(level, level.size), step / 2)
+    step = robust.quantum(frames)
     noise = np.fmax(1.5 * robust.local_median(scatter, 5, 5), step / 2)  # from trimmed to sigma
-    least = max(_CONTRAST_SHARE * (high - low), _LEAST_OFFSET * float(np.median(noise)))
-    least = min(least, _MOST_CAUTION * threshold * spread)
-    offset = sharp_spots(level, threshold=threshold, spread=spread, least=least)
+    least = max(_CONTRAST_FRACTION * (high - low), limits.outlier * float(np.median(noise)))
+    offset = sharp_spots(level, limits.sharp, step / 2, least, limits)
     gain = excess = np.zeros(level.shape)
     stuck = (np.fmax.reduce(frames, 0) == np.fmin.reduce(frames, 0)) & (len(frames) > 5)
     # Around it the readings must move so much that chance would not hold one still.
     stuck &= robust.local_median(movement, 9, 9) > 0.3 * step * _STUCK_ODDS ** (1 / len(frames))
     if len(frames) >= FEWEST_FRAMES:
-        limit, error = _MOVEMENT_SHARE * threshold, 0.1 / np.sqrt(len(frames))
+        threshold, error = _MOVEMENT_FRACTION * limits.sharp, 0.1 / np.sqrt(len(frames))
         gain, excess = (
-            sharp_spots(logs, threshold=limit, spread=max(spatial_noise(logs, logs.size), error), least=least)
+            sharp_spots(logs, threshold, error, least, limits)
             for plane, least in ((movement, _LEAST_GAIN), (scatter, _LEAST_NOISE))
             for logs in [np.where(stuck, np.nan, np.log(np.hypot(plane, step / 3)))]
         )
-    flat = stuck | (gain < np.log(_DEAD_BELOW))
+    flat = stuck | (gain < np.log(limits.dead))
     around = robust.local_median(np.where(offset != 0, np.nan, level), 7, 7)
     # Beside a fault the calmest direction may be spoilt, so more is asked of an element there.
     beside = ndimage.maximum_filter(np.where(flat | (offset != 0), np.inf, excess), 3) > excess
     noisy = (gain > _LEAST_NOISE) | (excess > _LEAST_NOISE * np.where(beside, 1.5, 1))
     codes = classify(
         (flat & (level > around) & ((offset > 0) | (level > high)), Defect.HOT),
-        (flat | ((offset < 0) & (np.abs(level) < _DEAD_BELOW * around)), Defect.DEAD),
+        (flat | ((offset < 0) & (np.abs(level) < limits.dead * around)), Defect.DEAD),
         (gain < 0, Defect.WEAK),
         (offset > 0, Defect.HOT),
         (offset < 0, Defect.WEAK),
@@ -113,16 +106,8 @@ def _own_scatter(frames: Array) -> Array:
     Slopes in the scene cancel, and a faulty neighbour spoils only one direction. An element
     on the border has no choice of direction, and gets NaN.
     """
-    _, rows, columns = frames.shape
-    padded = np.pad(frames, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
-    sizes = []
-    for down, across in ((0, 1), (1, 0), (1, 1), (1, -1)):
-        one, other = (
-            padded[:, 1 + sign * down :, 1 + sign * across :][:, :rows, :columns]
-            for sign in (1, -1)
-        )
-        own = frames - (one + other) / 2
-        sizes.append(_trimmed_size(own - robust.median(own, 0)))
+    residuals = (frames - mean for mean in opposite_means(shifted(frames)))
+    sizes = [_trimmed_size(own - robust.median(own, 0)) for own in residuals]
     return np.where(np.isnan(sizes).sum(0) < 3, np.fmin.reduce(sizes), np.nan)
 
 

@@ -45,9 +45,16 @@ def box_count(marked: Array) -> Array:
     return rows[:, :-2] + rows[:, 1:-1] + rows[:, 2:]
 
 
-def opposite_means(windows: Array) -> Array:
-    """Return the means of the four pairs of opposite neighbours in (..., 9). They ignore slopes."""
-    return (windows[..., :4] + windows[..., :4:-1]) / 2
+def shifted(frames: Array) -> list[Array]:
+    """Return the frames as seen from each of the nine places of a 3x3 window, NaN outside."""
+    padded = np.pad(frames, ((0, 0), (1, 1), (1, 1)), constant_values=np.nan)
+    _, rows, columns = frames.shape
+    return [padded[:, y : y + rows, x : x + columns] for y in range(3) for x in range(3)]
+
+
+def opposite_means(places: Array | list[Array]) -> list[Array]:
+    """Return the means of the four opposite pairs among nine `places`. They ignore slopes."""
+    return [(places[at] + places[8 - at]) / 2 for at in range(4)]
 
 
 def spatial_noise(plane: Array, samples: int = 4000) -> float:
