@@ -38,12 +38,13 @@ _LEAST_NEIGHBOURS = 3
 _LEAST_RUN = 8  # frames at a second level; a sharp target that passes makes no such plateau
 _DISTURBED = 2.3  # times a window's usual misfit, which noise exceeds in one frame in 1,000
 _WANDER_FRAMES = 7
+_LARGEST = 1e9  # sigma; its fourth power must fit float32
 
 
 class Flicker(NamedTuple):
     """Flat `elements` and their (element, frame) series, in units of each one's `noise`.
 
-    `residuals` are 0, within `offset_error`, where an element reads true, and NaN where nothing
+    Only `predicted` is in the data's unit. `residuals` are 0, within `offset_error`, where an element reads true, and NaN where nothing
     can be said. `calm` frames have no target near by. The last three fields are the `Levels` about
     the slow `wander`.
     """
@@ -51,7 +52,7 @@ class Flicker(NamedTuple):
     elements: Array
     faulty: Array
     blind: Array
-    readings: Array
+    predicted: Array
     residuals: Array
     wander: Array
     error: Array
@@ -112,9 +113,9 @@ def find_flicker(
                 )
                 for whole, field in zip(found, part):
                     whole[some] = field
-                excluded[part.elements] = part.faulty
-        parts.append([field[excluded[elements]] for field in found or ()])
-    return Flicker(*map(np.concatenate, zip(*parts))) if excluded[candidates].any() else None
+                excluded[part.elements] = part.faulty | screen.spoilt.take(part.elements)
+        parts += [[field[found.faulty] for field in found]] if found and found.faulty.any() else []
+    return Flicker(*map(np.concatenate, zip(*parts))) if parts else None
 
 
 def _series(frames: Frames, runs: list[tuple[int, int]], elements: Array, each: Each) -> Array:
@@ -139,16 +140,18 @@ def _examine(
     indices, rows, inside, usable = chunk
     elements, image = indices[:, CENTRE], np.where(inside, screen.mean.take(indices), np.nan)
     moving = Kriging.of(covariances[0], usable)
+    # The mean image predicts what stands still, and each frame what differs from that.
+    still, offset_error = _from_still(image, usable, covariances[1:], limits)
+    image[:, CENTRE] = still
     windows = series[rows]
     windows -= np.nan_to_num(image)[..., None].astype(np.float32)
+    largest = np.float32(min(_LARGEST * screen.noise, 1e36))
+    np.maximum(np.minimum(windows, largest, out=windows), -largest, out=windows)
     known = _fill_holes(windows, usable) & (usable.sum(1) >= _LEAST_NEIGHBOURS)[:, None]
-
-    # What changes is predicted frame by frame, and the rest from the mean image.
-    residuals = windows[:, CENTRE] - matmul(moving.weights[:, None], windows)[:, 0]
+    predicted = matmul(moving.weights[:, None], windows)[:, 0]
     white = matmul(moving.whiten, windows)
     some = white[..., :: white.shape[2] // 16 | 1]
     white -= np.sort(some)[..., some.shape[2] // 2, None]
-    np.clip(white, -1e12, 1e12, out=white)
     misfit = np.einsum("epf,epf->ef", white, white) / moving.freedom[:, None]
     usual = np.fmax(robust.median(np.where(known, misfit, np.nan), keepdims=True), 1)
     noise = moving.error[:, None] * np.sqrt(usual)
@@ -156,14 +159,14 @@ def _examine(
     seen = np.pad(score > limits.jump, ((0, 0), (1, 1)))
     calm = known & (score < limits.target) & (misfit < _DISTURBED * usual)
     calm &= ~seen[:, :-2] & ~seen[:, 2:]
-    offset, offset_error = _still_residual(image, usable, covariances[1:], limits)
-    residuals = np.where(known, (residuals + offset[:, None]) / noise, np.nan)
+    residuals = np.where(known, (windows[:, CENTRE] - predicted) / noise, np.nan)
     offset_error = np.hypot(offset_error / noise[:, 0], 0.5)
 
     steady = np.where(calm, residuals, np.nan)
     levels, wander = _levels(steady, limits)
-    faulty = _flickers(steady - wander, levels, windows, inside, usable, noise[:, 0], limits)
-    towards = steady * np.sign(offset)[:, None] / np.hypot(offset_error, 1)[:, None]
+    jumps, regular = _jumps(residuals - wander, calm, levels, limits)
+    faulty = jumps.any(1) & ~_is_real(windows, inside, usable, jumps, noise, regular, limits)
+    towards = steady * np.sign(robust.mean(steady))[:, None] / np.hypot(offset_error, 1)[:, None]
     blind = screen.standing.take(elements) & (robust.median(towards) > limits.sharp)
     blind &= ~(towards < 3).any(1)
     blind[blind] = ~screen.is_light(elements[blind])
@@ -171,22 +174,16 @@ def _examine(
     faulty |= blind | listed.take(elements)
 
     error = np.where(calm, 1, np.sqrt(np.maximum(misfit / usual, 1)))
+    # Most faint hints of a target are noise, and fitting them would take much of the time.
     lit = known & ~calm & faulty[:, None]
-    lit &= (
-        (score > limits.jump)
-        | seen[:, :-2]
-        | seen[:, 2:]
-        | (
-            np.abs(residuals - wander - levels.values.T[..., None]).min(0)
-            > 3 * levels.width[:, None]
-        )
-    )
+    off = np.abs((residuals - wander)[lit] - levels.values[np.nonzero(lit)[0]].T).min(0)
+    lit[lit] = (seen[:, 1:-1] | seen[:, :-2] | seen[:, 2:])[lit] | (off > limits.separation)
     for at in np.flatnonzero(lit.any(1)):
         part, spread = spot_part(moving, at, white[at].T[lit[at]], usual[at, 0])
+        predicted[at, lit[at]] += part
         residuals[at, lit[at]] -= part / noise[at]
         error[at, lit[at]] = spread / noise[at]
-    own = series[rows[:, CENTRE]]
-    fields = own, residuals, wander, error, calm, noise[:, 0], offset_error
+    fields = predicted + still[:, None], residuals, wander, error, calm, noise[:, 0], offset_error
     return Flicker(elements, faulty, blind, *fields, *levels)
 
 
@@ -201,27 +198,28 @@ def _fill_holes(windows: Array, usable: Array) -> Array:
     return ~holes[:, CENTRE] & ((holes & usable[..., None]).sum(1) <= 0.4 * usable.sum(1)[:, None])
 
 
-def _still_residual(
+def _from_still(
     image: Array, usable: Array, covariances: list[Array], limits: Thresholds
 ) -> tuple[Array, Array]:
-    """Return the residual of each window's centre in the mean image, and its standard error.
+    """Predict each window's centre in the mean image, and give the standard error.
 
     A window that the first of `covariances` fits badly is left to the next.
     """
     level = np.nan_to_num(robust.mean(np.where(usable, image, np.nan), keepdims=True))
-    centred = np.nan_to_num(image - level).astype(np.float32)
+    centred = np.nan_to_num(np.where(usable, image - level, 0))
     still = Kriging.of(covariances[0], usable)
-    white = np.clip(still.whiten @ centred[..., None], -1e12, 1e12)
-    residual = centred[:, CENTRE] - (still.weights * centred).sum(1)
+    white = np.clip(still.whiten @ centred[..., None], -_LARGEST, _LARGEST).astype(np.float32)
+    predicted = level[:, 0] + (still.weights * centred).sum(1)
     misfit = np.maximum((white**2).sum((1, 2)) / still.freedom, 1)
     error, detailed = still.error * np.sqrt(misfit), (misfit > _DISTURBED) & (len(covariances) > 1)
-    for at in np.flatnonzero((spot_score(still, white)[:, 0] > limits.jump) & ~detailed):
+    starry = spot_score(still, white)[:, 0] > limits.target * np.sqrt(misfit)
+    for at in np.flatnonzero(starry & ~detailed):
         part, error[at : at + 1] = spot_part(still, at, white[at].T, 1)
-        residual[at] -= part[0]
+        predicted[at] += part[0]
     if detailed.any():
         rest = image[detailed], usable[detailed], covariances[1:], limits
-        residual[detailed], error[detailed] = _still_residual(*rest)
-    return residual, error
+        predicted[detailed], error[detailed] = _from_still(*rest)
+    return predicted, error
 
 
 def _levels(series: Array, limits: Thresholds) -> tuple[Levels, Array]:
@@ -245,46 +243,47 @@ def _levels(series: Array, limits: Thresholds) -> tuple[Levels, Array]:
     return levels, wander
 
 
-def _flickers(
-    series: Array,
-    levels: Levels,
+def _jumps(series: Array, calm: Array, levels: Levels, limits: Thresholds) -> tuple[Array, Array]:
+    """Return the jumps of the series that jump again and again or hold a second level, else 0.
+
+    Tell also which series keep to fixed levels in a window that is mostly calm.
+    """
+    count, change = series.shape[1], np.nan_to_num(np.diff(series))
+    steps = np.abs(np.diff(np.take_along_axis(levels.values, levels.nearest(series), 1)))
+    regular = (levels.number > 1) & (levels.width < limits.noisy)
+    switches = regular[:, None] & (steps > 0)
+    switches &= np.abs(change) > np.fmax(limits.abrupt * steps, limits.jump)
+    jumps = (switches | (np.abs(change) > limits.jump * 2**0.5)) & calm[:, 1:] & calm[:, :-1]
+    often = jumps.sum(1) >= np.clip(count // 6, 2, limits.switches)
+    held = levels.fractions[:, 1] * calm.sum(1) > min(_LEAST_RUN, count / 4) - 0.5
+    held |= np.abs(levels.values[:, 0]) > np.abs(levels.values[:, 1]) + limits.outlier
+    jumps = np.where(often[:, None], jumps, held[:, None] & switches & (steps > limits.sharp))
+    return change * jumps, regular & (calm.mean(1) > 0.5)
+
+
+def _is_real(
     windows: Array,
     inside: Array,
     usable: Array,
+    jumps: Array,
     noise: Array,
+    regular: Array,
     limits: Thresholds,
 ) -> Array:
-    """Tell which elements jump again and again or hold a second level, without their neighbours."""
-    count = series.shape[1]
-    change = np.nan_to_num(np.diff(series))
-    steps = np.abs(np.diff(np.take_along_axis(levels.values, levels.nearest(series), 1)))
-    regular = (levels.number > 1) & (levels.width < limits.noisy)
-    switch = (
-        regular[:, None]
-        & (steps > 0)
-        & (np.abs(change) > np.fmax(limits.abrupt * steps, limits.jump))
-    )
-    jumps = switch | (np.abs(change) > limits.jump * 2**0.5)
-    plateau = levels.fractions[:, 1] * (~np.isnan(series)).sum(1) > min(_LEAST_RUN, count / 4) - 0.5
-    faulty = jumps.sum(1) >= np.clip(count // 6, 2, limits.switches)
-    plateau |= np.abs(levels.values[:, 0]) > np.abs(levels.values[:, 1]) + limits.outlier
-    faulty |= plateau & (switch & (steps > limits.outlier)).any(1)
-
-    # The image of a jump: how each place of the window changes with the centre's residual.
-    weights = np.pad(np.where(jumps, change, 0), ((0, 0), (1, 1))).astype(np.float32)
-    size = np.sqrt((weights**2).sum(1)) + 1e-9
-    image = matmul(windows, -np.diff(weights)[..., None])[..., 0] / (noise * size**2)[:, None]
-    image = np.where(inside, image, np.nan)
+    """Tell which elements' `jumps` came through the optics, as those of a lamp do."""
+    # The image of a jump: each place's regression on the centre's residual.
+    weights = -np.diff(np.pad(jumps.astype(np.float32), ((0, 0), (1, 1))))
+    energy = (jumps**2).sum(1, keepdims=True) + 1e-9
+    image = np.where(inside, matmul(windows, weights[..., None])[..., 0] / (noise * energy), np.nan)
     image -= robust.median(image[:, RIM], keepdims=True)
-    spread = faulty & (np.fmax.reduce(image[:, EDGES], 1) > limits.neighbour / 2)
-    faulty[spread] = ~is_light(image[spread], ~usable[spread], 2**0.5 / size[spread])
+    real = np.fmax.reduce(image[:, EDGES], 1) > limits.neighbour / 2
+    real[real] = is_light(image[real], ~usable[real], np.sqrt(2 / energy[real]))
 
     # A sharp object in a shaking view moves to no fixed level, and three neighbours move too.
-    loose = np.flatnonzero(faulty & (~regular | (np.isnan(series).mean(1) > 0.5)))
-    changes = np.diff(windows[loose])
-    rim = usable[loose][:, None, RIM].astype(np.float32)
+    loose = np.flatnonzero(jumps.any(1) & ~regular)
+    changes, rim = np.diff(windows[loose]), usable[loose][:, None, RIM].astype(np.float32)
     changes -= matmul(rim / np.maximum(rim.sum(2, keepdims=True), 1), changes[:, RIM])
     sizes = robust.median(np.where(jumps[loose, None], np.abs(changes), np.nan)) * inside[loose]
     third = np.sort(np.delete(sizes, [*RIM, CENTRE], 1))[:, -3] - 2 * robust.median(sizes[:, RIM])
-    faulty[loose] = ~(third > limits.neighbour / 2 * sizes[:, CENTRE])
-    return faulty
+    real[loose] |= third > limits.neighbour / 2 * sizes[:, CENTRE]
+    return real

@@ -16,11 +16,12 @@ from ..stats import robust
 from ..thresholds import Thresholds
 
 _LEAST_FRAMES = 3  # at a level, for its step to be known
+_LARGEST_STEP = 1e5  # sigma; beside a larger one float32 loses the measurement
 _MOST_STRAYS = 0.025  # of the frames; a few samples off all fixed levels are sharp targets
 
 
 class Repairs(NamedTuple):
-    """What to do to the flat `elements`. `flags`, `repaired` and `predicted` are (element, frame).
+    """What to do to the flat `elements`. `flags`, `steps` and `predicted` are (frame, element).
 
     A sample's flag says whether it stays (0), loses its step, or gives way to the prediction.
     `kinds` is each element's `Defect`, or 0 if the mask has it as never to be trusted.
@@ -39,10 +40,10 @@ class Repairs(NamedTuple):
             nothing = np.zeros((0, 0), np.uint8)
             return cls(np.zeros(0, int), nothing, nothing, nothing, np.zeros(0, np.uint16))
         masked = has(mask.take(found.elements), Defect.NEVER_TRUST)
-        excess, steps, stray = _states(found, limits)
+        baseline, steps, stray = _states(found, limits)
         # These have no baseline to go by. One that the mask lists may have been repaired already.
         broken, blind = (found.blind | masked)[:, None], found.blind & ~masked
-        excess = np.where(broken, found.residuals, excess)
+        excess = found.residuals - np.where(broken, 0, baseline)
         evident = np.abs(excess) > limits.jump * np.hypot(found.error, found.offset_error[:, None])
         flags = np.select(
             [np.isnan(excess), broken & (evident | blind[:, None]), broken, steps != 0, stray],
@@ -50,27 +51,33 @@ class Repairs(NamedTuple):
         ).astype(np.uint8)
         hot = np.nansum(excess, 1) > 0
         kinds = np.select([blind & hot, blind, ~masked], [Defect.HOT, Defect.DEAD, Defect.BLINKING])
-        noise = found.noise[:, None]
-        fields = flags, steps * noise, found.readings - excess * noise, kinds.astype(np.uint16)
-        return cls(*(field[flags.any(1)] for field in (found.elements, *fields)))
+        noise, used = found.noise[:, None], flags.any(1)
+        predicted = found.predicted + np.where(broken, 0, baseline) * noise
+        planes = (np.ascontiguousarray(each[used].T) for each in (flags, steps * noise, predicted))
+        return cls(found.elements[used], *planes, kinds[used].astype(np.uint16))
 
     def apply(self, block: Block, first: int) -> None:
         """Repair `block`, whose first frame is number `first` of the stretch."""
-        element, frame = np.nonzero(self.flags[:, first : first + len(block)])
-        index = (frame, *np.unravel_index(self.elements[element], block.values.shape[1:]))
-        flags, steps, predicted = (field[element, first + frame] for field in self[1:4])
+        chosen, flat = np.s_[first : first + len(block)], block.flat()
+        flags = self.flags[chosen]
+        wrong = flags != 0
+        index = (np.arange(len(flags))[:, None] * block.values[0].size + self.elements)[wrong]
+        flags, steps, predicted = (
+            flags[wrong],
+            self.steps[chosen][wrong],
+            self.predicted[chosen][wrong],
+        )
         # A saturated reading has lost its measurement, and may be a target's unless it is too high.
-        saturated = has(block.flags[index], Flag.INVALID)
+        saturated, values = has(flat.flags[index], Flag.INVALID), flat.values[index]
         flags[saturated & (flags == Flag.BLINK_REMOVED)] = Flag.PASSING_FAULT
-        flags[saturated & (block.values[index] < predicted)] = 0
-        values = np.where(flags == Flag.BLINK_REMOVED, block.values[index] - steps, predicted)
-        for flag in np.unique(flags[flags != 0]):
-            chosen = flags == flag
-            block.put(tuple(axis[chosen] for axis in index), values[chosen], int(flag))
+        flags[saturated & (values < predicted)] = 0
+        values = np.where(flags == Flag.BLINK_REMOVED, values - steps, predicted)
+        for flag in (Flag.REPLACED, Flag.BLINK_REMOVED, Flag.PASSING_FAULT):
+            flat.put(index[flags == flag], values[flags == flag], int(flag))
 
 
 def _states(found: Flicker, limits: Thresholds) -> tuple[Array, Array, Array]:
-    """Return each sample's excess over the baseline, its step or 0, and whether it is stray."""
+    """Return each sample's baseline, its step or 0, and whether it is stray."""
     series, calm = found.residuals - found.wander, found.calm
     # A rare level between two others is a switch in mid-exposure.
     values = np.where(found.fractions > 0, found.values, np.nan)
@@ -106,4 +113,6 @@ def _states(found: Flicker, limits: Thresholds) -> tuple[Array, Array, Array]:
     stray &= off > limits.jump
     irregular = ~regular | ((stray & calm).sum(1) > _MOST_STRAYS * calm.sum(1))
     between = calm & (series > low) & (series < high)
-    return excess, steps, stray & (irregular[:, None] | between)
+    huge = np.abs(steps) > _LARGEST_STEP
+    stray = (stray & (irregular[:, None] | between)) | huge
+    return baseline + found.wander, np.where(huge, 0, steps), stray

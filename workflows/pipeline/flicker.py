@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...algorithms.block import Block
-from ...algorithms.codes import Array, Defect
+from ...algorithms.codes import Array, Defect, Flag
 from ...algorithms.detect.flicker import find_flicker
 from ...algorithms.detect.flicker_screen import readings
 from ...algorithms.repair.flicker import Repairs
@@ -79,7 +79,9 @@ class WithoutFlicker(Source):
         def frames(start: int, stop: int) -> Iterator[Array]:
             for span in self.spans(runner.block_frames, (first + start, first + stop)):
                 runner.check_cancel()
-                yield from readings(self._source.read(*span), self.ignored)
+                block = self._source.read(*span)
+                plain = not (block.holds(Flag.UNUSABLE) or self.ignored.any())
+                yield from block.values if plain else readings(block, self.ignored)
 
         try:
             found = find_flicker(frames, last - first, self._given, each, runner.limits)
@@ -90,7 +92,7 @@ class WithoutFlicker(Source):
     def _count(self, repairs: Repairs) -> None:
         """An element is blind if it is so in every stretch; otherwise it blinks, if slowly."""
         index = np.unravel_index(repairs.elements, self.plane)
-        self.wrong[index] += np.count_nonzero(repairs.flags, axis=1)
+        self.wrong[index] += np.count_nonzero(repairs.flags, axis=0)
         self._kinds[index] = np.maximum(self._kinds[index], repairs.kinds)
         self._blind_stretches[index] += (repairs.kinds & Defect.NEVER_TRUST) != 0
         always = self._blind_stretches == len(self._counted)
