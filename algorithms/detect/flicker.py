@@ -37,6 +37,7 @@ _EXAMPLES = 4000  # windows from which a covariance is learnt
 _LEAST_NEIGHBOURS = 3
 _LEAST_RUN = 8  # frames at a second level; a sharp target that passes makes no such plateau
 _DISTURBED = 2.3  # times a window's usual misfit, which noise exceeds in one frame in 1,000
+_SPOT_ODDS = 0.02  # that a spot is in a window, unless the frames beside it show one
 _WANDER_FRAMES = 7
 _LARGEST = 1e9  # sigma; its fourth power must fit float32
 
@@ -44,9 +45,9 @@ _LARGEST = 1e9  # sigma; its fourth power must fit float32
 class Flicker(NamedTuple):
     """Flat `elements` and their (element, frame) series, in units of each one's `noise`.
 
-    Only `predicted` is in the data's unit. `residuals` are 0, within `offset_error`, where an element reads true, and NaN where nothing
-    can be said. `calm` frames have no target near by. The last three fields are the `Levels` about
-    the slow `wander`.
+    Only `predicted` is in the data's unit. `residuals` are 0, within `offset_error`, where an
+    element reads true, and NaN where nothing can be said. `calm` frames have no target near by.
+    The last three fields are the `Levels` about the slow `wander`.
     """
 
     elements: Array
@@ -158,7 +159,8 @@ def _examine(
     score = spot_score(moving, white) / np.sqrt(usual)
     seen = np.pad(score > limits.jump, ((0, 0), (1, 1)))
     calm = known & (score < limits.target) & (misfit < _DISTURBED * usual)
-    calm &= ~seen[:, :-2] & ~seen[:, 2:]
+    foretold = seen[:, :-2] | seen[:, 2:]
+    calm &= ~foretold
     residuals = np.where(known, (windows[:, CENTRE] - predicted) / noise, np.nan)
     offset_error = np.hypot(offset_error / noise[:, 0], 0.5)
 
@@ -176,13 +178,15 @@ def _examine(
     error = np.where(calm, 1, np.sqrt(np.maximum(misfit / usual, 1)))
     # Most faint hints of a target are noise, and fitting them would take much of the time.
     lit = known & ~calm & faulty[:, None]
-    off = np.abs((residuals - wander)[lit] - levels.values[np.nonzero(lit)[0]].T).min(0)
-    lit[lit] = (seen[:, 1:-1] | seen[:, :-2] | seen[:, 2:])[lit] | (off > limits.separation)
-    for at in np.flatnonzero(lit.any(1)):
-        part, spread = spot_part(moving, at, white[at].T[lit[at]], usual[at, 0])
+    owner = np.nonzero(lit)[0]
+    off = np.abs((residuals - wander)[lit] - levels.values[owner].T).min(0) > limits.separation
+    lit[lit] = (seen[:, 1:-1] | foretold)[lit] | off | ~regular[owner]
+    for at in np.flatnonzero(lit.any(1)).tolist():
+        odds = np.where(foretold[at, lit[at]], 1, _SPOT_ODDS)
+        part, spot_error = spot_part(moving, at, white[at].T[lit[at]], usual[at, 0], odds)
         predicted[at, lit[at]] += part
         residuals[at, lit[at]] -= part / noise[at]
-        error[at, lit[at]] = spread / noise[at]
+        error[at, lit[at]] = spot_error / noise[at]
     fields = predicted + still[:, None], residuals, wander, error, calm, noise[:, 0], offset_error
     return Flicker(elements, faulty, blind, *fields, *levels)
 
@@ -213,7 +217,7 @@ def _from_still(
     misfit = np.maximum((white**2).sum((1, 2)) / still.freedom, 1)
     error, detailed = still.error * np.sqrt(misfit), (misfit > _DISTURBED) & (len(covariances) > 1)
     starry = spot_score(still, white)[:, 0] > limits.target * np.sqrt(misfit)
-    for at in np.flatnonzero(starry & ~detailed):
+    for at in np.flatnonzero(starry & ~detailed).tolist():
         part, error[at : at + 1] = spot_part(still, at, white[at].T, 1)
         predicted[at] += part[0]
     if detailed.any():

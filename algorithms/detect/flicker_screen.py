@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -78,7 +79,7 @@ class Tally(NamedTuple):
 
     def merged(self, other: Tally) -> Tally:
         """Return the tally of both runs."""
-        return Tally(*(mine + theirs for mine, theirs in zip(self, other)))
+        return Tally(*map(operator.add, self, other))
 
 
 class Screen:

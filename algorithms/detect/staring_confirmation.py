@@ -14,7 +14,7 @@ from ..thresholds import Thresholds
 from .staring_scene import Candidates
 
 _MOST_GAIN = 0.9  # of a weak element
-_PEAKED = 2.5  # sigma, for a quiet state among wild readings
+_PEAKED = 2.0  # sigma, for a quiet state among wild readings
 
 
 def own_and_common(candidates: Candidates, frames: Array) -> Array:

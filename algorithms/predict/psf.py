@@ -16,10 +16,10 @@ from .window import ACROSS, CENTRE, DOWN, PLANES, RIM, SIZE, Kriging
 # Sets of spots: their standard deviations, and their distances from the centre, in pixels.
 _CENTRAL = (0.48, 0.52, 0.57, 0.63, 0.7, 0.8, 0.92, 1.1), tuple(np.arange(1, 9) * 0.07)
 _COARSE = (0.7,), (0.7, 1.5)
-_FINE = (0.45, 0.55, 0.65, 0.77, 0.95, 1.3), (0.15, 0.3, 0.5, 0.7, 0.95, 1.25, 1.6, 2.2)
+_FINE = (0.45, 0.55, 0.65, 0.77, 0.92, 1.15, 1.5), (0.13, 0.26, 0.4, 0.55, 0.72, 0.9, 1.2, 1.6, 2.2)
 _BETTER = (0.5, 0.1)  # of the rival's squared misfit; then without a stray fault on the rim
 _MISFIT = 0.03  # of a spot's energy: no real one is exactly Gaussian
-_SHAPE_ERROR = 0.04  # of a spot's predicted part in the centre, for the same reason
+_SHAPE_ERROR = 0.06  # of a spot's predicted part in the centre, for the same reason
 _TYPICAL_PEAK = 30.0  # sigma; the scale of a spot's Cauchy prior
 _CHUNK = 64  # windows at a time
 
@@ -74,11 +74,13 @@ def spot_score(kriging: Kriging, white: Array) -> Array:
     return np.abs(match, out=match).max(1)
 
 
-def spot_part(kriging: Kriging, window: int, white: Array, usual: float) -> tuple[Array, Array]:
+def spot_part(
+    kriging: Kriging, window: int, white: Array, usual: float, odds: Array | float = 1.0
+) -> tuple[Array, Array]:
     """Return what a spot adds to the prediction of one `window`, and the sum's standard error.
 
     `white` is (frame, 25), and `usual` its mean square without a spot. All spots, and none, are
-    averaged by their posterior.
+    averaged by their posterior; `odds` are the prior ones of there being a spot.
     """
     weights, error, whiten, freedom = (field[window] for field in kriging)
     spots = _spots(*_FINE)
@@ -91,7 +93,7 @@ def spot_part(kriging: Kriging, window: int, white: Array, usual: float) -> tupl
     match /= np.sqrt(misfit)[:, None]
     square, top = match**2, best / misfit
     weight = np.exp(np.clip((square - top[:, None]) / 2, -50, 0)) * peak / (1 + square * peak**2)
-    total = weight.sum(1) + np.exp(-np.minimum(top / 2, 50)) * len(peak) * np.sqrt(np.pi / 2)
+    total = weight.sum(1) + np.exp(-np.minimum(top / 2, 50)) * len(peak) * np.sqrt(np.pi / 2) / odds
     mean = (weight * match) @ lift / total
     scatter = np.maximum((weight * (square + 1)) @ lift**2 / total - mean**2, 0)
     unit = np.sqrt(misfit) * error

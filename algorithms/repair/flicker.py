@@ -53,8 +53,10 @@ class Repairs(NamedTuple):
         kinds = np.select([blind & hot, blind, ~masked], [Defect.HOT, Defect.DEAD, Defect.BLINKING])
         noise, used = found.noise[:, None], flags.any(1)
         predicted = found.predicted + np.where(broken, 0, baseline) * noise
-        planes = (np.ascontiguousarray(each[used].T) for each in (flags, steps * noise, predicted))
-        return cls(found.elements[used], *planes, kinds[used].astype(np.uint16))
+        flags, steps, predicted = (
+            each[used].T.copy() for each in (flags, steps * noise, predicted)
+        )
+        return cls(found.elements[used], flags, steps, predicted, kinds[used].astype(np.uint16))
 
     def apply(self, block: Block, first: int) -> None:
         """Repair `block`, whose first frame is number `first` of the stretch."""

@@ -39,7 +39,7 @@ def staring_mask(job: Job, source: Source, known: Array) -> Array:
         series = sample(
             job, source, max(wanted, held), 0.1, keep=lambda b: own_and_common(found, readings(b))
         ).frames
-        mask = confirm(found, *series.T, job.limits)
+        mask = confirm(found, series[..., 0].T, series[..., 1].T, job.limits)
     unread = unread_elements(np.where(left_out, 0, found.level))
     if unread.any():
         saturated = source.read(0, 1).values[0] > robust.median(found.level.ravel())
