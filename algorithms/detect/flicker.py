@@ -124,7 +124,9 @@ def _series(frames: Frames, runs: list[tuple[int, int]], elements: Array, each: 
     series = np.empty((len(elements), runs[-1][1]), np.float32)
 
     def read(run: tuple[int, int]) -> None:
-        series[:, slice(*run)] = np.stack([frame.take(elements) for frame in frames(*run)]).T
+        part = np.stack([frame.take(elements) for frame in frames(*run)])
+        for at in range(0, len(elements), _CHUNK):  # a transposition in the cache is far quicker
+            series[at : at + _CHUNK, slice(*run)] = part[:, at : at + _CHUNK].T
 
     list(each(read, runs))
     return series
@@ -147,8 +149,9 @@ def _examine(
     windows = series[rows]
     windows -= np.nan_to_num(image)[..., None].astype(np.float32)
     largest = np.float32(min(_LARGEST * screen.noise, 1e36))
-    np.maximum(np.minimum(windows, largest, out=windows), -largest, out=windows)
-    known = _fill_holes(windows, usable) & (usable.sum(1) >= _LEAST_NEIGHBOURS)[:, None]
+    known = np.repeat(usable.sum(1, keepdims=True) >= _LEAST_NEIGHBOURS, series.shape[1], 1)
+    if not np.einsum("epf,epf->", windows, windows) < float(largest) ** 2:  # a hole or a huge value
+        known &= _fill_holes(np.clip(windows, -largest, largest, out=windows), usable)
     predicted = matmul(moving.weights[:, None], windows)[:, 0]
     white = matmul(moving.whiten, windows)
     some = white[..., :: white.shape[2] // 16 | 1]
@@ -180,13 +183,14 @@ def _examine(
     lit = known & ~calm & faulty[:, None]
     owner = np.nonzero(lit)[0]
     off = np.abs((residuals - wander)[lit] - levels.values[owner].T).min(0) > limits.separation
-    lit[lit] = (seen[:, 1:-1] | foretold)[lit] | off | ~regular[owner]
-    for at in np.flatnonzero(lit.any(1)).tolist():
-        odds = np.where(foretold[at, lit[at]], 1, _SPOT_ODDS)
-        part, spot_error = spot_part(moving, at, white[at].T[lit[at]], usual[at, 0], odds)
-        predicted[at, lit[at]] += part
-        residuals[at, lit[at]] -= part / noise[at]
-        error[at, lit[at]] = spot_error / noise[at]
+    lit[lit] = (seen[:, 1:-1] | foretold)[lit] | (off & ~blind[owner])
+    owner, odds = np.nonzero(lit)[0], np.where(foretold[lit], 1, _SPOT_ODDS)
+    part, spot_error = spot_part(
+        moving, owner, white.transpose(0, 2, 1)[lit], usual[owner, 0], odds
+    )
+    predicted[lit] += part
+    residuals[lit] -= part / noise[owner, 0]
+    error[lit] = spot_error / noise[owner, 0]
     fields = predicted + still[:, None], residuals, wander, error, calm, noise[:, 0], offset_error
     return Flicker(elements, faulty, blind, *fields, *levels)
 
@@ -194,8 +198,6 @@ def _examine(
 def _fill_holes(windows: Array, usable: Array) -> Array:
     """Give NaN the mean of its window, in place. Tell which (window, frame) have enough left."""
     holes = np.isnan(windows)
-    if not holes.any():
-        return ~holes[:, CENTRE]
     some = np.flatnonzero(holes.any((1, 2)))
     level = robust.mean(np.where(usable[some, :, None], windows[some], np.nan), 1, keepdims=True)
     windows[some] = np.where(holes[some], np.nan_to_num(level), windows[some])
@@ -217,9 +219,10 @@ def _from_still(
     misfit = np.maximum((white**2).sum((1, 2)) / still.freedom, 1)
     error, detailed = still.error * np.sqrt(misfit), (misfit > _DISTURBED) & (len(covariances) > 1)
     starry = spot_score(still, white)[:, 0] > limits.target * np.sqrt(misfit)
-    for at in np.flatnonzero(starry & ~detailed).tolist():
-        part, error[at : at + 1] = spot_part(still, at, white[at].T, 1)
-        predicted[at] += part[0]
+    at = np.flatnonzero(starry & ~detailed)
+    ones = np.ones(len(at), np.float32)
+    part, error[at] = spot_part(still, at, white[at, :, 0], ones, ones)
+    predicted[at] += part
     if detailed.any():
         rest = image[detailed], usable[detailed], covariances[1:], limits
         predicted[detailed], error[detailed] = _from_still(*rest)

@@ -75,19 +75,31 @@ def spot_score(kriging: Kriging, white: Array) -> Array:
 
 
 def spot_part(
-    kriging: Kriging, window: int, white: Array, usual: float, odds: Array | float = 1.0
+    kriging: Kriging, windows: Array, white: Array, usual: Array, odds: Array
 ) -> tuple[Array, Array]:
-    """Return what a spot adds to the prediction of one `window`, and the sum's standard error.
+    """Return what a spot adds to the prediction of each sample, and the sum's standard error.
 
-    `white` is (frame, 25), and `usual` its mean square without a spot. All spots, and none, are
-    averaged by their posterior; `odds` are the prior ones of there being a spot.
+    The samples belong to `windows`. `white` is (sample, 25), and `usual` its mean square without a
+    spot. All spots, and none, are averaged by their posterior, from the prior `odds` of a spot.
     """
-    weights, error, whiten, freedom = (field[window] for field in kriging)
-    spots = _spots(*_FINE)
-    shapes = matmul(whiten * error, spots)
-    size = np.maximum(np.sqrt(np.einsum("ps,ps->s", shapes, shapes)), 0.05)
-    lift, peak = (spots[CENTRE] - weights @ spots) / size, 1 / (size * _TYPICAL_PEAK)
-    match = matmul(white, shapes) / size
+    result, spots, patterns = np.empty((2, len(windows))), _spots(*_FINE), kriging.pattern[windows]
+    for pattern in np.unique(patterns):
+        alike = np.flatnonzero(patterns == pattern)
+        weights, error, whiten, freedom, _ = (field[windows[alike[0]]] for field in kriging)
+        shapes = matmul(whiten * error, spots)
+        size = np.maximum(np.sqrt(np.einsum("ps,ps->s", shapes, shapes)), 0.05)
+        lift, peak = (spots[CENTRE] - weights @ spots) / size, 1 / (size * _TYPICAL_PEAK)
+        for some in np.array_split(alike, len(alike) // 16 + 1):
+            match = matmul(white[some], shapes) / size
+            fit = _posterior(match, lift, peak, white[some], freedom, usual[some], odds[some])
+            result[:, some] = error * np.array(fit)
+    return result[0], result[1]
+
+
+def _posterior(
+    match: Array, lift: Array, peak: Array, white: Array, freedom: float, usual: Array, odds: Array
+) -> tuple[Array, Array]:
+    """Average over unit spots, which `match` the samples and `lift` the centre, all in sigma."""
     best = (match**2).max(1)
     misfit = np.maximum(((white**2).sum(1) - best) / max(freedom - 3, 1), usual)
     match /= np.sqrt(misfit)[:, None]
@@ -96,5 +108,5 @@ def spot_part(
     total = weight.sum(1) + np.exp(-np.minimum(top / 2, 50)) * len(peak) * np.sqrt(np.pi / 2) / odds
     mean = (weight * match) @ lift / total
     scatter = np.maximum((weight * (square + 1)) @ lift**2 / total - mean**2, 0)
-    unit = np.sqrt(misfit) * error
+    unit = np.sqrt(misfit)
     return mean * unit, np.sqrt(1 + scatter + (_SHAPE_ERROR * mean) ** 2) * unit

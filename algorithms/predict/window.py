@@ -102,13 +102,14 @@ class Kriging(NamedTuple):
     """For each window, the (25,) `weights` that predict its centre with the standard `error`.
 
     The (25, 25) `whiten` makes the usable readings independent and of unit variance, and `freedom`
-    of the results carry information.
+    of the results carry information. Windows of one `pattern` have the same usable places.
     """
 
     weights: Array
     error: Array
     whiten: Array
     freedom: Array
+    pattern: Array
 
     @classmethod
     def of(cls, covariance: Array, usable: Array) -> Kriging:
@@ -121,4 +122,4 @@ class Kriging(NamedTuple):
         weights = np.einsum("wp,wpq->wq", cross, whiten)
         error = np.sqrt(covariance[CENTRE, CENTRE] - (cross**2).sum(1))
         parts = weights, error, whiten, np.maximum(used.sum(1) - PLANES.shape[1], 1)
-        return cls(*(part.astype(np.float32)[pattern] for part in parts))
+        return cls._make([*(part.astype(np.float32)[pattern] for part in parts), pattern])

@@ -67,7 +67,8 @@ def test_the_centre_of_a_spot_is_predicted_within_its_error():
     kriging = Kriging.of(window_covariance(np.empty((0, 25)), 1, 0.1), RING[None])
     spots = np.stack([spot(2 + rng.uniform(-1, 1, 2), 80, 0.75) for _ in range(200)])
     windows = (spots + rng.normal(size=spots.shape)).astype("f4")
-    part, error = spot_part(kriging, 0, windows @ kriging.whiten[0].T, 1)
+    ones = np.ones(len(spots), int)
+    part, error = spot_part(kriging, ones - 1, windows @ kriging.whiten[0].T, ones, ones)
     residuals = windows[:, CENTRE] - windows @ kriging.weights[0] - part
     assert residuals.std() < 0.1 * spots[:, CENTRE].mean()
     assert 0.5 < (residuals / error).std() < 1.3
