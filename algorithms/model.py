@@ -96,10 +96,10 @@ def characterise(
     `known` is a mask, and `ignored` a plane of elements to leave alone. `each` runs the parts of
     the work, as `map` does.
     """
-    dropouts = Dropouts.of(frames, ignored)
+    dropouts = Dropouts.of(frames, ignored, limits)
     stuck = np.zeros(known.shape, np.uint16)
     if not staring:
-        frames[dropouts.find(frames)[0]] = np.nan
+        frames[dropouts.find(frames, has(known, Defect.NEVER_TRUST))[0]] = np.nan
         frames = without_blanks(frames, dropouts.exempt, dropouts.ceiling)
         stuck = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST))
     if correction is not None:

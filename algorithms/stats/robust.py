@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..codes import Array
 
-MAD_TO_SIGMA = 1.4826  # for a normal distribution
+_MAD_TO_SIGMA = 1.4826  # for a normal distribution
 _QUANTUM_ELEMENTS = 2048  # that stand for an array
 _WINDOW_SAMPLES = 1 << 22  # sorted at a time by `local_median`
 
@@ -62,7 +62,7 @@ def sigma(
     Deviations are from `centre`, by default the median. Residuals have the centre 0.
     """
     middle = median(values, axis, keepdims=True) if centre is None else centre
-    return MAD_TO_SIGMA * median(np.abs(values - middle), axis, keepdims=keepdims)
+    return _MAD_TO_SIGMA * median(np.abs(values - middle), axis, keepdims=keepdims)
 
 
 def noise(values: Array, axis: int = -1, *, keepdims: bool = False, order: int = 1) -> Array:
@@ -75,7 +75,7 @@ def local_sigma(residuals: Array, rows: int, columns: int, *, every: int = 1) ->
     """Return the robust sigma of a plane's residuals in a window around each, or of its row if
     that is larger: a window's few values give too rough a figure to rely on alone.
     """
-    nearby = MAD_TO_SIGMA * local_median(np.abs(residuals), rows, columns, every=every)
+    nearby = _MAD_TO_SIGMA * local_median(np.abs(residuals), rows, columns, every=every)
     return np.fmax(nearby, sigma(residuals, keepdims=True, centre=0))
 
 
