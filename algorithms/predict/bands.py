@@ -73,9 +73,10 @@ class BandPredictor:
 
 def by_column(frames: Array, bands: Array) -> Array:
     """Return a float32 (column, band, frame) copy of some rows of (frame, row, column)."""
-    # A compact copy is transposed within the cache.
-    frames = frames.take(bands, 1) if len(bands) < frames.shape[1] else np.ascontiguousarray(frames)
-    return frames.transpose(2, 1, 0).astype(np.float32, order="C")
+    spectra = np.empty((frames.shape[2], len(bands), len(frames)), np.float32)
+    for index, band in enumerate(bands):  # one band is transposed within the cache
+        spectra[:, index] = np.ascontiguousarray(frames[:, band]).T
+    return spectra
 
 
 class Learner:

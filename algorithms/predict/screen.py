@@ -16,10 +16,10 @@ from ..stats import robust
 from ..stats.blas import matmul
 from ..thresholds import Thresholds
 from . import gaussian
-from .bands import LARGEST, BandPredictor, by_column
+from .bands import LARGEST, BandPredictor
 from .residuals import BESIDE, Series
 
-_CACHED = 1 << 18  # samples treated at a time
+_CACHED = 1 << 19  # samples treated at a time
 _ROUNDS = 6
 _MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
 _MOST_HOLES = 0.2  # of a pixel's bands; one with more is not judged
@@ -29,7 +29,7 @@ _MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scal
 class _Plan(NamedTuple):
     """How some columns' scores are freed of the (column, k) bands `left_out`.
 
-    For products g = P x, the scores are (g - mixing @ g[left_out]) * factor.
+    For products g = P x, the scores are (g - g[left_out] @ mixing) * factor.
     """
 
     left_out: Array
@@ -60,7 +60,8 @@ class Screen:
         self.noise = np.broadcast_to(noise, masked.shape)
         self.unit = predictor.unit * self.noise[bands].T
         self._precision = predictor.precision.astype(np.float32)
-        self._gain, self._offset = (plane[bands].T[..., None] for plane in predictor.centring)
+        self._gain, self._offset = (plane[bands] for plane in predictor.centring)
+        self._unread = np.flatnonzero(self.masked.T)
         diagonal = np.diag(predictor.precision)
         self._leak = (predictor.precision**2 / np.outer(diagonal, diagonal)) ** 2
         self._plans: dict[tuple[int, int], _Plan] = {}
@@ -70,34 +71,20 @@ class Screen:
         memory for as many float32 values.
         """
         count, (columns, bands) = len(frames), self.masked.shape
-        shape = columns, bands, count
-        products = (
-            np.empty(shape, np.float32) if out is None else out[: np.prod(shape)].reshape(shape)
-        )
-        found = Residuals(
-            self,
-            frames,
-            products,
-            np.empty((columns, count), np.float32),
-            self._left_out.copy(),
-            np.empty((columns, bands), np.float32),
-        )
-        step = max(_CACHED // (bands * count), 1)
-
-        def treat(first: int) -> None:
-            part = slice(first, first + step)
-            self._multiply(frames, part, found)
-            self._settle(part, found)
-
-        list(each(treat, range(0, columns, step)))
+        size = count * columns * bands
+        memory = np.empty(size, np.float32) if out is None else out[:size]
+        products = memory.reshape(count, columns, bands).swapaxes(0, 1)
+        scale, excess = np.empty((columns, count), "f4"), np.empty((columns, bands), "f4")
+        found = Residuals(self, frames, products, scale, self._left_out.copy(), excess)
+        list(each(lambda part: self._multiply(part, found), _parts(count, columns * bands)))
+        list(each(lambda part: self._settle(part, found), _parts(columns, count * bands)))
         return found
 
     def scores(self, products: Array, plan: _Plan) -> Array:
-        """Return the (column, band, frame) residuals in sigma."""
-        scores = matmul(plan.mixing, products[np.arange(len(products))[:, None], plan.left_out])
-        np.subtract(products, scores, out=scores)
-        scores *= plan.factor[..., None]
-        return scores
+        """Return the (column, frame, band) scores, before the plan's factor."""
+        chosen = products[np.arange(len(products))[:, None], :, plan.left_out]
+        scores = matmul(chosen.swapaxes(1, 2), plan.mixing)
+        return np.subtract(products, scores, out=scores)
 
     def plan(self, columns: slice | Array, left_out: Array) -> _Plan:
         """Work out how to do without the (column, band) elements `left_out`."""
@@ -114,29 +101,34 @@ class Screen:
         deviation[left_out] = np.sqrt(np.einsum("ijj->ij", covariance)[real])
         mixing[own] -= covariance * real[:, None]
         weights = ~left_out / (_MEAN_SIZE * np.maximum(left_out.shape[1] - counts, 1))
-        parts = mixing.swapaxes(1, 2), 1 / (deviation * self.unit[columns]), weights
-        return _Plan(bands, *(part.astype(np.float32, order="C") for part in parts))
+        factor = 1 / (deviation * self.unit[columns])
+        return _Plan(
+            bands, *(part.astype(np.float32) for part in (mixing, factor, weights * factor))
+        )
 
-    def _multiply(self, frames: Array, part: slice, found: Residuals) -> None:
-        """Write some columns' products, and the least scale of their pixels."""
-        spectra = by_column(frames[..., part], self.predictor.bands)
+    def _multiply(self, part: slice, found: Residuals) -> None:
+        """Write some frames' products, and the least scale of their pixels.
+
+        The matrix product also turns each frame, so that a spectrum's values lie together.
+        """
+        frames, bands = found.frames[part], self.predictor.bands
         with np.errstate(over="ignore", invalid="ignore"):
-            spectra *= self._gain[part]
-            spectra += self._offset[part]
-            spectra[self.masked[part]] = 0
-            squares = np.einsum("ijk,ijk->ik", spectra, spectra)
-        unjudged = None
+            values = (frames if len(bands) == frames.shape[1] else frames[:, bands]) * self._gain
+            values = np.ascontiguousarray(values)
+            values += self._offset
+            values.reshape(len(values), -1)[:, self._unread] = 0
+            squares = np.einsum("ijk,ijk->ik", values, values)
         if not squares.max() < LARGEST**2:
-            np.clip(spectra, -LARGEST, LARGEST, out=spectra)
-            unjudged = np.isnan(spectra).mean(1) > _MOST_HOLES
-            spectra.swapaxes(1, 2)[unjudged] = 0
-            gaussian.complete(self.predictor.precision, spectra, self._left_out[part])
-            squares = np.einsum("ijk,ijk->ik", np.nan_to_num(spectra, copy=False), spectra)
+            np.clip(values, -LARGEST, LARGEST, out=values)
+            unjudged = np.isnan(values).mean(1) > _MOST_HOLES
+            values.swapaxes(1, 2)[unjudged] = 0
+            gaussian.complete(self.predictor.precision, values.transpose(2, 1, 0), self._left_out)
+            squares = np.einsum("ijk,ijk->ik", np.nan_to_num(values, copy=False), values)
             squares[unjudged] = np.inf
-        matmul(self._precision, spectra, out=found.products[part])
+        matmul(values.swapaxes(1, 2), self._precision, out=found.products[:, part].swapaxes(0, 1))
         # The predictor is trusted less for a spectrum far from all that it has learnt.
-        found.scale[part] = np.maximum(
-            np.sqrt(squares / spectra.shape[1]) / self.limits.candidate, 1
+        found.scale[:, part] = np.maximum(
+            np.sqrt(squares.T / len(bands)) / self.limits.candidate, 1
         )
 
     def _settle(self, part: slice, found: Residuals) -> None:
@@ -167,11 +159,12 @@ class Screen:
         worse than its bands' sigma each pixel is predicted. The scores are overwritten.
         """
         np.abs(scores, out=scores)
-        scale = np.maximum(matmul(plan.weights[:, None], scores)[:, 0], least)
-        scores *= (1 / scale)[:, None]
+        scale = np.maximum(matmul(scores, plan.weights[..., None])[..., 0], least)
+        scores *= (plan.factor.mean() / scale)[..., None]  # which keeps the powers within float32
         np.square(scores, out=scores)
-        mean, limit = _fourth_powers(scores.shape[2], self.limits)
-        return (np.einsum("ijk,ijk->ij", scores, scores) - mean) / limit, scale
+        powers = np.einsum("ijk,ijk->ik", scores, scores) * (plan.factor / plan.factor.mean()) ** 4
+        mean, limit = _fourth_powers(scores.shape[1], self.limits)
+        return (powers - mean) / limit, scale
 
     def _culprits(self, excess: Array) -> Array:
         """Return the bands whose excess is no leak from a worse one, the worst first."""
@@ -184,7 +177,7 @@ class Screen:
 
 
 class Residuals(NamedTuple):
-    """What a `screen` found in some `frames`. The arrays run by column, band and frame.
+    """What a `screen` found in some `frames`. The arrays run by column, frame and band.
 
     `scale` tells how much worse than its bands' sigma each pixel is predicted. No prediction relies
     on the elements `left_out`. An `excess` above 1 is more variance than noise explains.
@@ -222,22 +215,19 @@ class Residuals(NamedTuple):
 
     def moments(self) -> tuple[Array, Array]:
         """Return planes of the scores' mean and deviation, NaN where there are none."""
-        weights = np.where(np.isfinite(self.scale), 1 / self.scale**2, 0)[..., None]
-        count = np.count_nonzero(weights, axis=1)
+        screen, weights = self.screen, 1 / self.scale[:, None] ** 2
         mean, deviation = np.empty((2, *self.excess.shape))
-        step = max(_CACHED // self.products[0].size, 1)
-        for part in (slice(first, first + step) for first in range(0, len(mean), step)):
-            scores = self.screen.scores(
-                self.products[part], self.screen.plan(part, self.left_out[part])
+        for part in _parts(len(mean), self.products[0].size):
+            plan, weight = screen.plan(part, self.left_out[part]), weights[part]
+            scores = screen.scores(self.products[part], plan) * plan.factor[:, None]
+            mean[part] = robust.divide(matmul(weight, scores)[:, 0], weight.sum(2))
+            scores -= mean[part, None].astype(np.float32)
+            squares = matmul(weight, np.square(scores, out=scores))[:, 0]
+            deviation[part] = np.sqrt(
+                robust.divide(squares, np.maximum((weight > 0).sum(2) - 1, 0))
             )
-            mean[part] = robust.divide(matmul(scores, weights[part])[..., 0], weights[part].sum(1))
-            scores -= mean[part, :, None].astype(np.float32)
-            squares = matmul(np.square(scores, out=scores), weights[part])[..., 0]
-            deviation[part] = np.sqrt(robust.divide(squares, count[part] - 1))
-        masked, plane = self.screen.masked, self.screen.predictor.plane
-        return plane(np.where(masked, np.nan, mean), np.nan), plane(
-            np.where(masked, np.nan, deviation), np.nan
-        )
+        mean[screen.masked] = deviation[screen.masked] = np.nan
+        return screen.predictor.plane(mean, np.nan), screen.predictor.plane(deviation, np.nan)
 
     def series(self, elements: Array) -> Series:
         """Return the series of a plane's `elements`, with those of the columns beside them.
@@ -276,7 +266,7 @@ class Residuals(NamedTuple):
         for some, bands in gaussian.alike(left_out):
             own = bands == band[some, None]
             weights = gaussian.solve(self.screen.predictor.precision, bands, own.astype(float))
-            products = self.products[column[some, None], bands]
+            products = self.products[column[some, None], :, bands]
             residuals[some] = np.einsum("ij,ijk->ik", weights.astype(np.float32), products)
             variance[some] = weights[own]
         residuals[(column < 0)[:, None] | np.isinf(self.scale)[column]] = np.nan
@@ -289,3 +279,9 @@ def _fourth_powers(frames: int, limits: Thresholds) -> tuple[float, float]:
     Such a power has the mean 3 and the variance 96.
     """
     return 3.0 * frames, limits.candidate**4 + 3 * (96 * frames) ** 0.5
+
+
+def _parts(count: int, size: int) -> list[slice]:
+    """Split `count` items of `size` samples into parts that fit the cache."""
+    step = 1 << max(_CACHED // size, 1).bit_length() - 1
+    return [slice(first, first + step) for first in range(0, count, step)]

@@ -64,17 +64,20 @@ class Fill:
         return block
 
     @cached_property
-    def _on_readings(self) -> tuple[sparse.csr_matrix, Array]:
-        """The weights and the bias with the donors' correction folded in."""
+    def _on_readings(self) -> tuple[sparse.coo_matrix, Array]:
+        """The weights and the bias with the donors' correction folded in.
+
+        In the order of the donors, their product with a frame reads it once from end to end.
+        """
         bias = np.where(
             np.diff(self.weights.indptr) == 0, np.nan, 0 if self.bias is None else self.bias
         )
         if self.correction is None:
-            return self.weights, bias
+            return self.weights.tocsc().tocoo(), bias
         gain, offset = (plane.ravel() for plane in self.correction)
         weights = self.weights.copy()
         weights.data = weights.data * gain[weights.indices]
-        return weights, bias + self.weights @ offset.astype(np.float64)
+        return weights.tocsc().tocoo(), bias + self.weights @ offset.astype(np.float64)
 
     def _predict(self, frames: Array) -> tuple[Array, Array]:
         weights, bias = self._on_readings
@@ -104,7 +107,7 @@ class Fill:
         return values + (0 if self.bias is None else self.bias), valid_fraction
 
 
-def _sums(weights: sparse.csr_matrix, frames: Array) -> Array:
+def _sums(weights: sparse.spmatrix, frames: Array) -> Array:
     """Return (frame, target) sums. Large frames are taken one by one, which spares a transpose."""
     flat = frames.reshape(len(frames), -1)
     if flat.shape[1] < _LARGE_FRAME:

@@ -13,8 +13,7 @@ from . import robust
 
 _LEAST_ELEMENTS = 32  # fewer cannot tell the array's movement from an element's own
 _ROW_COLUMNS = 48  # that stand for a row; their median is good to a fifth of the noise
-_WATCHED = 2048  # elements that stand for the array
-_MEDIAN_ERROR = 1.25  # the standard error of a median, over that of a mean
+_WATCHED = 1024  # elements that stand for the array
 
 
 class Jump(NamedTuple):
@@ -77,30 +76,37 @@ class CommonMode:
         moved = np.cumsum([np.zeros(level.shape), *(jump.shift for jump in jumps)], 0)
         self._levels = (level + moved - moved[stretch]).astype(np.float32)
 
-    def remove(self, frames: Array, first: int) -> tuple[Array, Array]:
+    def remove(
+        self, frames: Array, first: int, elements: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the residuals of consecutive frames from number `first` on, and the (frame, row,
-        1) common mode that was taken out.
+        1) common mode that was taken out. With flat `elements` the residuals are only theirs.
         """
         edges = [jump.frame for jump in self.jumps]
         stretch = np.searchsorted(edges, first + np.arange(len(frames)), "right")
-        residuals = frames - self._levels[stretch[0] if stretch[0] == stretch[-1] else stretch]
-        mode = self._of(residuals[..., :: max(1, frames.shape[2] // _ROW_COLUMNS)])
+        levels = self._levels[stretch[:1] if stretch[0] == stretch[-1] else stretch]
+        some = np.s_[..., :: max(1, frames.shape[2] // _ROW_COLUMNS)]
+        mode = self._of(frames[some] - levels[some])
+        if elements is not None:
+            row, column = np.divmod(elements, frames.shape[2])
+            return frames[:, row, column] - levels[:, row, column] - mode[:, row, 0], mode
+        residuals = frames - levels
         residuals -= mode
         return residuals, mode
 
     def _of(self, some: Array) -> Array:
-        """A row moves on its own only where that stands clear of the error of its median."""
+        """A row moves on its own only where that stands clear of the standard error."""
+        mode = np.zeros((*some.shape[:2], 1), np.float32)
         whole = some.reshape(len(some), -1)
         if whole.shape[1] < _LEAST_ELEMENTS:
-            return np.zeros((len(some), 1, 1), np.float32)
+            return mode
         whole = whole[:, :: whole.shape[1] // _WATCHED | 1]
-        common = np.nan_to_num(robust.median(whole))[:, None]
-        if some.shape[2] < _LEAST_ELEMENTS:
-            return common[..., None]
-        error = _MEDIAN_ERROR * robust.sigma(whole, keepdims=True) / some.shape[2] ** 0.5
-        rows = robust.median(some)
-        own = np.abs(rows - common) > self._limits.candidate * error
-        return np.where(own, rows, common)[..., None].astype(np.float32)
+        mode += np.nan_to_num(robust.median(whole))[:, None, None]
+        if some.shape[2] >= _LEAST_ELEMENTS:
+            balance = (some > mode).sum(2) - (some < mode).sum(2)  # the sign test
+            moving = np.abs(balance) > self._limits.offset * np.sqrt(some.shape[2])
+            mode[moving] = robust.median(some[moving], keepdims=True)
+        return mode
 
 
 def common_drift(monitor: Array, level: Array) -> Array:

@@ -100,8 +100,7 @@ class StackReader:
         level = (stack.mean - sums.mean).flat[elements]
 
         def read(span: Span) -> Kept:
-            residuals = self._mode.remove(self._read(span), span[0])[0]
-            return keep(residuals.reshape(len(residuals), -1)[:, elements] + level, span)
+            return keep(self._mode.remove(self._read(span), span[0], elements)[0] + level, span)
 
         return self._job.map(read, spans or self._windows(), share)
 
