@@ -15,8 +15,11 @@ from ..algorithms.block import Block
 from ..algorithms.codes import DEFECT_NAMES, Array, Defect, Flag, has, only_blinking
 from ..algorithms.errors import BlindpixError
 from ..algorithms.stats import blas
+from ..formats.gains.gain import Gain, Target
+from ..formats.gains.reader import read_gains
 from ..formats.masks.rasters import flags_info, mask_info, read_mask
 from ..formats.raster.gdal_calls import WRITE_REMEDY
+from ..formats.raster.hdf_file import is_hdf
 from ..formats.raster.info import RasterInfo
 from ..formats.raster.reader import FileName, Recording, open_recording
 from ..formats.raster.writer import RasterWriter, require_raster_name
@@ -76,7 +79,10 @@ class Job(Runner):
         try:
             self._open.enter_context(blas.one_thread())
             for key, names in self._inputs.items():
-                self._recordings[key] = [self._open_recording(name) for name in names]
+                self._recordings[key] = [self._open_recording(key, name) for name in names]
+            opened = [each for found in self._recordings.values() for each in found]
+            if self.options.get("axes") and opened and not any(r.takes_axes for r in opened):
+                self.warn(f"AXES is not used: {opened[0].name} says itself which axis is which.")
             self._staging.protect(Path(name) for names in self._tables.values() for name in names)
             for path in self._rasters:
                 require_raster_name(path)
@@ -116,7 +122,7 @@ class Job(Runner):
     def add_input(self, key: str, name: FileName) -> None:
         """Open a raster that the job has found for itself."""
         self._inputs[key], self.parameters[key] = [os.fspath(name)], Path(name).name
-        self._recordings[key] = [self._open_recording(os.fspath(name))]
+        self._recordings[key] = [self._open_recording(key, os.fspath(name))]
 
     def add_outputs(self, folder: Path, names: Mapping[str, str]) -> None:
         """Claim files whose names the job chooses itself."""
@@ -159,6 +165,13 @@ class Job(Runner):
         if mask.layout is None:
             self.info(f"{mask.name} is not a Blindpix mask: every non-zero value counts as bad.")
         return mask.codes
+
+    def gain(self, like: Source, key: str = "GAIN") -> Gain:
+        """Return the product of the gains given for `like`. Declare them as files, not rasters."""
+        gain = read_gains(self._tables[key], Target(like.name, like.layout, like.info))
+        self._staging.protect(gain.files)
+        self.note(f"The gain is {gain.reading}.")
+        return gain
 
     def document(self, key: str) -> Path:
         """Return the hidden name under which to write a document that the user asked for."""
@@ -217,12 +230,15 @@ class Job(Runner):
         if unrepaired:
             self.warn(f"{unrepaired:,} bad samples of {source.name} have no repair (flag 16).")
 
-    def _open_recording(self, name: str) -> Recording:
-        recording = open_recording(name, self.layout)
+    def _open_recording(self, key: str, name: str) -> Recording:
+        is_igm = key == "GEOLOCATION" and not is_hdf(name)  # its bands are x and y, whatever AXES
+        recording = open_recording(name, self.layout, None if is_igm else self.options.get("axes"))
         self._open.callback(recording.close)
         self._staging.protect(recording.files)
         for doubt in recording.doubts:
             self.warn(doubt)
+        for note in recording.notes:
+            self.note(note)
         return recording
 
 
@@ -239,7 +255,7 @@ def _record(
 ) -> dict[str, Any]:
     """Name files without their folders, which would tell readers of a published file too much."""
     names = {key: [Path(name).name for name in given] for key, given in files.items()}
-    shared = {key: options.get(key) for key in ("saturation", "exclude_rows", "monitor_rows")}
+    shared = {k: options.get(k) for k in ("axes", "saturation", "exclude_rows", "monitor_rows")}
     values = {**{key.upper(): value for key, value in shared.items()}, **settings}
     return {
         **{key: given[0] if len(given) == 1 else given for key, given in names.items()},

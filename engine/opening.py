@@ -5,19 +5,21 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
 from ..formats.masks.rasters import require_flags
 from ..formats.products.sensors import Sensor, raw_sensor
+from ..formats.products.specim import first_dark_line
+from ..formats.raster.envi_header import FILL_KEY
 from ..formats.raster.info import SENSOR_ITEM, RasterInfo
 from ..formats.raster.reader import FileName, Recording
 from ..formats.tables.columns import read_wavelengths
 from ..formats.tables.text import excerpt
 from .options import Options, chosen_elements, chosen_rows
 from .runner import Runner
+from .saturation import saturation_levels
 from .sources import FileSource
 
 _DARK_KEY = "autodarkstartline"
@@ -38,17 +40,15 @@ def open_source(
     info = _with_wavelengths(scene, options.get("wavelengths"))
     if sensor and has_telemetry:
         info = replace(info, metadata={**info.metadata, SENSOR_ITEM: sensor.name})
-    saturation = options.get("saturation")
-    if saturation is None and info.dtype.kind in "iu":
-        saturation = (sensor and sensor.saturation) or np.iinfo(info.dtype).max
+    if sensor and sensor.fill_threshold is not None and info.dtype.kind == "i":
+        info = replace(info, header={**info.header, FILL_KEY: str(sensor.fill_threshold)})
     ignored = _bad_bands(scene, excluded, log)
-    source = FileSource(
-        scene, info, excluded=excluded, ignored=ignored, saturation=saturation, flags=flags
-    )
+    reading: dict[str, Any] = {"excluded": excluded, "ignored": ignored}
+    levels = saturation_levels(FileSource(scene, info, **reading), sensor, options, log)
+    reading["saturation"], reading["ceilings"] = levels
+    source = FileSource(scene, info, flags=flags, **reading)
     if dark is not None:
-        source.appended_dark = FileSource(
-            dark, dark.info, excluded=excluded, ignored=ignored, saturation=saturation
-        )
+        source.appended_dark = FileSource(dark, dark.info, **reading)
     return source
 
 
@@ -78,6 +78,7 @@ def split_dark_lines(recording: Recording, log: Runner) -> tuple[Recording, Reco
             f"{name} has dark lines from line {start} on, so its lines are frames. Choose "
             f"LAYOUT=pushbroom, or remove {_DARK_KEY} from its header."
         )
+    start = first_dark_line(recording, start)
     log.note(f"Lines {start} to {lines - 1} of {name} are dark frames, and no part of the scene.")
     dark = replace(recording.part(start, lines), name=f"the dark end of {name}")
     return recording.part(0, start), dark

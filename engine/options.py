@@ -17,9 +17,10 @@ Results = dict[str, Any]
 
 
 class Options(TypedDict, total=False):
-    """The first five are the tools' parameters of the same names. The rest change no result."""
+    """The first six are the tools' parameters of the same names. The rest change no result."""
 
     layout: str
+    axes: str | None
     wavelengths: FileName | None
     saturation: float | None
     exclude_rows: str | None

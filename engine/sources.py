@@ -82,7 +82,12 @@ class Source(ABC):
 
 
 class FileSource(Source):
-    """A recording, with the flags that earlier tools gave it."""
+    """A recording, with the flags that its producer and earlier tools gave it.
+
+    Samples at or above `saturation` are flagged, and so are those that equal their row's level in
+    `ceilings`, which is (row, 1). A value above such a level shows that it is none, and is kept.
+    The attribute `saturation` is the highest level in force.
+    """
 
     def __init__(
         self,
@@ -92,15 +97,24 @@ class FileSource(Source):
         excluded: Array,
         ignored: Array | None = None,
         saturation: float | None = None,
+        ceilings: Array | None = None,
         flags: Recording | None = None,
     ) -> None:
         self.name, self.layout, self.info = recording.name, recording.layout, info
         self.excluded, self.ignored = excluded, excluded if ignored is None else excluded | ignored
-        self.recording, self.saturation, self.flags = recording, saturation, flags
+        self.recording, self.ceilings, self.flags = recording, ceilings, flags
+        self.saturation = saturation if ceilings is None else float(ceilings.max())
+        self._top, self._fill_threshold = saturation, info.fill_threshold()
 
     def read(self, start: int, stop: int) -> Block:
         values = self.recording.read(start, stop)
-        block = Block.of(values, nodata=self.info.nodata, saturation=self.saturation)
+        block = Block.of(values, nodata=self.info.nodata, saturation=self._top)
+        if self.ceilings is not None:
+            block.flags[values == self.ceilings] = Flag.INVALID
+        if self._fill_threshold is not None:
+            block.flags[values <= self._fill_threshold] = Flag.INVALID
+        if (rejected := self.recording.rejected(start, stop)) is not None:
+            block.flags[rejected] = Flag.INVALID
         if values.dtype.kind == "f" and not -_FILLER < values.min() <= values.max() < _FILLER:
             block.flags[np.abs(values) >= _FILLER] = Flag.INVALID
         dropped = self._blank_frames(values)

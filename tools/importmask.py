@@ -11,7 +11,7 @@ from ..algorithms.codes import Array, Defect, has
 from ..algorithms.errors import BlindpixError
 from ..engine.job import Job
 from ..formats.masks.element_lists import LIST_FORMATS, Elements, read_elements
-from ..formats.masks.foreign_maps import apl_votes
+from ..formats.masks.foreign_maps import apl_votes, is_apl_mask
 from ..formats.masks.rasters import read_mask, read_plane
 from ..formats.raster.reader import Recording, is_plain_text
 from ..workflows.pipeline.placement import Placement, placed, placed_plane, whole_source
@@ -83,7 +83,10 @@ def _read_map(job: Job, raster: Recording, format: str, invert: bool) -> tuple[E
     kind = raster.info.recorded("KIND")
     if kind in ("mask", "flags") and not invert:
         return Elements.of(read_mask(raster).codes), "a Blindpix mask"
-    if format == "apl" or (format == "auto" and (kind == "apl" or min(bands, lines) > 1)):
+    if format == "auto" and kind != "apl" and min(bands, lines) > 1:
+        _require_apl(raster)
+        format = "apl"
+    if format == "apl" or (format == "auto" and kind == "apl"):
         bad, reading = _apl_elements(job, raster), "APL's mask"
     elif format == "emit":
         bad, reading = read_plane(raster) < 0, "EMIT's map, in which negative values are bad"
@@ -91,6 +94,15 @@ def _read_map(job: Job, raster: Recording, format: str, invert: bool) -> tuple[E
         bad = read_plane(raster) != 0
         reading = f"a map in which {'0 is' if invert else 'non-zero values are'} bad"
     return Elements.of(_outliers(bad != invert)), reading
+
+
+def _require_apl(raster: Recording) -> None:
+    if raster.info.dtype == np.uint8 and not is_apl_mask(raster):
+        raise BlindpixError(
+            f"{raster.name} is a cube of bytes, but nothing shows it to be APL's mask, and other "
+            "producers' codes mean other things. If it is APL's, set FORMAT=apl. A product's "
+            "quality flags need no import: they are read with the product."
+        )
 
 
 def _apl_elements(job: Job, raster: Recording) -> Array:

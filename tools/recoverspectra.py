@@ -85,6 +85,7 @@ _USUAL_STEPS = (0.01, 100.0)  # micrometres
             for end in ("Shortest", "Longest")
         ),
         shared.SATURATION,
+        shared.AXES,
         RasterOutput("OUTPUT", "Spectral cube", "Float32, in the input's unit per cm-1."),
     ),
     results=(Result("ZERO_ROW", "Row of zero path difference, from 0"),),

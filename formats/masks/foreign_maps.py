@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ...algorithms.codes import Array, Flag, has
+from ..raster.recording import Recording
 
 
 class Apl:
@@ -14,6 +17,13 @@ class Apl:
     BAD_PIXEL = 4
     DROPPED_SCAN = 16
     FAILED_QC = 64
+
+
+def is_apl_mask(raster: Recording) -> bool:
+    """Tell by a name that ends in _mask.bil, or a header that names APL or lists its bits."""
+    words = " ".join((*raster.info.comments, raster.info.key("description") or ""))
+    is_described = re.search(r"\bapl(cal|mask)?\b|dropped scan", words, re.I)
+    return bool(is_described) or raster.name.lower().endswith("_mask.bil")
 
 
 def apl_bits(flags: Array, bad: Array) -> Array:

@@ -17,16 +17,22 @@ class Sensor(NamedTuple):
     pattern: str
     telemetry: str
     saturation: float | None = None
+    fill_threshold: int | None = None
 
 
 SENSORS = (
     Sensor("Specim AisaOWL", r"\b(aisa)?owl", "1:0", 16383),
-    Sensor("airborne Specim", r"\b(aisa|fenix|eagle|hawk|kestrel|ibis)", "1:0"),
-    Sensor("EMIT", r"\bemit\b", "1"),
+    Sensor("Specim AisaEAGLE", r"\b(aisa)?eagle", "1:0", 4095),
+    Sensor("Specim AisaHAWK", r"\b(aisa)?hawk", "1:0", 16383),
+    Sensor("Specim AisaFENIX", r"\b(aisa)?fenix", "1:0"),
+    Sensor("airborne Specim", r"\b(aisa|kestrel|ibis)", "1:0"),
+    Sensor("EMIT", r"\bemit\b", "1", 13751, -9000),
     Sensor("AVIRIS-NG", r"\baviris[-_ ]?(ng|next)", "1"),
 )
 
-_INTEGRATION_KEY = re.compile(r"tint\d?|(integration|exposure)([ _]?time)?( ?\(\w+\))?|shutter")
+_INTEGRATION_KEY = re.compile(
+    r"tint(\d|_vnir|_swir)?|(integration|exposure)([ _]?time)?( ?\(\w+\))?|shutter"
+)
 _DATE = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)")
 _TIME = re.compile(r"(\d\d?):(\d\d):(\d\d)(?:\.\d+)?(?: ?([+-])(\d\d):?(\d\d))?")
 _SAME_WITHIN = 0.005  # recorders round a set time to their clock

@@ -10,7 +10,7 @@ from .envi_header import read_header
 
 ENVI_SUFFIXES = (".bil", ".bsq", ".bip", ".raw", ".dat", ".img")
 
-_DATA_SUFFIXES = ("", *ENVI_SUFFIXES, ".bin", ".cube", ".hyspex", ".igm", ".cal", ".envi")
+_DATA_SUFFIXES = ("", *ENVI_SUFFIXES, ".bin", ".cube", ".hyspex", ".igm", ".cal", ".envi", ".l1r")
 _SELF_DESCRIBING = (".tif", ".tiff", ".vrt", ".h5", ".hdf5", ".nc", ".png", ".jpg", ".jp2")
 _COMPANIONS = (".hdr", ".log", ".nav", ".txt", ".csv", ".xml", ".sta", ".prj", ".enp", ".bad")
 

@@ -81,6 +81,10 @@ class FlatFile:
         """Tell whether a window along `axis` is scattered over the whole file."""
         return axis == INTERLEAVE_AXES[self.interleave][-1]
 
+    def grain(self, axis: int) -> int:
+        """Return 1: the file has no blocks."""
+        return 1
+
     def close(self) -> None:
         """Do nothing: the file is open only during a read or a write."""
 

@@ -14,7 +14,7 @@ from ...algorithms.errors import BlindpixError
 from . import georeferencing
 from .envi_header import STORAGE_KEYS, canonical_key, join_list
 from .gdal_calls import READ_REMEDY, checked
-from .info import RasterInfo
+from .info import RasterInfo, scale_keys
 from .layout import BAND, LINE, SAMPLE
 
 # GDAL writes a header key's spaces as underscores. This item keeps the true spellings.
@@ -55,6 +55,29 @@ class GdalRaster:
         """Release the file."""
         with self._lock:
             self.dataset = None
+
+
+class Transposed:
+    """A dataset whose bands, lines and samples are, in that order, the raster's `axes`."""
+
+    def __init__(self, raster: GdalRaster, axes: tuple[int, ...]) -> None:
+        self._raster, self._axes = raster, axes
+
+    def read(self, window: Array, axis: int, start: int) -> None:
+        """Fill `window` from the dataset."""
+        self._raster.read(window.transpose(self._axes), self._axes.index(axis), start)
+
+    def is_across(self, axis: int) -> bool:
+        """Tell whether a window along `axis` makes GDAL read much more than the window."""
+        return self._raster.is_across(self._axes.index(axis))
+
+    def grain(self, axis: int) -> int:
+        """Return how thick the file's blocks are along `axis`."""
+        return self._raster.grain(self._axes.index(axis))
+
+    def close(self) -> None:
+        """Release the file."""
+        self._raster.close()
 
 
 def window_origin(window: Array, axis: int, start: int) -> tuple[int, int, list[int]]:
@@ -157,9 +180,7 @@ def _band_keys(bands: list[Any], items: list[dict[str, str]]) -> dict[str, str]:
     scales = [1.0 if band.GetScale() is None else band.GetScale() for band in bands]
     offsets = [band.GetOffset() or 0.0 for band in bands]
     if set(scales) != {1.0} or any(offsets):
-        keys.update(
-            {"data gain values": join_list(scales), "data offset values": join_list(offsets)}
-        )
+        keys.update(scale_keys(scales, offsets))
     if bands[0].GetUnitType():
         keys["data units"] = bands[0].GetUnitType()
     return keys

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ...algorithms.codes import Array
-from .envi_header import BAND_KEYS, VALUE_KEYS, join_list, split_list
+from .envi_header import BAND_KEYS, FILL_KEY, VALUE_KEYS, join_list, split_list
 
 FORMAT_VERSION = 1
 RECORD_PREFIX = "BLINDPIX_"
@@ -69,6 +69,13 @@ class RasterInfo:
             return None
         return numbers if np.isfinite(numbers).all() else None
 
+    def fill_threshold(self) -> float | None:
+        """Return the level at and below which every value is a fill value."""
+        try:
+            return float(self.key(FILL_KEY) or "")
+        except ValueError:
+            return None
+
     def spectral_bands(self) -> tuple[Array | None, Array | None]:
         """Return the bands' centres and full widths at half maximum, in micrometres."""
         centres, widths = self.band_numbers("wavelength"), self.band_numbers("fwhm")
@@ -87,11 +94,7 @@ class RasterInfo:
     def with_spectral_bands(self, centres: Array, widths: Array | None = None) -> RasterInfo:
         """Return a copy with these centres and widths, in micrometres."""
         header = {key: value for key, value in self.header.items() if key != "fwhm"}
-        header["wavelength units"] = "Micrometers"
-        header["wavelength"] = join_list(f"{centre:.9g}" for centre in centres)
-        if widths is not None:
-            header["fwhm"] = join_list(f"{width:.9g}" for width in widths)
-        return replace(self, header=header)
+        return replace(self, header={**header, **band_keys(centres, widths, "Micrometers")})
 
     def with_meaning(
         self, dtype: Any, *, nodata: float | None = None, unit: str | None = None
@@ -136,3 +139,17 @@ class RasterInfo:
 def micrometre_scale(wavelengths: Array) -> float:
     """Return the factor to micrometres for wavelengths whose unit is not stated."""
     return 1e-3 if np.median(wavelengths) > _LONGEST_MICROMETRES else 1.0
+
+
+def scale_keys(gains: Iterable[float], offsets: Iterable[float]) -> dict[str, str]:
+    """Return the header keys by which a band's stored number is to be multiplied, then raised."""
+    return {"data gain values": join_list(gains), "data offset values": join_list(offsets)}
+
+
+def band_keys(
+    centres: Iterable[float], widths: Iterable[float] | None, unit: str
+) -> dict[str, str]:
+    """Return the header keys of the bands' centres and full widths at half maximum."""
+    lists = {"wavelength": centres} if widths is None else {"wavelength": centres, "fwhm": widths}
+    keys = {key: join_list(f"{value:.9g}" for value in values) for key, values in lists.items()}
+    return {"wavelength units": unit, **keys}

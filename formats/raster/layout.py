@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import re
+
 from ...algorithms.codes import Array
+from ...algorithms.errors import BlindpixError
 
 BAND, LINE, SAMPLE = range(3)
+_NAMES = ("band", "line", "sample")
 
 # The raster axis that serves as frame, row and column.
 LAYOUT_AXES = {
@@ -29,8 +33,19 @@ def frame_shape(raster_shape: tuple[int, int, int], layout: str) -> tuple[int, i
 
 def axis_names(layout: str) -> tuple[str, str, str]:
     """Return what users call a frame, a row and a column: band, line or sample."""
-    frame, row, column = (("band", "line", "sample")[axis] for axis in LAYOUT_AXES[layout])
+    frame, row, column = (_NAMES[axis] for axis in LAYOUT_AXES[layout])
     return frame, row, column
+
+
+def parse_axes(text: str | None) -> tuple[int, ...] | None:
+    """Turn AXES, such as "line,band,sample", into the raster axis of each stored one."""
+    words = [word.removesuffix("s") for word in re.findall(r"\w+", (text or "").lower())]
+    if (text or "").strip() and sorted(words) != sorted(_NAMES):
+        raise BlindpixError(
+            f"AXES is {text!r}. List line, band and sample once each, in the order in which the "
+            "file stores them, such as line,band,sample."
+        )
+    return tuple(map(_NAMES.index, words)) or None
 
 
 def first_number(axis_name: str) -> int:

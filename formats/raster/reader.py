@@ -5,83 +5,53 @@ from __future__ import annotations
 import os
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Union
+from typing import Any, Union
 
 import numpy as np
 
-from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError, require_choice
+from ..products import ecostress, emit, enmap, hyperion, hytes, prisma
 from ..tables.text import decode
 from .envi import open_envi
 from .envi_files import ENVI_SUFFIXES, find_pair, header_names
-from .flat_file import FlatFile
 from .gdal_calls import READ_REMEDY, checked
-from .gdal_raster import GdalRaster, describe, open_dataset
-from .hdf_cube import HdfCube, open_cube
+from .gdal_raster import Transposed, describe, open_dataset
+from .hdf_cube import open_cube
+from .hdf_file import LIBRARY, is_hdf, open_hdf
 from .info import RasterInfo
-from .layout import LAYOUT_AXES, LAYOUTS, as_raster, frame_shape
+from .layout import LAYOUT_AXES, LAYOUTS, parse_axes
 from .limits import require_size
+from .recording import Recording
 from .slabs import SlabReader
 
 FileName = Union[str, "os.PathLike[str]"]
 
-
-@dataclass
-class Recording:
-    """An open raster. `files` are all that belong to it, and `doubts` what its user should know."""
-
-    name: str
-    layout: str
-    info: RasterInfo
-    files: tuple[Path, ...]
-    storage: FlatFile | GdalRaster | HdfCube | SlabReader
-    doubts: tuple[str, ...] = ()
-    first_frame: int = 0
-
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """The counts of frames, rows and columns."""
-        return frame_shape(self.info.shape, self.layout)
-
-    def read(self, start: int = 0, stop: int | None = None) -> Array:
-        """Return frames as a new C-contiguous (frame, row, column) array of the raster's type."""
-        count = (self.shape[0] if stop is None else stop) - start
-        frames = np.empty((count, *self.shape[1:]), self.info.dtype)
-        axis = LAYOUT_AXES[self.layout][0]
-        self.storage.read(as_raster(frames, self.layout), axis, self.first_frame + start)
-        return frames
-
-    def part(self, start: int, stop: int) -> Recording:
-        """Return some frames as a recording of their own, which shares the open file."""
-        axis = LAYOUT_AXES[self.layout][0]
-        bands, lines, samples = (
-            stop - start if index == axis else count for index, count in enumerate(self.info.shape)
-        )
-        info = replace(self.info, shape=(bands, lines, samples))
-        return replace(self, info=info, first_frame=self.first_frame + start)
-
-    def close(self) -> None:
-        """Release the file."""
-        self.storage.close()
+# The first to know a file opens it.
+_HDF_READERS = (prisma.read, ecostress.read, emit.read, hytes.read, open_cube)
 
 
-def open_recording(path: FileName, layout: str = "pushbroom") -> Recording:
-    """Open a raster file, its ENVI header, or any other dataset name that GDAL knows."""
+def open_recording(path: FileName, layout: str = "pushbroom", axes: str | None = None) -> Recording:
+    """Open a raster file, its ENVI header, a product, or any other dataset name that GDAL knows.
+
+    `axes`, such as "line,band,sample", is the stored order of a file that does not say.
+    """
     require_choice("LAYOUT", layout, LAYOUTS)
-    name = os.fspath(path)
+    name, order = os.fspath(path), parse_axes(axes)
     try:
+        enmap.refuse_metadata(Path(name))
         pair = find_pair(Path(name))
-        recording = _open_envi(*pair, layout) if pair else _open_other(name, layout)
+        recording = _open_envi(*pair, layout) if pair else _open_other(name, layout, order)
+        if not recording.info.recorded("TOOL"):
+            recording = enmap.completed(hyperion.completed(recording), open_recording)
     except OSError as error:
         raise BlindpixError(
             f"Cannot read {name}: {error.strerror}. Check the name and its permissions."
         ) from error
-    info, storage, axis = recording.info, recording.storage, LAYOUT_AXES[layout][0]
-    if not isinstance(storage, SlabReader) and storage.is_across(axis):
-        grain = storage.grain(axis) if isinstance(storage, GdalRaster) else 1
-        recording.storage = SlabReader(storage, info, axis, grain=grain)
+    for each in filter(None, (recording, recording.quality, recording.coordinates)):
+        _read_in_slabs(each)
+    info = recording.info
     if not _can_occur(info):
         recording.info = replace(info, nodata=None)
     for key in ("wavelength", "fwhm", "bbl"):
@@ -113,19 +83,39 @@ def _open_envi(data: Path, header: Path, layout: str) -> Recording:
     return Recording(str(data), layout, info, files, flat or open_dataset(str(data)), tuple(doubts))
 
 
-def _open_other(name: str, layout: str) -> Recording:
-    cube = open_cube(name, layout)
-    if cube is not None:
-        return Recording(name, layout, cube.info, (cube.path,), cube, cube.doubts)
+def _open_other(name: str, layout: str, axes: tuple[int, ...] | None) -> Recording:
+    if is_hdf(name):
+        file = open_hdf(name, layout, axes)
+        with LIBRARY, checked(file.path, "open", READ_REMEDY):
+            cube = next(filter(None, (read(file) for read in _HDF_READERS)), None)
+        if cube is not None:
+            return cube
     remedy, path = READ_REMEDY, Path(name)
     if path.suffix.lower() in ENVI_SUFFIXES and path.is_file():
         remedy = f"If it is ENVI, put its header beside it as {header_names(path)[0].name}."
     raster = open_dataset(name, remedy)
     dataset = raster.dataset
-    require_size(name, (dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize), layout)
+    shape = dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize
+    if axes is None:
+        require_size(name, shape, layout)  # before a word is read of each band
     with checked(name, "read", READ_REMEDY):
         files = tuple(Path(file) for file in dataset.GetFileList() or ())
-        return Recording(name, layout, describe(raster), files, raster)
+        info = describe(raster)
+    recording = Recording(name, layout, info, files, raster)
+    if axes and shape[0] > 1 and not (info.recorded("TOOL") or info.key("wavelength")):
+        bands, lines, samples = (shape[axes.index(axis)] for axis in range(3))
+        info = RasterInfo((bands, lines, samples), info.dtype, info.nodata, metadata=info.metadata)
+        recording = replace(recording, info=info, storage=Transposed(raster, axes), takes_axes=True)
+    require_size(name, info.shape, layout)
+    return recording
+
+
+def _read_in_slabs(recording: Recording) -> None:
+    """Do so where frames lie across the grain of the file."""
+    storage: Any = recording.storage
+    axis = LAYOUT_AXES[recording.layout][0]
+    if not isinstance(storage, SlabReader) and storage.is_across(axis):
+        recording.storage = SlabReader(storage, recording.info, axis, grain=storage.grain(axis))
 
 
 def _can_occur(info: RasterInfo) -> bool:

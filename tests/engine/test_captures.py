@@ -94,12 +94,68 @@ def test_telemetry_and_bad_bands_are_never_repaired(run, tmp_path, keys, rows, s
         assert (counter == np.arange(96)).all() == ((0, 0) in spared)
 
 
-def test_an_owl_saturates_at_14_bits(tmp_path):
-    frames = scene()
-    frames[4, 5, 6] = 16383
-    source = envi(tmp_path / "c.raw", frames, "sensor type = OWL")
-    flags = copy(source, tmp_path / "out.tif", tmp_path / "flags.tif")["OUTPUT_FLAGS"]
-    np.testing.assert_array_equal(rasters.read_frames(flags), 8 * (frames == 16383))
+def invalid(source, folder, **options):
+    flags = copy(source, folder / "out.tif", folder / "flags.tif", **options)["OUTPUT_FLAGS"]
+    return rasters.read_frames(flags) == 8
+
+
+@pytest.mark.parametrize(
+    ("keys", "levels"),
+    [
+        ("sensor type = OWL", [16383] * 12),
+        ("sensor type = AisaEAGLE", [4095] * 12),
+        ("sensor type = Hawk", [16383] * 12),
+        ("sensor type = EMIT", [13751] * 12),
+        ("sensor type = FENIX\nbinning = {4, 2}\nvimg2 = {6, 12}", [8190] * 5 + [65535] * 7),
+    ],
+)
+def test_a_known_sensor_saturates_at_its_own_levels(tmp_path, keys, levels):
+    frames = scene() // 4
+    frames[4, :, 6], frames[5, :, 7], frames[6, 9, 8] = levels, np.subtract(levels, 1), 8190
+    expected = frames >= np.array(levels)[:, None]
+    found = invalid(envi(tmp_path / "c.raw", frames, keys), tmp_path)
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_emits_missing_samples_are_no_readings(tmp_path):
+    frames = scene().astype("i2")
+    frames[3, 4, 5:8] = -9000, -9997, -20
+    found = invalid(envi(tmp_path / "c.raw", frames, "sensor type = EMIT"), tmp_path)
+    np.testing.assert_array_equal(found, frames <= -9000)
+
+
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+@pytest.mark.parametrize("ceiling", [1023, 4095, 16383])
+def test_saturation_is_inferred_from_a_pile_at_a_ceiling(tmp_path, ceiling, dtype):
+    frames, log = np.minimum(np.rint(scene() * (ceiling / 4100)), ceiling).astype(dtype), Log()
+    source = envi(tmp_path / "c.raw", frames)
+    np.testing.assert_array_equal(invalid(source, tmp_path, feedback=log), frames == ceiling)
+    assert f"pile up at {ceiling}" in log.lines[0]
+    assert not invalid(source, tmp_path, saturation=1e6).any()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda frames: frames,  # values pass through 4095
+        lambda frames: np.minimum(frames, 4000) + 95 * (frames > 9000),  # only a stuck element
+        lambda frames: np.random.default_rng(0).integers(0, 4096, frames.shape),
+    ],
+)
+def test_no_saturation_is_inferred_without_a_pile(tmp_path, change):
+    frames = change(scene()).astype("u2")
+    assert (frames == 4095).any()
+    assert not invalid(envi(tmp_path / "c.raw", frames), tmp_path).any()
+
+
+@pytest.mark.parametrize("stated", [95, 96])
+@pytest.mark.parametrize("jump", [0, 40])
+def test_an_eagles_dark_lines_begin_where_its_shutter_closed(tmp_path, stated, jump):
+    frames = np.concatenate([scene(), view(0, 20, seed=3)])
+    frames[:, 0, 0] = (65440 + np.arange(116) + jump * (np.arange(116) >= 96)) % 65536
+    keys = f"sensor type = Eagle\nautodarkstartline = {stated}"
+    output = copy(envi(tmp_path / "c.raw", frames, keys), tmp_path / "out.tif")["OUTPUT"]
+    np.testing.assert_array_equal(rasters.read_frames(output), frames[:96])
 
 
 def test_dropped_lines_are_flagged_and_do_not_move_a_reference(run, tmp_path):

@@ -27,7 +27,7 @@ def write(path, values, *, nodata=None, transform=None, crs=None, options=()):
     """Write (band, line, sample) or (line, sample) values: GeoTIFF if so named, else ENVI."""
     values = np.asarray(values)
     values = values if values.ndim == 3 else values[None]
-    driver = gdal.GetDriverByName("GTiff" if Path(path).suffix == ".tif" else "ENVI")
+    driver = gdal.GetDriverByName("GTiff" if Path(path).suffix.lower() == ".tif" else "ENVI")
     kind = gdal_array.NumericTypeCodeToGDALTypeCode(values.dtype.type)
     dataset = driver.Create(str(path), *values.shape[::-1], kind, list(options))
     for number, plane in enumerate(values, 1):

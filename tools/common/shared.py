@@ -83,8 +83,8 @@ WAVELENGTHS = File(
 SATURATION = Number(
     "SATURATION",
     "Saturation level (DN)",
-    "Samples at or above it are flagged and left out of statistics. By default it is the largest "
-    "value of an integer type, or a known sensor's level.",
+    "Samples at or above it are flagged and left out of statistics. By default it is a known "
+    "sensor's level, a 10, 12 or 14-bit ceiling at which values pile up, or the top of the type.",
     optional=True,
     advanced=True,
 )
@@ -104,6 +104,13 @@ MONITOR_ROWS = Text(
     optional=True,
     advanced=True,
 )
+AXES = Text(
+    "AXES",
+    "Order of the stored axes",
+    "Such as line,band,sample, for an HDF5 or netCDF cube or a stack of images that does not say.",
+    optional=True,
+    advanced=True,
+)
 FIND_REFERENCES = Switch(
     "FIND_REFERENCES",
     "Find the references beside the recording",
@@ -112,7 +119,7 @@ FIND_REFERENCES = Switch(
 )
 SEED = Integer("SEED", "Seed", "The same seed gives the same data.", default=1, minimum=0)
 
-READING = (SATURATION, EXCLUDE_ROWS)
+READING = (SATURATION, EXCLUDE_ROWS, AXES)
 RUNNING = tuple(
     Integer(name, label, f"{usual} It changes no result.", optional=True, minimum=1)
     for name, label, usual in (

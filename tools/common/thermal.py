@@ -38,4 +38,5 @@ READING = (
         label="Bands to leave out",
         help="Band numbers from 1, or ranges, such as 1,246-250.",
     ),
+    shared.AXES,
 )

@@ -25,7 +25,7 @@ _REFERENCE_WORDS = {"bb", "blackbody", "ref", "reference"}
 _FILLER_WORDS = {"k", "c", "frame", "frames", "current", "panel", "am", "pm", "pre", "post"}
 _ANCILLARY = re.compile(
     r"\b(masks?|flags|bad ?pixels?|bpm|quicklook|preview|thumbnail|geolocation)\b"
-    r"|\b(igm|glt|loc|obs|rgb)$"
+    r"|\b(igm|glt|loc|obs|rgb)$|^enmap .* ql |^emit l \d [ab] obs "
 )
 _SIMULATED_TRUTH = re.compile(r"truth|features|noise")
 _MAKERS_OF_SCENES = (None, "blindpix:simulate", "blindpix:injectdefects")
@@ -95,7 +95,7 @@ def survey(root: Path, output: Path, given: Collection[Path], layout: str, log: 
 
 def stem(path: Path) -> str:
     """Return a name without its ending. ENVI data may have none, and dots in the name."""
-    return path.stem if re.fullmatch(r"\.([a-z]+|h(df|e)?5)", path.suffix, re.I) else path.name
+    return path.stem if re.fullmatch(r"\.([a-z]+|h(df|e)?5|l1r)", path.suffix, re.I) else path.name
 
 
 def label(path: Path) -> str:

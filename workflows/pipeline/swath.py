@@ -10,6 +10,7 @@ from ...algorithms.geometry.swath import Grid, pixel_size
 from ...algorithms.stats import robust
 from ...engine.job import Job
 from ...engine.sources import Source
+from ...formats.products.coordinates import open_coordinates
 from ...formats.raster import geolocation
 
 _FILL = -9999.0  # APL's no-data, which not every header declares
@@ -24,7 +25,7 @@ class Swath:
     def __init__(
         self, job: Job, data: Source, axis_order: str, own_crs: str | None, target_crs: str | None
     ) -> None:
-        self._file = job.recordings("GEOLOCATION")[0]
+        self._file = open_coordinates(job.recordings("GEOLOCATION")[0], data.info.shape[1:])
         self.name, info = self._file.name, self._file.info
         bands, lines, samples = info.shape
         if (lines, samples) != data.info.shape[1:]:

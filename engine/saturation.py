@@ -1,0 +1,76 @@
+"""Where a recording clips: at the user's level, the sensor's, or one that its values show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Array
+from ..formats.products.sensors import Sensor
+from ..formats.products.specim import fenix_ceilings
+from ..formats.raster.slabs import SlabReader
+from .options import Options
+from .runner import Runner
+from .sampling import frames_within, sample
+from .sources import FileSource
+
+_BIT_DEPTHS = (10, 12, 14)
+_SAMPLES = 1 << 21
+_FRAMES = (8, 512)
+_SLABS = 4  # read at most, where frames lie across the grain of the file
+_LEVELS_BELOW = 8  # a pile outnumbers this many levels under it, taken together
+_LEAST_PILE = 5  # samples; with an even histogram, chance gives such a pile once in 60,000 times
+_STRAYS = 0.05  # of the pile may lie above it, as samples that an earlier tool replaced do
+
+
+def saturation_levels(
+    source: FileSource, sensor: Sensor | None, options: Options, runner: Runner
+) -> tuple[float | None, Array | None]:
+    """Return `FileSource`'s saturation and ceilings."""
+    info, given = source.info, options.get("saturation")
+    if given is not None:
+        return given, None
+    top = np.iinfo(info.dtype).max if info.dtype.kind in "iu" else None
+    if sensor and top is not None:
+        if sensor.saturation is not None:
+            return sensor.saturation, None
+        if not source.staring and (ceilings := fenix_ceilings(info, sensor)) is not None:
+            return top, ceilings[:, None]
+    if info.dtype.itemsize == 1 or info.recorded("KIND") not in (None, "data"):
+        return top, None
+    bits = _clipping_depth(source, runner)
+    if bits is None:
+        return top, None
+    runner.note(
+        f"The values of {source.name} pile up at {2**bits - 1}, the ceiling of {bits} bits, so "
+        "those samples count as saturated. Set SATURATION to choose another level."
+    )
+    return top, np.full((source.plane[0], 1), 2**bits - 1, info.dtype)
+
+
+def _clipping_depth(source: FileSource, runner: Runner) -> int | None:
+    wanted = frames_within(source, _SAMPLES, *_FRAMES)
+    run = wanted // _SLABS if isinstance(source.recording.storage, SlabReader) else 1
+    frames = sample(runner, source, wanted, 0, run=run, keep=_readings).frames
+    frames[:, source.ignored] = 0
+    highest = frames.max()
+    for bits in _BIT_DEPTHS:
+        ceiling = 2**bits - 1
+        if highest >= ceiling and _piles_up(frames, ceiling):
+            return bits
+    return None
+
+
+def _readings(block: Block) -> Array:
+    return np.where(block.flags, 0, block.values) if block.flags.any() else block.values
+
+
+def _piles_up(frames: Array, ceiling: int) -> bool:
+    at = frames == ceiling
+    total = np.count_nonzero(at)
+    if total < _LEAST_PILE or np.count_nonzero(frames > ceiling) > _STRAYS * total:
+        return False
+    # An element that never leaves the level is stuck there, which the detectors are to find.
+    pile = total - len(frames) * np.count_nonzero(at.all(0))
+    below = np.count_nonzero((frames >= ceiling - _LEVELS_BELOW) & (frames < ceiling))
+    return bool(pile >= _LEAST_PILE and pile > below)

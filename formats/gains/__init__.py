@@ -1,0 +1,1 @@
+"""Makers' radiometric calibrations, as a factor for each element of a recording."""
