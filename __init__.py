@@ -6,3 +6,12 @@ def classFactory(iface: object) -> object:
     from .blindpix_qgis.plugin import BlindpixPlugin
 
     return BlindpixPlugin(iface)
+
+
+def __getattr__(name: str) -> str:
+    """Read `__version__` when it is asked for, so that importing the package reads no file."""
+    if name != "__version__":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .engine.about import version
+
+    return version()

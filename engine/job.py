@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from datetime import datetime, timezone
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ from ..algorithms.errors import BlindpixError
 from ..algorithms.stats import blas
 from ..formats.gains.gain import Gain, Target
 from ..formats.gains.reader import read_gains
+from ..formats.history import Step, fingerprint, is_input, merged, with_history
 from ..formats.masks.rasters import flags_info, mask_info, read_mask
 from ..formats.raster.gdal_calls import WRITE_REMEDY
 from ..formats.raster.hdf_file import is_hdf
@@ -24,6 +26,7 @@ from ..formats.raster.info import RasterInfo
 from ..formats.raster.reader import FileName, Recording, open_recording
 from ..formats.raster.writer import RasterWriter, require_raster_name
 from ..formats.staging import Staging
+from .about import version
 from .opening import open_source
 from .options import Options, Results
 from .runner import Runner
@@ -72,6 +75,8 @@ class Job(Runner):
         self._outputs = {key: Path(name) for key, name in written.items() if name}
         self.parameters = _record({**self._inputs, **self._tables}, settings or {}, options)
         self._recordings: dict[str, list[Recording]] = {}
+        self._began = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
+        self._fingerprints: dict[tuple[str, Path], list[str | int]] = {}
         self._staging = Staging()
         self._open = ExitStack()
 
@@ -168,8 +173,9 @@ class Job(Runner):
 
     def gain(self, like: Source, key: str = "GAIN") -> Gain:
         """Return the product of the gains given for `like`. Declare them as files, not rasters."""
-        gain = read_gains(self._tables[key], Target(like.name, like.layout, like.info))
+        gain = read_gains(_named({key: self[key]})[key], Target(like.name, like.layout, like.info))
         self._staging.protect(gain.files)
+        self._tables[key] += [str(file) for file in gain.files]  # for the history
         self.note(f"The gain is {gain.reading}.")
         return gain
 
@@ -184,11 +190,25 @@ class Job(Runner):
         """Begin an output that takes frames in `layout`, by default the job's."""
         path = self._outputs[key]
         info = info.with_record(kind, self.layout, f"blindpix:{self.tool}", self.parameters)
+        info = with_history(info, self.history())
         compress = kind in ("mask", "flags")
         writer = RasterWriter(self._staging, path, info, layout or self.layout, compress=compress)
         self._open.callback(writer.close)
         self.results[key] = str(path)
         return writer
+
+    def history(self) -> list[Step]:
+        """Return the steps that led to the inputs, and then this one."""
+        opened = [(key, each) for key, found in self._recordings.items() for each in found]
+        files = [(key, file) for key, each in opened for file in each.files]
+        files += [(key, Path(name)) for key, names in self._tables.items() for name in names]
+        for key, file in files:
+            if (key, file) not in self._fingerprints and is_input(file):
+                self._fingerprints[key, file] = [key, *fingerprint(file)]
+        step = {"tool": f"blindpix:{self.tool}", "version": version(), "time": self._began}
+        inputs = {"files": list(self._fingerprints.values())}
+        own = {**step, "LAYOUT": self.layout, **self.parameters, **inputs}
+        return [*merged(each.info for _, each in opened), own]
 
     def save_mask(self, codes: Array, key: str = "OUTPUT") -> None:
         """Write a mask if it was asked for, and report its counts."""

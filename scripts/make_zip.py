@@ -20,7 +20,7 @@ CODE = (
     "blindpix_qgis",
 )
 SHIPPED = (
-    *("__init__.py", "metadata.txt", "LICENSE", "README.md"),
+    *("__init__.py", "metadata.txt", "LICENSE", "README.md", "CITATION.cff"),
     *(f"{folder}/**/*.py" for folder in CODE),
     *("workflows/report/*.html", "processing_provider/models/*.model3", "icons/*.svg"),
     *("i18n/*.qm", "docs/*.md", "docs/images/*.png"),

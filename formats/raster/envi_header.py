@@ -6,10 +6,12 @@ GDAL's parser loses keys after a byte order mark, a long line or a brace in a co
 
 from __future__ import annotations
 
+import json
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 from ...algorithms.errors import BlindpixError
 from ..tables.text import excerpt, read_text, split_lines
@@ -47,7 +49,8 @@ _DECISIVE_KEYS = STORAGE_KEYS - {"file type"}
 _STANDARD_LIST = re.compile(
     rf"\s*({'|'.join(sorted(BAND_KEYS | GEOREFERENCING_KEYS))}) *= *\{{", re.I
 )
-_LINE_WIDTH = 2000  # GDAL drops lines of about 10,000 characters
+_LINE_WIDTH = 2000
+_LONGEST_WORD = 7500  # a break adds a space, but GDAL drops lines of about 10,000 characters
 
 
 def canonical_key(key: str) -> str:
@@ -112,6 +115,12 @@ def join_list(items: Iterable[object]) -> str:
     return "{" + ", ".join(str(item).replace(",", ";") for item in items) + "}"
 
 
+def flat_json(items: Mapping[str, Any]) -> str:
+    """Return JSON that passes through a header whole. No value may be a mapping itself."""
+    inner = json.dumps(items, default=str)[1:-1]
+    return "{" + re.sub(r"[{}=]|(?<= ) ", lambda found: f"\\u{ord(found[0]):04x}", inner) + "}"
+
+
 def format_header(keys: Mapping[str, str], comments: Iterable[str] = ()) -> str:
     """Return a header's text. No key, value or comment can start a key of its own."""
     lines = ["ENVI"]
@@ -134,7 +143,8 @@ def plain_key(key: str) -> str:
 def _wrapped(text: str) -> list[str]:
     if len(text) <= _LINE_WIDTH:
         return [text]
-    return textwrap.wrap(text, _LINE_WIDTH, break_on_hyphens=False) or [""]
+    lines = textwrap.wrap(text, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False)
+    return [part for line in lines for part in re.findall(f".{{1,{_LONGEST_WORD}}}", line)] or [""]
 
 
 def _plain(text: str) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...algorithms.codes import Array
-from .envi_header import BAND_KEYS, FILL_KEY, VALUE_KEYS, join_list, split_list
+from .envi_header import BAND_KEYS, FILL_KEY, VALUE_KEYS, flat_json, join_list, split_list
 
 FORMAT_VERSION = 1
 RECORD_PREFIX = "BLINDPIX_"
@@ -118,15 +117,12 @@ class RasterInfo:
         self, kind: str, layout: str, tool: str, parameters: Mapping[str, Any]
     ) -> RasterInfo:
         """Return a copy that says what it is, and which tool made it with which parameters."""
-        text = json.dumps(parameters, sort_keys=True, default=str)
-        # Escaped, the JSON is the same and passes through an ENVI header whole.
-        inner = text[1:-1].replace("{", r"\u007b").replace("}", r"\u007d").replace("=", r"\u003d")
         record = {
             "KIND": kind,
             "FORMAT": str(FORMAT_VERSION),
             "LAYOUT": layout,
             "TOOL": tool,
-            "PARAMETERS": "{" + inner + "}",
+            "PARAMETERS": flat_json(dict(sorted(parameters.items()))),
         }
         items = {RECORD_PREFIX + name: value for name, value in record.items()}
         return replace(self, metadata={**self.metadata, **items})
