@@ -13,7 +13,7 @@ from ..raster.layout import LINE, SAMPLE
 from ..raster.recording import Recording
 
 # The mission's nominal bands, in micrometres.
-_CENTRES = np.array([8.29, 8.78, 9.20, 10.49, 12.09])
+_CENTRES = np.array([8.285, 8.785, 9.060, 10.522, 12.001])
 _WIDTHS = np.array([0.354, 0.310, 0.396, 0.410, 0.611])
 _STATED = "/L1B_RADMetadata/BandSpecification"  # a short-wave band, then these; 0 if not sent
 _AXES = (LINE, SAMPLE)

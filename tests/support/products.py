@@ -140,7 +140,7 @@ def ecostress(folder, change=lambda values, quality: None):
     path = hdf(folder / "ECOSTRESS_L1B_RAD.h5", arrays, fills=fills)
     places = {"/Geolocation/longitude": LONGITUDE, "/Geolocation/latitude": LATITUDE}
     hdf(folder / "ECOSTRESS_L1B_GEO.h5", places)
-    return Product(path, np.array([8.29, 8.78, 9.2, 10.49, 12.09]), radiance, 2)
+    return Product(path, np.array([8.285, 8.785, 9.06, 10.522, 12.001]), radiance, 2)
 
 
 def hyperion(folder):

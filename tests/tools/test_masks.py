@@ -55,7 +55,9 @@ def test_masks_and_flags_as_gdal_sees_them(tmp_path):
     assert band.ReadAsArray().tolist() == EVERY_CLASS
     assert band.GetCategoryNames()[288] == "noisy + blinking"
     assert band.GetColorTable().GetColorEntry(1) != band.GetColorTable().GetColorEntry(0)
-    assert mask.GetMetadata() == gdal.Open(str(FORMAT_1 / "mask.tif")).GetMetadata() | {
+    items = mask.GetMetadata()
+    assert "blindpix:detect" in items.pop("BLINDPIX_HISTORY_1")
+    assert items == gdal.Open(str(FORMAT_1 / "mask.tif")).GetMetadata() | {
         "BLINDPIX_LAYOUT": "staring",
         "BLINDPIX_TOOL": "blindpix:detect",
         "BLINDPIX_PARAMETERS": "{}",
