@@ -13,6 +13,7 @@ from pathlib import Path
 from ..algorithms.errors import BlindpixError
 from .raster.envi_files import ENVI_SUFFIXES, header_names, other_users
 from .raster.gdal_calls import WRITE_REMEDY
+from .write_back import WriteBack, flush_folder
 
 # Statistics, overviews and categories. Left from an earlier raster, they would misdescribe ours.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
@@ -74,13 +75,14 @@ def _move_all(moves: list[tuple[Path | None, Path]]) -> None:
 
 
 class Staging:
-    """A job's outputs, written under hidden names and renamed together at the end."""
+    """A job's outputs, written under hidden names, flushed and renamed together at the end."""
 
     def __init__(self) -> None:
         self._inputs: list[Path] = []
         self._outputs: list[Path] = []
         self._partial: dict[Path, Path] = {}
         self._new_folders: list[Path] = []
+        self._write_back = WriteBack()
 
     def protect(self, files: Iterable[Path]) -> None:
         """Declare an input's files, and refuse outputs that would replace one."""
@@ -123,6 +125,7 @@ class Staging:
 
     def partial(self, file: Path) -> Path:
         """Return the name under which to write a file of a claimed output."""
+        self._write_back.watch(self._partial[file])
         return self._partial[file]
 
     def commit(self) -> list[str]:
@@ -143,12 +146,16 @@ class Staging:
             moves += [(self._partial[file], file) for file in reversed(files_of(output))]
             sidecars = ((Path(f"{partial}{end}"), Path(f"{output}{end}")) for end in _SIDECARS)
             moves += [(new, name) for new, name in sidecars if new.exists()]
+        self._write_back.finish(new for new, _ in moves if new is not None)
         _move_all(moves)
+        for folder in {path.parent for path in (*self._outputs, *self._new_folders)}:
+            flush_folder(folder)
         self._new_folders.clear()
         return remarks
 
     def discard(self) -> None:
         """Remove whatever has not been committed."""
+        self._write_back.stop()
         for partial in self._partial.values():
             for suffix in ("", *_SIDECARS):
                 with suppress(OSError):

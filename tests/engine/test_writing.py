@@ -1,9 +1,12 @@
 """Outputs keep what the input said of itself, and appear whole or not at all."""
 
+import errno
 import json
+import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -251,6 +254,40 @@ def test_a_kill_leaves_only_hidden_files_which_the_next_run_removes(tmp_path, se
     assert {path: data for path, data in after.items() if path.name[0] != "."} == before
     copy(*second_run)
     assert set(contents(tmp_path)) == set(before)
+
+
+def test_outputs_reach_the_disk_before_they_get_their_names(tmp_path, second_run, monkeypatch):
+    flushed, fsync = set(), os.fsync
+
+    def noting(descriptor):
+        fsync(descriptor)
+        status = os.fstat(descriptor)
+        if not any(os.path.samestat(status, path.stat()) for path in tmp_path.glob("[!.]*")):
+            flushed.add((status.st_ino, status.st_size))
+
+    monkeypatch.setattr(os, "fsync", noting)
+    copy(second_run[0], tmp_path / "new.bil", tmp_path / "new_flags.tif")
+    written = [path.stat() for path in (tmp_path, *tmp_path.glob("new*"))]
+    assert len(written) == 4 and flushed >= {(each.st_ino, each.st_size) for each in written}
+
+
+def test_a_write_that_fails_on_its_way_to_the_disk_fails_the_job(tmp_path, monkeypatch):
+    reported = threading.Event()
+
+    def failing_once(descriptor):
+        if not reported.is_set():
+            reported.set()
+            raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", failing_once)
+    with (
+        pytest.raises(BlindpixError, match="Input/output error"),
+        Job("write", documents={"TABLE": tmp_path / "large.csv"}) as job,
+    ):
+        job.document("TABLE").write_bytes(bytes(17 << 20))
+        assert reported.wait(30)  # by the thread, while the job goes on
+    assert not contents(tmp_path)
+    assert "blindpix-flush" not in [thread.name for thread in threading.enumerate()]
 
 
 def test_progress_rises_to_100(tmp_path, second_run):
