@@ -26,6 +26,7 @@ from ..formats.raster.info import RasterInfo
 from ..formats.raster.reader import FileName, Recording, open_recording
 from ..formats.raster.writer import RasterWriter, require_raster_name
 from ..formats.staging import Staging
+from ..formats.tables.text import from_system
 from .about import version
 from .opening import open_source
 from .options import Options, Results
@@ -274,7 +275,7 @@ def _record(
     files: Mapping[str, list[str]], settings: Mapping[str, Any], options: Options
 ) -> dict[str, Any]:
     """Name files without their folders, which would tell readers of a published file too much."""
-    names = {key: [Path(name).name for name in given] for key, given in files.items()}
+    names = {key: [from_system(Path(name).name) for name in given] for key, given in files.items()}
     shared = {k: options.get(k) for k in ("axes", "saturation", "exclude_rows", "monitor_rows")}
     values = {**{key.upper(): value for key, value in shared.items()}, **settings}
     return {

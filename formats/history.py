@@ -17,6 +17,7 @@ from typing import Any
 from ..algorithms.errors import BlindpixError
 from .raster.envi_header import flat_json
 from .raster.info import RECORD_PREFIX, RasterInfo
+from .tables.text import from_system
 
 Step = dict[str, Any]
 
@@ -56,7 +57,7 @@ def is_input(path: Path) -> bool:
 def fingerprint(path: Path) -> tuple[str, int, str]:
     """Return a file's name, without its folder, its size in bytes and its checksum."""
     try:
-        return path.name, path.stat().st_size, checksum(path)
+        return from_system(path.name), path.stat().st_size, checksum(path)
     except OSError as error:
         raise BlindpixError(
             f"Cannot read {path}: {error.strerror}. Check its disk and its permissions."

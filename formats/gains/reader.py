@@ -89,13 +89,13 @@ def _read_table(path: Path, like: Target) -> Gain:
 
 def _by_heading(table: Table) -> tuple[int, Array | None]:
     named = [i for i, n in enumerate(table.names) if _FACTOR.search(n) and not _NO_FACTOR.search(n)]
-    if len(named) != 1 and len(table.names) > 1:
+    if len(named) != 1:
         raise BlindpixError(
             f"The gain {table.name} has the columns {', '.join(table.names)}. Head the one to "
             "use, and no other, gain."
         )
     has_centres = any(name.startswith("wavelength") for name in table.names)
-    return (named or [0])[0], table.wavelengths() if has_centres else None
+    return named[0], table.wavelengths() if has_centres else None
 
 
 def _by_position(table: Table, like: Target) -> tuple[int, Array | None]:

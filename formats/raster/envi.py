@@ -39,6 +39,7 @@ def open_envi(
     The flat file is None where only GDAL can read the samples.
     """
     keys, comments = read_header(header)
+    keys.update(georeferencing.from_first_pixel(keys, str(header)))
     bands, lines, samples = (_whole(keys, k, header, 1) for k in ("bands", "lines", "samples"))
     require_size(str(header), (bands, lines, samples), layout)
     code = _whole(keys, "data type", header, 1)
@@ -69,28 +70,40 @@ def open_envi(
         metadata={key.upper(): value for key, value in keys.items() if is_record[key]},
     )
     compressed = _whole(keys, "file compression", header, 0, "0") != 0
-    if _is_padded(keys, "minor"):
-        raise BlindpixError(f"{header} has minor frame offsets. Save the raster without padding.")
-    padded = _is_padded(keys, "major")
+    padding = _padding(keys, "major", header)
+    if any(_padding(keys, "minor", header)) or (
+        any(padding) and compressed and interleave == "bsq"
+    ):
+        raise BlindpixError(
+            f"{header} has minor frame offsets, or major ones in a compressed BSQ. "
+            "Save the raster without padding."
+        )
     offset = _whole(keys, "header offset", header, 0, "0")
-    expected = offset + math.prod(info.shape) * info.dtype.itemsize
+    planes = info.shape[INTERLEAVE_AXES[interleave][0]]
+    expected = offset + math.prod(info.shape) * info.dtype.itemsize + planes * sum(padding)
     actual = _unpacked_size(data) if compressed else data.stat().st_size
     sizes = f"than {header.name} says: {actual:,} bytes, not {expected:,}."
-    if actual < expected:
+    if actual < expected - padding[1]:
         raise BlindpixError(
             f"{data} is shorter {sizes} Copy the file again, or correct the sizes in the header."
         )
     doubts = []
-    if actual > expected and not padded:
+    if actual > expected:
         doubts.append(f"{data} is longer {sizes} The rest is not read: check the header's sizes.")
-    if compressed or padded:
+    if compressed:
         return info, None, doubts
     stored = info.dtype.newbyteorder(">" if order else "<")
-    return info, FlatFile(data, info.shape, stored, interleave, offset), doubts
+    return info, FlatFile(data, info.shape, stored, interleave, offset, padding), doubts
 
 
-def _is_padded(keys: Mapping[str, str], which: str) -> bool:
-    return any(item != "0" for item in split_list(keys.get(f"{which} frame offsets", "")))
+def _padding(keys: Mapping[str, str], which: str, header: Path) -> tuple[int, int]:
+    key = f"{which} frame offsets"
+    counts = [_whole({key: item}, key, header, 0) for item in split_list(keys.get(key, ""))]
+    if any(counts) and len(counts) != 2:
+        raise BlindpixError(
+            f"{header} has {excerpt(f'{key} = {keys[key]}')}. Give the bytes before and after."
+        )
+    return (counts[0], counts[1]) if any(counts) else (0, 0)
 
 
 def _unpacked_size(data: Path) -> int:

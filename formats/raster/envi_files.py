@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from ...algorithms.errors import BlindpixError
-from ..tables.text import decode
+from ..tables.text import decode, read_text
 from .envi_header import read_header
+from .limits import MOST_HEADER_BYTES
 
 ENVI_SUFFIXES = (".bil", ".bsq", ".bip", ".raw", ".dat", ".img")
 
@@ -25,6 +26,7 @@ def find_pair(picked: Path) -> tuple[Path, Path] | None:
     if picked.suffix.lower() in _SELF_DESCRIBING or not picked.is_file():
         return None
     if picked.suffix.lower() == ".hdr":
+        _refuse_empty(picked)
         return (_data_of(picked), picked) if _envi_header(picked) else None
     shared, own = (_envi_header(name) for name in header_names(picked))
     if shared and own and _differ(shared, own) and not other_users(shared, picked):
@@ -33,6 +35,8 @@ def find_pair(picked: Path) -> tuple[Path, Path] | None:
             "Choose the right header as the input, or remove the wrong one."
         )
     header = own or shared
+    if header is None:
+        _refuse_empty(*header_names(picked))
     return (picked, header) if header else None
 
 
@@ -45,6 +49,12 @@ def other_users(header: Path, data: Path) -> list[Path]:
         if file.is_file() and _relies_on(header, file) and not any(map(file.samefile, taken)):
             found.append(file)
     return found
+
+
+def _refuse_empty(*headers: Path) -> None:
+    for header in headers:
+        if header.is_file() and not read_text(header, MOST_HEADER_BYTES).strip():
+            raise BlindpixError(f"The header {header} is empty. Copy it again.")
 
 
 def _differ(first: Path, second: Path) -> bool:

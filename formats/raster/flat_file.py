@@ -32,7 +32,7 @@ class FlatFile:
     """A raster stored as one plain array. Any number of threads may read it at once.
 
     A window is a (band, line, sample) array that spans the raster except along `axis`, where it
-    begins at `start`.
+    begins at `start`. `padding` is the bytes before and after each plane of the slowest axis.
     """
 
     path: Path
@@ -40,6 +40,7 @@ class FlatFile:
     dtype: np.dtype[Any]
     interleave: str
     offset: int = 0
+    padding: tuple[int, int] = (0, 0)
 
     def read(self, window: Array, axis: int, start: int) -> None:
         """Fill `window` from the file."""
@@ -100,12 +101,15 @@ class FlatFile:
         view = window.transpose(order)
         plane = tuple(self.shape[index] for index in order[1:])
         plane_bytes = math.prod(plane) * self.dtype.itemsize
-        if axis == order[0]:
-            yield self.offset + start * plane_bytes, view, view.shape, slice(None)
+        first, stride = self.offset + self.padding[0], plane_bytes + sum(self.padding)
+        if axis == order[0] and stride == plane_bytes:
+            yield first + start * stride, view, view.shape, slice(None)
             return
         for index, part in enumerate(view):
-            position = self.offset + index * plane_bytes
-            if axis == order[1]:
+            position = first + index * stride
+            if axis == order[0]:
+                yield position + start * stride, part, part.shape, slice(None)
+            elif axis == order[1]:
                 yield position + start * plane_bytes // plane[0], part, part.shape, slice(None)
             elif plane[1] - part.shape[1] > _SKIPPED_BYTES // self.dtype.itemsize:
                 for number, run in enumerate(part):

@@ -11,6 +11,7 @@ from osgeo import gdal, gdal_array
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ..tables.text import decode, from_system
 from . import georeferencing
 from .envi_header import STORAGE_KEYS, canonical_key, join_list
 from .gdal_calls import READ_REMEDY, checked
@@ -89,7 +90,7 @@ def window_origin(window: Array, axis: int, start: int) -> tuple[int, int, list[
 def open_dataset(name: str, remedy: str = READ_REMEDY) -> GdalRaster:
     """Open anything that GDAL reads as a raster with bands."""
     with checked(name, "open", remedy):
-        dataset = gdal.Open(name)
+        dataset = gdal.Open(from_system(name))
     if dataset is None or dataset.RasterCount == 0:
         parts = [part for part, _ in dataset.GetSubDatasets()] if dataset else []
         raise BlindpixError(
@@ -143,7 +144,7 @@ def _text_items(items: dict[Any, Any] | None) -> dict[str, str]:
     """GDAL hands over what is not UTF-8 as bytes."""
 
     def text(item: str | bytes) -> str:
-        return item.decode("latin-1") if isinstance(item, bytes) else item
+        return decode(item) if isinstance(item, bytes) else item
 
     return {text(key): text(value) for key, value in (items or {}).items()}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 from osgeo import gdal
 
-from .envi_header import GEOREFERENCING_KEYS, format_header, parse_header
+from .envi_header import GEOREFERENCING_KEYS, format_header, join_list, parse_header, split_list
 from .gdal_calls import checked
 from .info import Georeferencing
 
@@ -48,6 +49,28 @@ def from_header(keys: Mapping[str, str], name: str) -> Georeferencing:
         gdal.FileFromMemBuffer(f"{stem}.hdr", format_header({**_ONE_PIXEL, **present}).encode())
         gdal.FileFromMemBuffer(f"{stem}.img", bytes(16))
         return from_dataset(gdal.Open(f"{stem}.img"))
+
+
+def from_first_pixel(keys: Mapping[str, str], name: str) -> dict[str, str]:
+    """Restate a rotated `map info` with (1, 1) as its reference pixel. Any other needs no keys.
+
+    ENVI turns the grid about the reference pixel. GDAL goes from there to the corner as if the
+    grid were not turned, so the two agree only if they are one place.
+    """
+    items = split_list(keys.get("map info", ""))
+    try:
+        x, y, east, north, width = map(float, items[1:6])
+    except ValueError:
+        return {}
+    if (x, y) == (1, 1) or not any("rotation" in item.lower() for item in items):
+        return {}
+    transform = from_header(keys, name).transform
+    if transform is None or not (step := math.hypot(*transform[1:3])):
+        return {}
+    unit = abs(width) / step  # GDAL turns seconds of arc, for one, into degrees
+    east -= unit * ((x - 1) * transform[1] + (y - 1) * transform[2])
+    north -= unit * ((x - 1) * transform[4] + (y - 1) * transform[5])
+    return {"map info": join_list([items[0], 1, 1, east, north, *items[5:]])}
 
 
 def to_header(place: Georeferencing, name: str) -> dict[str, str]:

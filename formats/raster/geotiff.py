@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from osgeo import gdal, gdal_array
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ..tables.text import from_system
 from . import georeferencing
 from .gdal_calls import WRITE_REMEDY, checked, close_dataset
 from .gdal_raster import COMMENTS, SPECTRAL_ITEMS, SPELLINGS, item_name, window_origin
@@ -28,8 +30,8 @@ class GeoTiff:
     So each write is followed by a look at whether its last block arrived.
     """
 
-    def __init__(self, dataset: Any, path: Path, name: str) -> None:
-        self._dataset, self._path, self._name = dataset, path, name
+    def __init__(self, dataset: Any, path: Path, name: str, info: RasterInfo) -> None:
+        self._dataset, self._path, self._name, self._info = dataset, path, name, info
         self._last: tuple[int, int, int] | None = None  # band, sample, line
 
     def write(self, window: Array, axis: int, start: int) -> None:
@@ -50,7 +52,21 @@ class GeoTiff:
             dataset, self._dataset = self._dataset, None
             close_dataset(dataset)
             if last is not None:
-                self._require_stored(gdal.Open(str(self._path)), *last, may_wait=False)
+                self._require_stored(gdal.Open(from_system(self._path)), *last, may_wait=False)
+        if last is not None and self._info.legend and not _has_palette(self._info):
+            self._add_legend()
+
+    def _add_legend(self) -> None:
+        """Set on a file that is open for reading, colours go to the .aux.xml, as names always do.
+
+        In the TIFF itself, those of 16-bit values would take 393 KB. An old GDAL may refuse.
+        """
+        with suppress(BlindpixError), checked(self._name, "colour", ""):
+            dataset = gdal.Open(from_system(self._path))
+            try:
+                _set_legend(dataset.GetRasterBand(1), self._info)
+            finally:
+                close_dataset(dataset)
 
     def _require_stored(self, dataset: Any, band: int, x: int, y: int, *, may_wait: bool) -> None:
         """GDAL puts off blocks that are all 0 or no-data until it closes the file."""
@@ -70,7 +86,7 @@ def create_geotiff(
     """Create the GeoTIFF that users know as `name`, laid out for writing along `frame_axis`."""
     bands, lines, samples = info.shape
     options = ["INTERLEAVE=BAND", "BIGTIFF=IF_SAFER", "PHOTOMETRIC=MINISBLACK"]
-    if info.legend and bands == 1:
+    if _has_palette(info):
         options.pop()
     if frame_axis == SAMPLE:
         options += ["TILED=YES", f"BLOCKXSIZE={_STRIP_FRAMES}", "BLOCKYSIZE=256"]
@@ -87,9 +103,9 @@ def create_geotiff(
         )
     with checked(name, "create", WRITE_REMEDY):
         driver = gdal.GetDriverByName("GTiff")
-        dataset = driver.Create(str(path), samples, lines, bands, code, options)
+        dataset = driver.Create(from_system(path), samples, lines, bands, code, options)
         annotate(dataset, info)
-    return GeoTiff(dataset, path, name)
+    return GeoTiff(dataset, path, name, info)
 
 
 def annotate(dataset: Any, info: RasterInfo) -> None:
@@ -121,8 +137,12 @@ def annotate(dataset: Any, info: RasterInfo) -> None:
             band.SetOffset(float(offsets[index]))
         if info.key("data units"):
             band.SetUnitType(info.key("data units"))
-    if info.legend and info.shape[0] == 1:
+    if _has_palette(info):
         _set_legend(dataset.GetRasterBand(1), info)
+
+
+def _has_palette(info: RasterInfo) -> bool:
+    return bool(info.legend) and info.shape[0] == 1 and info.dtype == np.uint8
 
 
 def _is_long(info: RasterInfo) -> bool:

@@ -19,7 +19,7 @@ from osgeo import gdal, gdal_array
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
-from ..tables.text import decode
+from ..tables.text import from_system
 from .gdal_calls import READ_REMEDY, checked
 from .info import RasterInfo, scale_keys
 from .layout import BAND, LINE, SAMPLE
@@ -165,7 +165,7 @@ class HdfFile:
     def _metadata(self) -> dict[str, str]:
         """GDAL hands over what is not UTF-8 with surrogates, and does not take those back."""
         return {
-            name: decode(str(value).encode("utf-8", "surrogateescape"))
+            name: from_system(str(value))
             for name, value in self.attributes().items()
             if isinstance(value, (str, int, float))
         }
@@ -191,7 +191,7 @@ def open_hdf(name: str, layout: str, axes: tuple[int, ...] | None) -> HdfFile:
     """Open a file, or the file of a subdataset."""
     path, wanted = _split(name)
     with LIBRARY, checked(path, "open", READ_REMEDY):
-        dataset = gdal.OpenEx(str(path), gdal.OF_MULTIDIM_RASTER | gdal.OF_VERBOSE_ERROR)
+        dataset = gdal.OpenEx(from_system(path), gdal.OF_MULTIDIM_RASTER | gdal.OF_VERBOSE_ERROR)
         arrays = _arrays(dataset.GetRootGroup(), "")
     if wanted is not None:  # GDAL writes a name's spaces as underscores
         spelt = {name.replace(" ", "_"): name for name in arrays}

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...algorithms.errors import BlindpixError, require_choice
 from ..products import ecostress, emit, enmap, hyperion, hytes, prisma
-from ..tables.text import decode
+from ..tables.text import decode, to_system
 from .envi import open_envi
 from .envi_files import ENVI_SUFFIXES, find_pair, header_names
 from .gdal_calls import READ_REMEDY, checked
@@ -99,7 +99,7 @@ def _open_other(name: str, layout: str, axes: tuple[int, ...] | None) -> Recordi
     if axes is None:
         require_size(name, shape, layout)  # before a word is read of each band
     with checked(name, "read", READ_REMEDY):
-        files = tuple(Path(file) for file in dataset.GetFileList() or ())
+        files = tuple(Path(to_system(file)) for file in dataset.GetFileList() or ())
         info = describe(raster)
     recording = Recording(name, layout, info, files, raster)
     if axes and shape[0] > 1 and not (info.recorded("TOOL") or info.key("wavelength")):

@@ -6,6 +6,7 @@ import csv
 import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,7 @@ _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:[ed]([+-]?\d{1,3}))? 
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 _GROUP_SPACE = re.compile(r"(?<=\d)['\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _COMMENT = re.compile(r'[ "]*(#(?![A-Z/0]+[!?]|N/A|#{3,}[,;\t])|//|!|%)')  # but not #DIV/0!
+_QUOTED = re.compile(r'(?<![^\n\t,;| ])"(?![\n\t,;|])[^"]*(?:""[^"]*)*"(?= *(?:[\n\t,;|]|$))')
 _UNIT = re.compile(r"[(\[].*[)\]]|[nu\u00b5\u03bc]m|(micro|nano)(ns?|met(er|re)s?)", re.I)
 
 
@@ -62,9 +64,7 @@ class Cells:
 
 def split_cells(text: str, name: str, *, whole_numbers: bool = False) -> Cells:
     """Find the rows of numbers, and their headings, among titles, comments and empty rows."""
-    lines = [
-        (number, line) for number, line in enumerate(split_lines(text), 1) if line.strip(' \t,;|"')
-    ]
+    lines = [(number, line) for number, line in _numbered_rows(text) if line.strip(' \t,;|"')]
     separator = _separator([line for _, line in lines], name, whole_numbers)
     rows = [(number, _split(line, separator)) for number, line in lines]
     comments = {number for number, line in lines if _COMMENT.match(line)}
@@ -91,6 +91,15 @@ def split_cells(text: str, name: str, *, whole_numbers: bool = False) -> Cells:
             )
         cells += [""] * (width - len(cells))
     return Cells(name, headings, data, numeric)
+
+
+def _numbered_rows(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each row with the number of its first line. A break within quotes becomes a space."""
+    text = _QUOTED.sub(lambda cell: cell[0].replace("\n", "\r"), "\n".join(split_lines(text)))
+    number = 1
+    for row in text.split("\n"):
+        yield number, row.replace("\r", " ")
+        number += 1 + row.count("\r")
 
 
 def _full(found: list[bool]) -> bool:

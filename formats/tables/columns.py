@@ -14,7 +14,7 @@ from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ..raster.info import TO_MICROMETRES, micrometre_scale
 from .cells import split_cells
-from .text import read_text
+from .text import from_system, read_text
 
 _WAVELENGTH = re.compile(
     r"(band_?)?(cent(er|re|ral)_?)?(wave_?lengths?|lambda|\u03bb|c?wl|wvl|wave|cent(er|re))(?=_|$)"
@@ -132,7 +132,7 @@ def write_table(path: Path, names: Sequence[str], rows: Iterable[Sequence[object
     def cell(value: object) -> object:
         if isinstance(value, (str, Path)):
             # A spreadsheet that splits at semicolons starts a cell after each one.
-            return re.sub(r"(^|[;\t\r\n])(?=[ \"]*[-=+@])", r"\1'", str(value))
+            return re.sub(r"(^|[;\t\r\n])(?=[ \"]*[-=+@])", r"\1'", from_system(value))
         return f"{value:.8g}" if isinstance(value, (float, np.floating)) else value
 
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...algorithms.errors import BlindpixError
 from .columns import split_heading
-from .text import excerpt, read_text
+from .text import excerpt, read_text, to_system
 
 _BODY = "(bb|blackbody)?"
 _FILE = "(reference|ref)?(file|path)?(name)?"
@@ -26,8 +26,23 @@ _HEADINGS = {
     "ambient_temperature": f"ambient{_TEMPERATURE}",
 }
 _SEPARATORS = ",;\t|"
+# The first cell of a row that lists no line.
+_REMARK = re.compile(
+    r"#(\s.*)?|(grand |sub)?(totals?|sum|mean|average|count)( \(.*\)|:.*)?", re.I | re.S
+)
+_NO_FILE = re.compile(r"-*|[(\[].*[)\]]|units?|text|path|file|name", re.I)  # in a row of units
+# Spaces without width, and those without a break that hide a cell's quotes from the csv module.
+_PADDING = re.compile(r'[\u200b\ufeff]|[\xa0\u202f]+(?= *")')
 _READING = re.compile(r"([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d\d?)?)\s*(\D*)", re.I)
-_TO_KELVIN = {"": 0.0, "k": 0.0, "kelvin": 0.0, "c": 273.15, "degc": 273.15, "celsius": 273.15}
+_TO_KELVIN = {
+    "": 0.0,
+    "k": 0.0,
+    "degk": 0.0,
+    "kelvin": 0.0,
+    "c": 273.15,
+    "degc": 273.15,
+    "celsius": 273.15,
+}
 
 
 @dataclass
@@ -45,7 +60,7 @@ class Entry:
 
 def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
     """Return the rows, and the headings that mean nothing here."""
-    text = read_text(path)
+    text = _PADDING.sub("", read_text(path))
     tables = [_from_headings(text, separator) for separator in _SEPARATORS]
     rows = max(tables, key=lambda rows: len(_columns(rows[0][1])) if rows else 0)
     if not rows:
@@ -55,6 +70,9 @@ def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
         )
     headings = rows[0][1]
     columns = _columns(headings)
+    if rows[1:] and _is_units(rows[1][1], columns):
+        units = dict(enumerate(map(_letters, rows.pop(1)[1])))
+        columns = {i: (name, unit or units.get(i, "")) for i, (name, unit) in columns.items()}
     names = [name for name, _ in columns.values()]
     for name in names:
         if names.count(name) > 1:
@@ -63,7 +81,7 @@ def read_manifest(path: Path) -> tuple[list[Entry], list[str]]:
     entries = [
         _entry(f"Row {number} of {path}", cells, columns, len(headings))
         for number, cells in rows[1:]
-        if any(cells) and cells != headings and not re.match(r"#(\s|$)", cells[0])
+        if any(cells) and cells != headings and not _REMARK.fullmatch(next(filter(None, cells)))
     ]
     entries = [entry for entry in entries if entry.files or entry.kelvins or entry.fault]
     if not entries:
@@ -100,6 +118,15 @@ def _columns(headings: list[str]) -> dict[int, tuple[str, str]]:
     return columns
 
 
+def _is_units(cells: list[str], columns: dict[int, tuple[str, str]]) -> bool:
+    """Tell a row that has no number under a temperature, and no name under a file."""
+    return all(
+        not re.search(r"\d", cell) if name.endswith("_temperature") else _NO_FILE.fullmatch(cell)
+        for index, (name, _) in columns.items()
+        for cell in cells[index : index + 1]
+    )
+
+
 def _letters(text: str) -> str:
     return re.sub("[^a-z0-9]", "", text.lower().replace("\u2103", "c"))
 
@@ -112,7 +139,7 @@ def _entry(place: str, cells: list[str], columns: dict[int, tuple[str, str]], wi
         if not cell:
             continue
         if not name.endswith("_temperature"):
-            entry.files[name] = cell
+            entry.files[name] = to_system(cell)
         elif (kelvin := _kelvin(cell, unit)) is not None:
             entry.kelvins[name] = kelvin
         else:

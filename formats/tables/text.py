@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 from pathlib import Path
 
 from ...algorithms.errors import BlindpixError
 from ..raster.limits import MOST_TEXT_BYTES
 
+# Where it differs from Latin-1. Its five unused bytes stay as they are.
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or byte for byte in range(128, 160)}
+
 
 def decode(raw: bytes) -> str:
-    """Read UTF-8 or UTF-16, with or without a byte order mark, or else Latin-1."""
+    """Read UTF-8 or UTF-16, with or without a byte order mark, or else Windows-1252."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", "replace")
     for encoding, high_bytes in (("utf-16-le", raw[1:8:2]), ("utf-16-be", raw[0:8:2])):
@@ -21,7 +25,21 @@ def decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
-        return raw.decode("latin-1")
+        return raw.decode("latin-1").translate(_WINDOWS_1252)
+
+
+def to_system(name: str) -> str:
+    """Spell a file's name as Python must under a locale, such as ASCII, that lacks its letters."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        return os.fsdecode(name.encode("utf-8", "replace"))
+    return name
+
+
+def from_system(name: str | os.PathLike[str]) -> str:
+    """Undo `to_system`, for GDAL and for readers."""
+    return decode(os.fspath(name).encode("utf-8", "surrogateescape"))
 
 
 def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:

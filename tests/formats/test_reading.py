@@ -325,3 +325,46 @@ def test_a_tiled_file_gives_the_same_frames_in_any_order(tmp_path):
         frames = recording.read(start, stop)
         assert np.array_equal(frames, cube[:, start:stop].transpose(1, 0, 2))
         frames[...] = 0  # a caller may change what it gets
+
+
+@pytest.mark.parametrize("interleave", ["bil", "bsq", "bip"])
+def test_padding_around_each_major_frame(tmp_path, interleave):
+    frames, keys = numbers(), "major frame offsets = {6, 3}"
+    path = envi(tmp_path / "c.raw", frames, keys, interleave=interleave, offset=5)
+    planes = np.frombuffer(path.read_bytes()[5:], "u1").reshape(3 if interleave == "bsq" else 5, -1)
+    path.write_bytes(bytes(5) + np.pad(planes, ((0, 0), (6, 3)), constant_values=7).tobytes())
+    for layout, axes in AXES.items():
+        recording = open_recording(path, layout)
+        expected = frames.transpose(1, 0, 2).transpose(axes)
+        np.testing.assert_array_equal(recording.read(1, 3), expected[1:3])
+        assert recording.doubts == ()
+    path.write_bytes(path.read_bytes()[:-4])
+    with pytest.raises(BlindpixError, match="shorter than"):
+        open_recording(path)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".bil"])
+@pytest.mark.parametrize("degrees", [0, 30, -75])
+def test_a_rotated_map_turns_about_its_reference_pixel(tmp_path, degrees, suffix):
+    keys = f"map info = {{UTM, 3.5, 5, 5e5, 4e6, 2, 2, 33, North, WGS-84, rotation={degrees}}}"
+    output = copy(envi(tmp_path / "c.raw", numbers(), keys), tmp_path / f"out{suffix}")["OUTPUT"]
+    transform, turn = gdal.Open(output).GetGeoTransform(), np.radians(degrees)
+    places = [gdal.ApplyGeoTransform(transform, sample, 4) for sample in (2.5, 3.5)]
+    expected = [[0, 0], [2 * np.cos(turn), 2 * np.sin(turn)]]
+    np.testing.assert_allclose(np.subtract(places, [5e5, 4e6]), expected, atol=1e-6)
+
+
+def test_a_header_from_windows_keeps_its_punctuation(tmp_path):
+    path, text = envi(tmp_path / "c.bil", numbers()), "“Šumava” – 20 €, 8 µm"
+    with path.with_suffix(".hdr").open("a", encoding="cp1252") as header:
+        header.write(f"site = {text}")
+    assert open_recording(path).info.key("site") == text
+
+
+@pytest.mark.parametrize("content", [b"", b"\r\n", bytes(300)])
+def test_an_empty_header_takes_the_blame(tmp_path, content):
+    path = envi(tmp_path / "c.bil", numbers())
+    path.with_suffix(".hdr").write_bytes(content)
+    for picked in (path, path.with_suffix(".hdr")):
+        with pytest.raises(BlindpixError, match=r"c.hdr is empty"):
+            open_recording(picked)

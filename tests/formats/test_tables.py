@@ -8,6 +8,7 @@ import pytest
 from handmade import copy, envi, numbers
 
 from blindpix.algorithms.errors import BlindpixError
+from blindpix.formats.masks.element_lists import read_elements
 from blindpix.formats.raster.reader import open_recording
 from blindpix.formats.tables.columns import read_table, read_wavelengths, write_table
 
@@ -122,3 +123,19 @@ def test_text_never_becomes_a_formula(tmp_path):
             cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
         assert not [c for c in cells if c.strip()[:1] in "=+-@" and c != "-1.5"]
     assert read_table(tmp_path / "t.csv").column("value").tolist() == [-1.5] * len(texts)
+
+
+def test_a_line_break_within_quotes_stays_in_its_cell(tmp_path):
+    path = tmp_path / "bad.csv"
+    rows = [
+        'band,"sample\r\n(from 0)",note',
+        '3,4,"dead\n7,8,since ""May"""',
+        '5,6,2" lens',
+        '7,9,"',
+    ]
+    path.write_bytes("\r\n".join([*rows, '8,1,"']).encode())
+    found, _ = read_elements(path, "auto", "pushbroom")
+    assert (found.rows.tolist(), found.columns.tolist()) == ([2, 4, 6, 7], [4, 6, 9, 1])
+    path.write_bytes("\r\n".join([*rows, "8,x,"]).encode())
+    with pytest.raises(BlindpixError, match="Line 7 of"):
+        read_elements(path, "auto", "pushbroom")

@@ -55,6 +55,7 @@ def test_masks_and_flags_as_gdal_sees_them(tmp_path):
     assert band.ReadAsArray().tolist() == EVERY_CLASS
     assert band.GetCategoryNames()[288] == "noisy + blinking"
     assert band.GetColorTable().GetColorEntry(1) != band.GetColorTable().GetColorEntry(0)
+    assert sum(path.stat().st_size for path in tmp_path.iterdir()) < 50_000
     items = mask.GetMetadata()
     assert "blindpix:detect" in items.pop("BLINDPIX_HISTORY_1")
     assert items == gdal.Open(str(FORMAT_1 / "mask.tif")).GetMetadata() | {

@@ -3,6 +3,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -199,6 +201,39 @@ def test_a_doubtful_temperature_spoils_only_its_row(tmp_path, cells):
     first, second = read_manifest(tmp_path / "m.csv")[0]
     assert "Row 2" in first.fault and not second.fault
     assert (second.files, second.kelvins) == ({"input": "b, c"}, {"cold_temperature": 283.5})
+
+
+def test_a_manifests_units_totals_and_odd_spaces(tmp_path):
+    rows = ["input;cold_temperature;warm_temperature", ";(°C);K", '\xa0"a;b.raw"\xa0;10;300']
+    rows += ["\u200btotal.raw\xa0;11;301", "Total;21;601", ";Mean;300,5"]
+    (tmp_path / "m.csv").write_text("\n".join(rows), encoding="utf-8")
+    assert [
+        (e.files, *e.kelvins.values(), e.fault) for e in read_manifest(tmp_path / "m.csv")[0]
+    ] == [
+        ({"input": "a;b.raw"}, 283.15, 300, ""),
+        ({"input": "total.raw"}, 284.15, 301, ""),
+    ]
+
+
+def test_a_manifests_accents_under_an_ascii_locale(tmp_path):
+    line(tmp_path / "in/Tromsø 1/été.raw")
+    rasters.write_frames(tmp_path / "in/Tromsø 1/Å.tif", scene())
+    manifest, out = tmp_path / "m.csv", tmp_path / "out"
+    manifest.write_text("input\nTromsø\xa01/été.raw\nTromsø 1/Å.tif\nperdu/é.raw", encoding="utf-8")
+    code = "import sys; from blindpix.workflows import api; _, i, m, o = sys.argv\n"
+    code += "assert sys.getfilesystemencoding() == 'ascii'\n"
+    code += "try: api.clean_campaign(input=i, manifest=m, output=o, reports=True)\n"
+    code += "except api.BlindpixError: pass"
+    ascii_only = {**os.environ, "LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    command = [sys.executable, "-c", code, tmp_path / "in", manifest, out]
+    subprocess.run(command, env=ascii_only, check=True)
+    statuses = column(out, "status")
+    assert statuses == {
+        "Tromsø 1/été.raw": "cleaned",
+        "Tromsø 1/Å.tif": "cleaned",
+        "perdu/é.raw": "failed",
+    }
+    assert (out / "Tromsø 1/été_clean.tif").is_file()
 
 
 def test_parameters_fill_a_manifests_gaps_but_not_half_a_pair(root, tmp_path):

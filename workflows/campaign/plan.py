@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import os
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, cast
 
 from ...algorithms.errors import BlindpixError, Cancelled
 from ...engine.feedback import Feedback
 from ...engine.options import Options, Results
 from ...formats.tables.manifest import Entry, read_manifest
-from ...formats.tables.text import excerpt
+from ...formats.tables.text import excerpt, from_system
 from ..pipeline.captures import by_level, read_capture
 from .line import (
     FAILED,
@@ -54,6 +55,11 @@ def relative(path: Path, root: Path) -> Path:
         if full.is_relative_to(top):
             return full.relative_to(top)
     return path
+
+
+def _loosely(path: PurePath) -> str:
+    """Spell a path alike whatever its case, its kinds of space and its way of writing accents."""
+    return unicodedata.normalize("NFKC", from_system(path.as_posix())).lower()
 
 
 class Plan:
@@ -152,11 +158,11 @@ class Plan:
         for folder in folders:
             if os.path.isfile(path := folder / wanted):  # noqa: PTH113 - raises on no odd name
                 return data_file(absolute(path))
-        end = "/" + str(wanted).lower().removesuffix(".hdr")
+        end = "/" + _loosely(wanted).removesuffix(".hdr")
         matches = [
             file
             for file in self.found.files
-            if any(f.as_posix().lower().endswith(end) for f in (file, file.with_name(stem(file))))
+            if any(_loosely(f).endswith(end) for f in (file, file.with_name(stem(file))))
         ]
         matches = [file for file in matches if file.parent in folders[2:]] or matches
         if len(matches) == 1:
