@@ -44,9 +44,11 @@ def test_a_long_plume_in_two_bands_with_a_blinker_in_it(sound, clean, depth):
 def test_saturated_fires_do_not_set_the_gains_of_raw_counts(sound, clean):
     for column in range(3, 64, 6):
         sound[4 * column, :, column] *= np.linspace(4, 2, sound.shape[1])
-    _, flags, mask = clean(counts(sound))
+    raw = counts(sound)
+    _, flags, mask = clean(raw)
     assert not has(mask, Defect.BAD).any()
-    assert (flags != 0).mean() <= 0.0002
+    assert (flags[raw == 16383] == Flag.INVALID).all()
+    assert (flags[raw < 16383] != 0).mean() <= 0.0002
 
 
 def test_hot_elements_stand_out_of_the_fixed_pattern(sound, clean):
