@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from datetime import datetime, timezone
 from pathlib import Path
 from types import TracebackType
 from typing import TYPE_CHECKING, Any
@@ -15,12 +16,18 @@ from ..algorithms.block import Block
 from ..algorithms.codes import DEFECT_NAMES, Array, Defect, Flag, has, only_blinking
 from ..algorithms.errors import BlindpixError
 from ..algorithms.stats import blas
+from ..formats.gains.gain import Gain, Target
+from ..formats.gains.reader import read_gains
+from ..formats.history import Step, fingerprint, is_input, merged, with_history
 from ..formats.masks.rasters import flags_info, mask_info, read_mask
 from ..formats.raster.gdal_calls import WRITE_REMEDY
+from ..formats.raster.hdf_file import is_hdf
 from ..formats.raster.info import RasterInfo
 from ..formats.raster.reader import FileName, Recording, open_recording
 from ..formats.raster.writer import RasterWriter, require_raster_name
 from ..formats.staging import Staging
+from ..formats.tables.text import from_system
+from .about import version
 from .opening import open_source
 from .options import Options, Results
 from .runner import Runner
@@ -69,6 +76,8 @@ class Job(Runner):
         self._outputs = {key: Path(name) for key, name in written.items() if name}
         self.parameters = _record({**self._inputs, **self._tables}, settings or {}, options)
         self._recordings: dict[str, list[Recording]] = {}
+        self._began = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
+        self._fingerprints: dict[tuple[str, Path], list[str | int]] = {}
         self._staging = Staging()
         self._open = ExitStack()
 
@@ -76,7 +85,10 @@ class Job(Runner):
         try:
             self._open.enter_context(blas.one_thread())
             for key, names in self._inputs.items():
-                self._recordings[key] = [self._open_recording(name) for name in names]
+                self._recordings[key] = [self._open_recording(key, name) for name in names]
+            opened = [each for found in self._recordings.values() for each in found]
+            if self.options.get("axes") and opened and not any(r.takes_axes for r in opened):
+                self.warn(f"AXES is not used: {opened[0].name} says itself which axis is which.")
             self._staging.protect(Path(name) for names in self._tables.values() for name in names)
             for path in self._rasters:
                 require_raster_name(path)
@@ -116,7 +128,7 @@ class Job(Runner):
     def add_input(self, key: str, name: FileName) -> None:
         """Open a raster that the job has found for itself."""
         self._inputs[key], self.parameters[key] = [os.fspath(name)], Path(name).name
-        self._recordings[key] = [self._open_recording(os.fspath(name))]
+        self._recordings[key] = [self._open_recording(key, os.fspath(name))]
 
     def add_outputs(self, folder: Path, names: Mapping[str, str]) -> None:
         """Claim files whose names the job chooses itself."""
@@ -160,6 +172,14 @@ class Job(Runner):
             self.info(f"{mask.name} is not a Blindpix mask: every non-zero value counts as bad.")
         return mask.codes
 
+    def gain(self, like: Source, key: str = "GAIN") -> Gain:
+        """Return the product of the gains given for `like`. Declare them as files, not rasters."""
+        gain = read_gains(_named({key: self[key]})[key], Target(like.name, like.layout, like.info))
+        self._staging.protect(gain.files)
+        self._tables[key] += [str(file) for file in gain.files]  # for the history
+        self.note(f"The gain is {gain.reading}.")
+        return gain
+
     def document(self, key: str) -> Path:
         """Return the hidden name under which to write a document that the user asked for."""
         self.results[key] = str(self._outputs[key])
@@ -171,11 +191,25 @@ class Job(Runner):
         """Begin an output that takes frames in `layout`, by default the job's."""
         path = self._outputs[key]
         info = info.with_record(kind, self.layout, f"blindpix:{self.tool}", self.parameters)
+        info = with_history(info, self.history())
         compress = kind in ("mask", "flags")
         writer = RasterWriter(self._staging, path, info, layout or self.layout, compress=compress)
         self._open.callback(writer.close)
         self.results[key] = str(path)
         return writer
+
+    def history(self) -> list[Step]:
+        """Return the steps that led to the inputs, and then this one."""
+        opened = [(key, each) for key, found in self._recordings.items() for each in found]
+        files = [(key, file) for key, each in opened for file in each.files]
+        files += [(key, Path(name)) for key, names in self._tables.items() for name in names]
+        for key, file in files:
+            if (key, file) not in self._fingerprints and is_input(file):
+                self._fingerprints[key, file] = [key, *fingerprint(file)]
+        step = {"tool": f"blindpix:{self.tool}", "version": version(), "time": self._began}
+        inputs = {"files": list(self._fingerprints.values())}
+        own = {**step, "LAYOUT": self.layout, **self.parameters, **inputs}
+        return [*merged(each.info for _, each in opened), own]
 
     def save_mask(self, codes: Array, key: str = "OUTPUT") -> None:
         """Write a mask if it was asked for, and report its counts."""
@@ -217,12 +251,15 @@ class Job(Runner):
         if unrepaired:
             self.warn(f"{unrepaired:,} bad samples of {source.name} have no repair (flag 16).")
 
-    def _open_recording(self, name: str) -> Recording:
-        recording = open_recording(name, self.layout)
+    def _open_recording(self, key: str, name: str) -> Recording:
+        is_igm = key == "GEOLOCATION" and not is_hdf(name)  # its bands are x and y, whatever AXES
+        recording = open_recording(name, self.layout, None if is_igm else self.options.get("axes"))
         self._open.callback(recording.close)
         self._staging.protect(recording.files)
         for doubt in recording.doubts:
             self.warn(doubt)
+        for note in recording.notes:
+            self.note(note)
         return recording
 
 
@@ -238,8 +275,8 @@ def _record(
     files: Mapping[str, list[str]], settings: Mapping[str, Any], options: Options
 ) -> dict[str, Any]:
     """Name files without their folders, which would tell readers of a published file too much."""
-    names = {key: [Path(name).name for name in given] for key, given in files.items()}
-    shared = {key: options.get(key) for key in ("saturation", "exclude_rows", "monitor_rows")}
+    names = {key: [from_system(Path(name).name) for name in given] for key, given in files.items()}
+    shared = {k: options.get(k) for k in ("axes", "saturation", "exclude_rows", "monitor_rows")}
     values = {**{key.upper(): value for key, value in shared.items()}, **settings}
     return {
         **{key: given[0] if len(given) == 1 else given for key, given in names.items()},
