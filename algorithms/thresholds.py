@@ -86,7 +86,13 @@ class Thresholds:
         0.015,
         "of the signal",
         "A column is rescaled unasked",
-        "The good columns of a raw HiRISE strip differ by up to about this much",
+        "Calibrated sensors leave column errors of up to about 1 %",
+    )
+    least_pattern: float = _entry(
+        0.1,
+        "of the signal",
+        "Columns at a regular spacing are faulty, and no mere non-uniformity",
+        "Twice the periodic pattern of a raw HiRISE strip",
     )
 
     # Video

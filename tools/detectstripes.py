@@ -83,7 +83,8 @@ def detect_stripes(job: Job) -> None:
     if problem := too_small(source):
         raise BlindpixError(f"{problem} Choose a larger image, and check LAYOUT.")
     if method == "adaptive":
-        asked = threshold, job["LEAST_PERCENT"] / 100
+        least = job["LEAST_PERCENT"] / 100
+        asked = stripes.Sensitivity(threshold, least, least)
         mask = adaptive_stripes_mask(job, source, np.zeros(source.plane, np.uint16), asked=asked)
     else:
         mask = profile_mask(job, source, method, threshold, job["CUTOFF"])

@@ -20,7 +20,6 @@ from ..thresholds import Thresholds
 _LEAST_LINES = 8  # for a gain and an offset
 _LINES_TO_CHOOSE = 64  # between predictions
 _PRECISION = 0.01  # of a gain, however long the track: neighbours never see quite the same ground
-_LINEAR = 0.03  # of the correction; a smaller misfit is no reason to leave the whole error
 _ONE_SIDED = 2**0.5  # one neighbour replaces the prediction if it halves the residual variance
 
 
@@ -99,5 +98,4 @@ def _misfits(rescaled: Array, readings: Array, beside: Array, limits: Thresholds
     own = np.fmin.reduce(np.stack([fast, slow])[..., :2], 2)
     good = np.fmax.reduce(np.stack([fast, slow])[..., 2:], 2)
     good[1] = np.maximum(good[1], own[0] / np.sqrt(lines))  # white noise moves the means too
-    good[1] = np.maximum(good[1], _LINEAR * robust.mean(np.abs(readings - rescaled)))
     return np.asarray(own > limits.misfit * good)

@@ -11,6 +11,7 @@ from ..stats import robust
 WIDEST_RUN = 12  # columns side by side; a wider band of them is taken for the scene
 _STRETCHES = 16  # of the track, whose disagreement gives an estimate's standard error
 _TAILS = 30.0  # degrees of freedom of the scene's own steps
+_LONGEST_PERIOD = 32  # columns; rarer faults are found one by one
 _MINOR = 0.3  # of the largest error in a run of columns
 
 
@@ -54,6 +55,27 @@ def column_steps(logs: Array) -> tuple[Array, Array]:
     pulls = stretch_means((weights * residuals).T)[0]
     stiffness = (robust.divide(2 * np.square(weights), prior, 0) - weights).mean(0)
     return centre, robust.divide(robust.mean(pulls**2) / pulls.shape[1], stiffness**2)
+
+
+def periodic_columns(steps: Array, threshold: float, least: float) -> Array:
+    """Tell which columns are off by `least` at a regular spacing, and so hide each other.
+
+    Steps are NaN beside missing columns. Of two equal sets of columns the darker is the faulty one.
+    """
+    odd, best = np.zeros(len(steps) + 1, bool), np.inf
+    for period in range(2, min(_LONGEST_PERIOD, len(steps) // 6) + 1):
+        folded = np.pad(steps, (0, -len(steps) % period), constant_values=np.nan).reshape(
+            -1, period
+        )
+        pattern = robust.median(folded, 0)
+        residuals = (folded - pattern).ravel()
+        cost = float(robust.mean(np.abs(residuals))) * (1 + 2 * period / len(steps))
+        if cost < best:
+            levels = np.r_[0, np.cumsum(pattern - pattern.mean())[:-1]]
+            errors = np.abs(levels - np.sort(levels)[period // 2])
+            limit = max(threshold * robust.sigma(residuals), _MINOR * errors.max(), least)
+            odd, best = np.resize(errors > limit, len(odd)), cost
+    return odd
 
 
 def odd_columns(steps: Array, variance: Array, threshold: float) -> Array:

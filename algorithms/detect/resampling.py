@@ -1,6 +1,6 @@
-"""Signs that an image was resampled, so that its columns are no longer detector elements.
+"""Undeclared fill, and signs that an image was resampled, so that its columns are no elements.
 
-Both tests take (line, band, column) float readings, NaN where there is no data.
+The tests take (line, band, column) float readings, NaN where there is no data.
 """
 
 from __future__ import annotations
@@ -14,9 +14,29 @@ _LEAST_COPIES = 0.03  # of the pixels; a maker's own repairs copy fewer
 _LEAST_PAIRS = 200
 
 
+def fill_value(values: Array) -> float:
+    """Return the value that fills borders and dropouts undeclared: 0, or one far below it."""
+    lowest = np.fmin.reduce(values, None, initial=0)
+    alone = np.count_nonzero(values <= lowest / 2) == np.count_nonzero(values == lowest) > 2
+    return float(lowest) if lowest == 0 or alone else np.nan
+
+
+def gap_fraction(lines: Array) -> float:
+    """Return the fraction of the pixels that hold the fill value, away from the lines' ends."""
+    filled = (lines == fill_value(lines)).all(1)
+    return float(np.mean(filled & ~from_ends(filled | np.isnan(lines).all(1), 1)))
+
+
+def from_ends(where: Array, axis: int) -> Array:
+    """Keep the runs of `where` that reach either end of `axis`."""
+    backwards = np.logical_and.accumulate(np.flip(where, axis), axis)
+    return np.asarray(np.logical_and.accumulate(where, axis) | np.flip(backwards, axis))
+
+
 def has_slanted_border(lines: Array) -> bool:
-    """Tell whether an empty margin widens or narrows steadily from line to line."""
-    empty = (np.isnan(lines) | (lines == 0)).all(1)
+    """Tell whether a margin of no-data or of one extreme value widens or narrows steadily."""
+    fills = 0, np.fmin.reduce(lines, None), np.fmax.reduce(lines, None)
+    empty = (np.isnan(lines) | np.isin(lines, fills)).all(1)
     empty = empty[~empty.all(1)]
     for side in (empty, empty[:, ::-1]):
         margin = side.argmin(1)
@@ -25,9 +45,7 @@ def has_slanted_border(lines: Array) -> bool:
             continue
         # Dropouts and dark ground also empty the ends of lines, but at random.
         steady = np.abs(np.diff(margin)).mean() < 0.35 * margin.std()
-        inside = side & (np.arange(side.shape[1]) > margin[:, None])
-        inside &= np.arange(side.shape[1])[::-1] > side[:, ::-1].argmin(1)[:, None]
-        if steady and inside.mean() < 0.02:
+        if steady and np.mean(side & ~from_ends(side, 1)) < 0.02:
             return True
     return False
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..calibration.rescale import fit_rescaling, neighbours
@@ -10,7 +12,9 @@ from ..on_demand import ndimage
 from ..repair.interpolation import between
 from ..stats import robust
 from ..thresholds import Thresholds
-from .column_steps import column_steps, logarithm, odd_columns
+from .column_steps import column_steps, logarithm, odd_columns, periodic_columns
+from .onsets import stuck_samples
+from .resampling import fill_value
 
 THRESHOLD = 5.0  # standard errors
 LEAST_LINES = 16
@@ -22,20 +26,35 @@ _WIDEST_AT_EDGE = 2  # more are a border
 _RANGE = 12.0  # robust sigma of the scene: the signal on a scale far from its zero, such as kelvin
 
 
-def adaptive_stripes(
-    image: Array, masked: Array, limits: Thresholds, *, threshold: float, least: float
-) -> Array:
-    """Return each column's class, and whether it is too bright, as (2, column).
-
-    `masked` columns are neither judged nor relied on. `least` is the smallest error to report, as
-    a fraction of the signal.
+class Sensitivity(NamedTuple):
+    """The `threshold` in standard errors, and the least errors to report, as fractions of the
+    signal: of any column, and of columns at a regular spacing.
     """
-    found = np.zeros((2, len(masked)), np.uint16)
-    found[0] = np.where(masked, 0, stuck_columns(image))
-    image = measured(image)
+
+    threshold: float
+    least: float
+    least_periodic: float
+
+
+def adaptive_stripes(
+    image: Array, masked: Array, sensitivity: Sensitivity, limits: Thresholds
+) -> Array:
+    """Return (3, column): the class, and whether the column is too bright, or stuck for a while.
+
+    `masked` columns are neither judged nor relied on.
+    """
+    found = np.zeros((3, len(masked)), np.uint16)
+    finite = np.where(np.isinf(image), np.float32(np.nan), image)
+    stuck = stuck_samples(finite, robust.quantum(finite), limits)
+    found[0] = np.where(masked, 0, stuck_columns(image, stuck.mean(0) > 0.5))
+    found[2] = stuck.any(0) & (found[0] == 0) & ~masked
+    image = np.where(stuck, np.float32(np.nan), measured(image))
     live = ~masked & (found[0] == 0) & (np.count_nonzero(~np.isnan(image), 0) >= LEAST_LINES)
     if live.sum() >= LEAST_COLUMNS:
-        found[:, live] = _judge(np.ascontiguousarray(image[:, live]), limits, threshold, least)
+        image = np.ascontiguousarray(image[:, live])
+        off, periodic = _off_level(image, live, sensitivity)
+        codes, found[1, live] = _judge(image, off, limits, sensitivity.least)
+        found[0, live] = np.where(periodic & (codes == 0), Defect.MISCALIBRATED, codes)
     return found
 
 
@@ -49,19 +68,19 @@ def roads(codes: Array, bright: Array, judged: Array) -> Array:
 
 
 def measured(image: Array) -> Array:
-    """Return the image with NaN for saturation, and for 0, which fills borders and dropouts."""
-    missing = np.isinf(image)
-    if not (image < 0).any():
-        missing |= image == 0
-    return np.where(missing, np.float32(np.nan), image)
+    """Return the image with NaN for saturation and for undeclared fill."""
+    return np.where(np.isinf(image) | (image == fill_value(image)), np.float32(np.nan), image)
 
 
-def stuck_columns(image: Array) -> Array:
-    """Return dead or hot for the columns that hold one value, or none, while others vary."""
+def stuck_columns(image: Array, mostly: Array | bool = False) -> Array:
+    """Return dead or hot for the columns that hold one value, or none, while others vary.
+
+    Those that are known to be `mostly` stuck count too.
+    """
     middle = robust.median(image, 0)
     count = np.count_nonzero(~np.isnan(image), 0)
     stuck = np.count_nonzero(image == middle, 0) >= _STUCK * count
-    stuck &= (count == 0) | (count >= LEAST_LINES)
+    stuck = mostly | stuck & ((count == 0) | (count >= LEAST_LINES))
     high = np.zeros(len(stuck), bool)
     for (run,) in ndimage.find_objects(ndimage.label(stuck)[0]):
         sides = [side for side in (run.start - 1, run.stop) if 0 <= side < len(stuck)]
@@ -75,13 +94,21 @@ def stuck_columns(image: Array) -> Array:
     return classify((stuck & high, Defect.HOT), (stuck, Defect.DEAD))
 
 
-def _judge(image: Array, limits: Thresholds, threshold: float, least: float) -> Array:
-    """Candidates differ in level or in texture. Their fit to the neighbours gives the class."""
-    logs, off = logarithm(image), np.zeros(image.shape[1], bool)
-    for _ in range(2):  # faint stripes are judged without the strong ones beside them
+def _off_level(image: Array, live: Array, sensitivity: Sensitivity) -> tuple[Array, Array]:
+    """Tell which of the `live` columns, which make up `image`, are off, and which periodically."""
+    logs, numbers, threshold = logarithm(image), np.flatnonzero(live), sensitivity.threshold
+    steps, variance = column_steps(logs)
+    adjacent = np.full(len(live) - 1, np.nan)
+    adjacent[numbers[:-1]] = np.where(np.diff(numbers) == 1, steps, np.nan)
+    periodic = periodic_columns(adjacent, threshold, sensitivity.least_periodic)[live]
+    off = periodic.copy() if periodic.any() else odd_columns(steps, variance, threshold)
+    if off.any():  # faint stripes are judged without the strong ones beside them
         off[~off] = odd_columns(*column_steps(logs[:, ~off]), threshold)
-        if not off.any():
-            break
+    return off, periodic
+
+
+def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> Array:
+    """Candidates are `off` in level, or differ in texture. Their fit gives the class."""
     series = image.T
     texture = np.fmax([robust.sigma(series), robust.noise(series)], robust.quantum(image))
     around = robust.local_median(np.where(off, np.nan, texture), 1, 9, centre=False)

@@ -1,4 +1,7 @@
-"""Dropouts: samples that fall to one stuck value, often in many columns side by side."""
+"""Dropouts: samples that fall to one stuck value, often in many columns side by side.
+
+In an image of few bands, a column that sticks or turns noisy for a while is replaced with them.
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,22 @@ import numpy as np
 
 from ..codes import Array
 from ..detect.fill_values import ceiling
+from ..detect.onsets import Onsets
+from ..detect.resampling import from_ends, has_slanted_border
 from ..on_demand import ndimage
 from ..stats import robust
 from ..thresholds import DEFAULTS, Thresholds
-from .interpolation import between, closeness, interpolate, places
+from .interpolation import between, closeness, places
 
 _FEWEST = 3  # samples that share a stuck value other than 0
 _MEASURED = 1000  # samples of each row, about
 _AREA = 17  # pixels; a square of stuck values as wide is a border or a gap in the recording
 _BRIDGED = 9  # fewer columns than this, dead or replaced, do not divide such an area
+_ZONE = (33, 5)  # lines and columns around a dropout, in which others may have fallen part way
+_SCALES = ((61,), (15, 61), (15, 61), (5, 15, 61))  # pixels, over which it is averaged in turn
+_SPECKLE = 4.0  # times the good samples' change from line to line
+_LEAST_SPECKLES = 16  # pairs of samples, to measure that
+_FEW_BANDS = 8  # with more, a pixel's other bands show a column's faults better
 
 
 class Dropouts(NamedTuple):
@@ -24,7 +34,8 @@ class Dropouts(NamedTuple):
 
     Only readings below `dark` can be dropouts, and all below `floor` are. `detail` is the robust
     sigma from column to column. The (row, column) elements that are `exempt` are constant or
-    ignored, and at the `ceiling` the readings are clipped.
+    ignored, and at the `ceiling` the readings are clipped. A `bordered` image has fill values
+    at the ends of its lines.
     """
 
     dark: Array
@@ -32,6 +43,8 @@ class Dropouts(NamedTuple):
     detail: Array
     exempt: Array
     ceiling: float
+    bordered: bool
+    onsets: Onsets | None
     limits: Thresholds
 
     @classmethod
@@ -43,11 +56,20 @@ class Dropouts(NamedTuple):
             each.reshape(len(some), -1)[:, :: some[0].size // _MEASURED * 2 + 1]
             for each in (some, np.diff(some, append=np.float32(np.nan)))
         )
-        median, detail = robust.median(values), np.nan_to_num(robust.sigma(steps, centre=0))
+        median, detail = (
+            robust.median(values),
+            np.fmax(robust.sigma(steps, centre=0), robust.quantum(frames)),
+        )
         # Calibration turns a stuck count into negative values that differ by element.
         floor = np.minimum(median - limits.spike * robust.sigma(values), -limits.dead * median)
         floor, dark = np.where(median > 0, floor, -np.inf), median - limits.outlier * detail
-        return cls(dark, floor, detail, exempt, ceiling(frames, exempt), limits)
+        bordered = has_slanted_border(frames[:: len(frames) // 64 + 1, :: len(exempt) // 6 + 1])
+        found = cls(dark, floor, detail, exempt, ceiling(frames, exempt), bordered, None, limits)
+        if len(exempt) >= _FEW_BANDS or min(frames.shape[::2]) < 3:
+            return found
+        frames = np.where(exempt, np.nan, frames)
+        frames[found.find(frames)[0]] = np.nan
+        return found._replace(onsets=Onsets.of(frames, limits))
 
     def find(self, frames: Array, replaced: Array | None = None) -> tuple[tuple[Array, ...], Array]:
         """Return the dropouts' (frame, row, column) index, and values from their surroundings.
@@ -60,15 +82,29 @@ class Dropouts(NamedTuple):
         repeats = (frames[:, rows, lowest.argmin(1)] == low).sum(0) + (low == lowest.T).sum(0) - 1
         candidates = (low < self.dark) & ((repeats >= _FEWEST) | (low <= 0))
         found = [(np.zeros(0, np.intp),) * 3 + (np.zeros(0),)]
-        for row in np.flatnonzero(candidates).tolist():
+        for row in np.flatnonzero(candidates | bool(self.onsets)).tolist():
             image = np.where(skipped[row], np.nan, frames[:, row])
-            fallen = self._fallen(image, row, low[row])
-            index = places(fallen & ~_areas(fallen, np.isnan(image)))
-            values = _from_surroundings(image, index, fallen | np.isnan(image))
+            faulty = (
+                self._dropped(image, row, low[row])
+                if candidates[row]
+                else np.zeros(image.shape, bool)
+            )
+            if self.onsets:
+                faulty |= self.onsets.find(np.where(faulty, np.nan, image), row, self.limits)
+            index = places(faulty)
+            values = _from_surroundings(image, index, faulty | np.isnan(image))
             frame, column, values = (each[~np.isnan(values)] for each in (*index, values))
             found.append((frame, np.full_like(frame, row), column, values))
         *where, values = (np.concatenate(each) for each in zip(*found))
         return tuple(where), values
+
+    def _dropped(self, image: Array, row: int, lowest: float) -> Array:
+        """Tell which samples dropped out. Those at the stuck value, fill too, are set to NaN."""
+        fallen, missing = self._fallen(image, row, lowest), np.isnan(image)
+        fill = _areas(fallen, missing) | (self.bordered & from_ends(fallen | missing, 1))
+        image[fallen] = np.nan
+        fallen &= ~fill
+        return fallen | _partly_fallen(image, fallen, self.limits.noisy * self.detail[row])
 
     def _fallen(self, image: Array, row: int, lowest: float) -> Array:
         """A dropout falls abruptly. Around clipped dark ground the readings are nearly as low."""
@@ -78,8 +114,33 @@ class Dropouts(NamedTuple):
             if value < self.dark[row] and np.count_nonzero(equal) >= (_FEWEST if value else 1):
                 around = image[ndimage.binary_dilation(equal) & ~equal]
                 near = around < value + self.limits.outlier / 2 * self.detail[row]
-                fallen |= equal & (np.count_nonzero(near) < len(near) / 4)
+                fallen |= equal & (np.count_nonzero(near) < 0.4 * len(near))
         return fallen
+
+
+def _partly_fallen(image: Array, dropouts: Array, depth: float) -> Array:
+    """Tell which samples near `dropouts` lie `depth` below the good ones around them.
+
+    They may outnumber those, so the good samples are gathered from outside the zone inwards.
+    """
+    if not dropouts.any():
+        return dropouts
+    known = ~np.isnan(image)
+    zone = ndimage.maximum_filter(dropouts, _ZONE) & known
+    good = known & ~zone
+    for sizes in _SCALES:
+        total, count = (
+            sum(ndimage.uniform_filter(each, size, np.float32)[zone] / size**2 for size in sizes)
+            for each in (np.where(good, image, 0), good)
+        )
+        local = robust.divide(total, np.where(count > 1e-7, count, 0))
+        good[zone] = ~(image[zone] < local - depth)
+    # Dropouts are speckle. Dark ground changes from line to line about as other ground does.
+    changes, pairs = np.abs(np.diff(image, axis=0)), zone[1:] & zone[:-1]
+    even = good[1:] & good[:-1]
+    dark, other = changes[pairs & ~even], changes[pairs & even]
+    speckled = len(dark) >= _LEAST_SPECKLES and robust.mean(dark) > _SPECKLE * robust.mean(other)
+    return np.asarray(known & ~good & speckled)
 
 
 def _areas(fallen: Array, missing: Array) -> Array:
@@ -94,6 +155,13 @@ def _areas(fallen: Array, missing: Array) -> Array:
 
 def _from_surroundings(image: Array, index: tuple[Array, ...], unusable: Array) -> Array:
     """Interpolate along and across the track."""
-    weights = [closeness(*between(unusable, index, axis)[:2], index[axis]) for axis in (0, 1)]
-    values = [np.nan_to_num(interpolate(image, index, unusable, axis)) for axis in (0, 1)]
-    return robust.divide(np.multiply(weights, values).sum(0), np.sum(weights, 0))
+    total = weights = np.zeros(len(index[0]))
+    for axis in (0, 1):
+        before, after, share = between(unusable, index, axis)
+        first, second = (
+            image[(end, index[1]) if axis == 0 else (index[0], end)] for end in (before, after)
+        )
+        weight = closeness(before, after, index[axis])
+        total = total + weight * np.nan_to_num(first + (second - first) * share)
+        weights = weights + weight
+    return robust.divide(total, weights)

@@ -60,5 +60,7 @@ def tables(folder: Path, data: Path) -> Iterator[Table]:
     path = data / "scenes/hirise_dropouts.tif"
     altered, dropouts = run(path)[1], read_frames(path) == 0
     result = f"{altered[dropouts].mean():.1%} replaced; {altered[~dropouts].mean():.2%} of others"
+    dark = (read_frames(folder / "output.tif") < 60).mean()
+    result += f"; {dark:.2%} left under 60 DN"
     rows.append(["HiRISE, dropouts to 0", "real", result])
     yield Table("Real recordings, with defaults", ["Data", "Faults", "Result"], rows)

@@ -7,7 +7,7 @@ from scipy import ndimage
 from blindpix.algorithms.calibration.rescale import fit_rescaling, neighbours
 from blindpix.algorithms.codes import Defect
 from blindpix.algorithms.detect.column_steps import column_steps, odd_columns
-from blindpix.algorithms.detect.stripes import adaptive_stripes
+from blindpix.algorithms.detect.stripes import Sensitivity, adaptive_stripes
 from blindpix.algorithms.repair.dropouts import Dropouts
 from blindpix.algorithms.thresholds import DEFAULTS
 
@@ -21,7 +21,7 @@ def ground():
 
 def classes(image):
     masked = np.zeros(image.shape[1], bool)
-    codes = adaptive_stripes(image, masked, DEFAULTS, threshold=5, least=0.005)[0]
+    codes = adaptive_stripes(image, masked, Sensitivity(5, 0.005, 0.005), DEFAULTS)[0]
     return {int(column): int(codes[column]) for column in np.flatnonzero(codes)}
 
 
@@ -89,6 +89,44 @@ def test_dropouts_are_interpolated(ground, stuck):
     repaired = without_dropouts(np.where(dropped, np.float32(stuck), ground))
     assert np.array_equal(repaired != ground, dropped)
     assert np.abs(repaired - ground)[dropped].mean() < 15
+
+
+def test_dropouts_that_fall_part_of_the_way_are_replaced(ground):
+    ground = 1000 + (ground - 1000) / 10 + np.random.default_rng(1).normal(0, 3, ground.shape)
+    draws = np.random.default_rng(0).random(ground.shape) + (np.abs(np.arange(120) - 50) > 8)
+    repaired = without_dropouts(np.select([draws < 0.3, draws < 0.8], [0, ground - 300], ground))
+    assert np.abs(repaired - ground).max() < 60
+    assert np.array_equal(repaired[:, 65:], ground[:, 65:])
+
+
+@pytest.mark.parametrize("columns", [[0], [60], [60, 61, 62]])
+@pytest.mark.parametrize("value", [40, 1000, 5000])
+def test_a_stuck_stretch_is_replaced_and_no_more(ground, columns, value):
+    damaged = ground.copy()
+    damaged[100:160, columns] = value
+    assert np.array_equal(without_dropouts(damaged) != damaged, damaged != ground)
+
+
+def test_a_noisy_stretch_is_replaced(ground):
+    damaged = ground.copy()
+    damaged[100:200, 60] += np.random.default_rng(0).normal(0, 200, 100)
+    changed = without_dropouts(damaged) != damaged
+    assert np.count_nonzero(changed != (damaged != ground)) <= 4
+
+
+def test_clipped_clouds_are_not_stuck(ground):
+    line, column = np.indices(ground.shape)
+    ground += 4000 * np.exp(-(((line - 100) / 30) ** 2) - ((column - 40) / 4) ** 2)
+    ground[300:320, 80:86] = 3000
+    assert np.array_equal(without_dropouts(ground.clip(0, 2000)), ground.clip(0, 2000))
+
+
+@pytest.mark.parametrize("period", [2, 3, 4, 6, 7, 16])
+def test_periodic_stripes_beside_a_dead_column(ground, period):
+    ground[:, 1::period] *= 0.8
+    ground[:, 48] = 0
+    expected = dict.fromkeys(range(1, 120, period), Defect.MISCALIBRATED)
+    assert classes(ground) == {**expected, 48: Defect.DEAD}
 
 
 def test_clipped_dark_ground_is_no_dropout(ground):

@@ -167,7 +167,9 @@ def test_real_dropouts(run, data, tmp_path):
     result = run("clean", INPUT=path, **outputs(tmp_path))
     dropouts, flags = read(path) == 0, read(result["OUTPUT_FLAGS"])
     assert (flags[dropouts] == Flag.PASSING_FAULT).mean() >= 0.99
-    assert (flags[~dropouts] != 0).mean() <= 0.01
+    assert (flags[..., np.r_[40:90, 135:185, 225:256]] != 0).mean() <= 0.0002  # between the bands
+    assert (flags[~dropouts] != 0).mean() <= 0.04  # 1.8 % of them lie under 60 DN, among 83
+    assert (read(result["OUTPUT"]) < 60).mean() <= 0.0005
     assert abs(np.median(read(result["OUTPUT"])[dropouts]) / np.median(read(path)) - 1) < 0.1
 
 

@@ -5,17 +5,31 @@ from __future__ import annotations
 import numpy as np
 
 from ...algorithms.codes import Array
-from ...algorithms.detect.resampling import copied_share, has_slanted_border
+from ...algorithms.detect.resampling import (
+    copied_share,
+    fill_value,
+    gap_fraction,
+    has_slanted_border,
+)
 from ...engine.job import Job
 from ...engine.sampling import sample
 from ...engine.sources import Source
 
 _LINES, _BANDS = 48, 6  # looked at
+_LARGE_GAPS = 0.05  # of the pixels
 
 
 def warn_if_resampled(job: Job, source: Source) -> None:
-    """Warn if the image looks resampled to a map, as firmly as the evidence allows."""
+    """Warn if the image looks resampled to a map, as firmly as the evidence allows, and
+    if it has large gaps that are not declared as no-data.
+    """
     lines = _some_lines(job, source)
+    if (gaps := gap_fraction(lines)) > _LARGE_GAPS and not source.staring:
+        job.warn(
+            f"{source.name} has gaps: about {gaps:.0%} of its pixels hold {fill_value(lines):g}. "
+            "Cleaning takes narrow gaps for dropouts, and fills them by interpolation (flag 4). "
+            "To keep them empty, declare that value as no-data."
+        )
     signs = []
     if has_slanted_border(lines):
         signs.append("it has a slanted empty border")

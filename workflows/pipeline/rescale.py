@@ -7,6 +7,7 @@ import numpy as np
 from ...algorithms.block import Block
 from ...algorithms.calibration.rescale import fit_rescaling, neighbours
 from ...algorithms.codes import Array, Flag, has
+from ...algorithms.detect.resampling import fill_value
 from ...algorithms.repair.fill import Fill
 from ...algorithms.repair.interpolation import places
 from ...algorithms.thresholds import Thresholds
@@ -44,9 +45,8 @@ def rescaled(
 
     lines = int(np.clip(HELD_SAMPLES // (6 * len(targets)), 64, MOST_LINES))
     samples = sample(job, source, lines, 0.2, run=RUN, keep=keep).frames
-    zero_is_fill = not (samples < 0).any()  # as in borders and dropouts
-    if zero_is_fill:
-        samples[samples == 0] = np.nan
+    fill = fill_value(samples)
+    samples[samples == fill] = np.nan
     gain, offset = fitted = np.full((2, len(targets)), np.nan)
     # A still scene tells nothing about one element, but a whole column shares its readout.
     whole = (skewed | distrusted).all(0) & skewed.any(0) & source.staring
@@ -70,9 +70,7 @@ def rescaled(
 
     def treat(block: Block) -> Block:
         readings = block.values[:, rows, columns]
-        usable = ~has(block.flags[:, rows, columns], Flag.UNUSABLE)
-        if zero_is_fill:
-            usable &= readings != 0
+        usable = ~has(block.flags[:, rows, columns], Flag.UNUSABLE) & (readings != fill)
         frame, target = places(usable)
         values = ((readings - offset) / gain)[usable]
         block.put((frame, rows[target], columns[target]), values, Flag.RESCALED)

@@ -18,6 +18,7 @@ from ...formats.raster.layout import axis_names
 
 _FEWEST_LINES = 256  # sampled from a long recording, however many bands it has
 _STARING_FRAMES = 16
+_MOST_RUNS = 64  # each costs a whole window of the stages before
 HELD_SAMPLES = 1 << 23
 MOST_LINES = 4096  # more no longer sharpen the picture of a column
 RUN = 16  # lines in a row
@@ -28,26 +29,30 @@ def adaptive_stripes_mask(
     source: Source,
     known: Array,
     *,
-    asked: tuple[float, float] | None = None,
+    asked: adaptive.Sensitivity | None = None,
 ) -> Array:
     """Return the faults that are not in the mask `known`.
 
-    `asked` are a user's threshold and least error. Without them the test is cautious, for work
+    `asked` is a user's sensitivity. Without it the test is cautious, for work
     that changes data unasked, and leaves alone what may be a road.
     """
     if problem := too_small(source):
         job.info(f"{problem} The stripe test was skipped.")
         return np.zeros(source.plane, np.uint16)
     masked = has(known, Defect.BAD) | source.ignored
-    threshold, least = asked or (job.limits.outlier, job.limits.least_stripe)
+    limits = job.limits
+    cautious = adaptive.Sensitivity(limits.outlier, limits.least_stripe, limits.least_pattern)
 
     def judge(image: Array, row: int) -> Array:
         columns = masked.all(0) if source.staring else masked[row]
-        return adaptive.adaptive_stripes(
-            image, columns, job.limits, threshold=threshold, least=least
-        )
+        return adaptive.adaptive_stripes(image, columns, asked or cautious, limits)
 
-    mask, bright = _by_band(job, source, judge)
+    mask, bright, sticking = _by_band(job, source, judge)
+    if asked and sticking.any():
+        job.warn(
+            f"{sticking.any(0).sum():,} column(s) of {source.name} are stuck for up to half of the "
+            "track, and are not marked for that. blindpix:clean repairs just those stretches."
+        )
     if not (asked or source.staring) and (roads := adaptive.roads(mask, bright, ~masked)).any():
         mask[roads] = 0
         job.info(
@@ -96,12 +101,13 @@ def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Array]) -> 
         return np.repeat(judge(image, 0)[:, None], rows, 1)
     lines = int(np.clip(HELD_SAMPLES // (rows * columns), _FEWEST_LINES, MOST_LINES))
     step = max(1, HELD_SAMPLES // (min(lines, frames) * columns))
+    run = max(RUN, lines // _MOST_RUNS)
     share = 0.2 / -(-rows // step)
 
     def some(first: int) -> list[Array]:
         part = slice(first, first + step)
         held = sample(
-            job, source, lines, share, run=RUN, keep=lambda b: b.with_saturated()[:, part]
+            job, source, lines, share, run=run, keep=lambda b: b.with_saturated()[:, part]
         ).frames
         bands = range(held.shape[1])
         return list(job.map(lambda band: judge(held[:, band], first + band), bands, share))
