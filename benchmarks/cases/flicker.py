@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from osgeo import gdal, gdal_array
@@ -13,6 +14,7 @@ from ...algorithms.published.jia2022 import PRESETS, updated
 from ...workflows.api import simulate, suppress_flicker
 from ...workflows.scenarios.flicker import NOISE
 from ..flicker_measures import Measures, animal, temporal_noise, with_flicker
+from ..flicker_rivals import after_cao, after_korchev
 from ..table import Table
 
 METHODS = ("adaptive", "jia2022")
@@ -31,6 +33,8 @@ _COLUMNS = (
 def tables(folder: Path, data: Path) -> Iterator[Table]:
     """Yield the tables of docs/flicker.md."""
     yield Table("Simulated scenes and faults", _COLUMNS, list(_simulated(folder)))
+    columns = ("Sequence", "Faulty elements", *METHODS, "After Cao", "After Korchev")
+    yield Table("Faulty elements found, and good ones marked", columns, list(_rivals(folder)))
     yield Table("Real clips with simulated flicker", _COLUMNS, list(_injected(folder, data)))
     columns = ("Clip", "Samples", *(f"{method}: samples, elements changed" for method in METHODS))
     yield Table("Real clips as they are", columns, list(_real(folder, data)))
@@ -62,16 +66,29 @@ def _rows(
             yield name, label, f"{found.events:,}", *shares[:3], altered
 
 
-def _simulated(folder: Path) -> Iterator[tuple[str, ...]]:
+def _scenarios(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
     scenarios = [(sky, targets) for sky in ("clouds", "space") for targets in (0, 6)]
     for seed, (sky, targets) in enumerate(scenarios, 1):
         made = simulate(output=folder, scenario="flicker", seed=seed, sky=sky, targets=targets)
+        yield sky + ", targets" * bool(targets), made
+
+
+def _rivals(folder: Path) -> Iterator[tuple[str, ...]]:
+    """The paper's Table 3."""
+    for name, made in _scenarios(folder):
+        frames, faulty = _read(made["SCENE"]), _read(made["TRUTH_MASK"]) != 0
+        masks = [_suppressed(folder, made["SCENE"], method)[1] != 0 for method in METHODS]
+        masks += [after_cao(frames), after_korchev(frames)]
+        counts = (f"{(mask & faulty).sum()}, {(mask & ~faulty).sum()}" for mask in masks)
+        yield name, str(faulty.sum()), *counts
+
+
+def _simulated(folder: Path) -> Iterator[tuple[str, ...]]:
+    for name, made in _scenarios(folder):
         blind = has(_read(made["TRUTH_MASK"]), Defect.NEVER_TRUST)
         events = (_read(made["TRUTH_FLAGS"]) != 0) & ~blind
         lit = _read(made["TRUTH_TARGETS"]) >= 3 * NOISE
-        yield from _rows(
-            folder, sky + ", targets" * bool(targets), made["SCENE"], events, blind, lit
-        )
+        yield from _rows(folder, name, made["SCENE"], events, blind, lit)
 
 
 def _injected(folder: Path, data: Path) -> Iterator[tuple[str, ...]]:
