@@ -23,7 +23,8 @@ from ..formats.masks.rasters import flags_info, mask_info, read_mask
 from ..formats.raster.gdal_calls import WRITE_REMEDY
 from ..formats.raster.hdf_file import is_hdf
 from ..formats.raster.info import RasterInfo
-from ..formats.raster.reader import FileName, Recording, open_recording
+from ..formats.raster.reader import FileName, open_recording
+from ..formats.raster.recording import Recording
 from ..formats.raster.writer import RasterWriter, require_raster_name
 from ..formats.staging import Staging
 from ..formats.tables.text import from_system

@@ -14,7 +14,8 @@ from ..formats.products.sensors import Sensor, raw_sensor
 from ..formats.products.specim import first_dark_line
 from ..formats.raster.envi_header import FILL_KEY
 from ..formats.raster.info import SENSOR_ITEM, RasterInfo
-from ..formats.raster.reader import FileName, Recording
+from ..formats.raster.reader import FileName
+from ..formats.raster.recording import Recording
 from ..formats.tables.columns import read_wavelengths
 from ..formats.tables.text import excerpt
 from .options import Options, chosen_elements, chosen_rows

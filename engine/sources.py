@@ -13,7 +13,7 @@ from ..algorithms.codes import Array, Flag
 from ..algorithms.errors import BlindpixError
 from ..formats.raster.info import RasterInfo
 from ..formats.raster.layout import describe_plane, frame_shape
-from ..formats.raster.reader import Recording
+from ..formats.raster.recording import Recording
 
 Span = tuple[int, int]
 

@@ -25,7 +25,8 @@ from ..algorithms.codes import FLAG_NAMES, Flag
 from ..formats.masks.rasters import VERDICTS, mask_info, read_plane
 from ..formats.raster.envi_header import split_list
 from ..formats.raster.info import RasterInfo
-from ..formats.raster.reader import Recording, open_recording
+from ..formats.raster.reader import open_recording
+from ..formats.raster.recording import Recording
 from .parameters import tr
 
 UNTOUCHED = "untouched"

@@ -13,7 +13,8 @@ from ..engine.job import Job
 from ..formats.masks.element_lists import LIST_FORMATS, Elements, read_elements
 from ..formats.masks.foreign_maps import apl_votes, is_apl_mask
 from ..formats.masks.rasters import read_mask, read_plane
-from ..formats.raster.reader import Recording, is_plain_text
+from ..formats.raster.reader import is_plain_text
+from ..formats.raster.recording import Recording
 from ..workflows.pipeline.placement import Placement, placed, placed_plane, whole_source
 from .common import shared
 from .common.parameters import Choice, File, Raster, Switch

@@ -15,7 +15,8 @@ from ...algorithms.errors import BlindpixError
 from ..masks.rasters import read_plane
 from ..raster.envi_files import find_pair
 from ..raster.info import micrometre_scale
-from ..raster.reader import FileName, Recording, is_plain_text, open_recording
+from ..raster.reader import FileName, is_plain_text, open_recording
+from ..raster.recording import Recording
 from ..tables.columns import Table, read_table
 from .gain import Gain, Target, require_plane, require_wavelengths
 from .hyspex import is_hyspex, read_hyspex

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ..products.specim import Detector, detectors
-from ..raster.reader import Recording
+from ..raster.recording import Recording
 from .gain import Gain, Target, require_close, spacing
 
 _NANOWATTS = 1000  # in the file's microwatt

@@ -11,7 +11,7 @@ from ...algorithms.errors import BlindpixError
 from ..raster.info import FORMAT_VERSION, RasterInfo
 from ..raster.layout import describe_plane
 from ..raster.limits import require_size
-from ..raster.reader import Recording
+from ..raster.recording import Recording
 
 DEFECT_COLOURS = {
     0: (235, 235, 235),

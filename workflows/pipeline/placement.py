@@ -13,7 +13,7 @@ from ...engine.sources import FileSource
 from ...formats.masks.element_lists import Elements
 from ...formats.raster.layout import axis_names, describe_plane, first_number, frame_shape
 from ...formats.raster.limits import require_size
-from ...formats.raster.reader import Recording
+from ...formats.raster.recording import Recording
 
 
 @dataclass(frozen=True)
