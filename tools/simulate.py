@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from ..algorithms.simulate.field import EFFECTS
 from ..engine.job import Job
-from ..workflows.scenarios import darks, flicker, flight, interferometer, stripes, templates
+from ..workflows.scenarios import darks, field, flicker, flight, interferometer, stripes, templates
 from .common import shared
 from .common.parameters import (
     Choice,
@@ -16,12 +17,13 @@ from .common.parameters import (
     OpenResults,
     Result,
     Switch,
+    Text,
 )
 from .common.tool import TEST_DATA, tool
 
 _SCENARIOS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (flight, darks, flicker, interferometer, stripes, templates)
+    for module in (flight, darks, flicker, interferometer, stripes, templates, field)
 }
 
 
@@ -57,7 +59,11 @@ def _size(name: str, label: str) -> Integer:
         border. 3 % of its columns are off by 2 to 50 %, a fifth of them beside another.
 
         templates: a 12-bit array of 1,000 samples and 256 bands under uniform light, at five gains
-        and six frame rates. 0.5 % of the elements are dead, hot, weak or nonlinear.""",
+        and six frame rates. 0.5 % of the elements are dead, hot, weak or nonlinear.
+
+        field: the flight with 256 samples, 102 bands and 800 lines, and with what a real
+        instrument adds: blur, many noisy elements, stale offsets, nonlinearity, readout banding,
+        wander, faults that begin in flight, blinkers with more levels and cosmic hits.""",
     tags=("synthetic", "example", "demo", "truth"),
     parameters=(
         Choice("SCENARIO", "Scenario", "The kind of instrument and fault.", choices=[*_SCENARIOS]),
@@ -82,11 +88,19 @@ def _size(name: str, label: str) -> Integer:
         ),
         Choice(
             "SIZES",
-            "Sizes of faults and features (flight)",
+            "Sizes of faults and features (flight, field)",
             "With wide, the seed draws from wide ranges how many faults there are and how large, "
             "and the widths, angles and strengths of the road, the fires and the plume.",
             advanced=True,
             choices=("reference", "wide"),
+        ),
+        Text(
+            "EFFECTS",
+            "Effects (field)",
+            f"Some of {', '.join(EFFECTS)}, with commas between them; or none. Leave it empty for "
+            "all. They act on a faultless detector too.",
+            optional=True,
+            advanced=True,
         ),
         File(
             "MATERIALS_TABLE",

@@ -15,7 +15,8 @@ _COUNTS_PER_RADIANCE = 210.0
 _GAIN_SPREAD = 0.035
 _OFFSET, _OFFSET_SPREAD = 2000.0, 80.0  # counts
 _NOISE_KELVIN = 0.15  # at 300 K
-_NOISE_SPREAD = 0.1  # between elements
+
+Damage = Callable[[Array, Array, Array], object]  # changes counts and flags, given the radiance
 
 
 class Detector:
@@ -31,7 +32,8 @@ class Detector:
         self.gain = _COUNTS_PER_RADIANCE * optics * rng.normal(1, _GAIN_SPREAD, plane)
         self.offset = rng.normal(_OFFSET, _OFFSET_SPREAD, plane)
         per_kelvin = planck(wavelength, 300.5) - planck(wavelength, 299.5)
-        self.noise = _NOISE_KELVIN * per_kelvin * self.gain * rng.lognormal(0, _NOISE_SPREAD, plane)
+        spread = rng.lognormal(0, sizes.noise_spread, plane)
+        self.noise = _NOISE_KELVIN * per_kelvin * self.gain * spread
         self.faults = Faults(plane, rng, sizes)
         self._level = self.offset + self.gain * planck(wavelength, 300.0)
         self._seed = seed
@@ -39,6 +41,18 @@ class Detector:
     def recorder(self, number: int, *, reference: bool) -> Callable[[Array], tuple[Array, Array]]:
         """Return a function from a recording's next radiance frames to counts and true flags."""
         rng = np.random.default_rng([self._seed, 4, number])
+        damage = self._damage(rng, number, reference)
+
+        def record(radiance: Array) -> tuple[Array, Array]:
+            counts = rng.standard_normal(radiance.shape, np.float32) * self.noise
+            counts += radiance * self.gain + self.offset
+            flags = np.zeros(counts.shape, np.uint8)
+            damage(counts, radiance, flags)
+            return np.clip(np.rint(counts), 0, FULL_SCALE).astype(np.uint16), flags
+
+        return record
+
+    def _damage(self, rng: np.random.Generator, number: int, reference: bool) -> Damage:
         recording = FaultyRecording(
             self.faults,
             rng,
@@ -48,11 +62,4 @@ class Detector:
             bright=np.full(self.gain.shape, FULL_SCALE),
             reference=reference,
         )
-
-        def record(radiance: Array) -> tuple[Array, Array]:
-            counts = rng.standard_normal(radiance.shape, np.float32) * self.noise
-            counts += radiance * self.gain + self.offset
-            flags = recording.damage(counts)
-            return np.clip(np.rint(counts), 0, FULL_SCALE).astype(np.uint16), flags
-
-        return record
+        return lambda counts, radiance, flags: np.copyto(flags, recording.damage(counts))

@@ -22,6 +22,8 @@ class FaultSizes(NamedTuple):
     step_sigma: tuple[float, float] = (4.0, 40.0)
     weak_gain: tuple[float, float] = (0.2, 0.7)
     noise_factor: tuple[float, float] = (4.0, 15.0)
+    classes: tuple[int, ...] = FIXED_CLASSES  # each entry is as likely
+    noise_spread: float = 0.1  # of the logarithm of good elements' noise
 
     @classmethod
     def wide(cls, rng: np.random.Generator) -> FaultSizes:
@@ -78,7 +80,7 @@ class Faults:
         size = plane[0] * plane[1]
         self.mask = np.zeros(plane, np.uint16)
         broken = clustered(plane, round(sizes.fixed * size), rng)
-        self.mask[broken] = rng.choice(FIXED_CLASSES, broken.sum())
+        self.mask[broken] = rng.choice(sizes.classes, broken.sum())
         free = np.flatnonzero(~broken)
         count = min(round(sizes.blinking * size), len(free))
         self.blinkers = np.unravel_index(np.sort(rng.choice(free, count, replace=False)), plane)

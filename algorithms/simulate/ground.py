@@ -72,7 +72,7 @@ class Ground:
         sizes: FeatureSizes,
     ) -> None:
         rng = np.random.default_rng([seed, 1])
-        self._seed, self._lines, self._samples, self._sizes = seed, lines, samples, sizes
+        self._seed, self.lines, self._samples, self._sizes = seed, lines, samples, sizes
         self._materials, self._atmosphere = materials, atmosphere
         cells = (lines // _FIELD_PIXELS + 3, samples // _FIELD_PIXELS + 3)
         self._sites = (np.indices(cells) - 1 + rng.random((2, *cells))) * _FIELD_PIXELS
@@ -103,7 +103,7 @@ class Ground:
         reach = ((sample - centre - wander) / (sizes.plume_width / 2)) ** 2
         depth = sizes.plume_depth * np.clip(1 - reach - ((line - middle) / half_length) ** 4, 0, 1)
         features[depth > 0] = PLUME
-        aside = np.abs(sample - self._road - sizes.road_slant * (line - self._lines / 2))
+        aside = np.abs(sample - self._road - sizes.road_slant * (line - self.lines / 2))
         cover = np.clip((sizes.road_width + 1) / 2 - aside, 0, min(sizes.road_width, 1))
         road = cover > 0
         paved = cover[road][:, None]

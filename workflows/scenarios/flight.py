@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,9 @@ from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ...algorithms.simulate.detector import Detector
 from ...algorithms.simulate.faults import FaultSizes
-from ...algorithms.simulate.ground import FeatureSizes, Ground
+from ...algorithms.simulate.field import EffectSizes, FieldDetector, real_array
+from ...algorithms.simulate.ground import FeatureSizes, Ground, View
+from ...algorithms.simulate.optics import through_optics
 from ...algorithms.simulate.spectra import invent_atmosphere, invent_materials
 from ...algorithms.simulate.track import Track
 from ...algorithms.thermal.atmosphere import covers, resample
@@ -44,9 +48,18 @@ _FILES = {
 
 def write(job: Job, folder: Path) -> None:
     """Write the flight. The same seed without `faults` gives the same ground and noise."""
+    if job["EFFECTS"]:
+        raise BlindpixError("The scenario flight has no EFFECTS. Choose the scenario field.")
+    write_flight(job, folder, (128, 1200, 320), ())
+
+
+def write_flight(
+    job: Job, folder: Path, shape: tuple[int, int, int], effects: Collection[str]
+) -> None:
+    """Write a flight with the field's `effects`, by default of (band, line, sample) `shape`."""
     seed = job["SEED"]
-    lines, frames = job["LINES"] or 1200, job["FRAMES"] or 256
-    samples, bands = job["SAMPLES"] or 320, job["BANDS"] or 128
+    lines, frames = job["LINES"] or shape[1], job["FRAMES"] or 256
+    samples, bands = job["SAMPLES"] or shape[2], job["BANDS"] or shape[0]
     materials_table, atmosphere_table = job["MATERIALS_TABLE"], job["ATMOSPHERE_TABLE"]
     job.add_outputs(folder, _FILES)
     rng = np.random.default_rng([seed, 0])
@@ -60,16 +73,26 @@ def write(job: Job, folder: Path) -> None:
         _require_cover(atmosphere_table, atmosphere.wavelength, centres)
     write_atmosphere(job.document("ATMOSPHERE"), atmosphere)
     materials = resample(wavelengths, materials, centres, widths)
-    faults, features = _sizes(job)
+    faults, features, sizes = _sizes(job, effects)
     ground = Ground(lines, samples, materials, atmosphere.on_bands(centres, widths), seed, features)
-    detector = Detector(centres, samples, seed, faults)
+    kelvins = {"COLD": COLD_KELVIN, "WARM": WARM_KELVIN}
+    cold, warm = (band_radiance(centres, widths, kelvin)[:, None] for kelvin in kelvins.values())
+    detector = FieldDetector(
+        centres,
+        samples,
+        seed,
+        faults,
+        effects=effects,
+        sizes=sizes,
+        references=(cold, warm),
+        lines=lines,
+    )
 
     def cube(length: int) -> RasterInfo:
         info = RasterInfo((bands, length, samples), np.dtype(np.uint16))
         return info.with_spectral_bands(centres, widths)
 
-    for number, (key, kelvin) in enumerate({"COLD": COLD_KELVIN, "WARM": WARM_KELVIN}.items()):
-        radiance = band_radiance(centres, widths, kelvin)[:, None]
+    for number, (key, radiance) in enumerate(zip(kelvins, (cold, warm))):
         writer, record = (
             job.writer(key, cube(frames)),
             detector.recorder(number, reference=True),
@@ -78,8 +101,9 @@ def write(job: Job, folder: Path) -> None:
             job.check_cancel()
             count = min(_CHUNK, frames - start)
             writer.append(record(np.broadcast_to(radiance, (count, bands, samples)))[0])
-        job.results[f"{key}_TEMPERATURE"] = kelvin
-    _write_scene(job, cube(lines), ground, detector)
+        job.results[f"{key}_TEMPERATURE"] = kelvins[key]
+    look = partial(through_optics, ground) if "optics" in effects else ground.view
+    _write_scene(job, cube(lines), look, detector)
     _write_geolocation(job, lines, Track(samples, seed))
     noise = job.writer("NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring")
     noise.append((detector.noise / detector.gain).astype(np.float32)[None])
@@ -87,15 +111,23 @@ def write(job: Job, folder: Path) -> None:
     job.results["PLUME_BAND"] = ground.plume_band + 1
 
 
-def _sizes(job: Job) -> tuple[FaultSizes, FeatureSizes]:
-    faults, features = FaultSizes(), FeatureSizes()
+def _sizes(job: Job, effects: Collection[str]) -> tuple[FaultSizes, FeatureSizes, EffectSizes]:
+    faults, features, sizes = FaultSizes(), FeatureSizes(), EffectSizes()
     if job["SIZES"] == "wide":
         rng = np.random.default_rng([job["SEED"], 6])
-        faults, features = FaultSizes.wide(rng), FeatureSizes.wide(rng)
-    return faults if job["FAULTS"] else faults._replace(fixed=0, blinking=0), features
+        faults, features, sizes = (
+            FaultSizes.wide(rng),
+            FeatureSizes.wide(rng),
+            EffectSizes.wide(rng),
+        )
+    if "array" in effects:
+        faults = real_array(faults)
+    return faults if job["FAULTS"] else faults._replace(fixed=0, blinking=0), features, sizes
 
 
-def _write_scene(job: Job, info: RasterInfo, ground: Ground, detector: Detector) -> None:
+def _write_scene(
+    job: Job, info: RasterInfo, look: Callable[[int, int], View], detector: Detector
+) -> None:
     lines = info.shape[1]
     scene = job.writer("SCENE", info)
     flags = job.writer("TRUTH_FLAGS", flags_info(info), kind="flags")
@@ -109,7 +141,7 @@ def _write_scene(job: Job, info: RasterInfo, ground: Ground, detector: Detector)
     ]
     record = detector.recorder(2, reference=False)
     starts = range(0, lines, _CHUNK)
-    for view in job.map(lambda at: ground.view(at, min(at + _CHUNK, lines)), starts, 1.0):
+    for view in job.map(lambda at: look(at, min(at + _CHUNK, lines)), starts, 1.0):
         counts, true_flags = record(view.radiance)
         scene.append(counts)
         flags.append(true_flags)
