@@ -53,8 +53,10 @@ class Flag:
     INVALID = 8
     UNREPAIRED = 16
     RESCALED = 32
+    UNIFORMITY = 64
 
-    CHANGED = REPLACED | BLINK_REMOVED | PASSING_FAULT | RESCALED
+    REPAIRED = REPLACED | BLINK_REMOVED | PASSING_FAULT | RESCALED  # no longer a plain measurement
+    CHANGED = REPAIRED | UNIFORMITY
     UNUSABLE = INVALID | UNREPAIRED
 
 
@@ -65,6 +67,7 @@ FLAG_NAMES = {
     Flag.INVALID: "saturated or no-data in the input",
     Flag.UNREPAIRED: "known bad, could not be repaired",
     Flag.RESCALED: "rescaled",
+    Flag.UNIFORMITY: "non-uniformity corrected",
 }
 
 

@@ -74,6 +74,39 @@ class Thresholds:
         "A point-spread function of 0.5 pixel puts 0.14 into the next element",
     )
 
+    # Non-uniformity
+
+    least_stripe: float = _entry(
+        0.1,
+        "sigma",
+        "A pattern is worth correcting",
+        "It adds 0.5 % to the noise; a mean of 100 reference frames leaves as much",
+    )
+    persistence: float = _entry(
+        1.0,
+        "times the variance by which the track's halves disagree",
+        "What the halves share is the detector's",
+        "Sound Sentinel-2 and AVIRIS scenes share less, even over 100 lines",
+    )
+    steady: float = _entry(
+        1 / 3,
+        "of its size",
+        "Each half of the track sees a lone stripe or a step to within this",
+        "Two standard errors of a stripe at the outlier limit",
+    )
+    long_track: float = _entry(
+        256.0,
+        "lines",
+        "An edge that keeps to its column is the detector's",
+        "Edges in Sentinel-2 and AVIRIS scenes keep to one column for less than half of this",
+    )
+    gross: float = _entry(
+        0.1,
+        "of the band's level",
+        "A lone stripe is a fault, and no non-uniformity",
+        "Three times the gain scatter of an uncalibrated infrared array",
+    )
+
     # Single bands
 
     # Video

@@ -38,3 +38,15 @@ def fill_nodata(frames: Array, bad: Array) -> Array:
         gdal.FillNodata(copy.GetRasterBand(1), valid.GetRasterBand(1), 10, 0)
         result[:, band] = copy.ReadAsArray()
     return result
+
+
+def moment_matching(image: Array, detectors: int | None = None) -> Array:
+    """After Gadallah et al. (2000): give each detector the mean and spread of the whole image.
+
+    Each column of the (line, sample) image has its own detector, unless `detectors` take turns.
+    """
+    result = image.astype(np.float64)
+    count = detectors or image.shape[1]
+    for own in (result[:, first::count] for first in range(count)):
+        own[...] = (own - own.mean()) * image.std() / max(own.std(), 1e-9) + image.mean()
+    return result

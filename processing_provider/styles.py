@@ -36,6 +36,7 @@ _FLAG_COLOURS = {
     Flag.INVALID: "#56b4e9",
     Flag.UNREPAIRED: "#783caa",
     Flag.RESCALED: "#dc5aaa",
+    Flag.UNIFORMITY: "#20808080",  # nearly transparent
 }
 _HEAT = ("#0b0724", "#57106e", "#bc3754", "#f98e09", "#fcf6a4")
 _SHARE = ("#ebebeb", "#f0a000", "#a01e00")
@@ -102,18 +103,21 @@ def _classes(provider: Any, raster: Recording) -> Any:
 
 
 def _flags(provider: Any, band: int) -> Any:
-    """Colour a sample by its highest flag, which needs no pass over a long recording."""
-    item = QgsColorRampShader.ColorRampItem
-    ramp = QgsColorRampShader(0, 63, None, QgsColorRampShader.Type.Discrete)
-    ramp.setColorRampItemList(
-        [
-            item(0, QColor(0, 0, 0, 0), tr(UNTOUCHED)),
-            *(
-                item(2 * b - 1, QColor(_FLAG_COLOURS[b]), tr(name))
-                for b, name in FLAG_NAMES.items()
-            ),
-        ]
-    )
+    """Colour a sample by its highest flag, which needs no pass over a long recording.
+
+    Nearly every sample may have the flag of uniformity, so that one hides no other.
+    """
+    faults = {2 * bit - 1: bit for bit in FLAG_NAMES if bit & ~Flag.UNIFORMITY}
+    tops = {**faults, Flag.UNIFORMITY: Flag.UNIFORMITY}
+    tops.update({Flag.UNIFORMITY + top: bit for top, bit in faults.items()})
+    item, items = QgsColorRampShader.ColorRampItem, []
+    for top, bit in tops.items():
+        label = tr(FLAG_NAMES[bit]) + f" + {tr(FLAG_NAMES[Flag.UNIFORMITY])}" * (
+            top > Flag.UNIFORMITY
+        )
+        items.append(item(top, QColor(_FLAG_COLOURS[bit]), label))
+    ramp = QgsColorRampShader(0, max(tops), None, QgsColorRampShader.Type.Discrete)
+    ramp.setColorRampItemList([item(0, QColor(0, 0, 0, 0), tr(UNTOUCHED)), *items])
     return _shaded(provider, band, ramp)
 
 

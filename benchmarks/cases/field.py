@@ -28,9 +28,9 @@ def errors(flight: dict[str, Any], output: Path | str) -> dict[str, float]:
     error = (read_frames(output) - read_frames(flight["TRUTH"])) / read_plane(flight["NOISE"])
     features = read_plane(flight["FEATURES"])
     return {
-        "Error": _rms(error),
-        "Column means": _rms(error.mean(0)),
-        "Road's bias": _rms(error.transpose(0, 2, 1)[features == ROAD].mean(0)),
+        "Error": rms(error),
+        "Column means": rms(error.mean(0)),
+        "Road's bias": rms(error.transpose(0, 2, 1)[features == ROAD].mean(0)),
         "Plume's bias": abs(error[:, int(flight["PLUME_BAND"]) - 1][features == PLUME].mean()),
     }
 
@@ -68,5 +68,6 @@ def tables(folder: Path, data: Path) -> Iterator[Table]:
     yield Table(title, ["Effect", *scores[0]], rows)
 
 
-def _rms(values: Array) -> float:
+def rms(values: Array) -> float:
+    """Return the root mean square."""
     return float(np.sqrt(np.mean(np.square(values), dtype=np.float64)))

@@ -19,7 +19,7 @@ class Apl:
 def apl_bits(flags: Array, bad: Array) -> Array:
     """Translate a block of flags. Elements in the plane `bad` are bad pixels in every line."""
     bits = np.zeros(flags.shape, np.uint8)
-    bits[has(flags, Flag.CHANGED | Flag.UNREPAIRED) | bad] = Apl.BAD_PIXEL
+    bits[has(flags, Flag.REPAIRED | Flag.UNREPAIRED) | bad] = Apl.BAD_PIXEL
     invalid = has(flags, Flag.INVALID)
     # Telemetry and repaired samples in a dropped line need not carry the flag.
     dropped = (invalid | (bits != 0))[:, min(1, flags.shape[1] - 1) :].all((1, 2))

@@ -68,7 +68,7 @@ def read_mask(raster: Recording) -> Mask:
         )
     values = read_plane(raster)
     if kind == "mask":
-        _require_known_format(raster)
+        require_known_format(raster)
         return Mask(raster.name, values.astype(np.uint16), raster.info.recorded("LAYOUT"))
     marked = values != 0
     if marked.mean() > 0.5:
@@ -119,7 +119,7 @@ def require_flags(flags: Recording, data: Recording) -> None:
             f"{flags.name} is not a flags raster. Choose the OUTPUT_FLAGS of the tool that made "
             f"{data.name}."
         )
-    _require_known_format(flags)
+    require_known_format(flags)
     if flags.info.shape != data.info.shape:
         raise BlindpixError(
             f"The flags {flags.name} have {flags.info.shape} bands, lines and samples, but "
@@ -127,7 +127,8 @@ def require_flags(flags: Recording, data: Recording) -> None:
         )
 
 
-def _require_known_format(raster: Recording) -> None:
+def require_known_format(raster: Recording) -> None:
+    """Refuse a file of a later release."""
     version = raster.info.recorded("FORMAT")
     if version not in (None, str(FORMAT_VERSION)):
         raise BlindpixError(

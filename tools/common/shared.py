@@ -128,6 +128,21 @@ OUTPUT_FLAGS = RasterOutput(
     "OUTPUT_FLAGS", "Flags", "What was done to each sample. 0 means untouched.", optional=True
 )
 
+CORRECTION = Raster(
+    "CORRECTION",
+    "Non-uniformity correction",
+    "The correction that was saved from another line of this detector. It is applied as it is.",
+    optional=True,
+    advanced=True,
+)
+OUTPUT_CORRECTION = RasterOutput(
+    "OUTPUT_CORRECTION",
+    "Non-uniformity correction",
+    "Each element's offset, gain and curvature, with their standard errors.",
+    optional=True,
+    created=False,
+)
+
 MASK_FORMATS = ("csv", "arsf", "specim", "apl", "emit", "raster")
 PLACEMENT = (
     *(

@@ -73,9 +73,9 @@ class Radiance:
         values = self.frames(block)
         values[:, self.source.ignored] = np.nan
         leaning = np.zeros(values[:, 0].shape, bool)
-        if block.holds(Flag.CHANGED):
+        if block.holds(Flag.REPAIRED):
             known = ~np.isnan(values)
-            repaired = has(block.flags, Flag.CHANGED) & known
+            repaired = has(block.flags, Flag.REPAIRED) & known
             leaning = 2 * repaired.sum(1) > known.sum(1)
             if not use_repaired:
                 values[repaired & ~leaning[:, None]] = np.nan
