@@ -49,13 +49,13 @@ class Search(NamedTuple):
 
 def find_offsets(measured: Halves, scene: Scene, search: Search) -> Pattern:
     """Return the pattern whose differences were `measured`, with the ground's, in the scene."""
+    repeating = _periodic(measured, scene.noise, search)
     if search.periodic:
-        return _periodic(measured, scene.noise, search)
+        return repeating
     limits, weight = search.limits, measured.weight
-    lone, rare = _lone(measured, scene, search)
-    halves = measured.values - np.diff(lone, axis=0)
-    repeating = _periodic(Halves(halves, weight), scene.noise, search)
-    halves -= np.diff(repeating.values, axis=0)
+    halves = measured.values - np.diff(repeating.values, axis=0) * (weight > 0)
+    lone, rare = _lone(Halves(halves, weight), scene, search)
+    halves -= np.diff(lone, axis=0) * (weight > 0)
     least = (limits.least_stripe * scene.noise) ** 2
     own, unseen = pattern_variance(matmul(halves, scene.unpredicted.T), weight, least, limits)
     prior, leak = own.copy(), scene.unpredicted**2
@@ -75,7 +75,9 @@ def find_offsets(measured: Halves, scene: Scene, search: Search) -> Pattern:
             parts, weight, np.maximum(shared, 1), limits, steps=search.long, spectral=True
         )
         values, variance = matmul(values, back.T), matmul(variance, back.T**2)
-        values[:, (prior == 0) & ((values**2).mean(0) < least)] = 0
+        # A band without a pattern of its own keeps only a shared one, or a clear step.
+        slight = (values**2).mean(0) < least * (1 if shared.any() else limits.outlier)
+        values[:, (prior == 0) & slight] = 0
         # A material that no other column sees has features that the covariance does not know.
         values[rare] /= 1 + (values[rare] / (2 * np.sqrt(np.mean(values**2, 0) + least))) ** 4
     variance = np.where(prior > 0, variance, np.maximum(variance, unseen)) + repeating.error**2

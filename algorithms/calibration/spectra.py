@@ -12,10 +12,10 @@ from ..predict import gaussian
 from ..stats import robust
 from ..stats.blas import matmul
 from ..thresholds import Thresholds
+from .correction import CACHED_SAMPLES
 
 _SPECTRA_PER_BAND = 25  # from which a covariance is taken
 _ROUNDS = 3  # each finds faults that the worse ones hid
-_LEAST_RESPONSE = 0.5  # of the band's; GB/T 17444-2013 calls less than this dead
 _PRECISION = 1e-6  # of float32 sums
 
 
@@ -74,20 +74,34 @@ def replace_faults(values: Array, missing: Array, limits: Thresholds) -> Array:
 
 
 def _faulty(values: Array, precision: Array, limits: Thresholds) -> Array:
-    """Find the elements that hardly respond, or whose residual no gain explains."""
-    residuals = matmul((precision / np.diag(precision)[:, None]).astype(np.float32), values)
-    squares, shared, power = (
-        total(*pair).astype(np.float64)
-        for pair in ((residuals, residuals), (residuals, values), (values, values))
-    )
-    predicted = power - 2 * shared + squares  # the prediction is the value less its residual
-    unexplained = squares - robust.divide((shared - squares) ** 2, predicted, 0)
+    """Find the elements whose gain is far out, or whose residual no parabola explains."""
+    weights = (precision / np.diag(precision)[:, None]).astype(np.float32)
+    sums = np.empty((7, *values.shape[:2]))
+    step = max(CACHED_SAMPLES // values[0].size, 1)
+    for first in range(0, len(values), step):
+        residual = matmul(weights, values[first : first + step])
+        signal = values[first : first + step] - residual
+        square = np.square(signal)
+        pairs = (residual, residual), (residual, signal), (residual, square), (signal, signal)
+        sums[:, first : first + step] = [
+            *(total(*pair) for pair in (*pairs, (signal, square), (square, square))),
+            np.einsum("...t->...", residual),
+        ]
+    squares, along, bent, power, skew, fourth, rest = sums
+    slope, count = robust.divide(along, power, 0), values.shape[2]
+    bent -= slope * skew + rest * power / count
+    fourth -= robust.divide(skew**2, power, 0) + power**2 / count
+    unexplained = squares - slope * along
+    # A real curvature is slight. A parabola could also join the two levels of a fault.
+    unexplained -= np.clip(robust.divide(bent**2, fourth, 0), 0, 0.75 * np.abs(unexplained))
     excess = robust.divide(unexplained, np.median(unexplained, 0), 0)
     excess /= np.maximum(np.median(excess, 1, keepdims=True), 1)  # rare ground in this column
     # A fault shows in its column's other residuals too, but less.
     noisy = (excess > limits.noisy**2) & (excess > 0.1 * excess.max(1, keepdims=True))
-    strength = robust.divide(power, np.median(power, 0), 1)
-    weak = strength < _LEAST_RESPONSE**2 * np.median(strength, 1, keepdims=True)
-    gain = robust.divide(power - shared, predicted, 1)
-    lit = np.median(power, 0) > 10 * np.median(squares, 0)
-    return noisy | (lit & (gain < np.where(weak, _LEAST_RESPONSE, 0)))
+    far = np.maximum(limits.outlier * robust.sigma(slope, 0), limits.gross)
+    # Where the signal is weak, the prediction's own noise flattens the slope.
+    odd = np.abs(slope - np.median(slope, 0)) * (power > 10 * unexplained)
+    # A neighbour that was predicted from a fault hides it from the residuals, but not from this.
+    swing = robust.divide(squares + 2 * along + power, np.median(squares + 2 * along + power, 0), 1)
+    wild = swing > limits.noisy**2 * np.maximum(np.percentile(swing, 90, 1, keepdims=True), 1)
+    return noisy | wild | ((odd > far) & (odd > 0.3 * odd.max(1, keepdims=True)))

@@ -20,6 +20,7 @@ WINSOR = 4.0  # robust sigma
 _SPANS = (8, 32)  # pairs, over which the ground's errors are seen to add up
 _STEP_ROOM = 6  # pairs on either side of a step in which a road would have its other edge
 _OPTICS_DEGREE = 4  # of the polynomial across the track that smile and the view angle draw
+_EXPOSED = 0.01  # of the pattern's variance: a component with less of the ground sees no road
 _UNKNOWN = 1e10
 
 
@@ -92,8 +93,8 @@ def integrate(
         expected = 2 * white + own
         surprise = mean**2 / expected
         surprise = np.maximum(surprise, surprise[:, -3:].mean(1, keepdims=True))
-        exposure = np.minimum(30 * ground / (2 * white + ground), 1)
-        own += (surprise > (limits.outlier / 2) ** 2) * surprise * expected * exposure
+        exposed = ground > _EXPOSED * white
+        own += (exposed & (surprise > (limits.outlier / 2) ** 2)) * surprise * expected
     solved = _solve(mean, white, np.where(joins, _UNKNOWN * (white + own), own))
     random = -np.diff(solved.pull, axis=0, prepend=0, append=0)
     jumps = np.cumsum(joins * (mean - white * np.diff(random, axis=0)), 0)
