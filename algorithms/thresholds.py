@@ -86,7 +86,7 @@ class Thresholds:
         1.0,
         "times the variance by which the track's halves disagree",
         "What the halves share is the detector's",
-        "Sound Sentinel-2 and AVIRIS scenes share less, even over 100 lines",
+        "It leaves the sound Sentinel-2 band and Jasper Ridge unchanged",
     )
     steady: float = _entry(
         1 / 3,
@@ -98,7 +98,7 @@ class Thresholds:
         256.0,
         "lines",
         "An edge that keeps to its column is the detector's",
-        "Edges in Sentinel-2 and AVIRIS scenes keep to one column for less than half of this",
+        "Longer than a field or a street block at pixels of 10 m or more",
     )
     gross: float = _entry(
         0.1,

@@ -61,7 +61,7 @@ class Banding:
             frames[first : first + step] -= signature * offsets[first : first + step, None]
 
     def placed(self, rows: Array, scale: float) -> Banding:
-        """Return the same for a plane of which these are some `rows`, in `scale` times the units."""
+        """Return the same for a plane of which these are `rows`, in `scale` times the units."""
         signature, weights = np.zeros(len(rows)), np.zeros((len(rows), len(self.centre)), "f4")
         signature[rows], weights[rows] = self.signature, self.weights
         sizes = self.sizes[0] * scale, self.sizes[1] * scale

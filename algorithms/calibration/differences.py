@@ -6,7 +6,7 @@ are (column, band, frame); a pair is a column and the next.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -148,14 +148,14 @@ class Differences:
                 for j in range(i, 4):
                     for side, half in enumerate(self._halves):
                         sums[i, j, side, pairs] = total(weighted[half], factors[j][half])
-        for i, j in zip(*np.tril_indices(3, -1)):
+        for i, j in ((1, 0), (2, 0), (2, 1)):
             sums[i, j] = sums[j, i]
         sums[:, 3] *= spread
         return Moments(level, spread, _REACH * spread, sums)
 
 
 def _on_flat_ground(
-    parts: Array, known: Array, floor: Array, halves: tuple[tuple[slice, ...], ...]
+    parts: Array, known: Array, floor: Array, halves: tuple[Any, ...]
 ) -> tuple[Array, list[Array], float]:
     """Average the differences of the scene's components, which have unit variance, in each half.
 

@@ -24,6 +24,7 @@ _LEAST_REPEATS = 4
 _LONE_WINDOW = 7  # columns, of which up to three side by side can be lone stripes
 _LONE_ROUNDS = 4
 _UNMIXINGS = 20
+_FEW_BANDS = 0.05
 
 
 class Pattern(NamedTuple):
@@ -58,6 +59,8 @@ def find_offsets(measured: Halves, scene: Scene, search: Search) -> Pattern:
     halves -= np.diff(lone, axis=0) * (weight > 0)
     least = (limits.least_stripe * scene.noise) ** 2
     own, unseen = pattern_variance(matmul(halves, scene.unpredicted.T), weight, least, limits)
+    if np.mean(own > 0) < _FEW_BANDS:  # a faint pattern in so few bands is more likely a plume
+        own *= own > limits.outlier * least
     prior, leak = own.copy(), scene.unpredicted**2
     for _ in range(_UNMIXINGS):  # a band's residual holds some of the other bands' patterns
         prior *= robust.divide(own, leak @ prior, 0)

@@ -7,7 +7,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -146,7 +146,7 @@ def fit_video(frames: Array, excluded: Array, limits: Thresholds) -> Uniformity:
         part.apply(frames)
         if whole is not None:
             part = replace(whole.then(part), errors=np.hypot(whole.errors, errors))
-        whole, noise = part, np.fmin(noise, found.noise[0])
+        whole, noise = part, float(np.fmin(noise, found.noise[0]))
     return Uniformity(part, None, np.full(len(excluded), noise))
 
 
@@ -162,7 +162,7 @@ class _Sample:
         self.rows = np.fmax.reduce(glance, (0, 2)) > np.fmin.reduce(glance, (0, 2))
         self.groups: list[slice] = []
         self._noise = np.full(self.rows.sum(), np.nan)
-        self.scale = 1.0
+        self.scale: Any = 1.0
         if not self.rows.any() or min(frames.shape[::2]) < LEAST_SIZE:
             return
         sizes = np.abs(glance[:, self.rows, :: glance.shape[2] // LEAST_SIZE])

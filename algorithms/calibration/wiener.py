@@ -75,7 +75,7 @@ def integrate(
     bends, sums = (_power(apart[1:] + sign * apart[:-1], both) for sign in (-1, 1))
     noise = np.clip(robust.divide(bends - sums, bends + sums, 0), 0, 0.49) * chance
     white, ground = prior + noise, chance - 2 * noise
-    smooth = _optics(mean, white, limits) if spectral else np.zeros_like(mean)
+    smooth = smooth_course(mean, white, limits) if spectral else np.zeros_like(mean)
     # The ground's errors add up over many pairs, whether the halves share them or not.
     for series, ends in ((apart, 2 * noise), (mean - smooth, 4 * white)):
         profile = np.cumsum(series, 0)
@@ -88,7 +88,7 @@ def integrate(
         joins = _joins(_solve(mean, white, own), apart, weight, limits)
     if spectral:
         if joins.any():
-            smooth = _optics(mean * ~joins, white, limits)
+            smooth = smooth_course(mean * ~joins, white, limits)
         mean = mean - smooth
         expected = 2 * white + own
         surprise = mean**2 / expected
@@ -103,7 +103,7 @@ def integrate(
     return prior * random + jumps - jumps.mean(0), variance
 
 
-def _optics(differences: Array, white: Array, limits: Thresholds) -> Array:
+def smooth_course(differences: Array, white: Array, limits: Thresholds) -> Array:
     """Return the differences of the smooth course across the track, where no pattern draws it."""
     profile = np.pad(np.cumsum(differences, 0), ((1, 0), (0, 0)))
     powers = np.vander(np.linspace(-1, 1, len(profile)), _OPTICS_DEGREE + 1, increasing=True)

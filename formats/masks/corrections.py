@@ -35,7 +35,9 @@ def correction_raster(
     planes = np.concatenate(parts, 2)
     record = {"SCAN_LINES": str(scanner.terms.shape[2] if scanner else 0), "UNIT": _unit(data)}
     metadata = {RECORD_PREFIX + name: value for name, value in record.items()}
-    info = RasterInfo((len(planes), *planes.shape[1:]), planes.dtype, np.nan, metadata=metadata)
+    info = RasterInfo(
+        (len(planes), planes.shape[1], planes.shape[2]), planes.dtype, np.nan, metadata=metadata
+    )
     return info.with_bands(_BANDS), planes
 
 
