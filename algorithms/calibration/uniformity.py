@@ -7,7 +7,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -162,15 +162,12 @@ class _Sample:
         self.rows = np.fmax.reduce(glance, (0, 2)) > np.fmin.reduce(glance, (0, 2))
         self.groups: list[slice] = []
         self._noise = np.full(self.rows.sum(), np.nan)
-        self.scale: Any = 1.0
+        self.scale = 1.0
         if not self.rows.any() or min(frames.shape[::2]) < LEAST_SIZE:
             return
         sizes = np.abs(glance[:, self.rows, :: glance.shape[2] // LEAST_SIZE])
-        self.scale = 2.0 ** np.round(
-            np.log2(
-                np.nan_to_num(robust.median(sizes[sizes > 0]), nan=1) if (sizes > 0).any() else 1
-            )
-        )
+        if (sizes > 0).any():  # a power of two keeps every digit, and the squares in range
+            self.scale = 2.0 ** round(float(np.log2(robust.median(sizes[sizes > 0]))))
         self.values = values = np.empty((frames.shape[2], self.rows.sum(), len(frames)), np.float32)
         for band, row in enumerate(np.flatnonzero(self.rows)):
             np.multiply(frames[:, row].T, np.float32(1 / self.scale), out=values[:, band])
