@@ -83,6 +83,7 @@ class DetectorModel:
 
 def characterise(
     frames: Array,
+    numbers: Array,
     known: Array,
     ignored: Array,
     limits: Thresholds,
@@ -93,8 +94,8 @@ def characterise(
 ) -> DetectorModel:
     """Fit the model to (frame, row, column) readings from all along a scene, which it may change.
 
-    `known` is a mask, and `ignored` a plane of elements to leave alone. `each` runs the parts of
-    the work, as `map` does.
+    `numbers` are the frames' own. `known` is a mask, and `ignored` a plane of elements to leave
+    alone. `each` runs the parts of the work, as `map` does.
     """
     dropouts = Dropouts.of(frames, ignored, limits)
     stuck = np.zeros(known.shape, np.uint16)
@@ -127,7 +128,7 @@ def characterise(
         return model
     residuals = _screened(learner, model, masked, each)
     model.predictor = residuals.screen.predictor
-    model.findings = scene_faults(residuals, learner.mean, only_blinking(known), limits)
+    model.findings = scene_faults(residuals, numbers, learner.mean, only_blinking(known), limits)
     model.found = stuck | np.where(has(known, Defect.BAD), 0, model.findings.mask).astype(np.uint16)
     model.candidates = model.candidates | (model.found != 0)
     model.held_out &= ~model.candidates

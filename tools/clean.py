@@ -15,7 +15,9 @@ from ..workflows.pipeline.liu2022 import paper_calibrated, union_mask, without_s
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import fixed_repairs
 from ..workflows.pipeline.resampled import warn_if_resampled
+from ..workflows.pipeline.uniformity import SceneCorrection
 from .common import citations, shared
+from .common.parameters import Choice
 from .common.tool import CLEAN, tool
 
 Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the mask
@@ -48,11 +50,20 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         *shared.CALIBRATION_OPTIONS,
         shared.liu_method("adaptive, or the paper's method."),
         shared.IMAGING_ROWS,
+        Choice(
+            "UNIFORMITY",
+            "Correct stripes and banding from the scene",
+            "auto corrects calibrated output, as part of its calibration and without a flag; of "
+            "other output it only says what it sees. on always corrects, and sets flag 64.",
+            choices=("auto", "on", "off"),
+        ),
+        shared.CORRECTION,
         shared.FLAGS,
         *shared.READING,
         replace(shared.REPAIRED, label="Cleaned"),
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
+        shared.OUTPUT_CORRECTION,
         shared.REPORT,
     ),
     results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
@@ -82,13 +93,16 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
     references, mask = References(job, source), job.mask(source)
     if references.cold or references.darks:
         mask = mask | references.faults()
-    detector = FittedDetector(job, source, mask, references, wanted)
+    uniformity = SceneCorrection(job, calibrated=wanted.kind != "none")
+    detector = FittedDetector(job, source, mask, references, wanted, uniformity)
+    before = detector.source
+    detector.correct_uniformity()
     detector.mask = mask | detector.scene_faults()
     rescaled, fill = fixed_repairs(job, detector, "adaptive")
     if source.staring:
-        return detector.source, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
+        return before, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
     steady, mask = detector.without_transients(rescaled)  # first, so that no blink enters the fill
-    return detector.source, Stage(steady, fill.repair), mask
+    return before, Stage(steady, fill.repair), mask
 
 
 def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
@@ -100,4 +114,7 @@ def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
     before, after = (
         paper_calibrated(job, each, references, mask, wanted) for each in (source, counts)
     )
-    return before, *without_spikes(after, mask)
+    uniformity = SceneCorrection(job, calibrated=False)  # which is no part of the paper's method
+    if uniformity.flag or job.has("OUTPUT_CORRECTION"):
+        uniformity.fit(after, mask, None)
+    return before, *without_spikes(uniformity.corrected(after), mask)

@@ -41,7 +41,7 @@ def reference_faults(
         (noisy, Defect.NOISY),
         (high, Defect.HOT),
         (low | (gain > 1), Defect.OUTLIER),
-        (np.any([stack.blinking for stack in stacks], 0), Defect.BLINKING),
+        (np.any([stack.blinks_again for stack in stacks], 0), Defect.BLINKING),
     )
 
 

@@ -11,6 +11,7 @@ from ..predict.residuals import Series, is_real
 from ..predict.screen import Residuals
 from ..rts.blinks import FEWEST, baseline_level, levels_are_real, series_levels
 from ..rts.levels import Levels
+from ..rts.states import wild_frames
 from ..stats import robust
 from ..stats.regression import fit_gain
 from ..stats.stack import FRAMES_FOR_BLINKS
@@ -35,10 +36,13 @@ class Findings(NamedTuple):
     levels: Levels
 
 
-def scene_faults(residuals: Residuals, mean: Array, known: Array, limits: Thresholds) -> Findings:
+def scene_faults(
+    residuals: Residuals, numbers: Array, mean: Array, known: Array, limits: Thresholds
+) -> Findings:
     """Test each element's residuals for an offset, for excess variance and for several levels.
 
-    `mean` is the plane of its mean reading, and `known` that of the known blinkers.
+    `numbers` are the frames' own. `mean` is the plane of the mean readings, and `known` that of the
+    known blinkers.
     """
     raw, count = residuals.screen.predictor.raw, len(residuals.frames)
     offset, deviation = residuals.moments()
@@ -57,6 +61,18 @@ def scene_faults(residuals: Residuals, mean: Array, known: Array, limits: Thresh
     blinking = (levels.fractions[:, 1] * count > FEWEST + 0.5) & (count >= FRAMES_FOR_BLINKS)
     blinking &= levels.width < np.minimum(0.8 * scatter, noisy_from[at] * typical)
     blinking &= fixed != Defect.INVERTED
+    scores = whole.residuals / whole.noise
+    white = frame_noise(scores, numbers)
+    # What only wanders, or fails for part of the track, is left to the windows.
+    wanders = np.isin(fixed, (Defect.NOISY, Defect.MISCALIBRATED)) & (
+        white < limits.noisy * local[at]
+    )
+    wanders &= robust.sigma(scores) > np.fmax(
+        limits.drift * white, np.abs(robust.median(scores)) / 2
+    )
+    partly = _partly_good(scores, limits) & (scatter > limits.noisy * local[at] * typical)
+    fixed[wanders | partly] = 0
+    blinking &= ~(wanders & (levels.width > limits.drift * white * typical))
     mask = np.zeros(mean.shape, np.uint16)
     mask[at] = np.where(blinking, Defect.BLINKING * ~levels_are_real(series, levels, limits), fixed)
     mask[(mask == Defect.DEAD) & (mean > robust.median(mean, keepdims=True))] = Defect.HOT
@@ -68,13 +84,27 @@ def scene_faults(residuals: Residuals, mean: Array, known: Array, limits: Thresh
     # A steady offset is no blink. In raw counts the commonest level is the baseline.
     blinks = has(mask[at], Defect.BLINKING) | known[at]
     offset[at] = np.where(blinks & (not raw), baseline_level(levels, typical), levels.values[:, 0])
-    deviation[at] = np.where(
-        blinks, levels.width / typical, robust.sigma(whole.residuals / whole.noise)
-    )
+    offset[at] *= ~partly | blinks
+    deviation[at] = np.where(blinks, levels.width / typical, np.where(partly, 1, white))
     noise = np.clip(np.nan_to_num(deviation), 1, limits.noisy)
     return Findings(
         mask, np.nan_to_num(offset) / noise, noise * residuals.screen.noise, series, levels
     )
+
+
+def frame_noise(scores: Array, numbers: Array) -> Array:
+    """Return the robust sigma from each frame to the next, where the sample holds both."""
+    changes = np.where(np.diff(numbers) == 1, np.diff(scores), np.nan)
+    return np.fmin(robust.sigma(changes, centre=0) / np.sqrt(2), robust.sigma(scores))
+
+
+def _partly_good(scores: Array, limits: Thresholds) -> Array:
+    """Tell which series are plain noise over one stretch, and wild over the rest."""
+    wild = wild_frames(scores, limits, open_ends=True)
+    good = np.where(wild, np.nan, scores)
+    switches = np.count_nonzero(np.diff(wild), axis=1)
+    quiet = robust.mean(np.square(good)) < limits.drift**2
+    return wild.any(1) & quiet & (switches <= 2) & ((~np.isnan(good)).mean(1) > 0.05)
 
 
 def _biased(offset: Array, frames: int, limits: Thresholds) -> Array:

@@ -71,6 +71,7 @@ def is_real(pattern: Array, beside: Array, noise: Array, limits: Thresholds) -> 
     x, y = (np.where(missing, 0, each / noise) for each in (pattern, beside))
     power = (x * x).sum(-1)
     fraction = robust.divide((x * y).sum(-1), power, 0)
-    misfit = np.square(y - fraction[..., None] * x).mean(-1)  # the neighbour may be faulty itself
+    misfit = robust.divide(np.square(y - fraction[..., None] * x).sum(-1), (~missing).sum(-1), 0)
+    # The neighbour may be faulty itself, and noisier than it should be.
     error = np.sqrt(robust.divide(np.maximum(misfit, 1), power, np.inf))
     return fraction > limits.neighbour + _CHANCE * error

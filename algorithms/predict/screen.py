@@ -258,6 +258,15 @@ class Residuals(NamedTuple):
         sigma = sigma / predictor.centring.gain[rows, column]
         return Series(rows, column, scores[0], noise, sigma, scores[1:])
 
+    def of_samples(self, frame: Array, row: Array, column: Array) -> tuple[Array, Array]:
+        """Return some samples' residuals in the readings' units, and the sigma of each."""
+        predictor = self.screen.predictor
+        band = np.searchsorted(predictor.bands, row)
+        residuals, deviation = self._residuals(column, band, self.left_out[column])
+        sigma = deviation * self.screen.unit[column, band] * self.scale[column, frame]
+        gain = predictor.centring.gain[row, column]
+        return residuals[np.arange(len(row)), frame] / gain, sigma / np.abs(gain)
+
     def _residuals(self, column: Array, band: Array, left_out: Array) -> tuple[Array, Array]:
         """Return (element, frame) residuals, NaN for column -1, and their standard deviations."""
         left_out[np.arange(len(band)), band] = True

@@ -10,20 +10,25 @@ from ..block import Block
 from ..codes import Array, Defect, Flag, has, only_blinking
 from ..detect.fill_values import without_blanks
 from ..model import FEWEST_FRAMES, DetectorModel
-from ..predict.screen import Screen
+from ..predict.screen import Residuals, Screen
 from ..rts.blinks import find_blinks
 from ..rts.column_blinks import column_blinks
+
+_ADJACENT = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
 
 
 class TransientRemover:
     """Applies a model to windows of consecutive frames, in any order and from any thread.
 
     It repairs dropouts, blinks and spikes. The elements in `mask` are known to be faulty, and
-    its miscalibrated ones may have been `rescaled` since the model was fitted.
+    its miscalibrated ones may have been `rescaled` since the model was fitted. With a
+    `wander_flag`, which may be 0, it takes out slow wander too.
     """
 
-    def __init__(self, model: DetectorModel, mask: Array, *, rescaled: bool) -> None:
-        self._model, self._memory = model, threading.local()
+    def __init__(
+        self, model: DetectorModel, mask: Array, *, rescaled: bool, wander_flag: int | None = None
+    ) -> None:
+        self._model, self._memory, self._wander_flag = model, threading.local(), wander_flag
         self._masked = model.masked | has(mask | model.found, Defect.NEVER_TRUST)
         self._candidates = model.candidates & ~self._masked
         self._known = only_blinking(mask | model.found)
@@ -60,7 +65,29 @@ class TransientRemover:
         ).without_shared(model.limits)
         at = series.rows, series.columns
         series.residuals[...] -= self._baseline[at][:, None]
-        return find_blinks(series, self._known[at], model.limits).remove(block)
+        blinks = find_blinks(series, self._known[at], model.limits)
+        blinked = blinks.remove(block)
+        self._remove_spill(block, residuals, *blinks.spikes())
+        if self._wander_flag is not None:
+            blinks.remove_wander(block, self._wander_flag)
+        return blinked
+
+    def _remove_spill(self, block: Block, residuals: Residuals, *spikes: Array) -> None:
+        """A cosmic ray spills charge into the elements beside it, where less evidence is enough."""
+        frame, row, column, sign = (np.repeat(each, len(_ADJACENT)) for each in spikes)
+        down, across = np.tile(_ADJACENT, (len(spikes[0]), 1)).T
+        row, column = row + down, column + across
+        quiet = np.pad(residuals.screen.predictor.plane(~residuals.screen.masked) & ~self._known, 1)
+        frame, row, column, sign = (
+            each[quiet[row + 1, column + 1]] for each in (frame, row, column, sign)
+        )
+        excess, sigma = residuals.of_samples(frame, row, column)
+        excess -= self._baseline[row, column] * sigma
+        hit = (excess * sign > self._model.limits.separation * sigma) & (
+            block.flags[frame, row, column] & (255 ^ Flag.UNIFORMITY) == 0
+        )
+        index = frame[hit], row[hit], column[hit]
+        block.put(index, block.values[index] - excess[hit], Flag.PASSING_FAULT)
 
     def _without_dropouts(self, block: Block) -> Array:
         """Replace the dropouts, from the pixel's other bands where possible. Return the floats."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..block import Block
+from ..block import Block, to_type
 from ..codes import Array, Flag, has
 from ..predict.residuals import Series, is_real
 from ..repair.interpolation import places
@@ -14,23 +14,46 @@ from ..stats import robust
 from ..thresholds import Thresholds
 from .baseline import baseline_state
 from .levels import Levels, fit_levels
-from .states import decode, is_abrupt
+from .states import decode, is_abrupt, wild_frames
+from .wander import fit_wander
 
 FEWEST = 2  # samples, from which a step is measured
 _UNSEEN = 0.03  # the odds of a baseline state that fills none of the frames at hand
 
 
 class Blinks(NamedTuple):
-    """(element, frame) amounts to subtract, in sigma, and the flag that each sample gets."""
+    """(element, frame) amounts to subtract, in sigma, and the flag that each sample gets.
+
+    `slow` is the part of each residual that is wander.
+    """
 
     series: Series
     amounts: Array
     flags: Array
+    slow: Array
+
+    def spikes(self) -> tuple[Array, Array, Array, Array]:
+        """Return the frame, row, column and sign of each sample that is replaced on its own."""
+        wild = np.pad(self.flags == Flag.PASSING_FAULT, ((0, 0), (1, 1)))
+        element, frame = places(wild[:, 1:-1] & ~wild[:, :-2] & ~wild[:, 2:])
+        sign = np.sign(self.amounts[element, frame] * self.series.sigma[element])
+        return frame, self.series.rows[element], self.series.columns[element], sign
+
+    def remove_wander(self, block: Block, flag: int) -> None:
+        """Subtract the wander in place, with a `flag` that may be 0."""
+        series = self.series.take(self.slow.any(1))
+        index = slice(None), series.rows, series.columns
+        before = block.values[index]
+        after = before - (self.slow[self.slow.any(1)] * series.sigma[:, None]).T
+        after = to_type(np.nan_to_num(after), before.dtype, block.nodata)
+        changed = ~has(block.flags[index], Flag.UNUSABLE | Flag.REPAIRED) & (after != before)
+        block.values[index] = np.where(changed, after, before)
+        block.flags[index] |= changed * np.uint8(flag)
 
     def remove(self, block: Block) -> Array:
         """Repair `block` in place, except for samples that are unusable or were replaced before.
 
-        Return the plane of the elements that left their baseline more than once.
+        Return the plane of the elements that left their baseline again and again.
         """
         series = self.series
         for flag in (Flag.BLINK_REMOVED, Flag.PASSING_FAULT):
@@ -41,18 +64,27 @@ class Blinks(NamedTuple):
             free &= np.isfinite(values)
             block.put(tuple(axis[free] for axis in index), values[free], flag)
         blinked = np.zeros(block.values.shape[1:], bool)
-        blinked[series.rows, series.columns] = np.count_nonzero(self.flags, axis=1) >= FEWEST
+        steps, others = (
+            (self.flags == flag).sum(1) for flag in (Flag.BLINK_REMOVED, Flag.PASSING_FAULT)
+        )
+        blinked[series.rows, series.columns] = steps + others / 2 >= FEWEST
         return blinked
 
 
 def series_levels(series: Series, known: Array, limits: Thresholds) -> tuple[Levels, Array]:
     """Fit each series' levels, which `known` blinkers get more readily. Also return its typical
-    noise. Samples in pixels that are badly predicted do not count.
+    noise.
     """
-    typical = np.nan_to_num(robust.median(series.noise[:, ::4]), nan=1)
-    values = np.where(series.noise > limits.noisy * typical[:, None], np.nan, series.residuals)
+    values, typical = _well_predicted(series, limits)
     penalty = np.where(known, limits.known_level, limits.new_level)
     return fit_levels(values, typical, limits, penalty=penalty), typical
+
+
+def _well_predicted(series: Series, limits: Thresholds) -> tuple[Array, Array]:
+    """Return the residuals with NaN in badly predicted pixels, and each series' typical noise."""
+    typical = np.nan_to_num(robust.median(series.noise[:, ::4]), nan=1)
+    poor = series.noise > limits.noisy * typical[:, None]
+    return np.where(poor, np.nan, series.residuals), typical
 
 
 def levels_are_real(series: Series, fit: Levels, limits: Thresholds) -> Array:
@@ -75,37 +107,68 @@ def baseline_level(fit: Levels, error: Array) -> Array:
 
 
 def find_blinks(series: Series, known: Array, limits: Thresholds) -> Blinks:
-    """Decode series whose baseline is about 0. Replace only what has no clean level."""
+    """Explain series whose baseline is about 0: by levels, or else by wander. Replace the rest."""
     residuals = series.residuals
     fit, typical = series_levels(series, known, limits)
     relative = np.maximum(series.noise / typical[:, None], 1)
     state = decode(residuals, relative, fit)
-    level, width = fit.at(state), np.fmax(fit.width, 0.8 * typical)[:, None]
-    baseline = baseline_level(fit, typical)[:, None]
-    credible, new = known.copy(), np.flatnonzero(~known)
-    some, their = series.take(new), fit.take(new)
-    lasting = (their.number == 1) & (
-        np.abs(their.values[:, 0]) > (limits.candidate - 1) * width[new, 0]
+    slow, noise = _wander(series, fit, state, limits)
+    wanders = slow.any(1)
+    level, baseline = fit.at(state), baseline_level(fit, typical)[:, None]
+    width = np.fmax(fit.width, 0.8 * typical)[:, None]
+    count = np.take_along_axis(fit.fractions, state, 1) * (~np.isnan(residuals)).sum(1)[:, None]
+    measured = count > FEWEST - 0.5
+    off = np.abs(level - baseline) > (limits.separation - 0.3) * width
+    # An element that has failed scatters about any levels that are fitted to it.
+    misfit = np.minimum(np.abs(residuals - level) / relative, limits.candidate * typical[:, None])
+    misfit = robust.mean(np.where(off & measured, misfit**2, np.nan)) ** 0.5
+    clean = (np.fmax(misfit, fit.width) < (limits.noisy - 0.3) * typical) & ~wanders
+    blink = (
+        off & (measured | known[:, None]) & (clean & _credible(series, fit, known, limits))[:, None]
     )
-    credible[new] = (lasting | is_abrupt(some.residuals, their, limits)) & ~levels_are_real(
-        some, their, limits
-    )
-    count = (
-        np.take_along_axis(fit.fractions, state, 1)
-        * np.count_nonzero(~np.isnan(residuals), axis=1)[:, None]
-    )
-    clean = (count > FEWEST - 0.5) & (width < limits.noisy * typical[:, None])
-    blink = credible[:, None] & (np.abs(level - baseline) > (limits.separation - 0.3) * width)
-    blink &= (count > FEWEST - 0.5) | known[:, None]
-    noise = np.minimum(width, limits.noisy * typical[:, None]) * relative
-    off_level = np.abs(residuals - level) > limits.spike * noise
-    away = np.abs(residuals - baseline) / noise
-    subtract = blink & clean & ~off_level
-    spike = (away > limits.spike) & (off_level | ~clean)
-    at = np.nonzero(spike & ~blink)
-    spike[at] = ~is_real(
-        residuals[at][:, None], series.beside[:, at[0], at[1], None], noise[at][:, None], limits
-    ).any(0)
-    replace = ~subtract & np.where(blink, away > limits.separation, spike)
+    expected = np.where(clean[:, None], np.where(measured, level, baseline), slow)
+    noise = np.where(clean, width[:, 0], np.where(wanders, noise, typical))
+    scores = (residuals - expected) / (noise[:, None] * relative)
+    replace = wild_frames(scores, limits) & ~np.isnan(scores)
+    some = np.flatnonzero(replace.any(1))
+    replace[some] &= ~_wild_is_real(series.take(some), replace[some], limits)[:, None]
+    replace |= blink & ~measured & (np.abs(scores) > limits.separation)
+    subtract = blink & measured & ~replace
     flags = (subtract * Flag.BLINK_REMOVED + replace * Flag.PASSING_FAULT).astype(np.uint8)
-    return Blinks(series, np.where(subtract, level, residuals) - baseline, flags)
+    return Blinks(
+        series, np.where(subtract, level, residuals) - baseline * clean[:, None], flags, slow
+    )
+
+
+def _credible(series: Series, fit: Levels, known: Array, limits: Thresholds) -> Array:
+    """An element that is not known to blink must switch abruptly, or be far off throughout, and
+    must do so alone.
+    """
+    credible, new = known.copy(), np.flatnonzero(~known)
+    series, fit = series.take(new), fit.take(new)
+    lasting = (fit.number == 1) & (np.abs(fit.values[:, 0]) > limits.offset * np.fmax(fit.width, 1))
+    credible[new] = lasting | is_abrupt(series.residuals, fit, limits)
+    credible[new] &= ~levels_are_real(series, fit, limits)
+    return credible
+
+
+def _wander(series: Series, fit: Levels, state: Array, limits: Thresholds) -> tuple[Array, Array]:
+    """Return the wander, where that is likelier than the levels and else 0, and the noise on it."""
+    values, typical = _well_predicted(series, limits)
+    slow, noise, cost = fit_wander(values)
+    frames, switches = state.shape[1], np.count_nonzero(np.diff(state), axis=1)
+    misfit = np.sqrt(robust.mean(np.square(values - fit.at(state))) + 1e-12)
+    # Each switch must say when it comes, and each level where it lies.
+    rival = frames * np.log(misfit) + switches * (1 + np.log(frames / np.maximum(switches, 1)))
+    rival += (fit.number - 1) * np.log(frames)
+    wanders = (cost < rival - limits.known_level) & (noise < limits.noisy * typical)
+    wanders &= np.sqrt(np.square(slow).mean(1)) < 2 * limits.spike * typical
+    some = np.flatnonzero(wanders)
+    wanders[some] = ~is_real(slow[some], series.beside[:, some], series.noise[some], limits).any(0)
+    return slow * wanders[:, None], np.fmax(noise, typical)
+
+
+def _wild_is_real(series: Series, wild: Array, limits: Thresholds) -> Array:
+    """A cosmic ray may spill into one neighbour, but only for a frame. Optics reach both."""
+    sides = is_real(np.where(wild, series.residuals, np.nan), series.beside, series.noise, limits)
+    return np.where((wild[:, 1:] & wild[:, :-1]).any(1), sides.any(0), sides.all(0))

@@ -37,14 +37,13 @@ def column_blinks(frames: Array, gain: Array, limits: Thresholds) -> Blinks:
     series = Series(
         row, column, scores[:, row, column].T.copy(), noise, sigma[row] / gain[row, column], around
     )
-    _, amounts, flags = find_blinks(series, np.zeros(len(row), bool), limits)
+    _, amounts, flags, slow = find_blinks(series, np.zeros(len(row), bool), limits)
     blink = (flags == Flag.BLINK_REMOVED) & (np.abs(amounts) > limits.outlier * noise)
     steps = np.where(blink, series.residuals, np.nan)
     regular = robust.mean(np.square(steps - robust.mean(steps, keepdims=True))) < limits.drift**2
     regular &= blink.sum(1) >= 0.8 * far[:, row, column].sum(0)
-    return Blinks(
-        series, amounts, flags * blink * (regular & (_runs(blink) >= _FEWEST_RUNS))[:, None]
-    )
+    blink &= (regular & (_runs(blink) >= _FEWEST_RUNS))[:, None]
+    return Blinks(series, amounts, flags * blink, 0 * slow)
 
 
 def _runs(series: Array) -> Array:

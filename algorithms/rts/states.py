@@ -9,6 +9,7 @@ from ..stats import robust
 from ..thresholds import Thresholds
 from .levels import Levels
 
+_WILD = 3.0  # sigma, the half width of a failed element's scores
 _PLAIN = 9.0  # sigma between levels, from which each sample tells its own state
 
 
@@ -69,3 +70,28 @@ def _smoothed(series: Array, noise: Array, fit: Levels) -> Array:
         prior += drawn
     belief = priors[:, 0] * priors[::-1, 1] * evidence * robust.divide(1, fractions, 0)
     return belief.argmax(1).T
+
+
+def wild_frames(scores: Array, limits: Thresholds, *, open_ends: bool = False) -> Array:
+    """Tell in which of (series, frame) an element reads anything: in a spike, or after it failed.
+
+    The chain has two states, with normal and with Cauchy scores. Each switch costs so much that a
+    lone sample needs `limits.spike`. With `open_ends` the series need not begin or end well.
+    """
+
+    def evidence(squares: Array | float) -> Array:
+        return squares / 2 - np.log1p(squares / _WILD**2) - np.log(_WILD * np.sqrt(np.pi / 2))
+
+    switch = float(evidence(limits.spike**2)) / 2
+    odds = np.nan_to_num(evidence(np.square(np.clip(scores, -1e4, 1e4))))
+    wild = np.zeros(scores.shape, bool)
+    some = np.flatnonzero(np.maximum(odds, 0).sum(1) > switch * (1 if open_ends else 2))
+    if some.size:
+        # Viterbi's method in both directions: how much better a path fares if it ends up wild.
+        both = np.stack([odds[some].T, odds[some].T[::-1]], 1)
+        lead = np.full(both.shape[1:], 0.0 if open_ends else -switch)
+        for frame in both:
+            frame += lead
+            lead = np.maximum(np.minimum(frame, switch), -switch)
+        wild[some] = odds[some] < (both[:, 0] + both[::-1, 1]).T
+    return wild

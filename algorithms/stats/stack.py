@@ -73,6 +73,11 @@ class Stack(NamedTuple):
         return self.fractions[..., 1] > 0
 
     @property
+    def blinks_again(self) -> Array:
+        """Where a further level fills more than one frame, as that of a cosmic hit does not."""
+        return self.fractions[..., 1] * self.frames > 1.5
+
+    @property
     def standard_error(self) -> Array:
         """That of a good element's level. One frame does not tell it."""
         return self.local_noise / np.sqrt(self.frames) * (1 if self.frames > 1 else np.nan)

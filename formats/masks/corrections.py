@@ -15,7 +15,7 @@ from ...algorithms.errors import BlindpixError
 from ..raster.info import RECORD_PREFIX, RasterInfo
 from ..raster.layout import describe_plane
 from ..raster.limits import require_size
-from ..raster.reader import Recording
+from ..raster.recording import Recording
 from .rasters import require_known_format
 
 KIND = "correction"

@@ -12,6 +12,7 @@ from ...algorithms.block import Block
 from ...algorithms.calibration.gain_offset import GainOffset
 from ...algorithms.codes import Array, Defect, Flag
 from ...algorithms.model import FEWEST_FRAMES, DetectorModel, characterise
+from ...algorithms.predict.bands import LEAST_BANDS
 from ...algorithms.repair.adaptive import adaptive_fill
 from ...algorithms.repair.fill import Fill
 from ...algorithms.repair.transients import TransientRemover
@@ -22,6 +23,7 @@ from .calibrate import Calibration, calibrated
 from .references import References
 from .staring import staring_mask
 from .stripes import adaptive_stripes_mask
+from .uniformity import SceneCorrection
 
 _SAMPLES = 1 << 22  # to learn from
 _LEAST_FRAMES = 64  # enough to see a blinker's levels, unless that is over `_MOST_SAMPLES`
@@ -43,7 +45,9 @@ class FittedDetector:
         mask: Array,
         references: References | None = None,
         calibration: Calibration | None = None,
+        uniformity: SceneCorrection | None = None,
     ) -> None:
+        self._uniformity = uniformity
         self._job, self.source, self.mask = job, source, mask
         self._correction: GainOffset | None = None
         self._blinkers = np.zeros(source.plane, np.uint16)
@@ -54,7 +58,7 @@ class FittedDetector:
         self._recording, self._references, self._calibration = source, references, calibration
         self._calibrate()
         pair = references.two_point
-        if pair.blinking.any() and not source.staring:
+        if pair.blinking.any() and is_cube(source):
             self._blinkers = pair.blinking * np.uint16(Defect.BLINKING)
             first = self._to_values
             if scene := self.model.blinker_levels(pair.blinking, first, source.shape[0]):
@@ -78,9 +82,13 @@ class FittedDetector:
         """The model, fitted when it is first needed."""
         job, source = self._job, self.source
         least = 4 if source.staring else frames_within(source, _MOST_SAMPLES, 4, _LEAST_FRAMES)
-        frames = sample(job, source, frames_within(source, _SAMPLES, least), _SHARE).frames
+        # Pairs of frames tell an element's wander from its noise.
+        some = sample(job, source, frames_within(source, _SAMPLES, least), _SHARE, run=2)
+        if self._uniformity and is_cube(source):
+            self._uniformity.fit(source, self.mask | self._blinkers, self._correction, some)
         return characterise(
-            frames,
+            some.frames,
+            some.numbers,
             self.mask | self._blinkers,
             source.ignored,
             job.limits,
@@ -88,6 +96,19 @@ class FittedDetector:
             correction=self._correction,
             each=job.each,
         )
+
+    def correct_uniformity(self) -> None:
+        """Let `source` lose the stripes and the banding that the scene shows, where that is wanted.
+
+        A cube's are fitted with the model, to the same sample.
+        """
+        if self._uniformity is None:
+            return
+        if is_cube(self.source):
+            _ = self.model
+        else:
+            self._uniformity.fit(self.source, self.mask, self._correction)
+        self.source = self._uniformity.corrected(self.source)
 
     def scene_faults(self) -> Array:
         """Return the mask of the faults that the scene shows."""
@@ -140,12 +161,22 @@ class FittedDetector:
         """
         if self.source.shape[0] < FEWEST_FRAMES:
             self._job.info(f"{self.source.name} has too few frames to look for blinks.")
-        remove = TransientRemover(self.model, self.mask, rescaled=rescaled is not None)
+        remove = TransientRemover(
+            self.model,
+            self.mask,
+            rescaled=rescaled is not None,
+            wander_flag=self._uniformity and self._uniformity.flag,
+        )
         return marking_blinkers(rescaled or self.source, remove, self.mask, self._window)
 
     @property
     def _window(self) -> int:
         return frames_within(self.source, _WINDOW_SAMPLES, 64, 256)
+
+
+def is_cube(source: Source) -> bool:
+    """Tell whether a pixel has enough bands for them to predict each other."""
+    return not source.staring and source.plane[0] >= LEAST_BANDS
 
 
 def corrected(source: Source, correction: GainOffset) -> Source:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...algorithms.block import Block, to_type
 from ...algorithms.calibration.correction import Correction
+from ...algorithms.calibration.gain_offset import GainOffset
 from ...algorithms.calibration.uniformity import (
     LEAST_SIZE,
     Uniformity,
@@ -19,7 +20,7 @@ from ...algorithms.codes import Array, Defect, Flag, has
 from ...algorithms.errors import BlindpixError
 from ...algorithms.stats import robust
 from ...engine.job import Job
-from ...engine.sampling import frames_within, sample
+from ...engine.sampling import Sample, frames_within, sample
 from ...engine.sources import Source, Span, Stage
 from ...formats.masks import corrections
 
@@ -34,10 +35,30 @@ _SCANNER_COLUMNS = 64
 def destriped(job: Job, source: Source, mask: Array, scan_lines: int | None) -> Source:
     """Learn the correction, or take CORRECTION. Write OUTPUT_CORRECTION, and log the figures."""
     _require_room(source, scan_lines, learning=not job.has("CORRECTION"))
+    found, scanner = scene_uniformity(job, source, mask, scan_lines, spare_faults=False)
+    job.results["SCAN_LINES_FOUND"] = scanner.terms.shape[2] if scanner else 0
+    return Corrected(source, found, scanner, has(mask, Defect.BAD) | source.ignored)
+
+
+def scene_uniformity(
+    job: Job,
+    source: Source,
+    mask: Array,
+    scan_lines: int | None = None,
+    *,
+    spare_faults: bool = True,
+    cube: Sample | None = None,
+) -> tuple[Uniformity, Correction | None]:
+    """Return the non-uniformity, and that of a scanner if there is one.
+
+    `cube` is a sample that is at hand, of a spectrometer, which is no scanner.
+    """
     excluded = (mask != 0) | source.ignored
     fixed, scanner = stored_correction(job, source) or (None, None)
     if source.staring and fixed:
         found = Uniformity(fixed, None, np.full(len(mask), np.nan))
+    elif cube is not None:
+        found = fit_uniformity(cube.frames, cube.numbers, excluded, job.limits, correction=fixed)
     elif source.staring:
         frames = sample(job, source, frames_within(source, _FEW_SAMPLES), 0.3).frames
         found = fit_video(frames, excluded, job.limits)
@@ -56,16 +77,61 @@ def destriped(job: Job, source: Source, mask: Array, scan_lines: int | None) -> 
             excluded,
             job.limits,
             correction=fixed,
-            spare_faults=False,
+            spare_faults=spare_faults,
             period=scan_lines if rotated else None,
         )
-    job.results["SCAN_LINES_FOUND"] = scanner.terms.shape[2] if scanner else 0
     if scanner:
         job.info(f"A scanner's detectors repeat every {scanner.terms.shape[2]} lines.")
     if found.significant or not scanner:
         log_figures(job, found)
     save_correction(job, source, found.correction, scanner)
-    return _Corrected(source, found, scanner, has(mask, Defect.BAD) | source.ignored)
+    return found, scanner
+
+
+class SceneCorrection:
+    """UNIFORMITY in `clean`. `flag` is what a corrected sample gets, or None if none is corrected.
+
+    `found` is what the scene showed, once it has been fitted.
+    """
+
+    def __init__(self, job: Job, *, calibrated: bool) -> None:
+        self._job, mode = job, job["UNIFORMITY"]
+        if mode == "off" and (job.has("CORRECTION") or job.has("OUTPUT_CORRECTION")):
+            raise BlindpixError(
+                "UNIFORMITY is off, so CORRECTION and OUTPUT_CORRECTION have no use. Choose auto "
+                "or on, or leave them out."
+            )
+        asked = mode == "on" or (job.has("CORRECTION") and not calibrated)
+        self.flag = Flag.UNIFORMITY if asked else 0 if calibrated and mode == "auto" else None
+        self.found: Uniformity | None = None
+
+    def fit(
+        self, source: Source, mask: Array, flat: GainOffset | None, cube: Sample | None = None
+    ) -> None:
+        """Fit to the values after `flat`. A `cube`'s sample is used, and corrected in place."""
+        job = self._job
+        if job["UNIFORMITY"] == "off":
+            return
+        values, some = source, cube
+        if flat is not None:
+            values = Stage(source, lambda block: Block(flat.apply(block.floats()), block.flags))
+            some = cube and cube._replace(frames=flat.apply(cube.frames))
+        self.found, scanner = scene_uniformity(job, values, mask, cube=some)
+        self._parts = self.found, scanner, has(mask, Defect.NEVER_TRUST) | source.ignored
+        self._flat = flat
+        if self.flag is None and (scanner or self.found.significant):
+            job.info(
+                "These stay in the output, which is not calibrated. UNIFORMITY=on removes them."
+            )
+        stage = self.corrected(source)
+        if cube is not None and isinstance(stage, Corrected):
+            stage.correct(Block.of(cube.frames), (0, len(cube.frames)))
+
+    def corrected(self, source: Source) -> Source:
+        """Return `source` after the correction, if one is to be applied."""
+        if self.flag is None or not (self._parts[0].significant or self._parts[1]):
+            return source
+        return Corrected(source, *self._parts, flag=self.flag, flat=self._flat)
 
 
 def stored_correction(job: Job, like: Source) -> tuple[Correction, Correction | None] | None:
@@ -142,32 +208,52 @@ def _scanner(job: Job, source: Source, excluded: Array, period: int | None) -> C
     )
 
 
-class _Corrected(Stage):
-    """A source in its own type, with a flag on each sample that the correction changes."""
+class Corrected(Stage):
+    """A source in its own type, with `flag` on each sample that the correction changes.
+
+    The elements `kept` stay as they are. If the correction is one of values after `flat`, it is
+    brought back to the readings.
+    """
 
     def __init__(
-        self, source: Source, found: Uniformity, scanner: Correction | None, kept: Array
+        self,
+        source: Source,
+        found: Uniformity,
+        scanner: Correction | None,
+        kept: Array,
+        *,
+        flag: int = Flag.UNIFORMITY,
+        flat: GainOffset | None = None,
     ) -> None:
         super().__init__(source, lambda block: block)
         self._found, self._scanner, self._kept = found, scanner, kept
+        self._flag, self._flat = flag, flat
 
     def read(self, start: int, stop: int) -> Block:
         block = super().read(start, stop)
         if self._scanner or self._found.significant:
-            self._correct(block, (start, stop))
+            self.correct(block, (start, stop))
         return block
 
-    def _correct(self, block: Block, span: Span) -> None:
-        before = block.floats()
+    def correct(self, block: Block, span: Span) -> None:
+        """Correct the frames of a `span` in place."""
+        plain = block.values.dtype == np.float32 and not (self._flag or self._flat or self._scanner)
+        if plain and not block.holds(Flag.UNUSABLE):  # which spares every copy
+            kept = block.values[:, self._kept]
+            self._found.apply(block.values)
+            block.values[:, self._kept] = kept
+            return
+        before = block.floats() if self._flat is None else self._flat.apply(block.floats())
         after = before.copy()
         with np.errstate(over="ignore", invalid="ignore"):
             if self._scanner:
                 self._scanner.apply_by_line(after, np.arange(*span))
             self._found.apply(after)
             after -= before
+            after /= 1 if self._flat is None else self._flat.gain
         # The change is added to the sample itself, which may hold more digits than float32.
         wanted = np.isfinite(after) & (after != 0) & ~self._kept
         new = to_type(np.where(wanted, block.values + after, 0), block.values.dtype, block.nodata)
         wanted &= new != block.values
         np.copyto(block.values, new, where=wanted)
-        block.flags |= wanted * np.uint8(Flag.UNIFORMITY)
+        block.flags |= wanted * np.uint8(self._flag)
