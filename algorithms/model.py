@@ -150,8 +150,10 @@ def _screened(learner: Learner, model: DetectorModel, masked: Array, each: Mappe
     A mild fault is learnt with the rest: so is a road, which would look worse for being left out.
     """
     limits, noise = model.limits, np.ones((len(masked), 1))
-    planes = (np.where(masked, np.nan, plane) for plane in (learner.mean, learner.deviation))
-    faulty = model.candidates | odd_profiles(*planes, limits)
+    mean, deviation = (
+        np.where(masked, np.nan, plane) for plane in (learner.mean, learner.deviation)
+    )
+    faulty = model.candidates | odd_profiles(mean, deviation, limits)
     for _ in range(_ROUNDS):
         predictor = learner.fit(masked | faulty | model.held_out, limits)
         residuals = Screen(predictor, masked, faulty, limits, noise)(model.frames, each)

@@ -145,7 +145,7 @@ class Thresholds:
         "A gain and an offset do not explain a column",
         "The good columns of Sentinel-2 and AVIRIS Jasper Ridge stay below it",
     )
-    least_stripe: float = _entry(
+    least_error: float = _entry(
         0.015,
         "of the signal",
         "A column is rescaled unasked",

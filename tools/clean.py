@@ -79,21 +79,20 @@ def clean(job: Job) -> None:
             if name and not job.has(key):
                 job.add_input(key, name)
     warn_if_resampled(job, source)
-    before, result, mask = (_liu2022 if job["METHOD"] == "liu2022" else _adaptive)(
-        job, source, wanted
-    )
+    adaptive = job["METHOD"] == "adaptive"
+    uniformity = SceneCorrection(job, calibrated=adaptive and wanted.kind != "none")
+    before, result, mask = (_adaptive if adaptive else _liu2022)(job, source, wanted, uniformity)
     page = CleanReport(job, before, result) if job.has("REPORT") else None
     job.save(result, page.blocks() if page else None)
     job.save_mask(mask, "OUTPUT_MASK")
     if page:
-        page.write(mask, wanted.kind)
+        page.write(mask, wanted.kind, uniformity)
 
 
-def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
+def _adaptive(job: Job, source: Source, wanted: Calibration, uniformity: SceneCorrection) -> Chain:
     references, mask = References(job, source), job.mask(source)
     if references.cold or references.darks:
         mask = mask | references.faults()
-    uniformity = SceneCorrection(job, calibrated=wanted.kind != "none")
     detector = FittedDetector(job, source, mask, references, wanted, uniformity)
     before = detector.source
     detector.correct_uniformity()
@@ -105,7 +104,7 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
     return before, Stage(steady, fill.repair), mask
 
 
-def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
+def _liu2022(job: Job, source: Source, wanted: Calibration, uniformity: SceneCorrection) -> Chain:
     references = References(job, source)
     mask = job.mask(source) | union_mask(job, references, job["IMAGING_ROWS"])
     counts = Stage(
@@ -114,7 +113,6 @@ def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
     before, after = (
         paper_calibrated(job, each, references, mask, wanted) for each in (source, counts)
     )
-    uniformity = SceneCorrection(job, calibrated=False)  # which is no part of the paper's method
     if uniformity.flag or job.has("OUTPUT_CORRECTION"):
         uniformity.fit(after, mask, None)
     return before, *without_spikes(uniformity.corrected(after), mask)

@@ -94,6 +94,10 @@ _FOR_ALL_LINES = tuple(
         FolderOutput(
             "OUTPUT", "Output folder", "Takes each line, its mask and its flags, in like folders."
         ),
+        replace(
+            shared.OUTPUT_CORRECTION,
+            help="One correction learnt from all the lines, to give as CORRECTION to a short one.",
+        ),
         FileOutput(
             "SUMMARY",
             "Summary",

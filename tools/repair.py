@@ -80,5 +80,5 @@ def repair(job: Job) -> None:
         job.save(blanked(source, wanted) if wanted.any() else source)
         return
     detector = FittedDetector(job, source, mask, references)
-    source, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
-    job.save(Stage(source, fill.repair))
+    rescaled, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
+    job.save(Stage(rescaled, fill.repair))

@@ -261,7 +261,10 @@ def _with_outliers(
     ordinary = np.abs(centre) < limits.outlier * scale
     trust = robust.divide(scale**2, scale**2 + (width / 3) ** 2, 0)
     at = band[ordinary], column[ordinary]
-    terms[0][at], errors[0][at] = (centre * trust)[ordinary], (width / 3 * trust**0.5)[ordinary]
+    terms[0][at], errors[0][at] = (
+        (centre * trust)[ordinary],
+        width[ordinary] / 3 * trust[ordinary] ** 0.5,
+    )
     if not spare_faults and len(band):
         level = fitted.level[band]
         line = fit_gain(predicted - level, readings - level, reweightings=2)

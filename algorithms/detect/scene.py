@@ -19,6 +19,7 @@ from ..thresholds import Thresholds
 from .profiles import AROUND, lines_on_ground, outliers
 
 _UPPER_TENTH = 1.645  # sigma, which a tenth of normal values pass in size
+_COMMON = 0.1  # of the frames, for a level to be no accident
 _ENOUGH = 64  # frames
 
 
@@ -83,7 +84,10 @@ def scene_faults(
         mask = np.where(gross, np.where(gross > 0, Defect.HOT, Defect.OUTLIER), mask).astype("u2")
     # A steady offset is no blink. In raw counts the commonest level is the baseline.
     blinks = has(mask[at], Defect.BLINKING) | known[at]
-    offset[at] = np.where(blinks & (not raw), baseline_level(levels, typical), levels.values[:, 0])
+    several = blinks | (
+        (levels.fractions[:, 1] > _COMMON) & (levels.width < scatter / limits.noisy)
+    )
+    offset[at] = np.where(several & (not raw), baseline_level(levels, typical), levels.values[:, 0])
     offset[at] *= ~partly | blinks
     deviation[at] = np.where(blinks, levels.width / typical, np.where(partly, 1, white))
     noise = np.clip(np.nan_to_num(deviation), 1, limits.noisy)

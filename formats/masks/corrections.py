@@ -80,5 +80,12 @@ def read_correction(
     return fixed, scanner if int(period) else None
 
 
+def corrected_data(raster: Recording) -> tuple[RasterInfo, tuple[int, int]]:
+    """Return what a correction tells of the data that it serves: their unit and focal plane."""
+    info = raster.info
+    plane = info.shape[1], info.shape[2] - int(info.recorded("SCAN_LINES") or 0)
+    return info.with_meaning("f4", unit=info.recorded("UNIT")), plane
+
+
 def _unit(data: RasterInfo) -> str:
     return (data.key("data units") or "no stated unit").strip("{} ")

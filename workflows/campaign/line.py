@@ -19,7 +19,7 @@ from ...formats.raster.reader import open_recording
 from ...formats.staging import Staging, files_of
 from ...formats.tables.text import read_text
 
-RASTER_ARGUMENTS = ("input", "cold", "warm", "dark", "mask")
+RASTER_ARGUMENTS = ("input", "cold", "warm", "dark", "mask", "correction")
 COUNTS = ("BAD_COUNT", "BLINKING_COUNT", "CHANGED_COUNT")
 CLEANED, CURRENT, FAILED, NOT_RUN, UNLISTED = "cleaned", "current", "failed", "not run", "unlisted"
 

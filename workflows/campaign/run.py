@@ -17,6 +17,7 @@ from ...formats.staging import Staging
 from ...formats.tables.columns import write_table
 from ..pipeline.calibrate import calibration_kind
 from ..pipeline.captures import read_capture
+from ..pipeline.uniformity import save_combined
 from .cluster import on_cluster, require_dask
 from .line import (
     CLEANED,
@@ -57,6 +58,7 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
         "output_mask": "_mask.tif",
         "output_flags": "_flags.tif",
         **({"report": "_report.html"} if job["REPORTS"] else {}),
+        **({"output_correction": "_correction.tif"} if job.has("OUTPUT_CORRECTION") else {}),
     }
     plan = Plan(root, folder, settings, log)
     if manifest:
@@ -89,7 +91,11 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
         ) from error
     finally:
         staging.discard()
-    return {"OUTPUT": str(folder), "SUMMARY": str(table), **_verdict(plan.lines, table, log)}
+    counts = _verdict(plan.lines, table, log)
+    if job.has("OUTPUT_CORRECTION"):
+        tasks = (line.task for line in plan.lines if line.task)
+        save_combined(job, [task.outputs["output_correction"] for task in tasks])
+    return {"OUTPUT": str(folder), "SUMMARY": str(table), **counts}
 
 
 def _located(given: Mapping[str, Any]) -> dict[str, Any]:

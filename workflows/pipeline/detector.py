@@ -165,7 +165,7 @@ class FittedDetector:
             self.model,
             self.mask,
             rescaled=rescaled is not None,
-            wander_flag=self._uniformity and self._uniformity.flag,
+            wander_flag=self._uniformity.flag if self._uniformity else None,
         )
         return marking_blinkers(rescaled or self.source, remove, self.mask, self._window)
 

@@ -41,7 +41,7 @@ def adaptive_stripes_mask(
         return np.zeros(source.plane, np.uint16)
     masked = has(known, Defect.BAD) | source.ignored
     limits = job.limits
-    cautious = adaptive.Sensitivity(limits.outlier, limits.least_stripe, limits.least_pattern)
+    cautious = adaptive.Sensitivity(limits.outlier, limits.least_error, limits.least_pattern)
 
     def judge(image: Array, row: int) -> Array:
         columns = masked.all(0) if source.staring else masked[row]

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ...algorithms.block import Block, to_type
-from ...algorithms.calibration.correction import Correction
+from ...algorithms.calibration.correction import Correction, combine
 from ...algorithms.calibration.gain_offset import GainOffset
 from ...algorithms.calibration.uniformity import (
     LEAST_SIZE,
@@ -23,6 +26,7 @@ from ...engine.job import Job
 from ...engine.sampling import Sample, frames_within, sample
 from ...engine.sources import Source, Span, Stage
 from ...formats.masks import corrections
+from ...formats.raster.reader import open_recording
 
 _SAMPLES = 1 << 23  # from which the pattern is learnt
 _FEW_SAMPLES = 1 << 21  # that are enough for a scanner or for video
@@ -151,6 +155,20 @@ def save_correction(
         job.writer("OUTPUT_CORRECTION", info, kind=corrections.KIND, layout="staring").append(
             planes
         )
+
+
+def save_combined(job: Job, names: Sequence[Path]) -> None:
+    """Write OUTPUT_CORRECTION from several lines' corrections, weighted by their errors."""
+    parts = []
+    with closing(open_recording(names[0])) as first:
+        data, plane = corrections.corrected_data(first)
+    for name in names:
+        with closing(open_recording(name)) as raster:
+            parts.append(
+                corrections.read_correction(raster, str(names[0]), data, plane, job.layout)[0]
+            )
+    info, planes = corrections.correction_raster(combine(parts), None, data)
+    job.writer("OUTPUT_CORRECTION", info, kind=corrections.KIND, layout="staring").append(planes)
 
 
 def log_figures(job: Job, found: Uniformity) -> None:

@@ -27,7 +27,7 @@ class Changes:
         touched = np.bitwise_or.reduce(flags) != 0
         some, transient = flags[:, touched], Flag.BLINK_REMOVED | Flag.PASSING_FAULT
         self._samples += np.bincount(some[some != 0], minlength=256)
-        self.changed[touched] += has(some, Flag.CHANGED).sum(0)
+        self.changed[touched] += has(some, Flag.REPAIRED).sum(0)
         self.transients.add(has(flags, transient).reshape(len(flags), -1))
         self.by_frame[self._frames : self._frames + len(flags)] = has(some, transient).sum(1)
         self._frames += len(flags)

@@ -11,6 +11,7 @@ from ...algorithms.codes import FLAG_NAMES, Array, Flag
 from ...engine.job import Job
 from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
+from ..pipeline.uniformity import SceneCorrection
 from . import charts
 from .changes import Changes
 from .charts import Trace
@@ -26,6 +27,7 @@ from .page import (
     share,
     write_page,
 )
+from .stripes import stripes_section
 
 _FRAMES = 256  # that are repaired a second time, to be shown
 _CANDIDATES, _BLINKERS = 32, 4
@@ -52,23 +54,28 @@ class CleanReport:
             start += len(block)
             yield block
 
-    def write(self, mask: Array, calibration: str) -> None:
+    def write(self, mask: Array, calibration: str, uniformity: SceneCorrection) -> None:
         """Write REPORT."""
         sections = [focal_plane(self._after, mask), self._samples()]
         if self._changes.changed.any():
             sections += self._comparisons()
+        if uniformity.found is not None:
+            sources, applied = (self._before, self._after), uniformity.flag is not None
+            sections.append(stripes_section(self._job, *sources, uniformity.found, applied=applied))
         write_page(self._job, self._after, "Cleaning of", self._verdict(calibration), sections)
 
     def _verdict(self, calibration: str) -> list[str]:
         size = self._changes.changed.size
         samples = size * self._after.shape[0]
-        changed = self._changes.samples(Flag.CHANGED)
+        changed = self._changes.samples(Flag.REPAIRED)
         headline = (
             f"Repaired {count(changed, 'sample')}, {share(changed, samples)} of the recording."
         )
         verdict = [headline if changed else "No sample was repaired.", census(self._job, size)]
         others = "All other samples" if changed else "All samples"
-        if calibration == "none":
+        if self._changes.samples(Flag.UNIFORMITY):
+            verdict.append("The non-uniformity correction changed the samples with flag 64.")
+        elif calibration == "none":
             verdict.append(f"{others} are bit for bit the input.")
         else:
             target = "flat counts" if calibration == "flat" else calibration

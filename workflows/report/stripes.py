@@ -1,0 +1,60 @@
+"""The report's section on stripes and readout banding."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...algorithms.calibration.uniformity import Uniformity
+from ...algorithms.stats import robust
+from ...engine.job import Job
+from ...engine.sources import Source
+from ...formats.raster.layout import axis_names
+from . import charts
+from .charts import Trace
+from .excerpt import busiest, numbers, read_picks, unit_of
+from .page import Section, frame_name
+
+_FRAMES = 256  # that are read again
+
+
+def stripes_section(
+    job: Job, before: Source, after: Source, found: Uniformity, *, applied: bool
+) -> Section:
+    """Give the fit's own figures, and show the worst band as it was read and as it was written."""
+    figures, unit = found.figures(), unit_of(after)
+    if not found.significant:
+        return Section("Stripes and banding", "No stripes or readout banding are significant.")
+    sizes = [f"{np.sqrt(robust.mean(each**2)):.3g}" for each in figures]
+    table = [
+        (f"RMS, in {unit}", "Before", "After" if applied else "If corrected"),
+        ("Stripes", *sizes[:2]),
+        ("Readout banding", *sizes[2:4]),
+    ]
+    text = "The table holds the fit's estimates over all bands, and the plots are measured."
+    if not applied:
+        text = "They were not corrected: UNIFORMITY=on does that. " + text
+    row = int(np.nan_to_num(np.hypot(figures.stripes_before, figures.banding_before)).argmax())
+    frames = busiest(np.ones(after.shape[0], int), _FRAMES)
+    span, pick = (frames.start, frames.stop), [lambda x: x[:, row]]
+    images = [read_picks(job, each, span, pick)[0] for each in (before, after)]
+    name = f"{axis_names(after.layout)[1]} {numbers(after, 1, slice(None))[row]}"
+    steps = [np.diff(image, prepend=np.nan) for image in images]
+    means = [robust.median(step, 0) for step in steps]
+    trace = Trace(
+        f"Median step from column to column, {name}",
+        numbers(after, 2, slice(None)),
+        means[0],
+        means[1],
+    )
+    pictures = [("Stripes", charts.traces([trace], axis_names(after.layout)[2], unit, clip=True))]
+    if found.banding and len(found.banding.edges) > 2:
+        join = int(found.banding.edges[1])
+        title = f"Step between two amplifiers at column {join}, {name}"
+        trace = Trace(title, numbers(after, 0, frames), steps[0][:, join], steps[1][:, join])
+        pictures.append(
+            (
+                "Readout banding at a join between amplifiers",
+                charts.traces([trace], frame_name(after), unit),
+            )
+        )
+    return Section("Stripes and banding", text, pictures, table)
