@@ -38,6 +38,27 @@ class Thresholds:
         "GB/T 17444-2013",
     )
 
+    # Atmospheres
+
+    better_table: float = _entry(
+        3.0,
+        "standard errors",
+        "A fitted atmosphere is better than the given one",
+        "A false-alarm rate of 3 % for three parameters, if the errors were not overstated",
+    )
+    harmless_table: float = _entry(
+        1.0,
+        "K",
+        "A better atmosphere moves the temperatures enough to warn of",
+        "The accuracy usually asked of a land surface temperature",
+    )
+    shared_residual: float = _entry(
+        0.6,
+        "of a typical pixel's residual",
+        "The pixels share a residual, so their atmosphere is wrong",
+        "Noise alone leaves 0.25 or less in a mean of 16 pixels",
+    )
+
     # Random telegraph signals
 
     new_level: float = _entry(

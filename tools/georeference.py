@@ -81,7 +81,8 @@ _UNMAPPED_KEYS = {"x start", "y start", "pixel size"}
 )
 def georeference(job: Job) -> None:
     source, resampling = job.source("INPUT"), job["RESAMPLING"]
-    kind = "flags" if source.info.recorded("KIND") == "flags" else "data"
+    recorded = source.info.recorded("KIND") or "data"
+    kind = recorded if recorded in ("flags", "uncertainty") else "data"
     if kind == "flags" and resampling != "nearest":
         raise BlindpixError(
             f"{source.name} holds flags, which cannot be averaged. Choose RESAMPLING=nearest."

@@ -6,7 +6,6 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ..algorithms.block import Block
 from ..algorithms.codes import Array, has
 from ..algorithms.errors import BlindpixError
 from ..algorithms.stats import robust
@@ -20,12 +19,14 @@ from ..algorithms.thermal.separation import (
     clear_bands,
     poor_fit,
 )
+from ..algorithms.thermal.uncertainty import Propagation
 from ..algorithms.thermal.wavelets import WAVELETS
 from ..engine.job import Job
-from ..workflows.pipeline.atmosphere import scene_atmosphere, warn_of_misfit
+from ..engine.sources import Span
+from ..workflows.pipeline.atmosphere import Tables, scene_atmosphere
 from ..workflows.pipeline.radiance import Radiance
 from .common import shared, thermal
-from .common.parameters import Choice, File, Integer, Number, RasterOutput, Result, Switch
+from .common.parameters import Choice, File, Integer, Number, Raster, RasterOutput, Result, Switch
 from .common.tool import RETRIEVE, tool
 
 _QUALITY_BANDS = ("residual (W m-2 sr-1 um-1)", "doubt (0 is trusted)", "standard error (K)")
@@ -57,10 +58,17 @@ _NOTABLE_SHARE = 0.05  # of undetermined pixels, for a warning
             "ATMOSPHERE",
             "Atmosphere table",
             "The columns wavelength_um, transmittance, path_radiance and downwelling, in "
-            "W m-2 sr-1 um-1. It is resampled to the bands.",
+            "W m-2 sr-1 um-1, or MODTRAN's tape7 or .chn file. It is resampled to the bands.",
             optional=True,
         ),
         thermal.FLAGS,
+        Raster(
+            "UNCERTAINTY",
+            "Uncertainty of the radiance",
+            "One standard deviation for each sample, in the input's unit. Each sample, repaired or "
+            "not, then counts for what it is worth.",
+            optional=True,
+        ),
         shared.method("What is assumed of the emissivity.", *METHODS),
         thermal.RADIANCE_UNIT,
         Switch(
@@ -135,8 +143,23 @@ _NOTABLE_SHARE = 0.05  # of undetermined pixels, for a warning
             "Quality",
             "Band 1: the fit's RMS residual. Band 2: 0 if trusted, else the sum of 1 no result, 2 "
             "undetermined, 4 poor fit, 8 emissivity above 1, 16 mostly repaired. Band 3: the "
-            "standard error in kelvin.",
+            "standard error in kelvin that the residual and the atmosphere's fit imply.",
             optional=True,
+        ),
+        RasterOutput(
+            "TEMPERATURE_UNCERTAINTY",
+            "Uncertainty of the temperature (K)",
+            "One standard deviation, from the noise, the method's assumption and a fitted "
+            "atmosphere.",
+            optional=True,
+            created=False,
+        ),
+        RasterOutput(
+            "EMISSIVITY_UNCERTAINTY",
+            "Uncertainty of the emissivity",
+            "One standard deviation in each band, from the same causes.",
+            optional=True,
+            created=False,
         ),
     ),
     results=(
@@ -150,23 +173,33 @@ def tes(job: Job) -> None:
     radiance = Radiance(job)
     spectra = radiance.some_spectra()
     if atmosphere:
-        air = radiance.atmosphere(atmosphere)
+        (air, *others), misfit = _judged_table(job, radiance, atmosphere)
     else:
-        air = scene_atmosphere(job, radiance, "ATMOSPHERE")
+        air, others, misfit = scene_atmosphere(job, radiance, "ATMOSPHERE"), [], False
     if method != "nem" and (not atmosphere or _lacks_sky(radiance, air, settings, spectra)):
         job.warn(
             f"Without downwelling radiance {method} cannot tell temperature from emissivity. "
             f"nem is used, with a highest emissivity of {settings.max_emissivity:g}."
         )
         settings, job.parameters["METHOD"] = replace(settings, method="nem"), "nem"
-    separator, typical = _separator(radiance, air, settings), np.nan
-    if len(spectra):
-        typical = float(robust.median(separator.separate(spectra).residual))
-        judged = atmosphere if settings.method != "nem" else None
-        if judged and warn_of_misfit(job, judged, separator, spectra, typical):
-            typical = 0.0  # a residual like the scene's is then no reason for trust
-    limit = poor_fit(typical)
-    _report(job, radiance, settings, _write(job, radiance, separator, limit, job["USE_REPAIRED"]))
+    separator = _separator(radiance, air, settings)
+    propagation, found = Propagation(separator, others), separator.separate(spectra)
+    # Under a wrong table, a residual like the scene's is no reason for trust.
+    limit = -1 if misfit else poor_fit(robust.median(np.r_[found.residual, np.nan]).item())
+    shared_error = propagation.atmosphere_error(spectra, found)
+    counts = _write(job, radiance, separator, propagation, limit, shared_error)
+    _report(job, radiance, settings, counts)
+
+
+def _judged_table(job: Job, radiance: Radiance, path: str) -> tuple[list[Atmosphere], bool]:
+    """Return a table on the bands, then what it may be instead, and whether it fits poorly."""
+    reader = Tables(job, radiance)
+    tables = reader.read(path)
+    fit = reader.scene.fit(tables[0], tick=job.check_cancel)
+    misfit = reader.warn_of_misfit(path, fit)
+    if fit and misfit:
+        tables += [fit.table]
+    return [reader.scene.on_bands(table) for table in tables], misfit
 
 
 def _separator(radiance: Radiance, air: Atmosphere, settings: Settings) -> Separator:
@@ -178,7 +211,7 @@ def _separator(radiance: Radiance, air: Atmosphere, settings: Settings) -> Separ
             f"{settings.min_transmittance:g} or more, and {settings.method} needs {least}. Check "
             f"the atmosphere and MIN_TRANSMITTANCE{', or choose METHOD=nem' if clear else ''}."
         )
-    return Separator(air, settings)
+    return Separator(air, settings, radiance.noise)
 
 
 def _lacks_sky(radiance: Radiance, air: Atmosphere, settings: Settings, spectra: Array) -> bool:
@@ -190,37 +223,59 @@ def _lacks_sky(radiance: Radiance, air: Atmosphere, settings: Settings, spectra:
 
 
 def _write(
-    job: Job, radiance: Radiance, separator: Separator, limit: float, use_repaired: bool
+    job: Job,
+    radiance: Radiance,
+    separator: Separator,
+    propagation: Propagation,
+    limit: float,
+    shared_error: float,
 ) -> Array:
     """Write the rasters, and count the pixels that have each value of doubt."""
-    info = radiance.source.info
+    source = radiance.source
+    image = source.info.with_bands(["temperature"]).with_meaning("f4", nodata=np.nan, unit="K")
+    cube = source.info.with_meaning("f4", nodata=np.nan)
     infos = {
-        "TEMPERATURE": info.with_bands(["temperature"]).with_meaning("f4", nodata=np.nan, unit="K"),
-        "EMISSIVITY": info.with_meaning("f4", nodata=np.nan),
-        "QUALITY": info.with_bands(_QUALITY_BANDS).with_meaning("f4", nodata=np.nan),
+        "TEMPERATURE": image,
+        "EMISSIVITY": cube,
+        "QUALITY": cube.with_bands(_QUALITY_BANDS),
+        "TEMPERATURE_UNCERTAINTY": image,
+        "EMISSIVITY_UNCERTAINTY": cube,
     }
-    writers = {key: job.writer(key, each) for key, each in infos.items() if job.has(key)}
+    kinds = {
+        key: "uncertainty" if "UNCERTAINTY" in key else "data" for key in infos if job.has(key)
+    }
+    writers = {key: job.writer(key, infos[key], kind=kind) for key, kind in kinds.items()}
 
-    def retrieve(block: Block) -> tuple[dict[str, Array], Array]:
-        spectra, leaning = radiance.spectra(block, use_repaired=use_repaired)
-        kelvin, residual, uncertainty, doubt = separator.separate(spectra)
+    def retrieve(span: Span) -> tuple[dict[str, Array], Array, int]:
+        spectra, sigma, leaning, wild = radiance.pixels(span, use_repaired=job["USE_REPAIRED"])
+        kelvin, residual, error, doubt = found = separator.separate(spectra, sigma)
         doubt[residual > limit] |= Doubt.POOR_FIT
         doubt[leaning] |= Doubt.REPAIRED
-        values = {"TEMPERATURE": kelvin, "QUALITY": np.stack([residual, doubt, uncertainty], 1)}
+        quality = np.stack([residual, doubt, np.hypot(error, shared_error)], 1)
+        values = {"TEMPERATURE": kelvin, "QUALITY": quality}
         if "EMISSIVITY" in writers:
             values["EMISSIVITY"] = separator.emissivity(spectra, kelvin)
-        lines, _, samples = block.values.shape
+        if "uncertainty" in kinds.values():
+            spectral = "EMISSIVITY_UNCERTAINTY" in writers
+            errors = propagation.errors(spectra, found, sigma, emissivity=spectral)
+            values["TEMPERATURE_UNCERTAINTY"], values["EMISSIVITY_UNCERTAINTY"] = errors
+        shape = span[1] - span[0], source.plane[1], -1
         frames = {
-            key: values[key].reshape(lines, samples, -1).transpose(0, 2, 1).astype(np.float32, "C")
+            key: values[key].reshape(shape).transpose(0, 2, 1).astype(np.float32, "C")
             for key in writers
         }
-        return frames, np.bincount(doubt, minlength=256)
+        return frames, np.bincount(doubt, minlength=256), wild
 
-    counts = np.zeros(256, np.int64)
-    for frames, some in job.map_blocks(retrieve, radiance.source, 1.0):
-        counts += some
+    counts, left_out = np.zeros(256, np.int64), 0
+    for frames, some, wild in job.map(retrieve, source.spans(job.block_frames), 1.0):
+        counts, left_out = counts + some, left_out + wild
         for key, writer in writers.items():
             writer.append(frames[key])
+    if left_out:
+        job.warn(
+            f"{left_out:,} samples of {source.name} are many times as bright as the bands beside "
+            "them, and get no weight. They may be uncalibrated, or from unrepaired elements."
+        )
     return counts
 
 

@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
+from ..stats import robust
 from .planck import FWHM_PER_SIGMA, planck
 
 _AIR_KELVIN = (150.0, 350.0)  # what an atmosphere's brightest band may look like
+_DEEPEST = 20.0  # optical depth that stands for opaque
+_WINDOW = 0.65  # um, within which some wavelength lies between the lines
 _FINE_POINTS = 4  # per FWHM, from which a table resolves the band's response
 
 
@@ -31,6 +34,16 @@ class Atmosphere(NamedTuple):
         leaving = emissivity * (emitted - self.downwelling) + self.downwelling
         return self.transmittance * leaving + self.path_radiance
 
+    def optical_depth(self) -> Array:
+        """Return the optical depth along the line of sight."""
+        return -np.log(np.clip(self.transmittance, np.exp(-_DEEPEST), 1))
+
+    def shifted(self, shift: float) -> Atmosphere:
+        """Move the table along the spectrum. It still covers what it did."""
+        moved, steps = self.wavelength + shift, np.diff(self.wavelength)
+        end = moved[0] - max(shift, steps[0]) if shift > 0 else moved[-1] + max(-shift, steps[-1])
+        return self._replace(wavelength=moved).on_bands(np.sort(np.r_[moved, end]))
+
     def is_possible(self, bands: Array) -> bool:
         """Tell whether air can emit the radiances of these bands."""
         wavelength, transmittance, path, sky = (column[bands] for column in self)
@@ -41,19 +54,66 @@ class Atmosphere(NamedTuple):
         return not (too_faint or (glow > most)[wavelength > 5].any())
 
 
+class Blend:
+    """The atmospheres between and beyond two tables, or between one and empty air.
+
+    Optical depths mix linearly, and path radiance and downwelling follow the absorbed fraction.
+    The continuum grows faster with humidity than the lines do, so it has a share of its own.
+    """
+
+    def __init__(self, first: Atmosphere, other: Atmosphere | None) -> None:
+        wavelength, none = first.wavelength, 0 * first.wavelength
+        other = (
+            other.on_bands(wavelength) if other else Atmosphere(wavelength, none + 1, none, none)
+        )
+        self.first, self._other = first, other
+        self._step = other.optical_depth() - first.optical_depth()
+        size, window = np.abs(self._step), (wavelength - wavelength[0]) // _WINDOW
+        parts = np.split(np.arange(len(size)), np.flatnonzero(np.diff(window)) + 1)
+        lowest = [part[size[part].argmin()] for part in parts]
+        continuum = np.interp(wavelength, wavelength[lowest], size[lowest])
+        self._continuum = np.minimum(robust.divide(continuum, size, 0.0), 1)
+
+    def at(self, share: float, continuum: float = 0.0) -> Atmosphere:
+        """Return the table with a `share` of the other, and a further share of its `continuum`."""
+        shares, depth = share + continuum * self._continuum, self.first.optical_depth()
+        change = np.maximum(shares * self._step, -depth)
+        absorbed = robust.divide(np.expm1(-change), np.expm1(-self._step))
+        absorbed = np.where(np.isnan(absorbed), shares, absorbed)
+        path, sky = (a + absorbed * (b - a) for a, b in zip(self.first[2:], self._other[2:]))
+        return Atmosphere(self.first.wavelength, np.exp(-depth - change), path, sky)
+
+
+def resolves(wavelength: Array, centres: Array, widths: Array) -> Array:
+    """Tell the responses of which bands a table at `wavelength` is fine enough to resolve."""
+    if len(wavelength) < 2:
+        return np.zeros(len(centres), bool)
+    return np.interp(centres, wavelength, np.gradient(wavelength)) * _FINE_POINTS <= widths
+
+
 def resample(wavelength: Array, spectra: Array, centres: Array, widths: Array | None) -> Array:
     """Bring (spectrum, wavelength) to bands: by their responses if much finer, else linearly."""
     result = np.stack([np.interp(centres, wavelength, spectrum) for spectrum in spectra])
     if widths is None or len(wavelength) < 2:
         return result
     spacing = np.gradient(wavelength)
-    fine = np.interp(centres, wavelength, spacing) * _FINE_POINTS <= widths
-    for band in np.flatnonzero(fine):
-        distance = (wavelength - centres[band]) * FWHM_PER_SIGMA / widths[band]
-        response = np.exp(-0.5 * distance**2) * spacing
+    first, last = np.searchsorted(wavelength, [centres - 4 * widths, centres + 4 * widths])
+    for band in np.flatnonzero(resolves(wavelength, centres, widths)):
+        near = slice(first[band], last[band])
+        distance = (wavelength[near] - centres[band]) * FWHM_PER_SIGMA / widths[band]
+        response = np.exp(-0.5 * distance**2) * spacing[near]
         if response.any():
-            result[:, band] = spectra @ response / response.sum()
+            result[:, band] = spectra[:, near] @ response / response.sum()
     return result
+
+
+def band_spacing(centres: Array) -> Array | None:
+    """Return the distance between neighbouring bands, in any order, across no gap in the list."""
+    unique, index = np.unique(centres, return_inverse=True)
+    if len(unique) < 2:
+        return None
+    steps = np.pad(np.diff(unique), 1, constant_values=np.inf)
+    return np.minimum(steps[1:], steps[:-1])[index]
 
 
 def covers(wavelength: Array, centres: Array) -> bool:

@@ -22,6 +22,12 @@ def planck(wavelength: Array, temperature: Array | float) -> Array:
         return C1 / (wavelength**5 * np.expm1(C2 / (wavelength * temperature)))
 
 
+def planck_slope(wavelength: Array, temperature: Array | float) -> Array:
+    """Return the change of a black body's spectral radiance for each kelvin."""
+    exponent = C2 / (wavelength * temperature)
+    return planck(wavelength, temperature) * exponent / temperature / -np.expm1(-exponent)
+
+
 def band_radiance(centres: Array, widths: Array | None, temperature: float) -> Array:
     """Return a black body's radiance over Gaussian band responses of these FWHM."""
     if widths is None:

@@ -6,7 +6,7 @@ walks down its own sum of squares, and a quartic through five rungs places the m
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,26 +33,37 @@ class Minimum(NamedTuple):
     curvature: Array
 
 
-class Ladder:
-    """Minimises z' M z, where `matrix(temperature)` is M.
+class Spectra(NamedTuple):
+    """(pixel, band) values, of which the `loose` ones may move to fit.
 
-    Spectra are (pixel, band), and 0 where `missing`. Those samples are free unknowns: they take
-    whatever values fit best, which is to give them no weight.
+    Moving one by u costs `stiffness` times u squared. At 0 it is a free unknown, which is to give
+    it no weight. At 1 / (k^2 - 1) it counts as if its error were k times the others'.
     """
+
+    values: Array
+    loose: Array
+    stiffness: Array | None = None  # None for 0
+
+    def of(self, pixels: Array) -> Spectra:
+        """Return some of the pixels."""
+        stiffness = None if self.stiffness is None else self.stiffness[pixels]
+        return Spectra(self.values[pixels], self.loose[pixels], stiffness)
+
+
+class Ladder:
+    """Minimises z' M z, where `matrix(temperature)` is M."""
 
     def __init__(self, matrix: Callable[[float], Array], bands: int) -> None:
         size = max(_CACHE_SAMPLES // bands**2, 4 * len(_STENCIL))
         self._matrix = lru_cache(size)(lambda rung: matrix(np.exp(rung * _RUNG)))
 
-    def minimum(
-        self, spectra: Array, missing: Array, start: Array, low: Array, high: Array
-    ) -> Minimum:
+    def minimum(self, spectra: Spectra, start: Array, low: Array, high: Array) -> Minimum:
         """Search from the temperature `start`, between `low` and `high`."""
         rung, lowest, highest = (_nearest_rung(kelvin) for kelvin in (start, low, high))
         squares = np.empty((len(_STENCIL), len(rung)))
         found, walking = np.zeros(len(rung), bool), np.arange(len(rung))
         for _ in range((highest - lowest).max() // _STRIDE + 1):
-            self._evaluate(spectra, missing, rung, _STENCIL, walking, squares)
+            self._evaluate(spectra, rung, _STENCIL, walking, squares)
             best = _STENCIL[squares[:, walking].argmin(0)]
             found[walking] = np.abs(best) < _STENCIL[-1]
             rung[walking] += np.where(found[walking], 0, np.sign(best) * _STRIDE)
@@ -71,43 +82,63 @@ class Ladder:
         least = np.where(found, polynomial.polyval(place, quartic, tensor=False), squares.min(0))
         return Minimum(temperature, np.maximum(least, 0), curvature / (temperature * _RUNG) ** 2)
 
-    def squares(self, spectra: Array, missing: Array, temperature: Array) -> Array:
+    def squares(self, spectra: Spectra, temperature: Array) -> Array:
         """Return the sum of squares at the rung nearest to each `temperature`."""
-        rung, squares = _nearest_rung(temperature), np.empty((1, len(spectra)))
-        self._evaluate(spectra, missing, rung, np.zeros(1, int), np.arange(len(rung)), squares)
+        rung, squares = _nearest_rung(temperature), np.empty((1, len(temperature)))
+        self._evaluate(spectra, rung, np.zeros(1, int), np.arange(len(rung)), squares)
         return np.maximum(squares[0], 0)
 
+    def times(self, vectors: Array, spectra: Spectra, temperature: Array) -> Array:
+        """Return M v for (vector, pixel, band) vectors, weighted as the `spectra` are."""
+        rung, result = _nearest_rung(temperature), np.empty(vectors.shape)
+        for group in _groups(rung, np.arange(len(rung))):
+            matrix, moved = self._matrix(int(rung[group[0]]))[None], vectors[:, group]
+            for pixels, bands, _, move in _moves(matrix, matmul(moved, matrix), spectra.of(group)):
+                moved[:, pixels[:, None], bands] -= move
+            result[:, group] = matmul(moved, matrix)
+        return result
+
+    def diagonal(self, temperature: Array) -> Array:
+        """Return M's (pixel, band) diagonal: the share of each band's variance in the squares."""
+        rungs, index = np.unique(_nearest_rung(temperature), return_inverse=True)
+        return np.stack([self._matrix(int(rung)).diagonal() for rung in rungs])[index]
+
     def _evaluate(
-        self, spectra: Array, missing: Array, rung: Array, steps: Array, pixels: Array, out: Array
+        self, spectra: Spectra, rung: Array, steps: Array, pixels: Array, out: Array
     ) -> None:
-        pixels = pixels[np.argsort(rung[pixels], kind="stable")]
-        for group in np.split(pixels, np.flatnonzero(np.diff(rung[pixels])) + 1):
+        for group in _groups(rung, pixels):
             matrices = np.stack([self._matrix(int(each)) for each in rung[group[0]] + steps])
-            values = spectra[group]
-            products = matmul(values, matrices)
-            squares = np.einsum("spb,pb->sp", products, values)
-            out[:, group] = squares - _explained(matrices, products, missing[group])
+            some = spectra.of(group)
+            products = matmul(some.values, matrices)
+            squares = np.einsum("spb,pb->sp", products, some.values)
+            for members, _, pull, move in _moves(matrices, products, some):
+                squares[:, members] -= np.einsum("spm,spm->sp", pull, move)
+            out[:, group] = squares
 
 
 def _nearest_rung(temperature: Array) -> Array:
     return np.rint(np.log(temperature) / _RUNG).astype(int)
 
 
-def _explained(matrices: Array, products: Array, missing: Array) -> Array:
-    """Return how far the best values of the `missing` samples lower each sum of squares."""
-    explained = np.zeros(products.shape[:2])
-    if not missing.any():
-        return explained
-    counts = np.count_nonzero(missing, axis=1)
+def _groups(rung: Array, pixels: Array) -> list[Array]:
+    pixels = pixels[np.argsort(rung[pixels], kind="stable")]
+    return np.split(pixels, np.flatnonzero(np.diff(rung[pixels])) + 1)
+
+
+def _moves(matrices: Array, products: Array, spectra: Spectra) -> Iterator[tuple[Array, ...]]:
+    """Yield pixels, their loose bands, the `products` M z there, and the moves that fit best."""
+    if not spectra.loose.any():
+        return
+    counts = np.count_nonzero(spectra.loose, axis=1)
     for count in np.unique(counts[counts > 0]):
         alike = np.flatnonzero(counts == count)
         step, diagonal = max(_SOLVED_SAMPLES // count**2, 1), np.arange(count)
         for start in range(0, len(alike), step):
             pixels = alike[start : start + step]
-            bands = np.nonzero(missing[pixels])[1].reshape(-1, count)
+            bands = np.nonzero(spectra.loose[pixels])[1].reshape(-1, count)
             system = matrices[:, bands[:, :, None], bands[:, None, :]]
             system[..., diagonal, diagonal] += _RIDGE * (1 + system[..., diagonal, diagonal])
-            right = products[:, pixels[:, None], bands]
-            solved = np.linalg.solve(system, right[..., None])[..., 0]
-            explained[:, pixels] = np.einsum("spm,spm->sp", right, solved)
-    return explained
+            if spectra.stiffness is not None:
+                system[..., diagonal, diagonal] += spectra.stiffness[pixels[:, None], bands]
+            pull = products[:, pixels[:, None], bands]
+            yield pixels, bands, pull, np.linalg.solve(system, pull[..., None])[..., 0]

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..codes import Array
+from ..codes import Array, Flag, has
 from ..stats import robust
 from ..stats.blas import matmul
 from . import smoothness
 from .atmosphere import Atmosphere
-from .planck import inverse_planck, planck
-from .search import Ladder
+from .planck import inverse_planck, planck, planck_slope
+from .search import Ladder, Spectra
 
 METHODS = ("wttes", "artemiss", "rdss", "nem")
 LEAST_BANDS = 12  # for a test of smoothness
@@ -23,10 +23,13 @@ _SEARCH = (1.006, 0.96, 1.25)  # start, lowest and highest, times the mean brigh
 _KELVIN_RANGE = (100.0, 5000.0)  # a mean brightness temperature beyond it is no measurement
 _LARGEST_ERROR = 5.0  # kelvin; a less certain result is worse than NEM's assumption
 _LEAST_NOISE = 1e-5  # radiance; a smaller residual is rounding
+_OUTLYING = 1.5  # times a sample's usual error; up to here equal weights lose under 1 %
 _POOR_FIT = 3.0  # times the scene's median residual
-_SHARED_MISFIT = 0.6  # the mean spectrum's residual over a typical pixel's
+_WILD = 5.0  # times the radiance that the bands beside a sample imply
 _HARMLESS_RESIDUAL = 0.02  # W m-2 sr-1 um-1, about 0.15 K
 _LARGEST_EMISSIVITY = 1.05  # over the whole spectrum
+# A corrected non-uniformity refines the calibration, and is no repair.
+_REPAIRS = Flag.REPLACED | Flag.BLINK_REMOVED | Flag.PASSING_FAULT | Flag.RESCALED
 
 
 class Doubt:
@@ -61,20 +64,44 @@ class Retrieval(NamedTuple):
     doubt: Array
 
 
+class Tangent(NamedTuple):
+    """The fit of some pixels, linearised about their temperatures. All are (pixel, band).
+
+    Radiances are weighted, and the bands are the separator's own.
+    """
+
+    spectra: Spectra
+    used: Array
+    temperature: Array  # (pixel,)
+    contrast: Array  # t (B(T) - D)
+    emissivity: Array  # smoothed
+    warming: Array  # the change of the radiance for each kelvin
+    influence: Array  # the change of the temperature found, for each unit of radiance
+
+
 class Separator:
     """One method under one atmosphere, which is on the sensor's bands, in any order.
 
-    Radiance is (pixel, band). NaN marks the samples that get no weight.
+    Radiance is (pixel, band). NaN marks the samples that get no weight. `noise` is each band's
+    typical standard deviation, and `sigma` each sample's. Without them all count alike.
     """
 
-    def __init__(self, atmosphere: Atmosphere, settings: Settings) -> None:
-        self._settings = settings
-        self.clear = clear_bands(atmosphere, settings)
+    def __init__(
+        self, atmosphere: Atmosphere, settings: Settings, noise: Array | None = None
+    ) -> None:
+        self.settings, self.clear = settings, clear_bands(atmosphere, settings)
         order = np.argsort(atmosphere.wavelength, kind="stable")
         inner = np.flatnonzero(self.clear[order])
-        self._bands = order[inner[0] : inner[-1] + 1]
-        self._wavelength, transmittance, path, self._sky = (c[self._bands] for c in atmosphere)
-        self._transmittance = transmittance * self.clear[self._bands]
+        self.bands = order[inner[0] : inner[-1] + 1]
+        self.air = Atmosphere(*(column[self.bands] for column in atmosphere))
+        self._wavelength, transmittance, path, self._sky = self.air
+        self.weight = np.ones(len(self.bands))
+        if noise is not None:
+            usual = robust.median(np.where(noise <= robust.median(noise), noise, np.nan))
+            ratio = robust.divide(noise[self.bands], usual, 1.0)
+            self.weight = 1 / np.where(ratio > _OUTLYING, ratio, 1)
+        self._seen = self.clear[self.bands] * self.weight
+        self._transmittance = transmittance * self._seen
         self._gain = robust.divide(1.0, self._transmittance, 0.0)
         self._mirror = path + transmittance * self._sky
         if settings.method == "wttes":
@@ -85,9 +112,9 @@ class Separator:
         else:
             degrade = settings.rdss_window if settings.method == "rdss" else 1
             roughness = smoothness.boxcar(self._transmittance, degrade)
-        self._ladder = Ladder(lambda kelvin: roughness(self._contrast(kelvin)), len(self._bands))
+        self.ladder = Ladder(lambda kelvin: roughness(self._contrast(kelvin)), len(self.bands))
 
-    def separate(self, radiance: Array) -> Retrieval:
+    def separate(self, radiance: Array, sigma: Array | None = None) -> Retrieval:
         """Find each pixel's temperature."""
         blank, doubt = np.full(len(radiance), np.nan), np.full(len(radiance), Doubt.NO_RESULT, "u1")
         result = Retrieval(blank, blank.copy(), blank.copy(), doubt)
@@ -95,11 +122,12 @@ class Separator:
         with np.errstate(all="ignore"):
             signal, used = self._signal(radiance)
             mean = self._mean_brightness(signal, used)
-            least = 1 if self._settings.method == "nem" else LEAST_BANDS
+            least = 1 if self.settings.method == "nem" else LEAST_BANDS
             enough = (used.sum(1) >= least) & (mean > _KELVIN_RANGE[0]) & (mean < _KELVIN_RANGE[1])
             if enough.any():
                 pixels = slice(None) if enough.all() else enough
-                found = self._solve(signal[pixels], used[pixels], mean[pixels])
+                errors = None if sigma is None else sigma[pixels]
+                found = self._solve(signal[pixels], used[pixels], mean[pixels], errors)
                 for whole, values in zip(result, found):
                     whole[pixels] = values
         return result
@@ -110,22 +138,54 @@ class Separator:
         with np.errstate(all="ignore"):
             signal, used = self._signal(radiance)
             signal /= self._contrast(temperature[:, None])
-            _bridge(signal, used)
-            result[:, self._bands] = signal
+            bridge(signal, used)
+            result[:, self.bands] = signal
         result[:, ~self.clear] = np.nan
         return result
 
-    def shared_misfit(self, radiance: Array, typical: float) -> float:
-        """Return the mean spectrum's residual if much of the `typical` one stays in it, or else 0.
+    def tangent(self, radiance: Array, temperature: Array, sigma: Array | None = None) -> Tangent:
+        """Linearise the fit of pixels that have a temperature."""
+        signal, used = self._signal(radiance)
+        spectra = self._spectra(signal, used, self._mean_brightness(signal, used), sigma)[0]
+        contrast = self._contrast(temperature[:, None])
+        rough = self.ladder.times(spectra.values[None], spectra, temperature)[0]
+        emissivity = np.clip(robust.divide(signal - rough, contrast, 1.0), 0, 2)
+        bridge(emissivity, used & ~spectra.loose)
+        slope = self._transmittance * planck_slope(self._wavelength, temperature[:, None])
+        warming = emissivity * slope
+        seen = self.ladder.times(warming[None], spectra, temperature)[0]
+        influence = robust.divide(seen, np.einsum("pb,pb->p", seen, warming)[:, None], 0.0)
+        return Tangent(spectra, used, temperature, contrast, emissivity, warming, influence)
 
-        Noise averages out there. An error of the atmosphere does not.
-        """
-        shared = self.separate(robust.mean(radiance, 0)[None]).residual[0]
-        return float(shared) if shared > max(_SHARED_MISFIT * typical, _HARMLESS_RESIDUAL) else 0.0
+    def change(self, tangent: Tangent, other: Atmosphere) -> Array:
+        """Return by how much the weighted radiance would differ under an `other` atmosphere."""
+        there = Atmosphere(self._wavelength, *(column[self.bands] for column in other[1:]))
+        ground = tangent.emissivity, tangent.temperature
+        return (there.at_sensor(*ground) - self.air.at_sensor(*ground)) * self._seen
+
+    def _spectra(
+        self, signal: Array, used: Array, mean: Array, sigma: Array | None
+    ) -> tuple[Spectra, Array]:
+        """Return the spectra with their weights, and count the samples that have any."""
+        sky = np.nan_to_num(inverse_planck(self._wavelength, self._sky))
+        low, high = (mean[:, None] * factor for factor in _SEARCH[1:])
+        if self.settings.method != "wttes" and sky.max() >= low.min():
+            # The emissivity has a pole where ground and sky are equally bright.
+            used = used & ((sky < low) | (sky > high))
+            signal = signal * used
+        missing = ~used & (self._gain > 0)
+        if sigma is None:
+            return Spectra(signal, missing), used.sum(1)
+        ratio = np.where(used, np.take(sigma, self.bands, 1) * self.weight, np.nan)
+        ratio = robust.divide(ratio, robust.median(ratio, keepdims=True))
+        outlying = ratio > _OUTLYING
+        stiffness = np.where(outlying, robust.divide(1.0, ratio**2 - 1), 0)
+        return Spectra(signal, missing | outlying, stiffness), used.sum(1)
 
     def _signal(self, radiance: Array) -> tuple[Array, Array]:
         """Return t (G - D), which is 0 in the samples that are not used, and which ones are."""
-        signal = np.take(radiance, self._bands, 1) - self._mirror
+        signal = np.take(radiance, self.bands, 1) - self._mirror
+        signal *= self.weight
         emitting = np.where(self._gain > 0, -self._transmittance * self._sky, np.inf)
         used = (signal > emitting) & (signal < np.inf)
         signal[~used] = 0
@@ -144,25 +204,17 @@ class Separator:
         # Planck's curve bends over the bands, by much the same at any temperature.
         return first * 300.0 / inverse_planck(wavelength, typical / weight)
 
-    def _solve(self, signal: Array, used: Array, mean: Array) -> Retrieval:
-        method = self._settings.method
+    def _solve(self, signal: Array, used: Array, mean: Array, sigma: Array | None) -> Retrieval:
+        method = self.settings.method
         start, low, high = (mean * factor for factor in _SEARCH)
-        tested, spectra = used, signal
-        sky = np.nan_to_num(inverse_planck(self._wavelength, self._sky))
-        if method != "wttes" and sky.max() >= low.min():
-            # The emissivity has a pole where ground and sky are equally bright.
-            tested = used & ((sky < low[:, None]) | (sky > high[:, None]))
-            spectra = signal * tested
-        missing, count = ~tested & (self._gain > 0), tested.sum(1)
+        spectra, count = self._spectra(signal, used, mean, sigma)
         doubt = np.zeros(len(mean), np.uint8)
         if method == "nem":
             temperature, uncertainty = self._normalised(signal, used), np.full(len(mean), np.nan)
             within = np.fmax(np.fmin(temperature, high), low)
-            residual = np.sqrt(self._ladder.squares(spectra, missing, within) / count)
+            residual = np.sqrt(self.ladder.squares(spectra, within) / count)
         else:
-            temperature, squares, curvature = self._ladder.minimum(
-                spectra, missing, start, low, high
-            )
+            temperature, squares, curvature = self.ladder.minimum(spectra, start, low, high)
             residual = np.sqrt(squares / count)
             uncertainty = np.maximum(residual, _LEAST_NOISE) * np.sqrt(2 / curvature)
             lost = ~(uncertainty < _LARGEST_ERROR) | (count < LEAST_BANDS)
@@ -181,7 +233,7 @@ class Separator:
         Where the sky is the brighter, a lower emissivity makes the ground look warmer, so such
         bands count only if there are no others.
         """
-        emitted = signal * (self._gain / self._settings.max_emissivity) + self._sky
+        emitted = signal * (self._gain / self.settings.max_emissivity) + self._sky
         kelvin = np.where(used, inverse_planck(self._wavelength, emitted), np.nan)
         highest: Array = np.fmax.reduce(np.where(signal > 0, kelvin, np.nan), 1)
         lowest: Array = np.fmin.reduce(kelvin, 1)
@@ -193,9 +245,34 @@ def clear_bands(atmosphere: Atmosphere, settings: Settings) -> Array:
     return (atmosphere.transmittance >= settings.min_transmittance) & (atmosphere.transmittance > 0)
 
 
+def leave_out_wild(radiance: Array, typical: Array) -> int:
+    """Set to NaN, and count, samples such as raw counts: far above what the next bands imply.
+
+    `typical` is the scene's spectrum. A fire is bright in all bands, and stays.
+    """
+    pixels = np.flatnonzero((radiance > _WILD * typical).any(1))
+    if not pixels.size or len(typical) < LEAST_BANDS:
+        return 0
+    ratio = robust.divide(radiance[pixels], typical)
+    nearby = robust.local_median(np.clip(ratio, 0, 1e30), 1, 9)
+    pixel, band = np.nonzero(ratio > _WILD * np.fmax(nearby, 1))
+    radiance[pixels[pixel], band] = np.nan
+    return len(pixel)
+
+
 def poor_fit(typical: float) -> float:
     """Return the residual above which a pixel is in doubt, from the scene's `typical` one."""
     return float(np.fmax(_POOR_FIT * typical, _HARMLESS_RESIDUAL))
+
+
+def unweighted(flags: Array, known: Array, *, use_repaired: bool) -> tuple[Array, Array]:
+    """Tell which (line, band, sample) repairs get no weight, and which pixels are mostly repairs.
+
+    Those pixels keep theirs, or they would have no result.
+    """
+    repaired = has(flags, _REPAIRS) & known
+    leaning = 2 * repaired.sum(1) > known.sum(1)
+    return repaired & ~(leaning[:, None] | use_repaired), leaning
 
 
 def default_level(wavelengths: Array) -> int:
@@ -204,7 +281,7 @@ def default_level(wavelengths: Array) -> int:
     return int(np.clip(np.rint(np.log2(_FUNCTION_SPACING / max(spacing, 1e-6))), 3, 8))
 
 
-def _bridge(values: Array, known: Array) -> None:
+def bridge(values: Array, known: Array) -> None:
     """Interpolate (pixel, band) `values` linearly over the bands that are not `known`, in place."""
     pixel, band = np.nonzero(~known & known.any(1, keepdims=True))
     if not band.size:

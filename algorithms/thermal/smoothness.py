@@ -65,3 +65,9 @@ def wavelet_span(transmittance: Array, wavelet: str, level: int, shifts: int) ->
         return np.eye(bands) - matmul(fitted, fitted.T) / len(spans)
 
     return roughness
+
+
+def blur(wavelength: Array, width: float, clear: Array) -> Array:
+    """Return the matrix of Gaussian means over the `clear` bands. Other bands' rows are 0."""
+    kernel = np.exp(-0.5 * ((wavelength[:, None] - wavelength) / width) ** 2) * clear
+    return robust.divide(kernel * clear[:, None], kernel.sum(1, keepdims=True), 0.0)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from ..codes import Array
@@ -31,6 +33,20 @@ RADIANCE_UNITS = tuple(_FACTORS)
 def unit_factors(unit: str, centres: Array) -> Array:
     """Return each band's factor from `unit` to W m-2 sr-1 um-1."""
     return _FACTORS[unit] * (1e4 / centres**2 if unit.endswith("cm-1") else np.ones_like(centres))
+
+
+def stated_factors(text: str, centres: Array) -> Array | None:
+    """Do as `unit_factors` for a unit as people write it, or return None if it is none."""
+    text = re.sub(r"[\u00b5\u03bc]|micro", "u", text.lower())
+    if "flick" in text:
+        return unit_factors("microflicks" if "uflick" in text else "W/cm2/sr/um", centres)
+    found = re.fullmatch(
+        r"([mun]?)w(?:sr1?)?(c?)m2(?:sr1?)?(um|nm|cm)1?(?:sr1?)?", re.sub(r"[^a-z12]", "", text)
+    )
+    if not found:
+        return None
+    power = {"": 1, "m": 1e-3, "u": 1e-6, "n": 1e-9}[found[1]] * (1e4 if found[2] else 1)
+    return power * unit_factors(f"W/m2/sr/{found[3].replace('cm', 'cm-1')}", centres)
 
 
 def brightness(centres: Array, spectra: Array) -> Array:

@@ -1,8 +1,9 @@
-"""A raster read as spectral radiance: its wavelengths, its unit and the atmosphere on its bands."""
+"""A raster read as spectral radiance: its wavelengths, its unit, and what each sample is worth."""
 
 from __future__ import annotations
 
-from pathlib import Path
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +11,30 @@ from ...algorithms.block import Block
 from ...algorithms.codes import Array, Flag, has
 from ...algorithms.errors import BlindpixError
 from ...algorithms.stats import robust
-from ...algorithms.thermal.atmosphere import Atmosphere, covers
+from ...algorithms.thermal.separation import leave_out_wild, unweighted
 from ...algorithms.thermal.units import brightness, is_plausible, plausible_units, unit_factors
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
-from ...formats.raster.reader import FileName
-from ...formats.tables.spectra import read_atmosphere
+from ...engine.sources import Source, Span
 
 _SAMPLE_BUDGET = 1 << 21
 _JUDGED_PIXELS = 2000
 
 
+class Pixels(NamedTuple):
+    """(pixel, band) radiance, NaN where it gets no weight, and its standard deviation if given."""
+
+    radiance: Array
+    sigma: Array | None
+    mostly_repaired: Array
+    wild: int  # samples that were left out as no radiance
+
+
 class Radiance:
-    """A job's INPUT. `good` are the bands that neither `bbl` nor EXCLUDE_ROWS rules out."""
+    """A job's INPUT. `good` are the bands that neither `bbl` nor EXCLUDE_ROWS rules out.
+
+    With an UNCERTAINTY, `noise` is each band's typical one.
+    """
 
     def __init__(self, job: Job) -> None:
         unit = job["RADIANCE_UNIT"]
@@ -42,13 +54,15 @@ class Radiance:
         )
         factors = unit_factors(unit, centres)
         self._gain, self._offset = (gain * factors)[:, None], (offset * factors)[:, None]
-        self._sample = sample(
-            job,
-            self.source,
-            frames_within(self.source, _SAMPLE_BUDGET, 4),
-            0.05,
-            keep=lambda block: self.spectra(block)[0].reshape(len(block), -1, len(centres)),
-        ).frames.reshape(-1, len(centres))
+        self._sample = self._sampled(job, self.source, lambda b: self._spectra(b, False)[0])
+        self._typical = robust.median(self._sample, 0)
+        leave_out_wild(self._sample, self._typical)
+        self._uncertainty, self.noise = job.optional("UNCERTAINTY"), None
+        if self._uncertainty is not None:
+            self._require_uncertainty(self._uncertainty)
+            own = self._uncertainty.info.band_numbers("data gain values")
+            self._sigma_gain = np.abs(self._gain if own is None else (own * factors)[:, None])
+            self.noise = robust.median(self._sampled(job, self._uncertainty, self._sigma), 0)
         if job["CHECK_UNIT"]:
             self._require_plausible(unit)
 
@@ -59,22 +73,15 @@ class Radiance:
             values[has(block.flags, Flag.UNUSABLE)] = np.nan
         return values
 
-    def spectra(self, block: Block, *, use_repaired: bool = False) -> tuple[Array, Array]:
-        """Return (pixel, band) radiance, NaN where it gets no weight.
-
-        Repaired samples get none, unless they are more than half of a pixel's spectrum. The second
-        array tells which pixels those are.
-        """
-        values = self.frames(block)
-        values[:, self.source.ignored] = np.nan
-        leaning = np.zeros(values[:, 0].shape, bool)
-        if block.holds(Flag.CHANGED):
-            known = ~np.isnan(values)
-            repaired = has(block.flags, Flag.CHANGED) & known
-            leaning = 2 * repaired.sum(1) > known.sum(1)
-            if not use_repaired:
-                values[repaired & ~leaning[:, None]] = np.nan
-        return values.transpose(0, 2, 1).reshape(-1, len(self.centres)), leaning.ravel()
+    def pixels(self, span: Span, *, use_repaired: bool) -> Pixels:
+        """Read some lines. Repaired samples keep their weight if an UNCERTAINTY tells it."""
+        sigma = self._sigma(self._uncertainty.read(*span)) if self._uncertainty else None
+        radiance, leaning = self._spectra(
+            self.source.read(*span), use_repaired or sigma is not None
+        )
+        if sigma is not None:
+            radiance[np.isnan(sigma)] = np.nan
+        return Pixels(radiance, sigma, leaning, leave_out_wild(radiance, self._typical))
 
     def some_spectra(self, most: int = _JUDGED_PIXELS) -> Array:
         """Return up to `most` spectra with data, from all over the raster."""
@@ -82,22 +89,40 @@ class Radiance:
         pixels = np.flatnonzero((spectra > 0).any(1))
         return spectra[np.random.default_rng(0).permutation(pixels)[:most]]
 
-    def atmosphere(self, path: FileName) -> Atmosphere:
-        """Read a table and bring it to the bands. Those that are not `good` become opaque."""
-        table, needed = read_atmosphere(Path(path)), self.centres[self.good]
-        if not covers(table.wavelength, needed):
-            raise BlindpixError(
-                f"{path} spans {table.wavelength[0]:g} to {table.wavelength[-1]:g} um, and does "
-                f"not cover the bands of {self.name}, from {needed.min():g} to {needed.max():g} "
-                "um. Choose a wider table, or list the bands beyond it in EXCLUDE_ROWS."
+    def _spectra(self, block: Block, use_repaired: bool) -> tuple[Array, Array]:
+        values = self.frames(block)
+        values[:, self.source.ignored] = np.nan
+        leaning = np.zeros(values[:, 0].shape, bool)
+        if block.holds(Flag.CHANGED):
+            left_out, leaning = unweighted(
+                block.flags, ~np.isnan(values), use_repaired=use_repaired
             )
-        air = table.on_bands(self.centres, self.widths)
-        if not air.is_possible(self.good):
+            values[left_out] = np.nan
+        return _by_pixel(values), leaning.ravel()
+
+    def _sigma(self, block: Block) -> Array:
+        values = block.floats()
+        return _by_pixel(np.where(values >= 0, values * self._sigma_gain, np.nan))
+
+    def _sampled(self, job: Job, source: Source, keep: Callable[[Block], Array]) -> Array:
+        count, bands = frames_within(source, _SAMPLE_BUDGET, 4), len(self.centres)
+        found = sample(job, source, count, 0.05, keep=lambda b: keep(b).reshape(len(b), -1, bands))
+        return found.frames.reshape(-1, bands)
+
+    def _require_uncertainty(self, uncertainty: Source) -> None:
+        shape, own = uncertainty.info.shape, self.source.info.shape
+        kind = uncertainty.info.recorded("KIND")
+        if shape != own:
             raise BlindpixError(
-                f"{path} has radiances of up to {np.max(air[2:]):g}, which no air emits. Give "
-                "path_radiance and downwelling in W m-2 sr-1 um-1, whatever RADIANCE_UNIT is."
+                f"{uncertainty.name} has {shape[0]} bands, {shape[1]} lines and {shape[2]} samples, "
+                f"but {self.name} has {own[0]}, {own[1]} and {own[2]}. Choose the UNCERTAINTY that "
+                "was written with it."
             )
-        return air._replace(transmittance=air.transmittance * self.good)
+        if kind in ("flags", "mask") or uncertainty.name == self.name:
+            raise BlindpixError(
+                f"{uncertainty.name} holds {kind or 'data'}, not standard deviations. Choose the "
+                f"UNCERTAINTY that was written with {self.name}."
+            )
 
     def _require_plausible(self, unit: str) -> None:
         spectra = self.some_spectra()
@@ -112,3 +137,7 @@ class Radiance:
             f"of {robust.median(kelvin):,.0f} K. {hint}Correct the unit or the wavelengths, or "
             "calibrate raw counts first. For a scene so hot or cold, turn CHECK_UNIT off."
         )
+
+
+def _by_pixel(frames: Array) -> Array:
+    return frames.transpose(0, 2, 1).reshape(-1, frames.shape[1])
