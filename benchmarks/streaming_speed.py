@@ -23,6 +23,7 @@ SAMPLES, BANDS, LINES = 320, 155, 6000
 _FRAME = BANDS, SAMPLES
 _HUGE_LINES = 45_000  # 4.5 GB of counts, and 8.9 GB as Float32
 _BASELINE_LINES = 600
+_FLOWN = ("NAVIGATION", "DEM", "FIELD_OF_VIEW")
 _REFERENCES = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
 
 Runs = dict[str, dict[str, Any]]
@@ -125,6 +126,7 @@ def tool_tables(folder: Path) -> Iterator[Table]:
             "brightnesstemperature": {**radiance, **cube},
             "estimateatmosphere": {**radiance, "OUTPUT": folder / "output.csv"},
             "tes": {**radiance, "ATMOSPHERE": air, "TEMPERATURE": image["OUTPUT"]},
+            "geolocate": {**scene, **{key: swath[key] for key in _FLOWN}, **cube},
             "georeference": {**scene, "GEOLOCATION": swath["GEOLOCATION"], **image},
         }
 

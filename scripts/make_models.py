@@ -139,17 +139,64 @@ def temperature_map() -> Model:
     model.step(
         "tes", "tes", (0.5, 4.2), INPUT=radiance, FLAGS=flags, ATMOSPHERE=atmosphere, METHOD=method
     )
-    for index, name in enumerate(("temperature", "emissivity", "quality")):
+    results = {name: name.upper() for name in ("temperature", "emissivity", "quality")}
+    map_results(model, 5.6, results, **where)
+    return model
+
+
+def flight_map() -> Model:
+    model = Model(
+        "flightmap",
+        "Map temperature from raw counts and navigation",
+        """Cleans and calibrates a thermal push-broom cube with its two black bodies, fits the
+        atmosphere to it, separates temperature and emissivity, locates each pixel from the
+        navigation and the terrain, and puts the results on the map.""",
+    )
+    raw = raw_flight(model)
+    candidates = model.input("estimateatmosphere", "CANDIDATES")
+    names: tuple[str, ...] = (
+        "NAVIGATION",
+        "FIELD_OF_VIEW",
+        "VIEW_ANGLES",
+        "FLIP",
+        "DEM",
+        "GROUND_HEIGHT",
+    )
+    names += ("BORESIGHT", "TIME_OFFSET", "START_TIME", "FRAME_RATE", "HEIGHT_OFFSET")
+    flown = {name: model.input("geolocate", name) for name in names}
+    kept = {"OUTPUT": "Radiance", "OUTPUT_MASK": "Mask", "OUTPUT_FLAGS": "Flags"}
+    cube = {"INPUT": model.step("clean", "clean", (0.5, 3), keep=kept, **raw)}
+    cube["FLAGS"] = Link.fromChildOutput("clean", "OUTPUT_FLAGS")
+    where = model.step(
+        "geolocate", "geolocate", (3.5, 3), keep={"OUTPUT": "IGM"}, INPUT=raw["INPUT"], **flown
+    )
+    air = model.step(
+        "atmosphere",
+        "estimateatmosphere",
+        (1.5, 5),
+        keep={"OUTPUT": "Atmosphere"},
+        CANDIDATES=candidates,
+        **cube,
+    )
+    model.step("tes", "tes", (0.5, 6.2), ATMOSPHERE=air, **cube)
+    results = {"temperature": "TEMPERATURE", "uncertainty": "TEMPERATURE_UNCERTAINTY"}
+    results.update(emissivity="EMISSIVITY", quality="QUALITY")
+    map_results(model, 7.6, results, GEOLOCATION=where)
+    return model
+
+
+def map_results(model: Model, row: float, results: dict[str, str], **where: Link) -> None:
+    """Add a step of each name, which puts that result of `tes` on the map."""
+    for index, (name, result) in enumerate(results.items()):
         model.step(
             name,
             "georeference",
-            (1.6 * index, 5.6),
+            (1.6 * index, row),
             f"Map the {name}",
             {"OUTPUT": f"{name.capitalize()} map"},
-            INPUT=Link.fromChildOutput("tes", name.upper()),
+            INPUT=Link.fromChildOutput("tes", result),
             **where,
         )
-    return model
 
 
 def liu_steps() -> Model:
@@ -233,7 +280,7 @@ def main() -> None:
     providers = GdalAlgorithmProvider(), BlindpixProvider()
     for provider in providers:
         application.processingRegistry().addProvider(provider)
-    for build in (temperature_map, liu_steps, destripe):
+    for build in (temperature_map, flight_map, liu_steps, destripe):
         build().save(Path(sys.argv[1]) if len(sys.argv) > 1 else MODELS)
     application.exitQgis()
 

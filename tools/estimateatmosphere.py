@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..algorithms.codes import Array
@@ -126,8 +128,9 @@ def _residuals(
 def _fit(job: Job, scene: Scene, tables: list[Atmosphere], residuals: Array) -> Fit | None:
     """Report the fit, and return it if it is better than the best candidate as it is."""
     best = tables[np.nanargmin(residuals)]
-    others = [tables[index] for index in scene.partners(tables, residuals)] or [None]
-    fits = job.map(lambda o: scene.fit(best, o, search=True, tick=job.check_cancel), others, 0.8)
+    others: list[Atmosphere | None] = [tables[index] for index in scene.partners(tables, residuals)]
+    fit_with = partial(scene.fit, best, search=True, tick=job.check_cancel)
+    fits = job.map(fit_with, others or [None], 0.8)
     fit = min(filter(None, fits), key=lambda each: (each.share < 0, each.residual), default=None)
     if fit is None:
         job.warn("Nothing is fitted: that needs a downwelling radiance and some dozens of pixels.")

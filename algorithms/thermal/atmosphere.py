@@ -11,8 +11,11 @@ from ..stats import robust
 from .planck import FWHM_PER_SIGMA, planck
 
 _AIR_KELVIN = (150.0, 350.0)  # what an atmosphere's brightest band may look like
+_GROUND_KELVIN = 300.0
 _DEEPEST = 20.0  # optical depth that stands for opaque
 _WINDOW = 0.65  # um, within which some wavelength lies between the lines
+_OZONE = (9.2, 9.35, 10.0, 10.15)  # um: the foot and the shoulder of its band, on either side
+_CONTINUUM_LEEWAY = 0.2  # in share; a square and a square root of the humidity differ by so much
 _FINE_POINTS = 4  # per FWHM, from which a table resolves the band's response
 
 
@@ -38,11 +41,20 @@ class Atmosphere(NamedTuple):
         """Return the optical depth along the line of sight."""
         return -np.log(np.clip(self.transmittance, np.exp(-_DEEPEST), 1))
 
-    def shifted(self, shift: float) -> Atmosphere:
-        """Move the table along the spectrum. It still covers what it did."""
-        moved, steps = self.wavelength + shift, np.diff(self.wavelength)
-        end = moved[0] - max(shift, steps[0]) if shift > 0 else moved[-1] + max(-shift, steps[-1])
-        return self._replace(wavelength=moved).on_bands(np.sort(np.r_[moved, end]))
+    def for_shifted_bands(self, shift: float) -> Atmosphere:
+        """Return the table for bands that lie `shift` above their stated centres, at those centres.
+
+        The ground's own radiance differs there too, and the transmittance takes that up.
+        """
+        if not shift:
+            return self
+        stated, steps = self.wavelength - shift, np.diff(self.wavelength)
+        ratio = planck(self.wavelength, _GROUND_KELVIN) / planck(stated, _GROUND_KELVIN)
+        transmittance = np.minimum(self.transmittance * ratio, 1)
+        moved = Atmosphere(stated, transmittance, self.path_radiance, self.downwelling / ratio)
+        # One more row keeps it covering what it did.
+        end = stated[-1] + max(shift, steps[-1]) if shift > 0 else stated[0] - max(-shift, steps[0])
+        return moved.on_bands(np.sort(np.r_[stated, end]))
 
     def is_possible(self, bands: Array) -> bool:
         """Tell whether air can emit the radiances of these bands."""
@@ -58,25 +70,26 @@ class Blend:
     """The atmospheres between and beyond two tables, or between one and empty air.
 
     Optical depths mix linearly, and path radiance and downwelling follow the absorbed fraction.
-    The continuum grows faster with humidity than the lines do, so it has a share of its own.
+    One part of the absorption has a further share of its own. Between two tables it is the
+    continuum, which grows faster with humidity than the lines. Otherwise it is the ozone.
     """
 
     def __init__(self, first: Atmosphere, other: Atmosphere | None) -> None:
         wavelength, none = first.wavelength, 0 * first.wavelength
-        other = (
-            other.on_bands(wavelength) if other else Atmosphere(wavelength, none + 1, none, none)
-        )
-        self.first, self._other = first, other
-        self._step = other.optical_depth() - first.optical_depth()
+        empty = Atmosphere(wavelength, none + 1, none, none)
+        self.first, self._other = first, other.on_bands(wavelength) if other else empty
+        self._step = self._other.optical_depth() - first.optical_depth()
         size, window = np.abs(self._step), (wavelength - wavelength[0]) // _WINDOW
         parts = np.split(np.arange(len(size)), np.flatnonzero(np.diff(window)) + 1)
         lowest = [part[size[part].argmin()] for part in parts]
-        continuum = np.interp(wavelength, wavelength[lowest], size[lowest])
-        self._continuum = np.minimum(robust.divide(continuum, size, 0.0), 1)
+        floor = np.interp(wavelength, wavelength[lowest], size[lowest])
+        continuum = np.minimum(robust.divide(floor, size, 0.0), 1)
+        ozone = np.interp(wavelength, _OZONE, [0, 1, 1, 0]) * (1 - continuum)
+        self._part = _CONTINUUM_LEEWAY * continuum if other else ozone
 
-    def at(self, share: float, continuum: float = 0.0) -> Atmosphere:
-        """Return the table with a `share` of the other, and a further share of its `continuum`."""
-        shares, depth = share + continuum * self._continuum, self.first.optical_depth()
+    def at(self, share: float, further: float = 0.0) -> Atmosphere:
+        """Return the table with a `share` of the other. `further` is usually within 1 of 0."""
+        shares, depth = share + further * self._part, self.first.optical_depth()
         change = np.maximum(shares * self._step, -depth)
         absorbed = robust.divide(np.expm1(-change), np.expm1(-self._step))
         absorbed = np.where(np.isnan(absorbed), shares, absorbed)

@@ -20,15 +20,18 @@ from .smoothness import blur
 
 _GROUP = 16  # pixels at least, so that a mean has a quarter of their noise
 _HALVINGS = 6  # of the pixels into groups
-# The parameters: the share of the other table, the continuum's further share, the shift in bands.
-_PRIOR = np.array([1.0, 0.2, 0.5])  # standard deviations about 0
-_LIMITS = np.array([[-0.5, -0.6, -1.5], [1.5, 0.6, 1.5]])
+# The parameters: the share of the other table, `Blend`'s further share, and the shift in bands.
+_PRIOR = np.array([1.0, 1.0, 0.5])  # standard deviations about 0
+_LIMITS = np.array([[-0.5, -3.0, -1.5], [1.5, 3.0, 1.5]])
 _SCALING_LIMITS = (-1.0, 0.6)  # of the share of empty air: 2 to 0.4 times the optical depth
 _TRIAL_SHIFTS = (0.0, -0.5, 0.5, -1.0, 1.0)
 _DELTA, _LONGEST_STEP, _ITERATIONS = 0.01, 0.3, 10
+_SETTLED = 0.02  # the square of a last step, in standard errors
 _CORRELATED_BANDS = 7.5  # that count as one residual: a table's errors span the fitted functions
+_LEAST_SHARED = 0.05  # of a mean's squared residual, however much of it noise explains
 _LEAST_RESIDUAL = 1e-3  # W m-2 sr-1 um-1; no calibration is better
-_TOP = (0.975, 0.01)  # the median of natural surfaces' highest emissivity, and its scatter
+_COARSE = 0.07  # um between bands, from which level 3 cannot follow a mineral's features
+_TOP = (0.98, 0.01)  # the median of natural surfaces' highest emissivity, and its scatter
 _TOP_WIDTH = 0.15  # um, over which the emissivity is smoothed for that
 _OTHER_HUMIDITY = 1.05  # ratio of optical depths; nearer tables differ in something else
 
@@ -47,8 +50,13 @@ class Fit(NamedTuple):
     share: float
     residual: float  # of the mean spectra that fit best
     typical: float  # residual of a pixel under the first table
-    significance: float  # of the gain over the first table, in standard errors
+    significance: float  # of the gain in residual or of the change in temperature, in sigma
     moved: float  # kelvin, RMS, from the temperatures under the first table
+
+
+class _Means(NamedTuple):
+    spectra: Array
+    noise: Array
 
 
 class _Step(NamedTuple):
@@ -69,8 +77,8 @@ class Scene:
 
     def on_bands(self, table: Atmosphere, shift: float = 0.0) -> Atmosphere:
         """Resample a table. The bands that are not good become opaque."""
-        air = table.on_bands(self._centres + shift, self._widths)
-        return air._replace(wavelength=self._centres, transmittance=air.transmittance * self._good)
+        air = table.for_shifted_bands(shift).on_bands(self._centres, self._widths)
+        return air._replace(transmittance=air.transmittance * self._good)
 
     def residuals(self, table: Atmosphere, shift: float = 0.0) -> Array:
         """Return each pixel's residual under a table, or NaN."""
@@ -104,7 +112,7 @@ class Scene:
         kept = residuals <= poor_fit(typical)
         if kept.sum() < 2 * _GROUP or not table.downwelling.any():
             return None
-        means, blend = mean_spectra(self._centres, self._spectra[kept]), Blend(table, other)
+        means, blend = _mean_spectra(self._centres, self._spectra[kept]), Blend(table, other)
         limits = _LIMITS.copy()
         if other is None:
             limits[:, 0] = _SCALING_LIMITS
@@ -116,20 +124,21 @@ class Scene:
             trial = self._step(blend, np.array([0, 0, shift]), means)
             if trial is not None and _log_mean(trial.residual / step.residual) < 0:
                 at[2], step = shift, trial
+        settled = _SETTLED if search else 1.0  # a table within one standard error is judged at once
         for _ in range(_ITERATIONS):
             tick()
             change = step.change / max(np.abs(step.change).max() / _LONGEST_STEP, 1)
             change = np.clip(at + change, *limits) - at
-            if change @ np.linalg.solve(step.covariance, change) < 0.1:
+            if change @ np.linalg.solve(step.covariance, change) < settled:
                 break
             if (trial := self._step(blend, at + change, means)) is None:
                 break
-            at, step = at + change, trial
+            at, step, settled = at + change, trial, _SETTLED
         return self._result(blend, at, first, step, typical)
 
     def _result(self, blend: Blend, at: Array, first: _Step, last: _Step, typical: float) -> Fit:
         def table(at: Array) -> Atmosphere:
-            return blend.at(*at[:2]).shifted(-at[2] * self._spacing)
+            return blend.at(*at[:2]).for_shifted_bands(at[2] * self._spacing)
 
         def water(at: Array) -> float:
             depth = self._depth(blend.at(*at[:2]), blend.first)
@@ -137,9 +146,11 @@ class Scene:
 
         slope = np.array([water(at + step) - water(at) for step in _DELTA * np.eye(3)]) / _DELTA
         warmer = last.covariance @ last.warming
-        warmer = robust.divide(warmer, np.sqrt(warmer @ last.warming), 0.0)
+        kelvin = np.sqrt(warmer @ last.warming)
+        warmer = robust.divide(warmer, kelvin, 0.0)
+        moved = np.sqrt(robust.median((last.temperature - first.temperature) ** 2))
         fitted = table(at)
-        independent = self._separator_bands(blend.first) / _CORRELATED_BANDS
+        independent = clear_bands(self.on_bands(fitted), Settings()).sum() / _CORRELATED_BANDS
         gain = 2 * independent * _log_mean(first.residual / last.residual)
         return Fit(
             fitted,
@@ -147,24 +158,24 @@ class Scene:
             (water(at), float(np.sqrt(slope @ last.covariance @ slope))),
             (float(at[2] * self._spacing), float(np.sqrt(last.covariance[2, 2]) * self._spacing)),
             float(at[0]),
-            float(np.nanpercentile(last.residual, 25)),
+            _best(last.residual),
             typical,
-            float(np.sqrt(max(gain, 0))),
-            float(np.sqrt(robust.median((last.temperature - first.temperature) ** 2))),
+            float(max(np.sqrt(max(gain, 0)), robust.divide(moved, kelvin, 0.0).item())),
+            float(moved),
         )
 
-    def _step(self, blend: Blend, at: Array, means: Array) -> _Step | None:
+    def _step(self, blend: Blend, at: Array, means: _Means) -> _Step | None:
         def air(at: Array) -> Atmosphere:
             return self.on_bands(blend.at(*at[:2]), at[2] * self._spacing)
 
         separator = self._separator(blend.at(*at[:2]), at[2] * self._spacing)
         if separator is None:
             return None
-        found = separator.separate(means)
+        found = separator.separate(means.spectra)
         known = ~np.isnan(found.residual + found.temperature)
         if not known.any():
             return None
-        fit = separator.tangent(means[known], found.temperature[known])
+        fit = separator.tangent(means.spectra[known], found.temperature[known])
         slopes = np.stack(
             [
                 separator.change(fit, air(at + step)) - separator.change(fit, air(at - step))
@@ -177,7 +188,9 @@ class Scene:
         vectors -= taken[..., None] * fit.warming
         rough = separator.ladder.times(vectors, fit.spectra, fit.temperature)
         residual = np.maximum(found.residual, _LEAST_RESIDUAL)
-        weight = 1 / (residual[known] ** 2 * _CORRELATED_BANDS * known.sum())
+        # Beyond their noise the means share their errors, so all together count as one spectrum.
+        shared = np.fmax(residual**2 - means.noise**2, _LEAST_SHARED * residual**2)
+        weight = 1 / (shared[known] * _CORRELATED_BANDS * known.sum())
         products = np.einsum("ipb,jpb,p->ij", rough, vectors, weight)
         normal, right = products[:3, :3] + np.diag(_PRIOR**-2), products[:3, 3] - at / _PRIOR**2
 
@@ -187,7 +200,8 @@ class Scene:
         changes = -robust.divide(vectors[:3], fit.contrast, 0.0) * kernel[smooth.argmax(1)]
         slope = np.median(changes.sum(2), 1) / _TOP[1]
         miss = (_TOP[0] - np.median(smooth.max(1))) / _TOP[1]
-        trust = 5 / (4 + miss**2)  # Student's t with 4 degrees: a scene may be of other stuff
+        # A scene may be of other stuff, so a table that fits can overrule this: Student's t.
+        trust = 5 / (4 + miss**2) if _best(residual) < poor_fit(0) else 1.0
         covariance = np.linalg.inv(normal + trust * np.outer(slope, slope))
         change = covariance @ (right + trust * miss * slope)
         return _Step(change, covariance, -np.median(taken[:3], 1), residual, found.temperature)
@@ -195,10 +209,8 @@ class Scene:
     def _separator(self, table: Atmosphere, shift: float) -> Separator | None:
         air = self.on_bands(table, shift)
         enough = clear_bands(air, Settings()).sum() >= LEAST_BANDS
-        return Separator(air, Settings()) if enough else None
-
-    def _separator_bands(self, table: Atmosphere) -> int:
-        return int(clear_bands(self.on_bands(table), Settings()).sum())
+        settings = Settings(wavelet_level=2 if self._spacing > _COARSE else None)
+        return Separator(air, settings) if enough else None
 
     def _depth(self, table: Atmosphere, like: Atmosphere) -> float:
         """Return the mean optical depth in the bands that are clear in `like`."""
@@ -214,7 +226,7 @@ def misfits(fit: Fit, limits: Thresholds) -> bool:
     return fit.residual > max(limits.shared_residual * fit.typical, poor_fit(0))
 
 
-def mean_spectra(centres: Array, spectra: Array) -> Array:
+def _mean_spectra(centres: Array, spectra: Array) -> _Means:
     """Average (pixel, band) spectra in groups that are alike, by halving along principal axes."""
     kelvin = inverse_planck(centres, spectra)
     kelvin -= robust.median(kelvin, 0)
@@ -235,8 +247,16 @@ def mean_spectra(centres: Array, spectra: Array) -> Array:
     typical = robust.median(spectra, 0)
     ratio = robust.divide(spectra, typical)
     level = robust.mean(ratio, 1, keepdims=True)
-    means = [robust.mean(ratio[each] / level[each], 0) * level[each].mean() for each in groups]
-    return np.stack(means) * typical
+    means, noise = [], []
+    for group in groups:
+        shapes = ratio[group] / level[group] * level[group].mean() * typical
+        means.append(robust.mean(shapes, 0))
+        noise.append(robust.median(robust.noise(shapes - means[-1], order=2)) / np.sqrt(len(group)))
+    return _Means(np.stack(means), np.array(noise))
+
+
+def _best(residuals: Array) -> float:
+    return float(np.nanpercentile(residuals, 25))
 
 
 def _log_mean(ratios: Array) -> float:

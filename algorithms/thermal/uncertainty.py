@@ -60,6 +60,8 @@ class Propagation:
             noise = self._noise(fit, found.residual, sigma)
             reach = fit.influence * fit.contrast  # kelvin for each unit of emissivity
             size = np.sum(matmul(fit.emissivity, self._features) ** 2, 1)
+            scatter = np.where(fit.spectra.loose, 0, robust.divide(noise, fit.contrast**2, 0.0))
+            size = np.maximum(size - scatter @ np.sum(self._features**2, 1), 0)
             smoothness = size * np.sum(matmul(reach, self._fine) * reach, 1)
             own = np.where(assumed, (_HIGHEST_EMISSIVITY * reach.sum(1)) ** 2, smoothness)
             own += np.sum(fit.influence**2 * noise, 1) + self._floor**2

@@ -41,7 +41,7 @@ def stated_factors(text: str, centres: Array) -> Array | None:
     if "flick" in text:
         return unit_factors("microflicks" if "uflick" in text else "W/cm2/sr/um", centres)
     found = re.fullmatch(
-        r"([mun]?)w(?:sr1?)?(c?)m2(?:sr1?)?(um|nm|cm)1?(?:sr1?)?", re.sub(r"[^a-z12]", "", text)
+        r"([mun]?)w(?:sr1?)?(c?)m2(?:sr1?)?(um|nm|cm)1{0,2}(?:sr1?)?", re.sub(r"[^a-z12]", "", text)
     )
     if not found:
         return None

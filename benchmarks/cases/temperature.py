@@ -15,10 +15,11 @@ import numpy as np
 
 from ...algorithms.codes import Array, Flag
 from ...algorithms.simulate.ground import FIRE, PLUME
+from ...formats.raster.info import RasterInfo
 from ...formats.raster.reader import open_recording
 from ...formats.raster.writer import RasterWriter
 from ...formats.staging import Staging
-from ...workflows.api import calibrate, clean, estimate_atmosphere, gbt17444, repair, tes
+from ...workflows.api import calibrate, clean, gbt17444, repair, tes
 from ..scoring import read_frames, read_plane, reference_flight
 from ..table import Table, real_data
 
@@ -62,6 +63,13 @@ def errors(folder: Path, flight: Flight, cube: dict[str, Any], **settings: Any) 
     return np.where(read_plane(flight["FEATURES"]) == PLUME, np.nan, error)
 
 
+def save(path: Path, frames: Array, info: RasterInfo) -> None:
+    staging = Staging()
+    staging.claim(path)
+    RasterWriter(staging, path, info, "pushbroom").append(frames)
+    staging.commit()
+
+
 def rms(error: Array) -> float:
     return float(np.sqrt(np.nanmean(np.square(error, dtype=float))))
 
@@ -84,7 +92,7 @@ def tables(folder: Path, data: Path, picture: Path | None = None) -> Iterator[Ta
         draw(maps, picture)
     cube = radiance(folder, flight, "adaptive")
     yield _flag_bits(folder, flight, cube)
-    yield _after_clean(folder, data, flight, cube)
+    yield _after_clean(folder, flight, cube)
     rows = []
     for seed in OTHER_SEEDS:
         flight = reference_flight(folder / "flight", data, seed)
@@ -102,30 +110,16 @@ def _flag_bits(folder: Path, flight: Flight, cube: dict[str, Any]) -> Table:
         ("all but removed blinks and rescaled", 255 ^ Flag.BLINK_REMOVED ^ Flag.RESCALED),
         ("only unusable (USE_REPAIRED)", Flag.UNUSABLE),
     ):
-        staging = Staging()
-        staging.claim(path)
-        RasterWriter(staging, path, info, "pushbroom").append(flags & bits)
-        staging.commit()
+        save(path, flags & bits, info)
         found = (rms(errors(folder, flight, cube, method=m, flags=path)) for m in METHODS)
         rows.append([title, *(f"{each:.3f}" for each in found)])
     return Table("After adaptive: temperature RMSE, K", ["No weight for", *METHODS], rows)
 
 
-def _after_clean(folder: Path, data: Path, flight: Flight, cube: dict[str, Any]) -> Table:
-    def best(*names: str) -> dict[str, Any]:
-        candidates = [data / f"thermal/atmosphere_{name}.csv" for name in names]
-        output = folder / f"best_of_{len(names)}.csv"
-        estimate_atmosphere(
-            input=cube["OUTPUT"], flags=cube["OUTPUT_FLAGS"], candidates=candidates, output=output
-        )
-        return {"atmosphere": output}
-
+def _after_clean(folder: Path, flight: Flight, cube: dict[str, Any]) -> Table:
     cases = [("true", method, {"method": method}) for method in (*METHODS, "nem")]
     cases += [
         ("true", "wttes, one placement", {"wavelet_shifts": 1}),
-        ("best of dry, moderate (true) and humid", "wttes", best("dry", "moderate", "humid")),
-        ("best of dry and humid", "wttes", best("dry", "humid")),
-        ("best of dry and humid", "nem", {**best("dry", "humid"), "method": "nem"}),
         ("from the scene", "nem", {"atmosphere": None}),
     ]
     features, emissivity = read_plane(flight["FEATURES"]), folder / "emissivity.bil"

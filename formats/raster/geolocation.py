@@ -14,6 +14,7 @@ from ...algorithms.errors import BlindpixError
 from .gdal_calls import checked
 from .info import RasterInfo
 
+FILL = -9999.0  # APL's no-data, which not every header declares
 _CRS_REMEDY = "Give a code such as EPSG:32632."
 
 
@@ -28,6 +29,24 @@ def read_crs(text: str, parameter: str) -> Any:
         raise BlindpixError(f"{parameter}, {text[:60]!r}, is not a map's system. {_CRS_REMEDY}")
     crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return crs
+
+
+def wgs84(code: int = 4326) -> Any:
+    """Return longitude and latitude, or another of EPSG's systems on WGS 84."""
+    crs = osr.SpatialReference()
+    crs.ImportFromEPSG(code)
+    crs.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return crs
+
+
+def to_earth_fixed(places: Array) -> Array:
+    """Turn (3, ...) longitude, latitude and height into Cartesian metres."""
+    return project(places, wgs84(4979), wgs84(4978), "the navigation")
+
+
+def from_earth_fixed(points: Array) -> Array:
+    """Undo `to_earth_fixed`."""
+    return project(points, wgs84(4978), wgs84(4979), "the lines of sight")
 
 
 def declared_crs(info: RasterInfo) -> str | None:
@@ -59,15 +78,16 @@ def local_utm(longitude: float, latitude: float) -> str:
 
 
 def project(points: Array, source: Any, target: Any, name: str) -> Array:
-    """Transform the (2, ...) x and y of the file `name`. What has no place becomes NaN."""
+    """Transform the x, y and perhaps z of the file `name`. What has no place becomes NaN."""
     if source.IsSame(target):
         return points
     result, known = np.full(points.shape, np.nan), ~np.isnan(points[0])
     # As one line in well-known binary, the points reach PROJ without becoming Python objects.
-    binary = struct.pack("<BII", 1, ogr.wkbLineString, known.sum())
+    kind = ogr.wkbLineString25D if len(points) == 3 else ogr.wkbLineString
+    binary = struct.pack("<BII", 1, kind % 2**32, known.sum())
     with checked(name, "transform the coordinates of", "Check both systems and AXIS_ORDER."):
         line = ogr.CreateGeometryFromWkb(binary + points[:, known].T.astype("<f8").tobytes())
         if known.any() and not line.Transform(osr.CoordinateTransformation(source, target)):
             moved = np.frombuffer(line.ExportToWkb(ogr.wkbNDR), "<f8", offset=len(binary))
-            result[:, known] = moved.reshape(-1, 2).T
+            result[:, known] = moved.reshape(-1, len(points)).T
     return np.where(np.isfinite(result).all(0), result, np.nan)

@@ -57,6 +57,7 @@ def inputs(run, flight, tmp_path_factory):
         **{tool: {"INPUTS": [mask, mask]} for tool in ("combinemasks", "maskhistory")},
         **{tool: {"INPUT": mask} for tool in ("importmask", "exportmask")},
         "tes": {**radiance, "ATMOSPHERE": flight["ATMOSPHERE"]},
+        "geolocate": {key: flight[key] for key in ("NAVIGATION", "FIELD_OF_VIEW", "DEM")},
         "comparemasks": {"INPUT": mask, "REFERENCE": mask},
         "cleancampaign": {"INPUT": str(folder / "campaign")},
         "recoverspectra": {"INPUT": flight["SCENE"], "PATH_STEP": 0.3},

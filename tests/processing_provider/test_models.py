@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import rasters
+import thermal_scene
 from osgeo import gdal
 from qgis.core import Qgis, QgsProcessingModelAlgorithm
 
@@ -46,6 +47,31 @@ def test_raw_counts_become_a_temperature_map(run, qgis_process, raw, tmp_path):
     assert quality.GetSpatialRef().GetAuthorityCode(None) == "32632"
     assert np.nanmedian(quality.ReadAsArray()[1]) == 0
     assert all(rasters.read(path).any() for path in cleaned.values())
+
+
+def test_raw_counts_and_navigation_become_a_temperature_map(run, qgis_process, raw, tmp_path):
+    flight, inputs = raw
+    wavelength, t, path, sky = np.loadtxt(flight["ATMOSPHERE"], delimiter=",", skiprows=1).T
+    tables = [
+        thermal_scene.write_air(
+            tmp_path / f"{k}.csv", [wavelength, t**k, *np.array([path, sky]) * (1 - t**k) / (1 - t)]
+        )
+        for k in (0.6, 1.5)
+    ]
+    names = ("temperature", "uncertainty", "emissivity", "quality", "clean", "geolocate")
+    maps = outputs(tmp_path, *(f"{name}:OUTPUT" for name in names))
+    maps["atmosphere:OUTPUT"] = tmp_path / "fitted.csv"
+    flown = {name: flight[name] for name in ("NAVIGATION", "DEM", "FIELD_OF_VIEW")}
+    qgis_process("flightmap", **inputs, **flown, CANDIDATES=tables, **maps)
+    igm = maps["geolocate:OUTPUT"]
+    np.testing.assert_allclose(rasters.read(igm)[:2], rasters.read(flight["GEOLOCATION"])[:2], 1e-7)
+    truth = tmp_path / "truth.tif"
+    run("georeference", INPUT=flight["TRUTH_TEMPERATURE"], GEOLOCATION=igm, OUTPUT=truth)
+    error = rasters.read(maps["temperature:OUTPUT"]) - rasters.read(truth)
+    assert np.isfinite(error).sum() >= 40 * 160
+    assert np.sqrt(np.nanmean(error**2)) < 0.9
+    within = np.abs(error) < 2 * rasters.read(maps["uncertainty:OUTPUT"])
+    assert within[np.isfinite(error)].mean() > 0.88
 
 
 def test_the_steps_of_liu_give_what_clean_gives(run, qgis_process, raw, tmp_path):

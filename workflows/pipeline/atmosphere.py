@@ -57,7 +57,7 @@ class Tables:
         return tables
 
     def warn_of_misfit(self, name: FileName, fit: Fit | None) -> bool:
-        """Warn, and return true, if the `fit` of a table alone calls for a clearly different one."""
+        """Warn, and return true, if the `fit` of a table alone calls for another."""
         if fit is None:
             return False
         limits = self._job.limits
@@ -72,7 +72,7 @@ class Tables:
             self._job.warn(
                 f"{name} fits the scene poorly: {fit.water[0]:.2f} times its optical depth and "
                 f"wavelengths shifted by {fit.shift[0]:+.4f} um fit better, and move the "
-                f"temperatures by {fit.moved:.1f} K. Fit the table with blindpix:estimateatmosphere."
+                f"temperatures by {fit.moved:.1f} K. Fit it with blindpix:estimateatmosphere."
             )
         else:
             return False

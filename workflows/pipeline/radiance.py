@@ -114,9 +114,9 @@ class Radiance:
         kind = uncertainty.info.recorded("KIND")
         if shape != own:
             raise BlindpixError(
-                f"{uncertainty.name} has {shape[0]} bands, {shape[1]} lines and {shape[2]} samples, "
-                f"but {self.name} has {own[0]}, {own[1]} and {own[2]}. Choose the UNCERTAINTY that "
-                "was written with it."
+                f"{uncertainty.name} has {shape[0]} bands, {shape[1]} lines and {shape[2]} "
+                f"samples, but {self.name} has {own[0]}, {own[1]} and {own[2]}. Choose the "
+                "UNCERTAINTY that was written with it."
             )
         if kind in ("flags", "mask") or uncertainty.name == self.name:
             raise BlindpixError(

@@ -12,7 +12,6 @@ from ...engine.job import Job
 from ...engine.sources import Source
 from ...formats.raster import geolocation
 
-_FILL = -9999.0  # APL's no-data, which not every header declares
 _SURVEY_PIXELS = 1 << 16  # transformed at a time
 _FINEST = 10  # cells to a pixel's side
 _LONGEST = 20  # the map's diagonal, over the swath's length and width
@@ -48,9 +47,8 @@ class Swath:
         step = max(_SURVEY_PIXELS // samples, 2)
         spans = [(at, min(at + step + 1, lines)) for at in range(0, max(lines - 1, 1), step)]
         middle = self._middle(job, spans)
-        wgs84 = geolocation.read_crs("EPSG:4326", "")
         if not target_crs:
-            place = geolocation.project(middle, self._own, wgs84, self.name)[:, 0]
+            place = geolocation.project(middle, self._own, geolocation.wgs84(), self.name)[:, 0]
             self._require_places(place)
             target_crs = geolocation.local_utm(*place)
         self.crs = geolocation.read_crs(target_crs, "TARGET_CRS")
@@ -97,7 +95,9 @@ class Swath:
     def _stored(self, start: int, stop: int) -> Array:
         stored = self._file.read(start, stop)[:, self._bands].transpose(1, 0, 2)
         points, info = stored.astype(float), self._file.info
-        unknown = (~np.isfinite(points) | (points == _FILL) | (np.abs(points) > 1e20)).any(0)
+        unknown = (
+            ~np.isfinite(points) | (points == geolocation.FILL) | (np.abs(points) > 1e20)
+        ).any(0)
         if info.nodata is not None:
             unknown |= (points == info.nodata).any(0)
         # One pixel may lie at the origin. Two side by side are a fill value.

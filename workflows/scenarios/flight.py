@@ -20,6 +20,7 @@ from ...formats.raster.info import RasterInfo
 from ...formats.raster.reader import FileName
 from ...formats.tables.spectra import read_atmosphere, read_materials, write_atmosphere
 from ..pipeline.calibrate import RADIANCE_UNIT
+from .navigation import write_navigation
 
 COLD_KELVIN, WARM_KELVIN = 283.15, 323.15
 _MATERIALS = 24
@@ -79,6 +80,7 @@ def write(job: Job, folder: Path) -> None:
         job.results[f"{key}_TEMPERATURE"] = kelvin
     _write_scene(job, cube(lines), ground, detector)
     _write_geolocation(job, lines, Track(samples, seed))
+    write_navigation(job, folder, lines, Track(samples, seed))
     noise = job.writer("NOISE", RasterInfo((1, bands, samples), np.dtype("f4")), layout="staring")
     noise.append((detector.noise / detector.gain).astype(np.float32)[None])
     job.save_mask(detector.faults.mask, "TRUTH_MASK")

@@ -1,0 +1,1 @@
+"""What geolocation reads: trajectories, view angles and terrain."""

@@ -1,0 +1,217 @@
+"""Navigation files: tables, SBET, and the text sentences of Specim's .nav."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.codes import Array
+from ...algorithms.errors import BlindpixError
+from ...algorithms.geometry.trajectory import Series, Trajectory
+from ..tables.columns import Table, read_table, split_heading
+from ..tables.text import decode, read_text, split_lines
+
+DAY = 86400.0  # seconds
+_SBET_FIELDS = 17
+_COLUMNS = {
+    "longitude": "lon(g|gitude)?",
+    "latitude": "lat(itude)?",
+    "height": "height|alt(itude)?",
+    "roll": "roll",
+    "pitch": "pitch",
+    "heading": "heading|yaw",
+}
+_UNITS = {"rad": 180 / np.pi, "radians": 180 / np.pi, "ft": 0.3048, "feet": 0.3048, "km": 1e3}
+_FORMATS = (
+    "Choose an SBET file, a Specim .nav in text, or a table with the columns time (in seconds) or "
+    f"line_from_0, and {', '.join(_COLUMNS)}."
+)
+
+
+class Navigation(NamedTuple):
+    """A file's first and last time, and a function that reads the records between two times."""
+
+    span: tuple[float, float]
+    between: Callable[[float, float], Trajectory]
+    datum: str = ""  # of the heights, where the format says
+    by_line: bool = False  # its times are the recording's line numbers
+    rows: Array | None = None  # the times of a table's rows, if it has any
+    frames: Series | None = None  # the times of some of the recording's lines
+
+
+def open_navigation(path: Path) -> Navigation:
+    """Open a navigation file. Its content tells the format."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+        if re.search(r"[\x00-\x08]", decode(head)) and not re.search(rb"\$\w{5},", head):
+            return _sbet(path)
+    except OSError as error:
+        raise BlindpixError(
+            f"Cannot read {path}: {error.strerror}. Check the name and its permissions."
+        ) from error
+    text = read_text(path)
+    return _sentences(path, text) if re.search(r"\$G\wGGA,", text) else _table(path, text)
+
+
+def _series(path: Path, time: Array, values: Array) -> Series:
+    """Leave out the records that repeat a time or lack a value."""
+    whole = np.isfinite(time) & np.isfinite(values).all(0)
+    time, values = time[whole], values[:, whole]
+    steps = np.diff(time, prepend=-np.inf)
+    if (steps < 0).any():
+        back = int(steps.argmin())
+        raise BlindpixError(
+            f"The time in {path} runs backwards, from {time[back - 1]:.3f} to {time[back]:.3f}. "
+            "Sort its records, or cut it to this flight line."
+        )
+    return Series(time[steps > 0], values[:, steps > 0])
+
+
+def _whole(path: Path, position: Series, attitude: Series) -> Navigation:
+    if not (len(position.time) and len(attitude.time)):
+        raise BlindpixError(f"{path} lacks positions or attitudes. {_FORMATS}")
+    longitude, latitude = np.abs(position.values[:2]).max(1)
+    if longitude > 360 or latitude > 90:
+        raise BlindpixError(
+            f"{path} has longitudes up to {longitude:.7g} and latitudes up to {latitude:.7g}. Give "
+            "both in decimal degrees on WGS 84."
+        )
+    span = max(position.time[0], attitude.time[0]), min(position.time[-1], attitude.time[-1])
+    return Navigation(span, lambda *_: Trajectory(position, attitude))
+
+
+def _table(path: Path, text: str) -> Navigation:
+    table = _plain_table(path, text) or read_table(path)
+
+    def column(pattern: str) -> Array | None:
+        for name in table.names:
+            if re.fullmatch(f"({pattern})(_(s|m|deg|degrees|{'|'.join(_UNITS)}))?", name):
+                return table.column(name) * _UNITS.get(table.unit(name), 1)
+        return None
+
+    line, time = column("line_from_0"), column("(gps_|utc_)?time")
+    clock = time if line is None else line
+    found = {name: column(pattern) for name, pattern in _COLUMNS.items()}
+    missing = [name for name, values in {"time": clock, **found}.items() if values is None]
+    if clock is None or missing:
+        raise BlindpixError(f"{path} has no numbers under {', '.join(missing)}. {_FORMATS}")
+    values = np.array(list(found.values()))
+    values[:, (values[:2] == 0).all(0) & (np.mean(values[:2] == 0) < 0.5)] = np.nan  # no fix
+    navigation = _whole(path, _series(path, clock, values[:3]), _series(path, clock, values[3:]))
+    frames = None if line is None or time is None else _series(path, time, line[None])
+    return navigation._replace(by_line=line is not None, rows=clock, frames=frames)
+
+
+def _plain_table(path: Path, text: str) -> Table | None:
+    """Read a heading and rows of plain numbers. For long logs this is many times as quick."""
+    heading, *rows = text.strip().splitlines() or [""]
+    names, units = zip(*map(split_heading, heading.replace('"', "").lstrip("# ").split(",")))
+    if rows and not rows[0].startswith("#"):
+        with suppress(ValueError):
+            values = np.loadtxt(rows, delimiter=",", ndmin=2)
+            if values.shape[1] == len(names):
+                return Table(str(path), names, values, units)
+    return None
+
+
+def _sbet(path: Path) -> Navigation:
+    count, rest = divmod(path.stat().st_size, 8 * _SBET_FIELDS)
+    refusal = BlindpixError(f"{path} is binary, but not a whole SBET file. {_FORMATS}")
+    if rest or not count:
+        raise refusal
+
+    def read(first: int, last: int) -> Array:
+        size, offset = (last - first) * _SBET_FIELDS, first * 8 * _SBET_FIELDS
+        records = np.fromfile(path, "<f8", size, offset=offset).reshape(-1, _SBET_FIELDS).T
+        if (np.abs(records[1]) > np.pi / 2).any() or (np.abs(records[[2, 7, 8, 9]]) > 7).any():
+            raise refusal
+        return records
+
+    class Times:  # a day's file is too long to hold
+        def __len__(self) -> int:
+            return count
+
+        def __getitem__(self, index: int) -> float:
+            return float(read(index, index + 1)[0, 0])
+
+    def between(start: float, stop: float) -> Trajectory:
+        first, last = bisect(Times(), start), bisect(Times(), stop)
+        time, latitude, longitude, height, *_, roll, pitch, heading, wander = read(
+            max(first - 16, 0), min(last + 16, count)
+        )[:11]
+        position = np.stack([np.degrees(longitude), np.degrees(latitude), height])
+        attitude = np.degrees([roll, pitch, heading - wander])
+        return Trajectory(_series(path, time, position), _series(path, time, attitude))
+
+    return Navigation((Times()[0], Times()[count - 1]), between, "the ellipsoid")
+
+
+def _sentences(path: Path, text: str) -> Navigation:
+    """Times are seconds from the midnight before the file begins."""
+    fixes: list[tuple[float, ...]] = []  # time, longitude, latitude, height
+    timed: list[tuple[float, ...]] = []  # time, roll, pitch, heading
+    untimed: list[tuple[float, ...]] = []  # the fix that it follows, roll, pitch, heading
+    stamps: dict[str, list[tuple[float, ...]]] = {"SPTSMP": [], "SPTSMP2": []}  # fix, delay, line
+
+    def seconds(clock: str) -> float:
+        time = int(clock[:2]) * 3600 + int(clock[2:4]) * 60 + float(clock[4:])
+        latest = (fixes or timed or [(time,)])[-1][0]
+        return time + DAY * round((latest - time) / DAY)
+
+    for line in split_lines(text):
+        kind, *field = line.rpartition("$")[2].partition("*")[0].strip().split(",")
+        with suppress(ValueError, IndexError, OverflowError):  # a serial line garbles some
+            if kind.endswith("GGA") and int(field[5]):
+                place = _degrees(*field[3:5]), _degrees(*field[1:3]), float(field[8])
+                fixes.append((seconds(field[0]), *place))
+            elif kind == "PRDID" and fixes:
+                untimed.append((len(fixes) - 1, float(field[1]), float(field[0]), float(field[2])))
+            elif kind == "PASHR":
+                timed.append((seconds(field[0]), float(field[3]), float(field[4]), float(field[1])))
+            elif kind == "SPTSMP":
+                stamps[kind].append((len(fixes) - 1, int(field[0]) / 1e4, int(field[1]) - 1))
+            elif kind == "SPTSMP2":  # the first frame, after the second that is to come
+                stamps[kind].append((len(fixes) - 1, int(field[0]) / 1e3 + bool(fixes), 0))
+    position, attitude = (np.array(each).reshape(-1, 4).T for each in (fixes, timed or untimed))
+    if untimed and not timed:
+        attitude[0] = _times_between(position[0], attitude[0].astype(int))
+    series = (_series(path, each[0], each[1:]) for each in (position, attitude))
+    navigation = _whole(path, *series)._replace(datum="mean sea level")
+    if not (found := stamps["SPTSMP"] or stamps["SPTSMP2"][:1]):
+        return navigation
+    fix, delay, line_numbers = np.array(found).T
+    time = np.floor(position[0, np.maximum(fix, 0).astype(int)]) + delay
+    return navigation._replace(frames=_counted_on(_series(path, time, line_numbers[None])))
+
+
+def _degrees(number: str, side: str) -> float:
+    degrees, minutes = divmod(float(number), 100)
+    return (1, 1, -1, -1)[("N", "E", "S", "W").index(side)] * (degrees + minutes / 60)
+
+
+def _times_between(times: Array, fix: Array) -> Array:
+    """Spread the sentences that follow each fix evenly from its time to the next one's."""
+    steps = np.diff(times)
+    usual = np.median(steps) if len(steps) else 0.0
+    counts = np.bincount(fix)
+    place = np.arange(len(fix)) - (np.cumsum(counts) - counts)[fix]
+    # Where the log breaks off, they keep their usual pace.
+    pace = np.append(steps, np.inf)[fix] / counts[fix]
+    usual_pace = usual / np.median(counts[counts > 0])
+    return times[fix] + place * np.where(pace > 2 * usual_pace, usual_pace, pace)
+
+
+def _counted_on(frames: Series) -> Series:
+    """Go on counting where the frame counter starts again."""
+    steps, seconds = np.diff(frames.values[0]), np.diff(frames.time)
+    if (steps > 0).any():
+        rate = np.median((steps / seconds)[steps > 0])
+        steps = np.where(steps > 0, steps, np.rint(rate * seconds))
+    return Series(frames.time, frames.values[:, :1] + np.r_[0, np.cumsum(steps)])
