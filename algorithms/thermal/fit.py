@@ -107,17 +107,20 @@ class Scene:
 
         With `search`, shifts of up to a band are tried first. `tick` is called at each step.
         """
-        residuals = self.residuals(table)
+        separator = self._separator(table, 0.0)
+        if separator is None or not len(self._spectra) or not table.downwelling.any():
+            return None
+        residuals = separator.separate(self._spectra).residual
         typical = float(robust.median(residuals))
         kept = residuals <= poor_fit(typical)
-        if kept.sum() < 2 * _GROUP or not table.downwelling.any():
+        if kept.sum() < 2 * _GROUP:
             return None
         means, blend = _mean_spectra(self._centres, self._spectra[kept]), Blend(table, other)
         limits = _LIMITS.copy()
         if other is None:
             limits[:, 0] = _SCALING_LIMITS
         at = np.zeros(3)
-        first = step = self._step(blend, at, means)
+        first = step = self._step(blend, at, means, separator)
         if first is None or step is None:
             return None
         for shift in _TRIAL_SHIFTS[1:] if search else ():
@@ -164,11 +167,13 @@ class Scene:
             float(moved),
         )
 
-    def _step(self, blend: Blend, at: Array, means: _Means) -> _Step | None:
+    def _step(
+        self, blend: Blend, at: Array, means: _Means, separator: Separator | None = None
+    ) -> _Step | None:
         def air(at: Array) -> Atmosphere:
             return self.on_bands(blend.at(*at[:2]), at[2] * self._spacing)
 
-        separator = self._separator(blend.at(*at[:2]), at[2] * self._spacing)
+        separator = separator or self._separator(blend.at(*at[:2]), at[2] * self._spacing)
         if separator is None:
             return None
         found = separator.separate(means.spectra)

@@ -55,7 +55,7 @@ class Radiance:
         factors = unit_factors(unit, centres)
         self._gain, self._offset = (gain * factors)[:, None], (offset * factors)[:, None]
         self._sample = self._sampled(job, self.source, lambda b: self._spectra(b, False)[0])
-        self._typical = robust.median(self._sample, 0)
+        self._typical = robust.median(self._sample[:: len(self._sample) // _JUDGED_PIXELS | 1], 0)
         leave_out_wild(self._sample, self._typical)
         self._uncertainty, self.noise = job.optional("UNCERTAINTY"), None
         if self._uncertainty is not None:
