@@ -25,7 +25,7 @@ _REFERENCE_WORDS = {"bb", "blackbody", "ref", "reference"}
 _FILLER_WORDS = {"k", "c", "frame", "frames", "current", "panel", "am", "pm", "pre", "post"}
 _ANCILLARY = re.compile(
     r"\b(masks?|flags|bad ?pixels?|bpm|quicklook|preview|thumbnail|geolocation)\b"
-    r"|\b(igm|glt|loc|obs|rgb)$"
+    r"|\b(igm|glt|loc|obs|rgb|dem)$"
 )
 _SIMULATED_TRUTH = re.compile(r"truth|features|noise")
 _MAKERS_OF_SCENES = (None, "blindpix:simulate", "blindpix:injectdefects")
