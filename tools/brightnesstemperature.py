@@ -8,7 +8,7 @@ from ..algorithms.block import Block
 from ..algorithms.codes import Array
 from ..algorithms.thermal.planck import inverse_band_radiance
 from ..engine.job import Job
-from ..workflows.pipeline.radiance import Radiance
+from ..workflows.retrieval.radiance import Radiance
 from .common import thermal
 from .common.parameters import RasterOutput
 from .common.tool import RETRIEVE, tool

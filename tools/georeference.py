@@ -17,7 +17,8 @@ from ..engine.sources import Source
 from ..formats.raster.envi_header import GEOREFERENCING_KEYS
 from ..formats.raster.info import Georeferencing, RasterInfo
 from ..formats.raster.mosaic import STRIP, Mosaic
-from ..workflows.pipeline.swath import Swath
+from ..workflows.retrieval.swath import Swath
+from .common import shared
 from .common.parameters import Choice, Crs, Number, Raster, RasterOutput, Result
 from .common.tool import RETRIEVE, tool
 
@@ -75,13 +76,15 @@ _UNMAPPED_KEYS = {"x start", "y start", "pixel size"}
             choices=("nearest", "bilinear"),
             advanced=True,
         ),
+        shared.AXES,
         RasterOutput("OUTPUT", "Map", "Cells outside the swath are no-data."),
     ),
     results=(Result("RESOLUTION", "Cell size (map units)"),),
 )
 def georeference(job: Job) -> None:
     source, resampling = job.source("INPUT"), job["RESAMPLING"]
-    kind = "flags" if source.info.recorded("KIND") == "flags" else "data"
+    recorded = source.info.recorded("KIND") or "data"
+    kind = recorded if recorded in ("flags", "uncertainty") else "data"
     if kind == "flags" and resampling != "nearest":
         raise BlindpixError(
             f"{source.name} holds flags, which cannot be averaged. Choose RESAMPLING=nearest."

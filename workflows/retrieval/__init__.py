@@ -1,0 +1,1 @@
+"""The inputs of the steps after cleaning: radiance, atmosphere, navigation and swath."""

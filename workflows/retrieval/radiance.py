@@ -1,0 +1,143 @@
+"""A raster read as spectral radiance: its wavelengths, its unit, and what each sample is worth."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.block import Block
+from ...algorithms.codes import Array, Flag, has
+from ...algorithms.errors import BlindpixError
+from ...algorithms.stats import robust
+from ...algorithms.thermal.separation import leave_out_wild, unweighted
+from ...algorithms.thermal.units import brightness, is_plausible, plausible_units, unit_factors
+from ...engine.job import Job
+from ...engine.sampling import frames_within, sample
+from ...engine.sources import Source, Span
+
+_SAMPLE_BUDGET = 1 << 21
+_JUDGED_PIXELS = 2000
+
+
+class Pixels(NamedTuple):
+    """(pixel, band) radiance, NaN where it gets no weight, and its standard deviation if given."""
+
+    radiance: Array
+    sigma: Array | None
+    mostly_repaired: Array
+    wild: int  # samples that were left out as no radiance
+
+
+class Radiance:
+    """A job's INPUT. `good` are the bands that neither `bbl` nor EXCLUDE_ROWS rules out.
+
+    With an UNCERTAINTY, `noise` is each band's typical one.
+    """
+
+    def __init__(self, job: Job) -> None:
+        unit = job["RADIANCE_UNIT"]
+        self.source = job.source("INPUT")
+        self.name, info = self.source.name, self.source.info
+        centres, self.widths = info.spectral_bands()
+        if centres is None:
+            raise BlindpixError(
+                f"{self.name} has no wavelengths, and temperatures cannot be had without them. "
+                "Add them to its header, or give a WAVELENGTHS table."
+            )
+        self.centres = centres
+        self.good = ~self.source.ignored.all(1)
+        gain, offset = (
+            np.full(len(centres), default) if (found := info.band_numbers(key)) is None else found
+            for key, default in (("data gain values", 1.0), ("data offset values", 0.0))
+        )
+        factors = unit_factors(unit, centres)
+        self._gain, self._offset = (gain * factors)[:, None], (offset * factors)[:, None]
+        self._sample = self._sampled(job, self.source, lambda b: self._spectra(b, False)[0])
+        self._typical = robust.median(self._sample[:: len(self._sample) // _JUDGED_PIXELS | 1], 0)
+        leave_out_wild(self._sample, self._typical)
+        self._uncertainty, self.noise = job.optional("UNCERTAINTY"), None
+        if self._uncertainty is not None:
+            self._require_uncertainty(self._uncertainty)
+            own = self._uncertainty.info.band_numbers("data gain values")
+            self._sigma_gain = np.abs(self._gain if own is None else (own * factors)[:, None])
+            self.noise = robust.median(self._sampled(job, self._uncertainty, self._sigma), 0)
+        if job["CHECK_UNIT"]:
+            self._require_plausible(unit)
+
+    def frames(self, block: Block) -> Array:
+        """Return (line, band, sample) radiance in W m-2 sr-1 um-1, NaN where unusable."""
+        values = block.values * self._gain + self._offset
+        if block.holds(Flag.UNUSABLE):
+            values[has(block.flags, Flag.UNUSABLE)] = np.nan
+        return values
+
+    def pixels(self, span: Span, *, use_repaired: bool) -> Pixels:
+        """Read some lines. Repaired samples keep their weight if an UNCERTAINTY tells it."""
+        sigma = self._sigma(self._uncertainty.read(*span)) if self._uncertainty else None
+        radiance, leaning = self._spectra(
+            self.source.read(*span), use_repaired or sigma is not None
+        )
+        if sigma is not None:
+            radiance[np.isnan(sigma)] = np.nan
+        return Pixels(radiance, sigma, leaning, leave_out_wild(radiance, self._typical))
+
+    def some_spectra(self, most: int = _JUDGED_PIXELS) -> Array:
+        """Return up to `most` spectra with data, from all over the raster."""
+        spectra = self._sample
+        pixels = np.flatnonzero((spectra > 0).any(1))
+        return spectra[np.random.default_rng(0).permutation(pixels)[:most]]
+
+    def _spectra(self, block: Block, use_repaired: bool) -> tuple[Array, Array]:
+        values = self.frames(block)
+        values[:, self.source.ignored] = np.nan
+        leaning = np.zeros(values[:, 0].shape, bool)
+        if block.holds(Flag.REPAIRED):
+            left_out, leaning = unweighted(
+                block.flags, ~np.isnan(values), use_repaired=use_repaired
+            )
+            values[left_out] = np.nan
+        return _by_pixel(values), leaning.ravel()
+
+    def _sigma(self, block: Block) -> Array:
+        values = block.floats()
+        return _by_pixel(np.where(values >= 0, values * self._sigma_gain, np.nan))
+
+    def _sampled(self, job: Job, source: Source, keep: Callable[[Block], Array]) -> Array:
+        count, bands = frames_within(source, _SAMPLE_BUDGET, 4), len(self.centres)
+        found = sample(job, source, count, 0.05, keep=lambda b: keep(b).reshape(len(b), -1, bands))
+        return found.frames.reshape(-1, bands)
+
+    def _require_uncertainty(self, uncertainty: Source) -> None:
+        shape, own = uncertainty.info.shape, self.source.info.shape
+        kind = uncertainty.info.recorded("KIND")
+        if shape != own:
+            raise BlindpixError(
+                f"{uncertainty.name} has {shape[0]} bands, {shape[1]} lines and {shape[2]} "
+                f"samples, but {self.name} has {own[0]}, {own[1]} and {own[2]}. Choose the "
+                "UNCERTAINTY that was written with it."
+            )
+        if kind in ("flags", "mask") or uncertainty.name == self.name:
+            raise BlindpixError(
+                f"{uncertainty.name} holds {kind or 'data'}, not standard deviations. Choose the "
+                f"UNCERTAINTY that was written with {self.name}."
+            )
+
+    def _require_plausible(self, unit: str) -> None:
+        spectra = self.some_spectra()
+        kelvin = brightness(self.centres, spectra)
+        if not len(spectra) or is_plausible(kelvin):
+            return
+        stored = robust.median(spectra, 0) / unit_factors(unit, self.centres)
+        fitting = plausible_units(self.centres, stored)
+        hint = f"The values would suit {' or '.join(fitting)}. " if fitting else ""
+        raise BlindpixError(
+            f"With RADIANCE_UNIT={unit}, {self.name} has an implausible brightness temperature "
+            f"of {robust.median(kelvin):,.0f} K. {hint}Correct the unit or the wavelengths, or "
+            "calibrate raw counts first. For a scene so hot or cold, turn CHECK_UNIT off."
+        )
+
+
+def _by_pixel(frames: Array) -> Array:
+    return frames.transpose(0, 2, 1).reshape(-1, frames.shape[1])
