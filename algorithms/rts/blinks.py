@@ -8,6 +8,7 @@ import numpy as np
 
 from ..block import Block, to_type
 from ..codes import Array, Flag, has
+from ..on_demand import special
 from ..predict.residuals import Series, is_real
 from ..repair.interpolation import places
 from ..stats import robust
@@ -112,13 +113,15 @@ def find_blinks(series: Series, known: Array, limits: Thresholds) -> Blinks:
     fit, typical = series_levels(series, known, limits)
     relative = np.maximum(series.noise / typical[:, None], 1)
     state = decode(residuals, relative, fit)
-    slow, noise = _wander(series, fit, state, limits)
+    slow, noise = _wander(series, fit, state, known, limits)
     wanders = slow.any(1)
     level, baseline = fit.at(state), baseline_level(fit, typical)[:, None]
     width = np.fmax(fit.width, 0.8 * typical)[:, None]
     count = np.take_along_axis(fit.fractions, state, 1) * (~np.isnan(residuals)).sum(1)[:, None]
     measured = count > FEWEST - 0.5
-    off = np.abs(level - baseline) > (limits.separation - 0.3) * width
+    # Noise can put two samples close together in its tail, so a new blinker needs a third.
+    least = np.where(known[:, None] | (count > FEWEST + 0.5), limits.separation - 0.3, limits.spike)
+    off = np.abs(level - baseline) > least * width
     # An element that has failed scatters about any levels that are fitted to it.
     misfit = np.minimum(np.abs(residuals - level) / relative, limits.candidate * typical[:, None])
     misfit = robust.mean(np.where(off & measured, misfit**2, np.nan)) ** 0.5
@@ -152,16 +155,23 @@ def _credible(series: Series, fit: Levels, known: Array, limits: Thresholds) -> 
     return credible
 
 
-def _wander(series: Series, fit: Levels, state: Array, limits: Thresholds) -> tuple[Array, Array]:
+def _wander(
+    series: Series, fit: Levels, state: Array, known: Array, limits: Thresholds
+) -> tuple[Array, Array]:
     """Return the wander, where that is likelier than the levels and else 0, and the noise on it."""
     values, typical = _well_predicted(series, limits)
     slow, noise, cost = fit_wander(values)
     frames, switches = state.shape[1], np.count_nonzero(np.diff(state), axis=1)
     misfit = np.sqrt(robust.mean(np.square(values - fit.at(state))) + 1e-12)
     # Each switch must say when it comes, and each level where it lies.
-    rival = frames * np.log(misfit) + switches * (1 + np.log(frames / np.maximum(switches, 1)))
+    rival = frames * (
+        np.log(misfit) + special.entr(switches / frames) + special.entr(1 - switches / frames)
+    )
     rival += (fit.number - 1) * np.log(frames)
-    wanders = (cost < rival - limits.known_level) & (noise < limits.noisy * typical)
+    wanders = cost < rival - np.where(
+        known & (fit.number > 1), limits.new_level, limits.known_level
+    )
+    wanders &= noise < limits.noisy * typical
     wanders &= np.sqrt(np.square(slow).mean(1)) < 2 * limits.spike * typical
     some = np.flatnonzero(wanders)
     wanders[some] = ~is_real(slow[some], series.beside[:, some], series.noise[some], limits).any(0)

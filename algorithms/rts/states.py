@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
+from ..on_demand import ndimage
 from ..stats import robust
 from ..thresholds import Thresholds
 from .levels import Levels
 
 _WILD = 3.0  # sigma, the half width of a failed element's scores
+_LASTING = 8  # frames, from which a wild stretch is a failure and no spike
 _PLAIN = 9.0  # sigma between levels, from which each sample tells its own state
 
 
@@ -94,4 +96,7 @@ def wild_frames(scores: Array, limits: Thresholds, *, open_ends: bool = False) -
             frame += lead
             lead = np.maximum(np.minimum(frame, switch), -switch)
         wild[some] = odds[some] < (both[:, 0] + both[::-1, 1]).T
+        # The chain also takes in a large value of the noise that happens to lie beside a spike.
+        lasting = ndimage.binary_opening(wild[some], np.ones((1, _LASTING)))
+        wild[some] &= lasting | (np.abs(scores[some]) > limits.candidate)
     return wild

@@ -29,7 +29,6 @@ _WILD = 5.0  # times the radiance that the bands beside a sample imply
 _HARMLESS_RESIDUAL = 0.02  # W m-2 sr-1 um-1, about 0.15 K
 _LARGEST_EMISSIVITY = 1.05  # over the whole spectrum
 # A corrected non-uniformity refines the calibration, and is no repair.
-_REPAIRS = Flag.REPLACED | Flag.BLINK_REMOVED | Flag.PASSING_FAULT | Flag.RESCALED
 
 
 class Doubt:
@@ -270,7 +269,7 @@ def unweighted(flags: Array, known: Array, *, use_repaired: bool) -> tuple[Array
 
     Those pixels keep theirs, or they would have no result.
     """
-    repaired = has(flags, _REPAIRS) & known
+    repaired = has(flags, Flag.REPAIRED) & known
     leaning = 2 * repaired.sum(1) > known.sum(1)
     return repaired & ~(leaning[:, None] | use_repaired), leaning
 

@@ -83,7 +83,7 @@ def test_raw_counts_stay_counts(run, small_flight, tmp_path, with_references):
 def test_the_adaptive_chain_scores_as_clean_does(run, small_flight, tmp_path, radiance):
     scene, both = small_flight["SCENE"], references(small_flight)
     kelvin = temperatures(small_flight) if radiance else {}
-    whole = run("clean", INPUT=scene, **both, **kelvin, **outputs(tmp_path))
+    whole = run("clean", INPUT=scene, UNIFORMITY="off", **both, **kelvin, **outputs(tmp_path))
 
     first = run("detectreferences", **both, OUTPUT=tmp_path / "first.tif")["OUTPUT"]
     if radiance:

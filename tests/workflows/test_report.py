@@ -61,7 +61,7 @@ def test_changes_are_counted_across_blocks(block):
     changes = Changes(flags.shape)
     for start in range(0, 60, block):
         changes.add(flags[start : start + block])
-    assert changes.lengths == Counter(runs((flags == 2) | (flags == 4)))
+    assert changes.transients.lengths == Counter(runs((flags == 2) | (flags == 4)))
     assert changes.by_flag() == {bit: (flags == bit).sum() for bit in (1, 2, 4, 8)}
     assert np.array_equal(changes.changed, ((flags > 0) & (flags < 8)).sum(0))
 
@@ -80,7 +80,7 @@ def test_clean_reports_what_it_wrote(run, small_flight, tmp_path, monkeypatch, m
     assert f"Found {result['BAD_COUNT']:,} bad" in page.text
     assert f"{len(lengths):,} blinks in all, of {np.mean(lengths):.1f} lines" in page.text
     assert f"The worst band, {band + 1}" in page.pictures
-    assert len(page.pictures) == 6
+    assert len(page.pictures) == (7 if method == "adaptive" else 6)  # which corrects stripes
     assert f"METHOD {method}" in page.text
     assert f"Blindpix {version()}" in page.text
     assert str(tmp_path) not in page.text
