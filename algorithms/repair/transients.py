@@ -73,18 +73,21 @@ class TransientRemover:
         return blinked
 
     def _remove_spill(self, block: Block, residuals: Residuals, *spikes: Array) -> None:
-        """A cosmic ray spills charge into the elements beside it, where less evidence is enough."""
+        """A cosmic ray spills charge into the elements beside it, where less evidence is enough.
+
+        It does so to one side. What shows on two opposite sides was spread by the optics.
+        """
         frame, row, column, sign = (np.repeat(each, len(_ADJACENT)) for each in spikes)
         down, across = np.tile(_ADJACENT, (len(spikes[0]), 1)).T
         row, column = row + down, column + across
         quiet = np.pad(residuals.screen.predictor.plane(~residuals.screen.masked) & ~self._known, 1)
-        frame, row, column, sign = (
-            each[quiet[row + 1, column + 1]] for each in (frame, row, column, sign)
-        )
-        excess, sigma = residuals.of_samples(frame, row, column)
-        excess -= self._baseline[row, column] * sigma
-        hit = (excess * sign > self._model.limits.separation * sigma) & (
-            block.flags[frame, row, column] & (255 ^ Flag.UNIFORMITY) == 0
+        hit, excess = quiet[row + 1, column + 1], np.zeros(len(row))
+        excess[hit], sigma = residuals.of_samples(frame[hit], row[hit], column[hit])
+        excess[hit] -= self._baseline[row[hit], column[hit]] * sigma
+        hit[hit.copy()] = (excess * sign)[hit] > self._model.limits.separation * sigma
+        hit &= ~hit.reshape(-1, 2)[:, ::-1].ravel()
+        hit[hit.copy()] = (
+            block.flags[frame[hit], row[hit], column[hit]] & (255 ^ Flag.UNIFORMITY) == 0
         )
         index = frame[hit], row[hit], column[hit]
         block.put(index, block.values[index] - excess[hit], Flag.PASSING_FAULT)

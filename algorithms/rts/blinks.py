@@ -168,10 +168,8 @@ def _wander(
         np.log(misfit) + special.entr(switches / frames) + special.entr(1 - switches / frames)
     )
     rival += (fit.number - 1) * np.log(frames)
-    wanders = cost < rival - np.where(
-        known & (fit.number > 1), limits.new_level, limits.known_level
-    )
-    wanders &= noise < limits.noisy * typical
+    wanders = (cost < rival - limits.known_level) & (noise < limits.noisy * typical)
+    wanders &= ~(known & (fit.number > 1) & (fit.width < limits.drift * typical))
     wanders &= np.sqrt(np.square(slow).mean(1)) < 2 * limits.spike * typical
     some = np.flatnonzero(wanders)
     wanders[some] = ~is_real(slow[some], series.beside[:, some], series.noise[some], limits).any(0)
