@@ -34,8 +34,8 @@ def ground(rng, um, lines, samples):
         -(((um - rng.uniform(8, 12, (16, 3, 1))) / rng.uniform(0.1, 0.5, (16, 3, 1))) ** 2)
     )
     materials = 0.98 - (dips * rng.uniform(0, 0.12, (16, 3, 1))).sum(1)
-    shares = np.exp(4 * np.stack([field(9) for _ in materials[1:]], -1))
-    emissivity = shares / shares.sum(-1, keepdims=True) @ materials[1:]
+    fractions = np.exp(4 * np.stack([field(9) for _ in materials[1:]], -1))
+    emissivity = fractions / fractions.sum(-1, keepdims=True) @ materials[1:]
     kelvin = 300 + 4 * field(15) + field(1)
     road, fires, plume = np.zeros((3, lines, samples), bool)
     road[:, samples // 4] = True

@@ -1,4 +1,4 @@
-"""Whatever it is given, every tool ends in a result, or in a message and no output."""
+"""Every tool gives a result for what it can use, and else a message and no output."""
 
 import shutil
 
@@ -12,8 +12,8 @@ from blindpix.algorithms.errors import BlindpixError
 from blindpix.tools import all_tools
 from blindpix.tools.common import parameters
 
-PLANE = (12, 24)
-SPECTRUM = "wavelength = {" + ", ".join(str(8 + band / 3) for band in range(PLANE[0])) + "}"
+PLANE = (16, 24)
+SPECTRUM = "wavelength = {" + ", ".join(str(8 + band / 4) for band in range(PLANE[0])) + "}"
 READERS = (parameters.Raster, parameters.Rasters, parameters.File)
 MASK_TOOLS = ("combinemasks", "comparemasks", "exportmask", "importmask", "maskhistory")
 TOOLS = [t for t in all_tools() if t.id not in ("simulate", "cleancampaign")]
@@ -23,6 +23,7 @@ METHODS = [
     for method in next((p.choices for p in tool.parameters if p.name == "METHOD"), [None])
 ]
 ODD = {
+    "plain": lambda frames: frames,
     "one sample": lambda frames: frames[:1, :1, :1],
     "one line": lambda frames: frames[:1],
     "one band": lambda frames: frames[:, :1],
@@ -32,18 +33,48 @@ ODD = {
     "all NaN": lambda frames: frames * np.float32("nan"),
     "all bad": lambda frames: frames,
 }
+# What a tool or a method may refuse, by what it needs. It must take everything else.
+ONE_FRAME, BLANK = {"one sample", "one line"}, {"constant", "all NaN"}
+FEW_BANDS = {"one sample", "one band", "tiny"}
+SMALL = ONE_FRAME | FEW_BANDS | {"one column"}
+MAY_REFUSE = {
+    "blinkers": ONE_FRAME | {"all NaN"},
+    "brightnesstemperature": FEW_BANDS | {"constant"},
+    "calibrate": BLANK,
+    "clean": BLANK,
+    "darkstability": ONE_FRAME | {"all NaN"},
+    "detectreferences": BLANK,
+    "detectstripes": SMALL,
+    "estimateatmosphere": ONE_FRAME | FEW_BANDS | BLANK,
+    "gbt17444": BLANK,
+    "georeference": {"one sample"},
+    "liu2022": FEW_BANDS,
+    "recoverspectra": ONE_FRAME | FEW_BANDS | {"all NaN"},
+    "repair": BLANK,
+    "repairblinks": BLANK,
+    "responseslope": BLANK,
+    "responsetemplate": BLANK,
+    "spatialnoise": ONE_FRAME,
+    "spectralangle": BLANK,
+    "spectralfilter": FEW_BANDS,
+    "tes": ONE_FRAME | FEW_BANDS | BLANK,
+}
 
 
 def save_inputs(folder, change=lambda frames: frames, *, all_bad=False, layout="pushbroom"):
     """Return the files for any tool, by parameter name."""
     folder.mkdir(exist_ok=True)
-    views = {"INPUT": scene(40), "COLD": view(1000, 24, 1), "WARM": view(4000, 24, 2)}
-    views["DARK"] = view(0, 24, 3)
+    views = {"INPUT": scene(40, plane=PLANE)}
+    for seed, (name, level) in enumerate({"COLD": 1000, "WARM": 4000, "DARK": 0}.items(), 1):
+        views[name] = view(level, 24, seed, PLANE)
     files = {}
     for name, frames in views.items():
         frames = change(frames).transpose((1, 0, 2) if layout == "staring" else (0, 1, 2))
         keys = SPECTRUM * (frames.shape[1] == PLANE[0])
         files[name] = envi(folder / f"{name}.bil", frames, keys)
+    lines, _, samples = change(views["INPUT"]).shape
+    places = 10 + 1e-4 * np.indices((lines, samples))[::-1].swapaxes(0, 1)
+    files["GEOLOCATION"] = envi(folder / "GEOLOCATION.bil", places)
     mask = np.full(change(views["COLD"]).shape[1:], int(all_bad))
     mask.flat[[mask.size // 2, -1]] = 256, 1
     return {**files, "MASK": save_mask(folder / "mask.tif", mask, layout)}
@@ -103,13 +134,20 @@ def odd_inputs(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("tool", "method"), METHODS)
-def test_degenerate_recordings(tool, method, odd_inputs, tmp_path):
+def test_only_unusable_recordings_are_refused(tool, method, odd_inputs, tmp_path):
     names = {parameter.name for parameter in tool.parameters}
+    layouts = tool.layouts if "LAYOUT" in names else tool.layouts[:1] or ["pushbroom"]
+    unusable = MAY_REFUSE.get(tool.id, set()) | MAY_REFUSE.get(method, set())
+    refused = {}
     for (name, layout), files in odd_inputs.items():
-        if layout == "pushbroom" or "LAYOUT" in names or tool.id == "suppressflicker":
+        if layout in layouts:
             print("Trying", name, layout)
             given = arguments(tool, method, files, tmp_path / "out", layout)
-            outcome(tool, given, tmp_path / "out")
+            message = outcome(tool, given, tmp_path / "out")
+            misplaced = (tool.id, layout) == ("repairblinks", "staring")
+            if message and name not in unusable and not misplaced:
+                refused[name, layout] = message
+    assert not refused
 
 
 @pytest.fixture(scope="module")

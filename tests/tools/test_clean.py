@@ -145,10 +145,20 @@ def test_emit(qgis_process, data, tmp_path):
     assert np.abs(after[0, row + 20, column + 40] / around - 1).max() < 0.05
 
 
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(("lines", "noise"), [(100, 0), (80, 10), (80, 60)])
+def test_a_fault_free_real_cube_is_left_alone(run, data, tmp_path, transposed, lines, noise):
+    frames = read_frames(data / "scenes/aviris_jasper_ridge.tif")
+    frames = (frames.T if transposed else frames)[:lines]
+    if noise:
+        frames = np.rint(np.random.default_rng(1).normal(frames, noise)).astype(np.int16)
+    result = run("clean", INPUT=write_frames(tmp_path / "in.tif", frames), **outputs(tmp_path))
+    assert (read_plane(result["OUTPUT_MASK"]) != 0).mean() < 0.005
+    assert (read(result["OUTPUT_FLAGS"]) != 0).mean() < 0.005
+
+
 def test_a_real_cube_without_references(run, data, tmp_path):
-    path = data / "scenes/aviris_jasper_ridge.tif"
-    frames = read_frames(path)
-    assert run("clean", INPUT=path, **outputs(tmp_path))["CHANGED_COUNT"] <= 0.005 * frames.size
+    frames = read_frames(data / "scenes/aviris_jasper_ridge.tif")
     damaged, bad = with_wrong_gains(frames, 7)
     cube = write_frames(tmp_path / "damaged.tif", damaged)
     mask = read_plane(run("detectscene", INPUT=cube, OUTPUT=tmp_path / "mask.tif")["OUTPUT"])

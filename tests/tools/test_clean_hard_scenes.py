@@ -1,4 +1,4 @@
-"""`clean` without references, on scenes whose own features or blanks look like faults."""
+"""`clean` without references, on scenes whose own features or fill values look like faults."""
 
 from functools import partial
 
@@ -30,15 +30,45 @@ def corners(shape):
     return (sample + line / 3 < 30) | (sample + line / 3 > 135)
 
 
+def with_blinker_in_plume(frames, depth, end):
+    """Put a plume into two bands of `frames`, and return a copy with a blinker in it."""
+    frames[30:end, 10, 5:20] *= 1 - depth
+    frames[30:end, 11, 5:20] *= 1 - 0.6 * depth
+    blinking = frames.copy()
+    blinking[::7, 10, 9] += 30 * SIGMA
+    return blinking
+
+
 @pytest.mark.parametrize("depth", [0.1, 0.3])
-def test_a_long_plume_in_two_bands_with_a_blinker_in_it(sound, clean, depth):
-    sound[30:270, 10, 5:20] *= 1 - depth
-    sound[30:270, 11, 5:20] *= 1 - 0.6 * depth
-    sound[::7, 10, 9] += 30 * SIGMA
-    _, flags, mask = clean(sound)
+def test_a_long_plume_in_two_bands_is_left_alone(sound, clean, depth):
+    _, flags, mask = clean(with_blinker_in_plume(sound, depth, 270))
     assert not has(mask, Defect.BAD).any()
     flags[::7, 10, 9] = 0
     assert (flags[:, 10:12, 5:20] != 0).mean() <= 0.02
+
+
+LEARNT = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="Both bands of a learnt plume are left out, and its variance enters the blinker's sigma",
+)
+
+
+@pytest.mark.parametrize(
+    ("depth", "end"),
+    [
+        (0.03, 90),
+        (0.1, 90),
+        pytest.param(0.3, 90, marks=LEARNT),
+        *(pytest.param(depth, 270, marks=LEARNT) for depth in (0.03, 0.1, 0.3)),
+    ],
+)
+def test_a_blinker_in_a_plume_is_found(sound, clean, depth, end):
+    after, flags, mask = clean(with_blinker_in_plume(sound, depth, end))
+    inside = np.s_[35:end:7, 10, 9]
+    assert mask[10, 9] == Defect.BLINKING
+    assert flags[inside].all()
+    assert np.median(np.abs(after - sound)[inside]) < 3 * SIGMA
 
 
 def test_saturated_fires_do_not_set_the_gains_of_raw_counts(sound, clean):

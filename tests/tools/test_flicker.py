@@ -79,9 +79,9 @@ def test_the_simulated_scenarios(run, suppress, tmp_path, sky):
 def test_a_scenario_without_faults_is_its_truth(run, tmp_path):
     size = {"SCENARIO": "flicker", "LINES": 3, "SAMPLES": 1, "FRAMES": 2}
     faulty = run("simulate", **size, OUTPUT=tmp_path / "a")
-    sound = run("simulate", **size, FAULTS=False, OUTPUT=tmp_path / "b")
-    np.testing.assert_array_equal(rasters.read(sound["SCENE"]), rasters.read(faulty["TRUTH"]))
-    assert sound["BLINKING_COUNT"] == 0 < faulty["BLINKING_COUNT"]
+    good = run("simulate", **size, FAULTS=False, OUTPUT=tmp_path / "b")
+    np.testing.assert_array_equal(rasters.read(good["SCENE"]), rasters.read(faulty["TRUTH"]))
+    assert good["BLINKING_COUNT"] == 0 < faulty["BLINKING_COUNT"]
 
 
 @pytest.mark.parametrize(
@@ -212,7 +212,7 @@ def test_a_long_sequence_in_any_blocks_and_as_a_stage(tmp_path):
     frames = truth.copy()
     events = flicker(frames, {(4, 4): (30, 0.6)})
     events[700:] |= flicker(frames[700:], {(10, 10): (-50, 0.3)})
-    frames[:450, 4, 12] += 60  # blind in two stretches, and sound afterwards
+    frames[:450, 4, 12] += 60  # blind in two stretches, and good afterwards
     events[:450, 4, 12] = True
     scene = rasters.write(tmp_path / "in.tif", frames.astype("f4"))
     suppress_flicker(input=scene, output=tmp_path / "a.tif", threads=1)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from handmade import envi
 from rasters import read, read_frames, read_plane, write_frames
 
 from blindpix.algorithms.codes import Defect
@@ -54,6 +55,27 @@ def test_each_fault_gets_its_class(run, detector, tmp_path):
         (8, 70): Defect.BLINKING,
         (12, 12): Defect.BLINKING,
     }
+
+
+@pytest.mark.parametrize(
+    ("shape", "layout"),
+    [((200, 512, 640), "staring"), ((9000, 8, 64), "pushbroom")],
+    ids=["a large array", "more frames than are sampled"],
+)
+def test_a_steady_drifter_is_not_trusted_as_a_blinker(run, tmp_path, shape, layout):
+    rng, frames = np.random.default_rng(6), np.empty(shape, np.uint16)
+    for frame in frames:
+        frame[:] = 1000.5 + 3 * rng.standard_normal(shape[1:], np.float32)
+    frames[:, 5, 20] += np.linspace(0, 30 * 3, len(frames)).astype(np.uint16)
+    frames[len(frames) // 3 : len(frames) // 2, 2, 40] += 30 * 3
+    staring = layout == "staring"
+    path = tmp_path / "cold.raw"
+    envi(path, frames.swapaxes(0, int(staring)), interleave="bsq" if staring else "bil")
+    result = run("detectreferences", COLD=path, LAYOUT=layout, OUTPUT=tmp_path / "mask.tif")
+    path.unlink()
+    mask = read_plane(result["OUTPUT"])
+    assert (mask[5, 20], mask[2, 40]) == (Defect.DRIFTING, Defect.BLINKING)
+    assert np.count_nonzero(mask) <= 2 + 1e-5 * mask.size
 
 
 @pytest.mark.parametrize("frames", [1, 2, 3])

@@ -34,10 +34,10 @@ def rms(values):
     return np.sqrt(np.mean(np.square(values, dtype=float)))
 
 
-@pytest.mark.parametrize(("lines", "share"), [(slice(None), 0.6), (slice(20, 26), 1.0)])
-def test_it_beats_emits_rule(jasper, tmp_path, lines, share):
+@pytest.mark.parametrize(("lines", "fraction"), [(slice(None), 0.6), (slice(20, 26), 1.0)])
+def test_it_beats_emits_rule(jasper, tmp_path, lines, fraction):
     found = errors(tmp_path, jasper[lines], 11)
-    assert found["adaptive"] <= share * found["EMIT's rule"]
+    assert found["adaptive"] <= fraction * found["EMIT's rule"]
     assert found["adaptive"] == min(found.values())
 
 

@@ -92,9 +92,9 @@ def test_targets_and_flicker_are_spared(tmp_path, moving):
         frames += 900 * spot(8 + 0.1 * index, 8 + 14.2 * index, width)
     for index, frame in enumerate(frames):
         frame[20, 5 + index // 2] += 2000
-    for index, share in enumerate((0.02, 0.2, 0.5, 0.8)):
-        frames[:, 30, 8 + 9 * index] += 400 * (rng.random(120) < share)
-        frames[:, 38, 8 + 9 * index] -= rng.uniform(100, 600, 120) * (rng.random(120) < share)
+    for index, fraction in enumerate((0.02, 0.2, 0.5, 0.8)):
+        frames[:, 30, 8 + 9 * index] += 400 * (rng.random(120) < fraction)
+        frames[:, 38, 8 + 9 * index] -= rng.uniform(100, 600, 120) * (rng.random(120) < fraction)
     assert (
         np.argwhere(adaptive(write(tmp_path / "a.tif", frames.astype(np.float32)))).tolist() == []
     )
