@@ -10,7 +10,7 @@ from ..algorithms.codes import Array
 
 
 class Measures(NamedTuple):
-    """Counts of flicker events and of the missed ones; shares are eq. 12 to 14, as fractions."""
+    """Counts of flicker events and of the missed ones, and the fractions of eq. 12 to 14."""
 
     events: int
     false_elements: float
@@ -28,14 +28,14 @@ class Measures(NamedTuple):
         Elements that are `blind` throughout are right to be in `mask`, and make no events.
         """
         false, found = changed & ~events & ~blind, mask != 0
-        count, sound_targets = int(events.sum()), int((targets & ~events & ~blind).sum())
+        count, good_targets = int(events.sum()), int((targets & ~events & ~blind).sum())
         return cls(
             count,
             (found & ~events.any(0) & ~blind).sum() / max(found.sum(), 1),
             (events & ~changed).sum() / count,
             false.sum() / count,
-            (false & targets).sum() / max(sound_targets, 1),
-            sound_targets,
+            (false & targets).sum() / max(good_targets, 1),
+            good_targets,
         )
 
 
@@ -48,7 +48,7 @@ def with_flicker(frames: Array, elements: Array, noise: float, seed: int) -> tup
 
 
 def animal(frames: Array) -> Array:
-    """Tell which samples of the Lepton clip hold the animal: 25 DN above their usual level."""
+    """Tell which samples of the Lepton clip hold the animal: 25 DN above their median."""
     found = frames - np.median(frames, 0) > 25
     found[10:], found[:, :70] = False, False
     return found

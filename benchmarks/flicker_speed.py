@@ -18,7 +18,7 @@ from .table import Table
 
 METHODS = ("adaptive", "jia2022")
 FRAMES = 160
-SHARE = 0.01
+FRACTION = 0.01
 _FILTERED = 20  # frames on which the median filter is timed
 
 
@@ -51,11 +51,11 @@ def tables(folder: Path) -> Iterator[Table]:
 
 
 def _scene(folder: Path) -> Path:
-    """Return the simulated scenario, with further flicker up to `SHARE` of the elements."""
+    """Return the simulated scenario, with further flicker up to `FRACTION` of the elements."""
     made = simulate(output=folder, scenario="flicker", lines=512, samples=640, frames=FRAMES)
-    frames, sound = read(made["SCENE"]), np.argwhere(read(made["TRUTH_MASK"])[0] == 0)
-    count = round(SHARE * frames[0].size) - made["BLINKING_COUNT"]
-    rows, columns = np.random.default_rng(0).choice(sound, count, replace=False).T
+    frames, good = read(made["SCENE"]), np.argwhere(read(made["TRUTH_MASK"])[0] == 0)
+    count = round(FRACTION * frames[0].size) - made["BLINKING_COUNT"]
+    rows, columns = np.random.default_rng(0).choice(good, count, replace=False).T
     series = frames[:, rows, columns]
     frames[:, rows, columns] = with_flicker(series, np.ones(count, bool), NOISE, 1)[0]
     return write(folder / "denser.tif", frames, options=["INTERLEAVE=BAND"])

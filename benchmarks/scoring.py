@@ -17,7 +17,7 @@ ATMOSPHERES = ("humid", "moderate", "dry")
 
 
 class Score(NamedTuple):
-    """Errors are RMS in units of each element's noise. The rest are counts or shares."""
+    """Errors are RMS in units of each element's noise. The rest are counts or fractions."""
 
     fixed_found: float
     false_elements: int
@@ -59,23 +59,23 @@ def score(flight: dict[str, Any], cleaned: dict[str, Any]) -> Score:
     )
     classes = np.digitize(heights, HEIGHTS[1:-1])
     return Score(
-        _share(flagged[fixed]),
+        _mean(flagged[fixed]),
         int((flagged & (true_mask == 0)).sum()),
-        float(np.sqrt(_share(squares[:, fixed]))),
-        _share(altered[blinks]),
-        _share(altered[good]),
-        float(np.sqrt(_share(squares))),
-        _share(altered[good & (features == ROAD)]),
-        _share(altered[good & (features == FIRE)]),
-        _share(altered[:, band][plume]),
+        float(np.sqrt(_mean(squares[:, fixed]))),
+        _mean(altered[blinks]),
+        _mean(altered[good]),
+        float(np.sqrt(_mean(squares))),
+        _mean(altered[good & (features == ROAD)]),
+        _mean(altered[good & (features == FIRE)]),
+        _mean(altered[:, band][plume]),
         [
-            _share(altered[:, blinkers][blinks[:, blinkers] & (classes == each)])
+            _mean(altered[:, blinkers][blinks[:, blinkers] & (classes == each)])
             for each in range(len(HEIGHTS) - 1)
         ],
     )
 
 
-def _share(values: Array) -> float:
+def _mean(values: Array) -> float:
     return float(values.mean(dtype=np.float64)) if values.size else np.nan
 
 

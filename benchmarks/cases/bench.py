@@ -68,14 +68,14 @@ def _scattered(folder: Path) -> Table:
         )
         found = response_template(gain_series=gains, rate_series=rates, output=folder / "mask.tif")
         mask, bad = load(found["OUTPUT"]), array.mask > 0
-        shares = (f"{100 * hit[bad].mean():.1f} %" for hit in (mask > 0, mask == array.mask))
-        rows.append([f"{unevenness:.0%}", *shares, np.count_nonzero(mask[~bad])])
+        fractions = (f"{100 * hit[bad].mean():.1f} %" for hit in (mask > 0, mask == array.mask))
+        rows.append([f"{unevenness:.0%}", *fractions, np.count_nonzero(mask[~bad])])
     columns = ["Scatter of gains", "Found", "Right class", "False"]
     return Table("responsetemplate on both series, one frame a level", columns, rows)
 
 
 def _cube(folder: Path, run: Results, method: str | None) -> Array:
-    """Run the paper's chain: repair, even out, recover."""
+    """Run the paper's chain: repair, correct the non-uniformity, recover."""
     frames = run["SCENE"]
     given = {"cold": run["COLD"], "warm": run["WARM"], "mask": run["TRUTH_MASK"]}
     if method:

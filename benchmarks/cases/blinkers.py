@@ -60,9 +60,9 @@ def tables(folder: Path, data: Path) -> Iterator[Table]:
         path = data / "staring" / f"{name}.tif"
         found = blinkers(input=path, output=mask, output_flags=flags, layout="staring")
         low_frames = np.count_nonzero(_read(flags)[:, 19, 53])
-        share = f"{np.mean(_read(mask) != 0):.3%}"
-        rows.append([name, found["BAD_COUNT"], found["BLINKING_COUNT"], share, low_frames])
-    columns = ["Recording", "Bad", "Blinking", "Share", "Frames flagged at line 19, sample 53"]
+        fraction = f"{np.mean(_read(mask) != 0):.3%}"
+        rows.append([name, found["BAD_COUNT"], found["BLINKING_COUNT"], fraction, low_frames])
+    columns = ["Recording", "Bad", "Blinking", "Fraction", "Frames flagged at line 19, sample 53"]
     yield Table("Real cameras, 100 frames each", columns, rows)
 
 

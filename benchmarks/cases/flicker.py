@@ -60,10 +60,10 @@ def _rows(
         changed, mask = _suppressed(folder, scene, method)
         for start in (0, WARM_UP) if method == "jia2022" else (0,):
             found = Measures.of(changed[start:], mask, events[start:], blind, targets[start:])
-            shares = [f"{100 * share:.2f} %" for share in found[1:5]]
-            altered = f"{shares[3]} of {found.target_samples:,}" if found.target_samples else ""
+            fractions = [f"{100 * fraction:.2f} %" for fraction in found[1:5]]
+            altered = f"{fractions[3]} of {found.target_samples:,}" if found.target_samples else ""
             label = f"{method}, after {start} frames" if start else method
-            yield name, label, f"{found.events:,}", *shares[:3], altered
+            yield name, label, f"{found.events:,}", *fractions[:3], altered
 
 
 def _scenarios(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -1,4 +1,4 @@
-"""Repair of hidden, clustered elements of a real cube."""
+"""Repair of held-out, clustered elements of a real cube."""
 
 from __future__ import annotations
 

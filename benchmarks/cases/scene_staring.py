@@ -46,10 +46,10 @@ def tables(folder: Path, data: Path) -> Iterator[Table]:
     for name, (frames, noise) in clips.items():
         kinds = clustered((120, 160), 288, rng) * rng.integers(1, len(KINDS) + 1, (120, 160))
         mask = flagged(write(folder / "clip.tif", _damaged(frames, kinds, noise, rng)))
-        shares = [f"{mask[kinds == kind + 1].mean():.0%}" for kind in range(len(KINDS))]
-        rows.append([name, *shares, f"{mask[kinds == 0].mean():.3%}"])
+        fractions = [f"{mask[kinds == kind + 1].mean():.0%}" for kind in range(len(KINDS))]
+        rows.append([name, *fractions, f"{mask[kinds == 0].mean():.3%}"])
     yield Table(
-        "Share flagged by adaptive, with 1.5 % faults put in", ["Clip", *KINDS, "Good"], rows
+        "Fraction flagged by adaptive, with 1.5 % faults put in", ["Clip", *KINDS, "Good"], rows
     )
 
 

@@ -76,9 +76,9 @@ def _detection(title: str, folder: Path, cases: Iterator[tuple[Path, Array]]) ->
                 false=(marked & ~bad).sum(),
                 far=(marked & ~ndimage.binary_dilation(bad)).sum(),
             )
-    shares = ("found", "bad"), ("paired_found", "paired"), ("false", "bad"), ("far", "bad")
+    fractions = ("found", "bad"), ("paired_found", "paired"), ("false", "bad"), ("far", "bad")
     rows = [
-        [method, *(f"{100 * count[top] / count[bottom]:.1f} %" for top, bottom in shares)]
+        [method, *(f"{100 * count[top] / count[bottom]:.1f} %" for top, bottom in fractions)]
         for method, count in counts.items()
     ]
     if not remove_dead_stripe:
