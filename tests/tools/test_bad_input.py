@@ -50,6 +50,7 @@ MAY_REFUSE = {
     "georeference": {"one sample"},
     "liu2022": FEW_BANDS,
     "recoverspectra": ONE_FRAME | FEW_BANDS | {"all NaN"},
+    "removestripes": SMALL,
     "repair": BLANK,
     "repairblinks": BLANK,
     "responseslope": BLANK,
@@ -75,6 +76,11 @@ def save_inputs(folder, change=lambda frames: frames, *, all_bad=False, layout="
     lines, _, samples = change(views["INPUT"]).shape
     places = 10 + 1e-4 * np.indices((lines, samples))[::-1].swapaxes(0, 1)
     files["GEOLOCATION"] = envi(folder / "GEOLOCATION.bil", places)
+    files["NAVIGATION"] = folder / "navigation.csv"
+    files["NAVIGATION"].write_text(
+        "line_from_0,longitude,latitude,height,roll,pitch,heading\n"
+        "0,10,50,1000,0,0,0\n40,10,50.001,1000,0,0,0\n"
+    )
     mask = np.full(change(views["COLD"]).shape[1:], int(all_bad))
     mask.flat[[mask.size // 2, -1]] = 256, 1
     return {**files, "MASK": save_mask(folder / "mask.tif", mask, layout)}
@@ -101,7 +107,7 @@ def arguments(tool, method, files, folder, layout="pushbroom"):
             given[name] = method if name == "METHOD" else layout
         elif name == "RADIANCE_UNIT":  # in which the counts are a plausible scene
             given[name] = next(unit for unit in parameter.choices if unit.startswith("mW"))
-        elif needed:
+        elif needed or name == "FIELD_OF_VIEW":
             given[name] = 1
     return given
 
