@@ -56,7 +56,9 @@ class Series(NamedTuple):
         shared *= (size > least) & (size > np.minimum(1.5 * least, 0.6 * np.abs(self.residuals)))
         return self._replace(
             residuals=self.residuals - shared,
-            noise=np.hypot(self.noise, _SHARED_ERROR * shared),
+            noise=np.hypot(
+                self.noise, np.fmin(_SHARED_ERROR * np.abs(shared), np.ptp(around, axis=0))
+            ),
             around=around - shared,
         )
 

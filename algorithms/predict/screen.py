@@ -244,15 +244,20 @@ class Residuals(NamedTuple):
             further = nearest_good(screen.masked, (np.maximum(inner, 0), band), 0, step)
             beside[side] = np.where(inner < 0, -1, further)
         others = np.concatenate([beside[side] for side in (0, *BESIDE)])
-        own, bands = (np.tile(each, 1 + len(BESIDE)) for each in (column, band))
+        home, bands = (np.tile(each, 1 + len(BESIDE)) for each in (column, band))
         residuals, deviation = self._residuals(
-            others, bands, self.left_out[own] | self.left_out[others]
+            others, bands, self.left_out[home] | self.left_out[others]
         )
         sigma = deviation[: len(column)] * screen.unit[column, band]
         scores = residuals.reshape(1 + len(BESIDE), len(column), len(self.frames)) / sigma[
             :, None
         ].astype(np.float32)
+        # A band's sigma holds any plume that was learnt, which adjacent columns share.
+        own = robust.sigma(np.hstack([scores[1] - scores[2], scores[3] - scores[4]])) / np.sqrt(2)
         rows = predictor.bands[band]
+        own *= screen.noise[rows, column]
+        own = np.where((own > 0) & (own < 1 / screen.limits.noisy), own, 1).astype(np.float32)
+        scores, sigma = scores / own[:, None], sigma * own
         scores[0][np.isnan(self.frames[:, rows, column].T)] = np.nan
         noise = np.where(np.isfinite(self.scale), self.scale, 1)[column]
         sigma = sigma / predictor.centring.gain[rows, column]

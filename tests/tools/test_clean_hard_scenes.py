@@ -47,10 +47,10 @@ def test_a_long_plume_in_two_bands_is_left_alone(sound, clean, depth):
     assert (flags[:, 10:12, 5:20] != 0).mean() <= 0.02
 
 
-LEARNT = pytest.mark.xfail(
+HIDDEN = pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
-    reason="Both bands of a learnt plume are left out, and its variance enters the blinker's sigma",
+    reason="A plume of 300 sigma varies with the ground by as much as the blink, and hides some",
 )
 
 
@@ -59,8 +59,9 @@ LEARNT = pytest.mark.xfail(
     [
         (0.03, 90),
         (0.1, 90),
-        pytest.param(0.3, 90, marks=LEARNT),
-        *(pytest.param(depth, 270, marks=LEARNT) for depth in (0.03, 0.1, 0.3)),
+        (0.03, 270),
+        (0.1, 270),
+        *(pytest.param(0.3, end, marks=HIDDEN) for end in (90, 270)),
     ],
 )
 def test_a_blinker_in_a_plume_is_found(sound, clean, depth, end):
