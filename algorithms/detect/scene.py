@@ -35,6 +35,7 @@ class Findings(NamedTuple):
     noise: Array
     series: Series
     levels: Levels
+    roads: Array  # for each column
 
 
 def scene_faults(
@@ -55,7 +56,8 @@ def scene_faults(
     series, at = whole.without_shared(limits), (whole.rows, whole.columns)
     levels, typical = series_levels(series, known[at], limits)
     # A road may be of a material that no other column shows, and raw counts have offsets anyway.
-    calibrated = ~lines_on_ground(mean, limits)[at[1]] & (not raw)
+    roads = lines_on_ground(mean, limits)
+    calibrated = ~roads[at[1]] & (not raw)
     fixed, scatter = _fixed_faults(
         whole, residuals.frames, biased[at], calibrated, noisy_from[at], limits
     )
@@ -92,7 +94,7 @@ def scene_faults(
     deviation[at] = np.where(blinks, levels.width / typical, np.where(partly, 1, white))
     noise = np.clip(np.nan_to_num(deviation), 1, limits.noisy)
     return Findings(
-        mask, np.nan_to_num(offset) / noise, noise * residuals.screen.noise, series, levels
+        mask, np.nan_to_num(offset) / noise, noise * residuals.screen.noise, series, levels, roads
     )
 
 

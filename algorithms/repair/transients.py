@@ -35,6 +35,7 @@ class TransientRemover:
         self._predictor = model.predictor and model.predictor.after(model.correction)
         self._screen = None
         if self._predictor and model.findings:
+            self._roads = model.findings.roads
             self._baseline = model.findings.baseline.copy()
             self._baseline[has(mask, Defect.MISCALIBRATED) & rescaled] = 0
             self._screen = Screen(
@@ -65,7 +66,7 @@ class TransientRemover:
         ).without_shared(model.limits)
         at = series.rows, series.columns
         series.residuals[...] -= self._baseline[at][:, None]
-        blinks = find_blinks(series, self._known[at], model.limits)
+        blinks = find_blinks(series, self._known[at], model.limits, on_road=self._roads[at[1]])
         blinked = blinks.remove(block)
         self._remove_spill(block, residuals, *blinks.spikes())
         if self._wander_flag is not None:

@@ -19,6 +19,7 @@ from .states import decode, is_abrupt, wild_frames
 from .wander import fit_wander
 
 FEWEST = 2  # samples, from which a step is measured
+_TOGETHER = 0.8  # of the frames in which either of two elements is off
 _UNSEEN = 0.03  # the odds of a baseline state that fills none of the frames at hand
 
 
@@ -107,28 +108,34 @@ def baseline_level(fit: Levels, error: Array) -> Array:
     return values[np.arange(len(values)), baseline_state(fractions, values / error[:, None])]
 
 
-def find_blinks(series: Series, known: Array, limits: Thresholds) -> Blinks:
-    """Explain series whose baseline is about 0: by levels, or else by wander. Replace the rest."""
+def find_blinks(
+    series: Series, known: Array, limits: Thresholds, *, on_road: Array | bool = False
+) -> Blinks:
+    """Explain series whose baseline is about 0: by levels, or else by wander. Replace the rest.
+
+    A road's material may be one that the predictor has hardly seen, so a new step must be large.
+    """
     residuals = series.residuals
     fit, typical = series_levels(series, known, limits)
     relative = np.maximum(series.noise / typical[:, None], 1)
     state = decode(residuals, relative, fit)
     slow, noise = _wander(series, fit, state, known, limits)
+    slow *= ~np.reshape(on_road, (-1, 1))
     wanders = slow.any(1)
     level, baseline = fit.at(state), baseline_level(fit, typical)[:, None]
     width = np.fmax(fit.width, 0.8 * typical)[:, None]
     count = np.take_along_axis(fit.fractions, state, 1) * (~np.isnan(residuals)).sum(1)[:, None]
     measured = count > FEWEST - 0.5
     # Noise can put two samples close together in its tail, so a new blinker needs a third.
-    least = np.where(known[:, None] | (count > FEWEST + 0.5), limits.separation - 0.3, limits.spike)
+    plausible = (count > FEWEST + 0.5) & ~np.reshape(on_road, (-1, 1))
+    least = np.where(known[:, None] | plausible, limits.separation - 0.3, limits.spike)
     off = np.abs(level - baseline) > least * width
     # An element that has failed scatters about any levels that are fitted to it.
     misfit = np.minimum(np.abs(residuals - level) / relative, limits.candidate * typical[:, None])
     misfit = robust.mean(np.where(off & measured, misfit**2, np.nan)) ** 0.5
     clean = (np.fmax(misfit, fit.width) < (limits.noisy - 0.3) * typical) & ~wanders
-    blink = (
-        off & (measured | known[:, None]) & (clean & _credible(series, fit, known, limits))[:, None]
-    )
+    credible = _credible(series, fit, known, limits) & (known | ~_in_step(series.columns, off))
+    blink = off & (measured | known[:, None]) & (clean & credible)[:, None]
     expected = np.where(clean[:, None], np.where(measured, level, baseline), slow)
     noise = np.where(clean, width[:, 0], np.where(wanders, noise, typical))
     scores = (residuals - expected) / (noise[:, None] * relative)
@@ -153,6 +160,16 @@ def _credible(series: Series, fit: Levels, known: Array, limits: Thresholds) -> 
     credible[new] = lasting | is_abrupt(series.residuals, fit, limits)
     credible[new] &= ~levels_are_real(series, fit, limits)
     return credible
+
+
+def _in_step(columns: Array, off: Array) -> Array:
+    """Tell which series are `off` in much the same frames as another band of their column.
+
+    Elements blink independently, while a material on the ground shows in several bands.
+    """
+    first, second = np.nonzero((columns[:, None] == columns) & ~np.eye(len(columns), dtype=bool))
+    both, either = (off[first] & off[second]).sum(1), (off[first] | off[second]).sum(1)
+    return np.bincount(first, both > _TOGETHER * either, len(columns)) > 0
 
 
 def _wander(

@@ -35,7 +35,7 @@ def test_reference_flight(qgis_process, flight, tmp_path):
     assert max(result.road_altered, result.fires_altered, result.plume_altered) <= 0.02
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, 2, 4])
 def test_independently_made_flight(run, tmp_path, seed):
     flight = other_flight.make(tmp_path, seed)
     result = run("clean", **flight.parameters, **outputs(tmp_path))
