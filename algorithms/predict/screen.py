@@ -21,6 +21,7 @@ from .residuals import BESIDE, Series
 
 _CACHED = 1 << 19  # samples treated at a time
 _ROUNDS = 6
+_GLANCE = 32  # frames, which tell a sigma to within a factor of 2
 _MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
 _MOST_HOLES = 0.2  # of a pixel's bands; one with more is not judged
 _MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
@@ -253,7 +254,8 @@ class Residuals(NamedTuple):
             :, None
         ].astype(np.float32)
         # A band's sigma holds any plume that was learnt, which adjacent columns share.
-        own = robust.sigma(np.hstack([scores[1] - scores[2], scores[3] - scores[4]])) / np.sqrt(2)
+        some = scores[..., :: len(self.frames) // _GLANCE + 1]
+        own = robust.sigma(np.hstack([some[1] - some[2], some[3] - some[4]]), centre=0) / np.sqrt(2)
         rows = predictor.bands[band]
         own *= screen.noise[rows, column]
         own = np.where((own > 0) & (own < 1 / screen.limits.noisy), own, 1).astype(np.float32)
