@@ -13,6 +13,7 @@ from ..algorithms.block import Block
 from ..algorithms.errors import Cancelled
 from ..algorithms.stats.moments import Moments
 from .feedback import Feedback
+from .ledger import Ledger
 from .sources import Source
 
 Item = TypeVar("Item")
@@ -32,6 +33,7 @@ class Runner:
         self.threads = threads or min(_MOST_THREADS, os.cpu_count() or 1)
         self.block_frames = block_frames
         self.limits = thresholds.DEFAULTS
+        self.ledger = Ledger()
         self.warnings: list[str] = []
         self._noted: set[str] = set()
         self._done = self._reached = 0.0

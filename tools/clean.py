@@ -15,7 +15,8 @@ from ..workflows.pipeline.liu2022 import paper_calibrated, union_mask, without_s
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import fixed_repairs
 from ..workflows.pipeline.resampled import warn_if_resampled
-from .common import citations, shared
+from ..workflows.pipeline.review import begin_review, end_review
+from .common import citations, review, shared
 from .common.tool import CLEAN, tool
 
 Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the mask
@@ -44,6 +45,9 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         shared.FIND_REFERENCES,
         shared.DARK,
         replace(shared.optional(shared.MASK), label="Elements known to be faulty", advanced=True),
+        review.KEEP,
+        review.DETECT,
+        review.SENSITIVITY,
         shared.LAYOUT,
         *shared.CALIBRATION_OPTIONS,
         shared.liu_method("adaptive, or the paper's method."),
@@ -54,6 +58,7 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
         shared.REPORT,
+        review.EVIDENCE,
     ),
     results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
 )
@@ -73,17 +78,18 @@ def clean(job: Job) -> None:
     )
     page = CleanReport(job, before, result) if job.has("REPORT") else None
     job.save(result, page.blocks() if page else None)
-    job.save_mask(mask, "OUTPUT_MASK")
+    end_review(job, mask, "OUTPUT_MASK")
     if page:
         page.write(mask, wanted.kind)
 
 
 def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
-    references, mask = References(job, source), job.mask(source)
-    if references.cold or references.darks:
-        mask = mask | references.faults()
+    references, mask = References(job, source), begin_review(job, source)
+    if job["DETECT"] and (references.cold or references.darks):
+        mask = mask | references.faults() * ~job.ledger.kept
     detector = FittedDetector(job, source, mask, references, wanted)
-    detector.mask = mask | detector.scene_faults()
+    if job["DETECT"]:
+        detector.mask = mask | detector.scene_faults() * ~job.ledger.kept
     rescaled, fill = fixed_repairs(job, detector, "adaptive")
     if source.staring:
         return detector.source, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
@@ -92,12 +98,13 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
 
 
 def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
-    references = References(job, source)
-    mask = job.mask(source) | union_mask(job, references, job["IMAGING_ROWS"])
+    references, mask = References(job, source), begin_review(job, source)
+    if job["DETECT"]:
+        mask = mask | union_mask(job, references, job["IMAGING_ROWS"]) * ~job.ledger.kept
     counts = Stage(
         source, fixed_repairs(job, FittedDetector(job, source, mask), "neighbours")[1].repair
     )
     before, after = (
         paper_calibrated(job, each, references, mask, wanted) for each in (source, counts)
     )
-    return before, *without_spikes(after, mask)
+    return before, *without_spikes(job, after, mask)

@@ -52,7 +52,7 @@ def repair_blinks(job: Job) -> None:
         )
     mask = job.mask(source)
     if job["METHOD"] == "liu2022":
-        result, mask = without_spikes(source, mask)
+        result, mask = without_spikes(job, source, mask)
     else:
         result, mask = FittedDetector(
             job, source, mask, References(job, source)

@@ -141,7 +141,7 @@ class FittedDetector:
         if self.source.shape[0] < FEWEST_FRAMES:
             self._job.info(f"{self.source.name} has too few frames to look for blinks.")
         remove = TransientRemover(self.model, self.mask, rescaled=rescaled is not None)
-        return marking_blinkers(rescaled or self.source, remove, self.mask, self._window)
+        return marking_blinkers(self._job, rescaled or self.source, remove, self.mask, self._window)
 
     @property
     def _window(self) -> int:
@@ -158,15 +158,23 @@ def corrected(source: Source, correction: GainOffset) -> Source:
 
 
 def marking_blinkers(
-    source: Source, remove: Callable[[Block], Array], mask: Array, window: int | None = None
+    job: Job,
+    source: Source,
+    remove: Callable[[Block], Array],
+    mask: Array,
+    window: int | None = None,
 ) -> tuple[Source, Array]:
     """Return `source` after `remove`, and a copy of `mask` that gains the elements it returns."""
     found, lock = mask.copy(), Lock()
+    spared = job.ledger.spared(mask)
+    kept = slice(None), *np.nonzero(spared)
 
     def treat(block: Block) -> Block:
-        blinked = remove(block)
+        values, flags = block.values[kept], block.flags[kept]
+        blinked = remove(block) & ~spared
+        block.values[kept], block.flags[kept] = values, flags
         with lock:
             found[blinked] |= np.uint16(Defect.BLINKING)
         return block
 
-    return Stage(source, treat, window=window), found
+    return source if spared.all() else Stage(source, treat, window=window), found

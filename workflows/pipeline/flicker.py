@@ -10,7 +10,7 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect, Flag
-from ...algorithms.detect.flicker import find_flicker
+from ...algorithms.detect.flicker import Flicker, find_flicker
 from ...algorithms.detect.flicker_screen import readings
 from ...algorithms.repair.flicker import Repairs
 from ...engine.job import Job
@@ -87,6 +87,9 @@ class WithoutFlicker(Source):
             found = find_flicker(frames, last - first, self._given, each, runner.limits)
         finally:
             crew.stop()
+        if found is not None:
+            free = ~runner.ledger.spared(self._given).take(found.elements)
+            found = Flicker._make(field[free] for field in found) if free.any() else None
         return Repairs.of(found, self._given, runner.limits)
 
     def _count(self, repairs: Repairs) -> None:

@@ -89,7 +89,7 @@ def paper_calibrated(
     )
 
 
-def without_spikes(source: Source, mask: Array) -> tuple[Source, Array]:
+def without_spikes(job: Job, source: Source, mask: Array) -> tuple[Source, Array]:
     """Return `source` after the second stage, and a mask that is complete once that is read."""
     require_spectrum(source)
-    return marking_blinkers(source, partial(remove_spikes, ignored=source.ignored), mask)
+    return marking_blinkers(job, source, partial(remove_spikes, ignored=source.ignored), mask)

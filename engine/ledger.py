@@ -1,0 +1,60 @@
+"""A job's account of its search: the tests that it made or skipped, and what they found."""
+
+from __future__ import annotations
+
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from ..algorithms.codes import Array, only_blinking
+from ..algorithms.evidence import Evidence
+
+
+class Check(NamedTuple):
+    """A `test` of the recording `subject`: why it was `skipped`, or else each element's
+    `smallest` fault that would have shown, in `unit`.
+    """
+
+    test: str
+    subject: str
+    skipped: str = ""
+    smallest: Array | float = np.nan
+    unit: str = ""
+
+
+class Ledger:
+    """Every mark passes through `enter`, from any thread and in any order.
+
+    The elements in the plane `kept` are never marked or repaired, nor are any outside the mask
+    unless the job is `searching`. `evidence` is gathered only once it has been set to something.
+    """
+
+    def __init__(self) -> None:
+        self.kept: Array = np.zeros((), bool)
+        self.searching = True
+        self.evidence: Evidence | None = None
+        self.checks: list[Check] = []
+        self._lock = Lock()
+
+    def spared(self, mask: Array) -> Array:
+        """Tell in which elements no transient may be repaired, given the faults known so far."""
+        return self.kept | ~(only_blinking(mask) | self.searching)
+
+    def enter(self, evidence: Evidence) -> Array:
+        """Record some evidence, and return the mask that follows from it."""
+        evidence = evidence & ~self.kept
+        with self._lock:
+            if self.evidence is not None:
+                self.evidence = (self.evidence + evidence).strongest()
+        return evidence.mask
+
+    def ran(
+        self, test: str, subject: str, smallest: Array | float = np.nan, unit: str = ""
+    ) -> None:
+        """Record that a test was made."""
+        self.checks.append(Check(test, subject, "", smallest, unit))
+
+    def skipped(self, test: str, subject: str, why: str) -> None:
+        """Record that a test could not be made."""
+        self.checks.append(Check(test, subject, why))
