@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .codes import Array
-
-_ROW = np.dtype(
-    {
-        "names": ["element", "code", "test", "unit", "value", "limit"],
-        "formats": ["i8", "u2", "O", "O", "f8", "f8"],
-    }
-)
 
 
 class Measure(NamedTuple):
@@ -49,67 +43,100 @@ class Outcome:
         return replace(self, failed=self.failed & where)
 
 
+class Failures(NamedTuple):
+    """The flat `elements` that failed one test, and the classes that this speaks for."""
+
+    measure: Measure
+    elements: Array
+    codes: Array
+    values: Array
+    limits: Array
+
+    def take(self, which: Array) -> Failures:
+        """Return some of them."""
+        return Failures(self.measure, *(field[which] for field in self[1:]))
+
+
 @dataclass(frozen=True)
 class Evidence:
-    """A row for each test that an element failed, the most telling first.
+    """The `failures` in an array of elements of some `shape`, the most telling test first.
 
-    A row's `element` is a flat index into `shape`, and its `code` the class that it speaks for.
+    Fresh from `judge`, it also holds the `outcomes` of the elements that passed.
     """
 
     shape: tuple[int, ...]
-    rows: Array
+    failures: Sequence[Failures] = ()
+    outcomes: Sequence[Outcome] = ()
 
     @classmethod
-    def none(cls, shape: tuple[int, ...]) -> Evidence:
-        """Return the evidence of elements that are all good."""
-        return cls(shape, np.zeros(0, _ROW))
+    def stacked(cls, rows: Sequence[Evidence]) -> Evidence:
+        """Return the evidence of a plane from that of each of its rows."""
+        (width,) = rows[0].shape
+        failures = [
+            each._replace(elements=each.elements + number * width)
+            for number, row in enumerate(rows)
+            for each in row.failures
+        ]
+        return cls((len(rows), width), failures)
 
     @property
     def mask(self) -> Array:
-        """Each element's class, which is that of its first row."""
-        elements, first = np.unique(self.rows["element"], return_index=True)
+        """Each element's class, which is that of the first test that it failed."""
         mask = np.zeros(self.shape, np.uint16)
-        mask.flat[elements] = self.rows["code"][first]
+        for each in reversed(self.failures):
+            mask.ravel()[each.elements] = each.codes
         return mask
 
+    def of(self, measure: Measure) -> Evidence:
+        """Return the evidence from one test."""
+        return Evidence(self.shape, [each for each in self.failures if each.measure == measure])
+
     def __add__(self, other: Evidence) -> Evidence:
-        return replace(self, rows=np.concatenate([self.rows, other.rows]))
+        return Evidence(self.shape, [*self.failures, *other.failures])
 
-    def __and__(self, where: Array | bool) -> Evidence:
-        chosen = np.broadcast_to(where, self.shape).flat[self.rows["element"]]
-        return replace(self, rows=self.rows[chosen])
+    def __and__(self, where: Array) -> Evidence:
+        chosen = np.broadcast_to(where, self.shape).ravel()
+        return Evidence(self.shape, [each.take(chosen[each.elements]) for each in self.failures])
 
-    def placed(self, index: tuple[Array | int, ...], shape: tuple[int, ...]) -> Evidence:
-        """Return the evidence of a list of elements that lie at `index` in an array of `shape`."""
-        rows = self.rows.copy()
-        rows["element"] = np.ravel_multi_index(np.broadcast_arrays(*index), shape)[rows["element"]]
-        return Evidence(shape, rows)
+    def placed(self, index: tuple[Array, ...], shape: tuple[int, ...]) -> Evidence:
+        """Return the evidence of elements that lie at a numpy `index` in an array of `shape`."""
+        flat = np.ravel_multi_index(index, shape).ravel()
+        return Evidence(
+            shape, [each._replace(elements=flat[each.elements]) for each in self.failures]
+        )
 
-    def reclassed(self, codes: Array) -> Evidence:
-        """Return the same rows under the classes in the array `codes`, and none where that is 0."""
-        rows = self.rows.copy()
-        rows["code"] = codes.flat[rows["element"]]
-        return replace(self, rows=rows[rows["code"] != 0])
+    def reclassed(self, mask: Array) -> Evidence:
+        """Return the evidence for the elements of `mask`, under the classes that it gives them."""
+        failures = [each._replace(codes=mask.take(each.elements)) for each in self.failures]
+        return Evidence(self.shape, failures) & (mask != 0)
 
     def strongest(self) -> Evidence:
-        """Keep the row furthest from its limit for each element and test, in a fixed order."""
-        rows = self.rows
-        test = np.unique(rows["test"].astype(str), return_inverse=True)[1]
-        excess = np.abs(rows["value"] - rows["limit"])
-        order = np.lexsort((rows["value"], -excess, test, rows["element"]))
-        first = np.diff(np.stack([rows["element"], test])[:, order], prepend=-1).any(0)
-        return replace(self, rows=rows[order[first]])
+        """Keep each element's worst failure of each test. Their order makes no difference."""
+        failures = []
+        for measure in sorted({each.measure for each in self.failures}):
+            fields = zip(*(each[1:] for each in self.of(measure).failures))
+            whole = Failures(measure, *map(np.concatenate, fields))
+            order = np.lexsort((whole.values, -np.abs(whole.values - whole.limits)))
+            failures.append(whole.take(order[np.unique(whole.elements[order], True)[1]]))
+        return Evidence(self.shape, failures)
 
 
 def judge(*findings: tuple[Outcome, Array | int]) -> Evidence:
     """Gather (outcome, class) pairs. An element gets the class of the first test that it fails."""
-    shape = np.broadcast_shapes(*(outcome.failed.shape for outcome, _ in findings))
-    parts = []
+    shape, failures = findings[0][0].failed.shape, []
     for outcome, code in findings:
-        elements = np.flatnonzero(np.broadcast_to(outcome.failed, shape))
-        rows = np.zeros(len(elements), _ROW)
-        rows["element"], (rows["test"], rows["unit"]) = elements, outcome.measure
-        for name, each in (("code", code), ("value", outcome.value), ("limit", outcome.limit)):
-            rows[name] = np.broadcast_to(each, shape).flat[elements]
-        parts.append(rows)
-    return Evidence(shape, np.concatenate(parts))
+        if (elements := np.flatnonzero(outcome.failed)).size:
+            fields = code, outcome.value, outcome.limit
+            picked = (np.broadcast_to(field, shape).flat[elements] for field in fields)
+            failures.append(Failures(outcome.measure, elements, *picked))
+    return Evidence(shape, failures, [outcome for outcome, _ in findings])
+
+
+# The tests that several detectors make.
+COUNTS = "data units"  # those of the recording that is tested, after any calibration
+UNREAD = Measure("usable readings", "readings")
+STUCK = Measure("changes of reading", "changes")
+LEVEL = Measure("level", f"{COUNTS} from the local median")
+RESPONSE = Measure("response", "of the local median response")
+RESPONSE_ERROR = Measure("response error", "of the local median response")
+NOISE = Measure("noise", "times the local median noise")

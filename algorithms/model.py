@@ -12,6 +12,7 @@ from .codes import Array, Defect, Mapper, has, only_blinking
 from .detect.fill_values import without_blanks
 from .detect.profiles import odd_profiles
 from .detect.scene import Findings, scene_faults, stuck_elements
+from .evidence import Evidence
 from .predict.bands import LEAST_BANDS, BandPredictor, Learner
 from .predict.screen import Residuals, Screen
 from .repair.dropouts import Dropouts
@@ -32,7 +33,7 @@ class DetectorModel:
 
     `correction` takes readings to the values that the model was fitted to, which are free of the
     references' gains and offsets. `frames` is the sample after it, NaN where unusable. The planes
-    are (row, column). `mask` holds the known faults, and `found` those that the scene shows.
+    are (row, column). `mask` holds the known faults, and `evidence` those that the scene shows.
     `candidates` are not relied on. `held_out` are good elements that the predictor has not learnt.
     """
 
@@ -41,7 +42,7 @@ class DetectorModel:
     frames: Array
     ignored: Array
     mask: Array
-    found: Array
+    evidence: Evidence
     candidates: Array
     held_out: Array
     dropouts: Dropouts
@@ -52,6 +53,11 @@ class DetectorModel:
     def masked(self) -> Array:
         """The elements whose readings tell nothing."""
         return has(self.mask, Defect.NEVER_TRUST) | self.ignored | np.isnan(self.frames).all(0)
+
+    @property
+    def found(self) -> Array:
+        """The mask of the faults that the scene shows."""
+        return self.evidence.mask
 
     def blinker_levels(
         self, elements: Array, to_values: GainOffset, frames: int
@@ -76,7 +82,7 @@ class DetectorModel:
         moved = np.abs(new.offset - old.offset) > 0
         if self.findings is not None:
             self.findings.baseline[moved] = 0
-        self.found[moved] = 0
+        self.evidence &= ~moved
         if self.correction is not None:
             self.correction = new
 
@@ -97,11 +103,12 @@ def characterise(
     the work, as `map` does.
     """
     dropouts = Dropouts.of(frames, ignored, limits)
-    stuck = np.zeros(known.shape, np.uint16)
+    evidence = Evidence(known.shape)
     if not staring:
         frames[dropouts.find(frames, has(known, Defect.NEVER_TRUST))[0]] = np.nan
         frames = without_blanks(frames, dropouts.exempt, dropouts.ceiling)
-        stuck = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST))
+        evidence = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST))
+    stuck = evidence.mask
     if correction is not None:
         frames = correction.apply(frames)
     good = ~ignored & (known == 0) & (stuck == 0) & ~np.isnan(frames).all(0)
@@ -111,7 +118,7 @@ def characterise(
         frames,
         ignored,
         known,
-        stuck,
+        evidence,
         known != 0,
         held_out_elements(good),
         dropouts,
@@ -128,7 +135,7 @@ def characterise(
     residuals = _screened(learner, model, masked, each)
     model.predictor = residuals.screen.predictor
     model.findings = scene_faults(residuals, learner.mean, only_blinking(known), limits)
-    model.found = stuck | np.where(has(known, Defect.BAD), 0, model.findings.mask).astype(np.uint16)
+    model.evidence += model.findings.evidence & ~has(known, Defect.BAD)
     model.candidates = model.candidates | (model.found != 0)
     model.held_out &= ~model.candidates
     return model

@@ -61,6 +61,12 @@ class Thresholds:
         "One sample earns its element a closer look",
         "A false-alarm rate of 6e-7 for each sample",
     )
+    implausible: float = _entry(
+        0.15,
+        "of the array",
+        "So many elements are marked that the run warns",
+        "About twice the 6.6 % of the real array in table II of Harris et al.",
+    )
 
     # Random telegraph signals
 

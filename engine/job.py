@@ -221,7 +221,7 @@ class Job(Runner):
         self.results["BLINKING_COUNT"] = int(only_blinking(codes).sum())
         counts = {name: has(codes, bit).sum() for bit, name in DEFECT_NAMES.items()}
         found = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count)
-        self.info(f"Of {codes.size:,} elements: {found or 'none is faulty'}.")
+        self.info(f"Of {codes.size:,} elements: {found or 'none is marked'}.")
 
     def save(self, source: Source, blocks: Iterable[Block] | None = None) -> None:
         """Write OUTPUT and OUTPUT_FLAGS, and count the samples that this job changed.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algorithms.codes import Array, only_blinking
-from ..algorithms.evidence import Evidence
+from ..algorithms.evidence import Evidence, Measure
 
 
 class Check(NamedTuple):
@@ -28,14 +28,21 @@ class Ledger:
 
     The elements in the plane `kept` are never marked or repaired, nor are any outside the mask
     unless the job is `searching`. `evidence` is gathered only once it has been set to something.
+    The marked elements in the plane `rescaled` kept their data.
     """
 
     def __init__(self) -> None:
         self.kept: Array = np.zeros((), bool)
+        self.rescaled: Array = np.zeros((), bool)
         self.searching = True
         self.evidence: Evidence | None = None
         self.checks: list[Check] = []
         self._lock = Lock()
+
+    @property
+    def tested(self) -> bool:
+        """Whether any test was made."""
+        return any(not check.skipped for check in self.checks)
 
     def spared(self, mask: Array) -> Array:
         """Tell in which elements no transient may be repaired, given the faults known so far."""
@@ -43,7 +50,8 @@ class Ledger:
 
     def enter(self, evidence: Evidence) -> Array:
         """Record some evidence, and return the mask that follows from it."""
-        evidence = evidence & ~self.kept
+        if self.kept.any():
+            evidence = evidence & ~self.kept
         with self._lock:
             if self.evidence is not None:
                 self.evidence = (self.evidence + evidence).strongest()
@@ -54,6 +62,13 @@ class Ledger:
     ) -> None:
         """Record that a test was made."""
         self.checks.append(Check(test, subject, "", smallest, unit))
+
+    def ran_all(self, evidence: Evidence, subject: str, *measures: Measure) -> None:
+        """Record which of some tests are behind `evidence`, with their limits."""
+        for measure in measures:
+            limits = [each.limit for each in evidence.outcomes if each.measure == measure]
+            if limits:
+                self.ran(measure.test, subject, limits[0], measure.unit)
 
     def skipped(self, test: str, subject: str, why: str) -> None:
         """Record that a test could not be made."""

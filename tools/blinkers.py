@@ -9,6 +9,7 @@ import numpy as np
 from ..algorithms.codes import Array, Defect, Flag
 from ..algorithms.detect.references import stuck_in, unread_in
 from ..algorithms.errors import BlindpixError
+from ..algorithms.evidence import COUNTS
 from ..algorithms.published import harris
 from ..algorithms.rts.runs import Runs
 from ..algorithms.rts.states import decode
@@ -145,10 +146,17 @@ def _classes(job: Job, source: Source, stack: Stack) -> Array:
         job.info(
             f"{source.name} has {stack.frames} frames: its blink and drift tests were skipped."
         )
+        job.ledger.skipped("blink and drift", source.name, f"it has {stack.frames} frames")
+    else:
+        job.ledger.ran("blink step", source.name, job.limits.separation * typical, COUNTS)
+    job.ledger.ran("noise", source.name, limit, COUNTS)
+    job.ledger.skipped("level and response", source.name, "blindpix:detectreferences tests those")
     trend = job["DRIFT_THRESHOLD"] and job["DRIFT_THRESHOLD"] * (stack.frames - 1)
     mask = harris.classes(stack, typical, limit, trend, job.limits)
     silent = (stuck_in(stack) | unread_in(stack, source.staring)) & ~source.ignored
-    high = source.read(0, 1).values[0] > neighbourhood(stack.level, staring=source.staring)
+    high = source.read(0, 1).with_saturated()[0] > neighbourhood(
+        stack.level, staring=source.staring
+    )
     mask[silent] = np.where(high, Defect.HOT, Defect.DEAD)[silent]
     if harris.looks_unsteady(stack, mask):
         job.warn(

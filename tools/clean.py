@@ -15,7 +15,7 @@ from ..workflows.pipeline.liu2022 import paper_calibrated, union_mask, without_s
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import fixed_repairs
 from ..workflows.pipeline.resampled import warn_if_resampled
-from ..workflows.pipeline.review import begin_review, end_review
+from ..workflows.pipeline.review import begin_review, end_review, repaired, warn_of_layout
 from .common import citations, review, shared
 from .common.tool import CLEAN, tool
 
@@ -73,12 +73,13 @@ def clean(job: Job) -> None:
             if name and not job.has(key):
                 job.add_input(key, name)
     warn_if_resampled(job, source)
+    warn_of_layout(job, source)
     before, result, mask = (_liu2022 if job["METHOD"] == "liu2022" else _adaptive)(
         job, source, wanted
     )
     page = CleanReport(job, before, result) if job.has("REPORT") else None
     job.save(result, page.blocks() if page else None)
-    end_review(job, mask, "OUTPUT_MASK")
+    end_review(job, mask, "OUTPUT_MASK", done=repaired)
     if page:
         page.write(mask, wanted.kind)
 
@@ -86,10 +87,10 @@ def clean(job: Job) -> None:
 def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
     references, mask = References(job, source), begin_review(job, source)
     if job["DETECT"] and (references.cold or references.darks):
-        mask = mask | references.faults() * ~job.ledger.kept
+        mask = mask | references.faults()
     detector = FittedDetector(job, source, mask, references, wanted)
     if job["DETECT"]:
-        detector.mask = mask | detector.scene_faults() * ~job.ledger.kept
+        detector.mask = mask | detector.scene_faults()
     rescaled, fill = fixed_repairs(job, detector, "adaptive")
     if source.staring:
         return detector.source, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
@@ -100,7 +101,7 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
 def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
     references, mask = References(job, source), begin_review(job, source)
     if job["DETECT"]:
-        mask = mask | union_mask(job, references, job["IMAGING_ROWS"]) * ~job.ledger.kept
+        mask = mask | union_mask(job, references, job["IMAGING_ROWS"])
     counts = Stage(
         source, fixed_repairs(job, FittedDetector(job, source, mask), "neighbours")[1].repair
     )

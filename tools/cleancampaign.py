@@ -75,6 +75,11 @@ _FOR_ALL_LINES = tuple(
             "Write a report for each line",
             "An HTML file beside each cleaned line, with a verdict, maps and plots.",
         ),
+        Switch(
+            "EVIDENCE",
+            "Write the evidence for each line",
+            "A table beside each cleaned line that says why each element was marked.",
+        ),
         Text(
             "SCHEDULER",
             "Dask scheduler",

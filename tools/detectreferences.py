@@ -8,7 +8,8 @@ from ..algorithms.thresholds import DEFAULTS
 from ..engine.job import Job
 from ..workflows.pipeline.liu2022 import union_mask
 from ..workflows.pipeline.references import References
-from .common import citations, shared
+from ..workflows.pipeline.review import begin_review, end_review
+from .common import citations, review, shared
 from .common.parameters import Number
 from .common.tool import REFERENCES, tool
 
@@ -36,22 +37,28 @@ from .common.tool import REFERENCES, tool
         Number(
             "THRESHOLD",
             "Threshold (robust sigma, adaptive)",
-            "How far from its surroundings an element must lie, in robust standard deviations.",
+            "How far from its surroundings an element must lie, in robust standard deviations. "
+            "SENSITIVITY scales it.",
             default=DEFAULTS.outlier,
             advanced=True,
             above=0,
         ),
         shared.MONITOR_ROWS,
         shared.IMAGING_ROWS,
+        review.KEEP,
+        review.SENSITIVITY,
         *shared.READING,
         shared.MASK_AS_OUTPUT,
+        review.EVIDENCE,
     ),
     results=shared.MASK_COUNTS,
 )
 def detect_references(job: Job) -> None:
     job.limits = replace(job.limits, outlier=job["THRESHOLD"])
-    references = References(job, job.source("COLD"))
+    source = job.source("COLD")
+    references = References(job, source)
+    begin_review(job, source)
     if job["METHOD"] == "liu2022":
-        job.save_mask(union_mask(job, references, job["IMAGING_ROWS"]))
+        end_review(job, union_mask(job, references, job["IMAGING_ROWS"]))
     else:
-        job.save_mask(references.faults())
+        end_review(job, references.faults())

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algorithms.codes import Defect, classify
+from ..algorithms.codes import Defect
+from ..algorithms.evidence import judge
 from ..algorithms.published import window
 from ..engine.job import Job
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.resampled import warn_if_resampled
-from .common import shared
+from ..workflows.pipeline.review import begin_review, end_review, warn_of_layout
+from .common import review, shared
 from .common.parameters import Integer, Number
 from .common.tool import SCENE, tool
 
@@ -52,19 +54,25 @@ from .common.tool import SCENE, tool
             maximum=51,
             odd=True,
         ),
+        review.KEEP,
+        review.SENSITIVITY,
         *shared.READING,
         shared.MASK_AS_OUTPUT,
+        review.EVIDENCE,
     ),
     results=shared.MASK_COUNTS,
 )
 def detect_scene(job: Job) -> None:
     source = job.source("INPUT")
     warn_if_resampled(job, source)
+    warn_of_layout(job, source)
+    known = begin_review(job, source)
     if job["METHOD"] == "adaptive":
-        job.save_mask(FittedDetector(job, source, job.mask(source)).scene_faults())
+        end_review(job, FittedDetector(job, source, known).scene_faults())
         return
     mean = np.where(source.ignored, np.nan, job.moments(source, 0.8).mean)
     outliers = window.window_outliers(
         mean, staring=source.staring, threshold=job["THRESHOLD"], window=job["WINDOW"]
     )
-    job.save_mask(classify((outliers, Defect.OUTLIER)))
+    job.ledger.ran("level", source.name)
+    end_review(job, job.ledger.enter(judge((outliers, Defect.OUTLIER))))

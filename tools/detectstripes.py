@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..algorithms.detect import stripes
 from ..algorithms.errors import BlindpixError
 from ..algorithms.published import jung
+from ..algorithms.thresholds import DEFAULTS
 from ..engine.job import Job
+from ..workflows.pipeline.review import begin_review, end_review
 from ..workflows.pipeline.stripes import adaptive_stripes_mask, profile_mask, too_small
-from .common import shared
+from .common import review, shared
 from .common.parameters import Number
 from .common.tool import SCENE, tool
 
@@ -49,7 +49,8 @@ _THRESHOLDS = {
         Number(
             "THRESHOLD",
             "Threshold (standard deviations)",
-            "How far a column must stand out. By default 5 for adaptive, and otherwise 3.8.",
+            "How far a column must stand out. By default 5 for adaptive, and otherwise 3.8. "
+            "SENSITIVITY scales that of adaptive.",
             optional=True,
             advanced=True,
             minimum=1,
@@ -71,8 +72,11 @@ _THRESHOLDS = {
             above=0,
             below=0.5,
         ),
+        review.KEEP,
+        review.SENSITIVITY,
         *shared.READING,
         shared.MASK_AS_OUTPUT,
+        review.EVIDENCE,
     ),
     results=shared.MASK_COUNTS,
 )
@@ -82,10 +86,12 @@ def detect_stripes(job: Job) -> None:
     source = job.source("INPUT")
     if problem := too_small(source):
         raise BlindpixError(f"{problem} Choose a larger image, and check LAYOUT.")
+    known = begin_review(job, source)
     if method == "adaptive":
+        threshold *= job.limits.outlier / DEFAULTS.outlier
         least = job["LEAST_PERCENT"] / 100
         asked = stripes.Sensitivity(threshold, least, least)
-        mask = adaptive_stripes_mask(job, source, np.zeros(source.plane, np.uint16), asked=asked)
+        mask = adaptive_stripes_mask(job, source, known, asked=asked)
     else:
         mask = profile_mask(job, source, method, threshold, job["CUTOFF"])
-    job.save_mask(mask)
+    end_review(job, mask)

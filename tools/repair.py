@@ -7,7 +7,8 @@ from ..engine.sources import Stage
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import blanked, faulty_elements, fixed_repairs
-from .common import citations, shared
+from ..workflows.pipeline.review import begin_review
+from .common import citations, review, shared
 from .common.parameters import Switch
 from .common.tool import REPAIR, tool
 
@@ -62,6 +63,7 @@ from .common.tool import REPAIR, tool
             "blindpix:repairblinks.",
             advanced=True,
         ),
+        review.KEEP,
         shared.FLAGS,
         shared.MONITOR_ROWS,
         *shared.READING,
@@ -72,7 +74,7 @@ from .common.tool import REPAIR, tool
 )
 def repair(job: Job) -> None:
     source, method = job.source("INPUT"), job["METHOD"]
-    mask, blinking = job.mask(source), job["REPLACE_BLINKING"]
+    mask, blinking = begin_review(job, source), job["REPLACE_BLINKING"]
     # Liu et al. repair the references alike, and the gains cancel in the calibration.
     references = None if method == "neighbours" else References(job, source)
     if method == "nodata":

@@ -7,7 +7,8 @@ from ..engine.job import Job
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.liu2022 import without_spikes
 from ..workflows.pipeline.references import References
-from .common import citations, shared
+from ..workflows.pipeline.review import begin_review, blinks_repaired, end_review
+from .common import citations, review, shared
 from .common.tool import REPAIR, tool
 
 
@@ -34,12 +35,16 @@ from .common.tool import REPAIR, tool
         shared.optional(shared.WARM),
         shared.LAYOUT,
         shared.liu_method("adaptive, or the paper's second stage."),
+        review.KEEP,
+        review.DETECT,
+        review.SENSITIVITY,
         shared.FLAGS,
         shared.MONITOR_ROWS,
         *shared.READING,
         shared.REPAIRED,
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
+        review.EVIDENCE,
     ),
     results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT),
 )
@@ -50,7 +55,7 @@ def repair_blinks(job: Job) -> None:
             f"{source.name} is read as staring frames, which have no spectrum to show blinks. "
             "Choose blindpix:suppressflicker, or correct LAYOUT."
         )
-    mask = job.mask(source)
+    mask = begin_review(job, source)
     if job["METHOD"] == "liu2022":
         result, mask = without_spikes(job, source, mask)
     else:
@@ -58,4 +63,4 @@ def repair_blinks(job: Job) -> None:
             job, source, mask, References(job, source)
         ).without_transients()
     job.save(result)
-    job.save_mask(mask, "OUTPUT_MASK")
+    end_review(job, mask, "OUTPUT_MASK", done=blinks_repaired)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..engine.job import Job
-from ..workflows.pipeline.liu2022 import slope_mask
+from ..workflows.pipeline.liu2022 import slope_faults
 from ..workflows.pipeline.references import References
 from .common import citations, shared
 from .common.tool import REFERENCES, tool
@@ -35,4 +35,4 @@ from .common.tool import REFERENCES, tool
     results=shared.MASK_COUNTS,
 )
 def response_slope(job: Job) -> None:
-    job.save_mask(slope_mask(References(job), job["IMAGING_ROWS"]))
+    job.save_mask(slope_faults(References(job), job["IMAGING_ROWS"]).mask)

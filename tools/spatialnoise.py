@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..engine.job import Job
-from ..workflows.pipeline.liu2022 import noise_mask
+from ..workflows.pipeline.liu2022 import noise_faults
 from ..workflows.pipeline.references import Reference
 from .common import citations, shared
 from .common.tool import REFERENCES, tool
@@ -27,4 +27,4 @@ from .spectralfilter import spectral_filter
     results=shared.MASK_COUNTS,
 )
 def spatial_noise(job: Job) -> None:
-    job.save_mask(noise_mask(Reference(job, job.source("INPUT")), job["THRESHOLD"]))
+    job.save_mask(noise_faults(Reference(job, job.source("INPUT")), job["THRESHOLD"]).mask)

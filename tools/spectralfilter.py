@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..engine.job import Job
-from ..workflows.pipeline.liu2022 import spectral_mask
+from ..workflows.pipeline.liu2022 import spectral_faults
 from ..workflows.pipeline.references import Reference
 from .common import citations, shared
 from .common.tool import REFERENCES, tool
@@ -35,4 +35,4 @@ from .common.tool import REFERENCES, tool
     results=shared.MASK_COUNTS,
 )
 def spectral_filter(job: Job) -> None:
-    job.save_mask(spectral_mask(Reference(job, job.source("INPUT")), job["THRESHOLD"]))
+    job.save_mask(spectral_faults(Reference(job, job.source("INPUT")), job["THRESHOLD"]).mask)

@@ -12,6 +12,7 @@ import numpy as np
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect, Flag, has
 from ..algorithms.detect.flicker_screen import FEWEST_FRAMES, readings
+from ..algorithms.errors import BlindpixError
 from ..algorithms.geometry.targets import Targets
 from ..algorithms.published.jia2022 import BACKGROUNDS, PRESETS, Settings, Suppressor
 from ..engine.job import Job
@@ -19,7 +20,8 @@ from ..engine.sources import Source
 from ..formats.raster.info import RasterInfo
 from ..formats.tables.tracks import TrackWriter
 from ..workflows.pipeline.flicker import WithoutFlicker
-from .common import shared
+from ..workflows.pipeline.review import begin_review, end_review
+from .common import review, shared
 from .common.parameters import Choice, LineOutput, Number, RasterOutput, Result
 from .common.tool import REPAIR, tool
 
@@ -91,11 +93,15 @@ _DEFAULTS = Settings()
             above=0,
             below=np.inf,
         ),
+        review.KEEP,
+        review.DETECT,
+        review.SENSITIVITY,
         shared.FLAGS,
         *shared.READING,
         shared.REPAIRED,
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
+        review.EVIDENCE,
         RasterOutput(
             "CONFIDENCE",
             "Confidence",
@@ -124,7 +130,7 @@ def suppress_flicker(job: Job) -> None:
         PRESETS[job["PRESET"]], *(job[name.upper()] for name in Settings._fields[1:])
     )
     source = job.source("INPUT")
-    codes = job.mask(source)
+    codes = begin_review(job, source)
     if source.shape[0] < FEWEST_FRAMES:
         job.warn(
             f"{source.name} has {source.shape[0]} frame(s), one a band. Flicker is hard to "
@@ -134,11 +140,16 @@ def suppress_flicker(job: Job) -> None:
         steady = WithoutFlicker(job, source, codes)
         _save(job, source, job.blocks(steady, 1.0), settings)
         codes, belief = steady.mask, steady.wrong / source.shape[0]
+        end_review(job, codes, "OUTPUT_MASK", done=lambda *_: "repaired where it is wrong")
     else:
+        if job.has("KEEP") or job.has("EVIDENCE") or not job["DETECT"]:
+            raise BlindpixError(
+                "METHOD=jia2022 takes no KEEP, DETECT or EVIDENCE. Choose METHOD=adaptive."
+            )
         suppressor = Suppressor(source.plane, settings)
         _save(job, source, _causal(job, source, suppressor, codes), settings)
         belief = suppressor.confidence.reshape(source.plane)
-    job.save_mask(codes, "OUTPUT_MASK")
+        job.save_mask(codes, "OUTPUT_MASK")
     if job.has("CONFIDENCE"):
         place = source.info.georeferencing
         info = RasterInfo((1, *source.plane), np.dtype(np.float32), georeferencing=place)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
+from ..evidence import Measure, Outcome
 from ..on_demand import ndimage
 from ..stats import robust
 
@@ -13,6 +14,7 @@ _STRETCHES = 16  # of the track, whose disagreement gives an estimate's standard
 _TAILS = 30.0  # degrees of freedom of the scene's own steps
 _LONGEST_PERIOD = 32  # columns; rarer faults are found one by one
 _MINOR = 0.3  # of the largest error in a run of columns
+_PERIODIC = Measure("error at a regular spacing", "of the signal")
 
 
 def logarithm(image: Array) -> Array:
@@ -57,12 +59,13 @@ def column_steps(logs: Array) -> tuple[Array, Array]:
     return centre, robust.divide(robust.mean(pulls**2) / pulls.shape[1], stiffness**2)
 
 
-def periodic_columns(steps: Array, threshold: float, least: float) -> Array:
-    """Tell which columns are off by `least` at a regular spacing, and so hide each other.
+def periodic_columns(steps: Array, threshold: float, least: float) -> Outcome:
+    """Test which columns are off by `least` at a regular spacing, and so hide each other.
 
     Steps are NaN beside missing columns. Of two equal sets of columns the darker is the faulty one.
     """
-    odd, best = np.zeros(len(steps) + 1, bool), np.inf
+    count = len(steps) + 1
+    odd, best = _PERIODIC.above(np.zeros(count), least), np.inf
     for period in range(2, min(_LONGEST_PERIOD, len(steps) // 6) + 1):
         folded = np.pad(steps, (0, -len(steps) % period), constant_values=np.nan).reshape(
             -1, period
@@ -74,7 +77,7 @@ def periodic_columns(steps: Array, threshold: float, least: float) -> Array:
             levels = np.r_[0, np.cumsum(pattern - pattern.mean())[:-1]]
             errors = np.abs(levels - np.sort(levels)[period // 2])
             limit = max(threshold * robust.sigma(residuals), _MINOR * errors.max(), least)
-            odd, best = np.resize(errors > limit, len(odd)), cost
+            odd, best = _PERIODIC.above(np.resize(errors, count), limit), cost
     return odd
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..codes import Array, Defect, has
+from ..evidence import STUCK, Evidence, Measure, Outcome, judge
 from ..predict.psf import is_light, spot_part, spot_score
 from ..predict.window import (
     CENTRE,
@@ -40,6 +41,8 @@ _DISTURBED = 2.3  # times a window's usual misfit, which noise exceeds in one fr
 _SPOT_ODDS = 0.02  # that a spot is in a window, unless the frames beside it show one
 _WANDER_FRAMES = 7
 _LARGEST = 1e9  # sigma; its fourth power must fit float32
+_JUMP = Measure("jump between frames", "sigma")
+_STANDING = Measure("offset in every frame", "sigma")
 
 
 class Flicker(NamedTuple):
@@ -47,12 +50,16 @@ class Flicker(NamedTuple):
 
     Only `predicted` is in the data's unit. `residuals` are 0, within `offset_error`, where an
     element reads true, and NaN where nothing can be said. `calm` frames have no target near by.
+    An element is `faulty` for its largest `jump`, for a `standing` offset, or for being `stuck`.
     The last three fields are the `Levels` about the slow `wander`.
     """
 
     elements: Array
     faulty: Array
     blind: Array
+    jump: Array
+    standing: Array
+    stuck: Array
     predicted: Array
     residuals: Array
     wander: Array
@@ -63,6 +70,14 @@ class Flicker(NamedTuple):
     values: Array
     fractions: Array
     width: Array
+
+    def evidence(self, limits: Thresholds) -> Evidence:
+        """Return the tests that the elements failed. Their repair tells the final class."""
+        return judge(
+            (Outcome(STUCK, 0, 1, self.stuck), Defect.DEAD),
+            (_STANDING.above(self.standing, limits.sharp) & self.blind, Defect.DEAD),
+            (_JUMP.above(self.jump, limits.jump), Defect.BLINKING),
+        )
 
 
 def find_flicker(
@@ -172,10 +187,11 @@ def _examine(
     jumps, regular = _jumps(residuals - wander, calm, levels, limits)
     faulty = jumps.any(1) & ~_is_real(windows, inside, usable, jumps, noise, regular, limits)
     towards = steady * np.sign(robust.mean(steady))[:, None] / np.hypot(offset_error, 1)[:, None]
-    blind = screen.standing.take(elements) & (robust.median(towards) > limits.sharp)
+    jump, standing = np.abs(jumps).max(1, initial=0) * faulty, robust.median(towards)
+    blind = screen.standing.take(elements) & (standing > limits.sharp)
     blind &= ~(towards < 3).any(1)
     blind[blind] = ~screen.is_light(elements[blind])
-    blind |= screen.stuck.take(elements)
+    blind |= (stuck := screen.stuck.take(elements))
     faulty |= blind | listed.take(elements)
 
     error = np.where(calm, 1, np.sqrt(np.maximum(misfit / usual, 1)))
@@ -192,7 +208,7 @@ def _examine(
     residuals[lit] -= part / noise[owner, 0]
     error[lit] = spot_error / noise[owner, 0]
     fields = predicted + still[:, None], residuals, wander, error, calm, noise[:, 0], offset_error
-    return Flicker(elements, faulty, blind, *fields, *levels)
+    return Flicker(elements, faulty, blind, jump, standing, stuck, *fields, *levels)
 
 
 def _fill_holes(windows: Array, usable: Array) -> Array:

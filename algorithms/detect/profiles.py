@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
+from ..evidence import LEVEL, Outcome
 from ..stats import robust
 from ..thresholds import Thresholds
 
 AROUND = 9  # elements; a cluster of faults may be up to half as wide
 
 
-def outliers(plane: Array, sigmas: float, least: Array | float) -> Array:
-    """Return the residuals from band and column that pass `sigmas` and `least`, and else 0.
+def outliers(plane: Array, sigmas: float, least: Array | float) -> Outcome:
+    """Test whether the residuals from band and column pass `sigmas` and `least`.
 
     A road differs from its neighbours in all bands, and by that much again in a few of them.
     """
@@ -21,7 +22,7 @@ def outliers(plane: Array, sigmas: float, least: Array | float) -> Array:
     residual = across - shared
     sigma = np.fmax(*(robust.sigma(residual, axis, keepdims=True) for axis in (0, 1)))
     limit = np.fmax(np.fmax(sigmas * sigma, least), np.abs(shared))
-    return np.where(np.minimum(np.abs(residual), np.abs(across)) > limit, residual, 0)
+    return LEVEL.beyond(residual, limit) & (np.abs(across) > limit)
 
 
 def odd_profiles(mean: Array, deviation: Array, limits: Thresholds) -> Array:
@@ -33,7 +34,7 @@ def odd_profiles(mean: Array, deviation: Array, limits: Thresholds) -> Array:
     mean, deviation = robust.divide(mean, size), robust.divide(deviation, size)
     least = limits.gain_error * np.abs(robust.median(mean, keepdims=True))
     planes = (mean, least), (deviation, limits.gain_error)
-    return np.any([outliers(plane, limits.outlier, least) for plane, least in planes], 0)
+    return np.any([outliers(plane, limits.outlier, least).failed for plane, least in planes], 0)
 
 
 def lines_on_ground(mean: Array, limits: Thresholds) -> Array:

@@ -7,7 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..calibration.two_point import TwoPoint
-from ..codes import Array, Defect, classify
+from ..codes import Array, Defect
+from ..evidence import (
+    COUNTS,
+    LEVEL,
+    NOISE,
+    RESPONSE,
+    RESPONSE_ERROR,
+    STUCK,
+    UNREAD,
+    Evidence,
+    Measure,
+    Outcome,
+    judge,
+)
 from ..on_demand import special
 from ..stats import robust
 from ..stats.stack import FRAMES_FOR_BLINKS, FRAMES_FOR_NOISE, Stack, neighbourhood
@@ -16,32 +29,43 @@ from ..thresholds import Thresholds
 _PEERS = 6  # the local noise, a median, is as exact as the mean of this many elements
 _COLUMN_ROWS = 21  # over which a readout column's own level is measured
 
+DRIFT = Measure("drift", "standard deviation over frame-to-frame noise")
+STEP = Measure("blink step", COUNTS)
+
 
 def reference_faults(
     stacks: Sequence[Stack], pair: TwoPoint | None, limits: Thresholds, *, staring: bool
-) -> Array:
-    """Return the mask. The first stack is the dimmest. Without a `pair` no response is tested."""
+) -> Evidence:
+    """Test the stacks, of which the first is the dimmest. Without a `pair` no response is tested.
+
+    An element without readings is classed as dead.
+    """
     first = stacks[0]
-    nowhere = np.zeros(first.level.shape, bool)
     offset, sigma = _contrast(first.level, first.standard_error, staring)
     # A blink moves the level, so a blinker's level must be far out, to one side, in every state.
-    scores = (first.levels + (offset - first.level)[..., None]) / sigma[..., None]
-    high = np.fmin.reduce(scores, -1) > limits.outlier
-    low = np.fmax.reduce(scores, -1) < -limits.outlier
-    gain = np.ones(first.level.shape) if pair is None else _wrong_gains(pair, limits, staring)
+    offsets = first.levels + (offset - first.level)[..., None]
+    high = LEVEL.above(np.fmin.reduce(offsets, -1), limits.outlier * sigma)
+    low = LEVEL.below(np.fmax.reduce(offsets, -1), -limits.outlier * sigma)
     unread = [unread_in(stack, staring) for stack in stacks[: 1 + (pair is not None)]]
-    noisy, drifting = np.any([_noise(stack, limits) for stack in stacks], 0) | nowhere
-    flat = (np.abs(gain) < limits.dead) | np.any([stuck_in(stack) for stack in stacks], 0)
-    return classify(
-        (np.any(unread, 0) | (flat & high), Defect.HOT),
-        (flat, Defect.DEAD),
-        (gain < 0, Defect.INVERTED),
-        (gain < 1, Defect.WEAK),
-        (drifting, Defect.DRIFTING),
-        (noisy, Defect.NOISY),
+    flat = [Outcome(STUCK, 0, 1, stuck_in(stack)) for stack in stacks]
+    too_low, too_high = [], []
+    if pair is not None:
+        gain, wrong = _responses(pair, limits, staring)
+        flat.append(RESPONSE.below(np.abs(gain), limits.dead) & wrong.failed)
+        too_low = [(wrong & (gain < 1), np.where(gain < 0, Defect.INVERTED, Defect.WEAK))]
+        too_high = [(wrong & (gain > 1), Defect.OUTLIER)]
+    noisy = [(each, _noisy(each, limits)) for each in stacks if each.frames >= FRAMES_FOR_NOISE]
+    long = [(stack, noise) for stack, noise in noisy if stack.frames >= FRAMES_FOR_BLINKS]
+    return judge(
+        (Outcome(UNREAD, 0, 1, np.any(unread, 0)), Defect.DEAD),
+        *((each, np.where(high.failed, Defect.HOT, Defect.DEAD)) for each in flat),
+        *too_low,
+        *((_slow(stack, limits) & noise.failed, Defect.DRIFTING) for stack, noise in long),
+        *((noise, Defect.NOISY) for _, noise in noisy),
         (high, Defect.HOT),
-        (low | (gain > 1), Defect.OUTLIER),
-        (np.any([stack.blinking for stack in stacks], 0), Defect.BLINKING),
+        (low, Defect.OUTLIER),
+        *too_high,
+        *((_steps(stack, limits), Defect.BLINKING) for stack, _ in long),
     )
 
 
@@ -77,25 +101,23 @@ def _contrast(plane: Array, error: Array, staring: bool) -> tuple[Array, Array]:
     return residual, np.fmax(sigma(), np.fmax(error, 1e-6 * np.abs(plane) + 1e-30))
 
 
-def _wrong_gains(pair: TwoPoint, limits: Thresholds, staring: bool) -> Array:
-    """Return the response over the local median where that is a fault, and 1 elsewhere."""
+def _responses(pair: TwoPoint, limits: Thresholds, staring: bool) -> tuple[Array, Outcome]:
+    """Return the response over the local median, and the test of its error."""
     gain = robust.divide(pair.span, np.where(pair.lit, pair.local_span, np.nan))
     residual, sigma = _contrast(pair.span, pair.error, staring)
+    # The error at which an element's residual would be an outlier.
+    outlying = limits.outlier * sigma * robust.divide(np.abs(gain - 1), np.abs(residual))
     # Calibration is there for small errors, so a smaller one needs more evidence.
-    evidence, size = np.abs(residual) / (limits.outlier * sigma), np.abs(gain - 1)
-    wrong = (evidence > 1) & (evidence * size > limits.gain_error)
-    wrong |= (evidence > 2 / 3) & (size > 2 * limits.gain_error) & (sigma > 3 * pair.error)
+    small = np.maximum(outlying, np.sqrt(limits.gain_error * outlying))
+    large = np.maximum(2 / 3 * outlying, 2 * limits.gain_error)
     # A whole readout column has no residual of its own.
-    wrong |= (size > 3 * limits.gain_error) & (
-        np.abs(pair.span - pair.local_span) > limits.outlier * sigma
-    )
-    return np.where(wrong, gain, 1)
+    column = robust.divide(limits.outlier * sigma, np.where(pair.lit, pair.local_span, np.nan))
+    least = np.fmin(small, np.maximum(column, 3 * limits.gain_error))
+    least = np.fmin(least, np.where(sigma > 3 * pair.error, large, np.nan))
+    return gain, RESPONSE_ERROR.beyond(gain - 1, least)
 
 
-def _noise(stack: Stack, limits: Thresholds) -> Array:
-    """Tell where an element is noisy, and where it drifts."""
-    if stack.frames < FRAMES_FOR_NOISE:
-        return np.zeros((2, *stack.level.shape), bool)
+def _noisy(stack: Stack, limits: Thresholds) -> Outcome:
     freedom = stack.frames - 1
     chance = special.ndtr(1 - limits.outlier) / 3
     by_chance = np.sqrt(special.fdtri(freedom, _PEERS * freedom, 1 - chance))
@@ -104,6 +126,14 @@ def _noise(stack: Stack, limits: Thresholds) -> Array:
     logs = np.log(np.where(ratio > 0, ratio, np.nan))
     natural = np.sqrt(np.fmax(robust.sigma(logs.ravel()) ** 2 - 0.5 / freedom, 0))
     limit = np.exp(np.hypot(np.log(by_chance), (limits.outlier - 1) * natural))
-    noisy = ratio > max(limits.noisy, limit)
-    slow = (stack.noise > limits.drift * stack.frame_noise) & (stack.frames >= FRAMES_FOR_BLINKS)
-    return np.stack([noisy, noisy & slow])
+    return NOISE.above(ratio, max(limits.noisy, limit))
+
+
+def _slow(stack: Stack, limits: Thresholds) -> Outcome:
+    return DRIFT.above(robust.divide(stack.noise, stack.frame_noise, np.inf), limits.drift)
+
+
+def _steps(stack: Stack, limits: Thresholds) -> Outcome:
+    """The fit of the levels has made this test: it keeps only those that are distinct."""
+    step = np.abs(stack.levels[..., 1] - stack.level)
+    return Outcome(STEP, step, limits.separation * stack.noise, stack.blinking)

@@ -25,11 +25,12 @@ _BESIDE = np.array([[[0, 1, 0], [1, 1, 1], [0, 1, 0]]], bool)
 
 def sharp_spots(
     plane: Array, threshold: float, least_noise: float, least: float, limits: Thresholds
-) -> Array:
-    """Return the signed height of each spot's elements, and 0 elsewhere. NaN is left out.
+) -> tuple[Array, float]:
+    """Return the signed height of each spot's elements, or else 0, and the least that counts.
 
     A spot is higher than `least`, and than `threshold` times the robust sigma both of the plane
     and around it. It is small, and its neighbours do not see it. A whole row or column counts.
+    NaN is left out.
     """
     noise = max(spatial_noise(plane, plane.size), least_noise)
     least, leak = max(least, threshold * noise), limits.neighbour / 2
@@ -63,7 +64,7 @@ def sharp_spots(
         changed = ndimage.maximum_filter((heights != 0) & ~before, 5)
         for near in candidates.values():
             near |= changed
-    return heights
+    return heights, least
 
 
 def _spare_light(found: Array, patches: Array, noise: float) -> None:

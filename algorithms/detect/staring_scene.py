@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..codes import Array, Defect, classify
+from ..codes import Array, Defect
+from ..evidence import LEVEL, NOISE, STUCK, Evidence, Measure, Outcome, judge
 from ..on_demand import ndimage
 from ..predict.window import opposite_means, shifted
 from ..stats import robust
@@ -25,6 +26,8 @@ _LEAST_NOISE = np.log(2.2)
 _STUCK_ODDS = 1e9
 _KEPT = 0.85  # share of the frames that count; passing targets and spikes lie in the rest
 _CHUNK_SAMPLES = 1 << 20
+
+_MOVEMENT = Measure("movement", "times that of the neighbours")
 
 
 class Candidates(NamedTuple):
@@ -41,6 +44,7 @@ class Candidates(NamedTuple):
     low_gain: Array
     level: Array
     noise: Array
+    evidence: Evidence
 
     @property
     def unconfirmed(self) -> Array:
@@ -56,7 +60,7 @@ def find_candidates(frames: Array, limits: Thresholds) -> Candidates:
     step = robust.quantum(frames)
     noise = np.fmax(1.5 * robust.local_median(scatter, 5, 5), step / 2)  # from trimmed to sigma
     least = max(_CONTRAST_FRACTION * (high - low), limits.outlier * float(np.median(noise)))
-    offset = sharp_spots(level, limits.sharp, step / 2, least, limits)
+    offset, least = sharp_spots(level, limits.sharp, step / 2, least, limits)
     gain = excess = np.zeros(level.shape)
     stuck = (np.fmax.reduce(frames, 0) == np.fmin.reduce(frames, 0)) & (len(frames) > 5)
     # Around it the readings must move so much that chance would not hold one still.
@@ -64,24 +68,30 @@ def find_candidates(frames: Array, limits: Thresholds) -> Candidates:
     if len(frames) >= FEWEST_FRAMES:
         threshold, error = _MOVEMENT_FRACTION * limits.sharp, 0.1 / np.sqrt(len(frames))
         gain, excess = (
-            sharp_spots(logs, threshold, error, least, limits)
-            for plane, least in ((movement, _LEAST_GAIN), (scatter, _LEAST_NOISE))
+            sharp_spots(logs, threshold, error, lowest, limits)[0]
+            for plane, lowest in ((movement, _LEAST_GAIN), (scatter, _LEAST_NOISE))
             for logs in [np.where(stuck, np.nan, np.log(np.hypot(plane, step / 3)))]
         )
-    flat = stuck | (gain < np.log(limits.dead))
+    still = _MOVEMENT.below(np.exp(gain), limits.dead)
+    flat = stuck | still.failed
     around = robust.local_median(np.where(offset != 0, np.nan, level), 7, 7)
     # Beside a fault the calmest direction may be spoilt, so more is asked of an element there.
     beside = ndimage.maximum_filter(np.where(flat | (offset != 0), np.inf, excess), 3) > excess
-    noisy = (gain > _LEAST_NOISE) | (excess > _LEAST_NOISE * np.where(beside, 1.5, 1))
-    codes = classify(
-        (flat & (level > around) & ((offset > 0) | (level > high)), Defect.HOT),
-        (flat | ((offset < 0) & (np.abs(level) < limits.dead * around)), Defect.DEAD),
-        (gain < 0, Defect.WEAK),
-        (offset > 0, Defect.HOT),
-        (offset < 0, Defect.WEAK),
-        (noisy, Defect.NOISY),
+    moving = _MOVEMENT.above(np.exp(gain), np.exp(_LEAST_NOISE))
+    scattered = NOISE.above(np.exp(excess), np.exp(_LEAST_NOISE * np.where(beside, 1.5, 1)))
+    spot = Outcome(LEVEL, offset, np.copysign(least, offset), offset != 0)
+    hot = (level > around) & ((offset > 0) | (level > high))
+    evidence = judge(
+        (Outcome(STUCK, 0, 1, stuck), np.where(hot, Defect.HOT, Defect.DEAD)),
+        (still, np.where(hot, Defect.HOT, Defect.DEAD)),
+        (spot & (offset < 0) & (np.abs(level) < limits.dead * around), Defect.DEAD),
+        (Outcome(_MOVEMENT, np.exp(gain), np.exp(-_LEAST_GAIN), gain < 0), Defect.WEAK),
+        (spot, np.where(offset > 0, Defect.HOT, Defect.WEAK)),
+        (moving, Defect.NOISY),
+        (scattered, Defect.NOISY),
     )
-    return Candidates(codes, stuck, offset, noisy, gain < 0, level, noise)
+    noisy = moving.failed | scattered.failed
+    return Candidates(evidence.mask, stuck, offset, noisy, gain < 0, level, noise, evidence)
 
 
 def _planes(frames: Array) -> tuple[Array, Array, Array]:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calibration.rescale import fit_rescaling, neighbours
-from ..codes import Array, Defect, classify
+from ..codes import Array, Defect
+from ..evidence import NOISE, RESPONSE, Evidence, Measure, Outcome, judge
 from ..on_demand import ndimage
 from ..repair.interpolation import between
 from ..stats import robust
@@ -25,6 +26,9 @@ _WIDEST_GAP = 64  # stuck columns side by side; more are a gap in the image
 _WIDEST_AT_EDGE = 2  # more are a border
 _RANGE = 12.0  # robust sigma of the scene: the signal on a scale far from its zero, such as kelvin
 
+COLUMN_ERROR = Measure("column error", "of the signal")
+_ONE_VALUE = Measure("stuck at one value", "of the lines")
+
 
 class Sensitivity(NamedTuple):
     """The `threshold` in standard errors, and the least errors to report, as fractions of the
@@ -36,26 +40,31 @@ class Sensitivity(NamedTuple):
     least_periodic: float
 
 
+class Stripes(NamedTuple):
+    """The `evidence` on the columns, and which are too `bright`, or `sticking` for a while."""
+
+    evidence: Evidence
+    bright: Array
+    sticking: Array
+
+
 def adaptive_stripes(
     image: Array, masked: Array, sensitivity: Sensitivity, limits: Thresholds
-) -> Array:
-    """Return (3, column): the class, and whether the column is too bright, or stuck for a while.
-
-    `masked` columns are neither judged nor relied on.
-    """
-    found = np.zeros((3, len(masked)), np.uint16)
+) -> Stripes:
+    """Test the columns. Those that are `masked` are neither judged nor relied on."""
     finite = np.where(np.isinf(image), np.float32(np.nan), image)
     stuck = stuck_samples(finite, robust.quantum(finite), limits)
-    found[0] = np.where(masked, 0, stuck_columns(image, stuck.mean(0) > 0.5))
-    found[2] = stuck.any(0) & (found[0] == 0) & ~masked
+    evidence, bright = stuck_columns(image, stuck.mean(0)) & ~masked, np.zeros(len(masked), bool)
+    unmarked = ~masked & (evidence.mask == 0)
     image = np.where(stuck, np.float32(np.nan), measured(image))
-    live = ~masked & (found[0] == 0) & (np.count_nonzero(~np.isnan(image), 0) >= LEAST_LINES)
+    live = unmarked & (np.count_nonzero(~np.isnan(image), 0) >= LEAST_LINES)
     if live.sum() >= LEAST_COLUMNS:
         image = np.ascontiguousarray(image[:, live])
         off, periodic = _off_level(image, live, sensitivity)
-        codes, found[1, live] = _judge(image, off, limits, sensitivity.least)
-        found[0, live] = np.where(periodic & (codes == 0), Defect.MISCALIBRATED, codes)
-    return found
+        fitted, bright[live] = _judge(image, off, limits, sensitivity.least)
+        evidence += fitted.placed(np.nonzero(live), live.shape)
+        evidence += judge((periodic & live, Defect.MISCALIBRATED))
+    return Stripes(evidence, bright, stuck.any(0) & unmarked)
 
 
 def roads(codes: Array, bright: Array, judged: Array) -> Array:
@@ -72,15 +81,17 @@ def measured(image: Array) -> Array:
     return np.where(np.isinf(image) | (image == fill_value(image)), np.float32(np.nan), image)
 
 
-def stuck_columns(image: Array, mostly: Array | bool = False) -> Array:
-    """Return dead or hot for the columns that hold one value, or none, while others vary.
+def stuck_columns(image: Array, sticking: Array | float = 0) -> Evidence:
+    """Class as dead or hot the columns that hold one value, or none, while others vary.
 
-    Those that are known to be `mostly` stuck count too.
+    Those that are known to be `sticking` for over half of the track count too.
     """
     middle = robust.median(image, 0)
     count = np.count_nonzero(~np.isnan(image), 0)
-    stuck = np.count_nonzero(image == middle, 0) >= _STUCK * count
-    stuck = mostly | stuck & ((count == 0) | (count >= LEAST_LINES))
+    equal = robust.divide(np.count_nonzero(image == middle, 0), count, 1)
+    always = (equal >= _STUCK) & ((count == 0) | (count >= LEAST_LINES))
+    fraction, limit = np.where(always, equal, sticking), np.where(always, _STUCK, 0.5)
+    stuck = always | (fraction > limit)
     high = np.zeros(len(stuck), bool)
     for (run,) in ndimage.find_objects(ndimage.label(stuck)[0]):
         sides = [side for side in (run.start - 1, run.stop) if 0 <= side < len(stuck)]
@@ -91,31 +102,36 @@ def stuck_columns(image: Array, mostly: Array | bool = False) -> Array:
             stuck[run] = False
         else:
             high[run] = middle[run] > robust.median(beside.ravel())
-    return classify((stuck & high, Defect.HOT), (stuck, Defect.DEAD))
+    classes = np.where(high, Defect.HOT, Defect.DEAD)
+    return judge((Outcome(_ONE_VALUE, fraction, limit, stuck), classes))
 
 
-def _off_level(image: Array, live: Array, sensitivity: Sensitivity) -> tuple[Array, Array]:
-    """Tell which of the `live` columns, which make up `image`, are off, and which periodically."""
+def _off_level(image: Array, live: Array, sensitivity: Sensitivity) -> tuple[Array, Outcome]:
+    """Tell which of the `live` columns, which make up `image`, are off. Test all for a period."""
     logs, numbers, threshold = logarithm(image), np.flatnonzero(live), sensitivity.threshold
     steps, variance = column_steps(logs)
     adjacent = np.full(len(live) - 1, np.nan)
     adjacent[numbers[:-1]] = np.where(np.diff(numbers) == 1, steps, np.nan)
-    periodic = periodic_columns(adjacent, threshold, sensitivity.least_periodic)[live]
-    off = periodic.copy() if periodic.any() else odd_columns(steps, variance, threshold)
+    periodic = periodic_columns(adjacent, threshold, sensitivity.least_periodic)
+    off = periodic.failed[live]
+    if not off.any():
+        off = odd_columns(steps, variance, threshold)
     if off.any():  # faint stripes are judged without the strong ones beside them
         off[~off] = odd_columns(*column_steps(logs[:, ~off]), threshold)
     return off, periodic
 
 
-def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> Array:
-    """Candidates are `off` in level, or differ in texture. Their fit gives the class."""
+def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> tuple[Evidence, Array]:
+    """Candidates are `off` in level, or differ in texture. Their fit gives the class, and tells
+    whether they are too bright.
+    """
     series = image.T
     texture = np.fmax([robust.sigma(series), robust.noise(series)], robust.quantum(image))
     around = robust.local_median(np.where(off, np.nan, texture), 1, 9, centre=False)
     faint, rough = texture[0] * limits.noisy < around[0], texture[1] > limits.noisy * around[1]
-    candidate, found = off | faint | rough, np.zeros((2, len(off)), np.uint16)
+    candidate, bright = off | faint | rough, np.zeros(len(off), bool)
     if candidate.all() or not candidate.any():
-        return found
+        return Evidence(off.shape), bright
     readings = series[candidate]
     columns = neighbours(candidate[None], np.nonzero(candidate[None]))
     beside = np.where(columns[..., None] < 0, np.float32(np.nan), series[columns])
@@ -124,17 +140,17 @@ def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> Array:
     fit = fit_rescaling(readings, predicted, beside, limits)
     error = (fit.gain[:, None] - 1) * predicted + fit.offset[:, None]
     signal = np.fmin(np.abs(robust.median(predicted)), _RANGE * robust.median(texture[0]))
-    large, bright = robust.mean(np.abs(error)) >= least * signal, robust.median(error) > 0
-    flat, steady = (np.abs(fit.gain) < limits.dead) & faint[candidate], ~fit.unsteady
-    weak = np.abs(fit.gain) * limits.noisy < 1
-    off = (off[candidate] | (faint[candidate] & weak)) & large
-    found[1, candidate] = bright
-    found[0, candidate] = classify(
-        (flat & bright, Defect.HOT),
-        (flat, Defect.DEAD),
-        (steady & fit.noisy & rough[candidate], Defect.NOISY),
-        (steady & off & (fit.gain < -limits.dead), Defect.INVERTED),
-        (off & fit.mends(limits), Defect.MISCALIBRATED),
-        (steady & off & weak, Defect.WEAK),
+    size, bright[candidate] = robust.mean(np.abs(error)), robust.median(error) > 0
+    flat, steady = RESPONSE.below(np.abs(fit.gain), limits.dead) & faint[candidate], ~fit.unsteady
+    weak = RESPONSE.below(np.abs(fit.gain), 1 / limits.noisy)
+    off = (off[candidate] | (faint[candidate] & weak.failed)) & (size >= least * signal)
+    wrong = Outcome(COLUMN_ERROR, robust.divide(size, signal, np.inf), least, off)
+    noise = robust.divide(texture[1], around[1], np.inf)[candidate]
+    evidence = judge(
+        (flat, np.where(bright[candidate], Defect.HOT, Defect.DEAD)),
+        (Outcome(NOISE, noise, limits.noisy, rough[candidate]) & steady & fit.noisy, Defect.NOISY),
+        (RESPONSE.below(fit.gain, -limits.dead) & steady & off, Defect.INVERTED),
+        (wrong & fit.mends(limits), Defect.MISCALIBRATED),
+        (weak & steady & off, Defect.WEAK),
     )
-    return found
+    return evidence.placed(np.nonzero(candidate), candidate.shape), bright

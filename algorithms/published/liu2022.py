@@ -8,6 +8,7 @@ import numpy as np
 
 from ..calibration.two_point import Response
 from ..codes import Array
+from ..evidence import COUNTS, Measure, Outcome
 from ..repair.classic import neighbours_fill
 from ..repair.interpolation import interpolate_rows
 from ..stats import robust
@@ -19,9 +20,24 @@ LEAST_ROWS = 5  # the width of both filters
 _POWERS = np.vander(np.arange(-2, 3), 3)
 _SAVITZKY_GOLAY = _POWERS @ np.linalg.pinv(_POWERS)
 
+SPECTRAL = Measure("residual from the filtered spectrum", "times the spectrum's RMS residual")
+NOISE = Measure("noise less its band's mean", "times the band's RMS")
+SLOPE = Measure("warm minus cold", COUNTS)
 
-def spectral_outliers(values: Array, *, threshold: float = THRESHOLD) -> Array:
-    """Tell which of (..., row, column) stand out from their filtered spectrum (eq. 1 to 4)."""
+
+def spectral_outliers(values: Array, *, threshold: float = THRESHOLD) -> Outcome:
+    """Test which of (..., row, column) stand out from their filtered spectrum (eq. 1 to 4)."""
+    squares, limit = spectral_squares(values, threshold)
+    return Outcome(SPECTRAL, in_rms(squares, limit, threshold), threshold, squares > limit)
+
+
+def in_rms(squares: Array, limit: Array, threshold: float) -> Array:
+    """Return squared residuals as multiples of the RMS, given their `limit` at `threshold`."""
+    return threshold * np.sqrt(robust.divide(squares, limit, np.inf))
+
+
+def spectral_squares(values: Array, threshold: float) -> tuple[Array, Array]:
+    """Return the squared residuals from the filtered spectra, and each spectrum's limit on them."""
     gaps = bool(np.isnan(values.max()))
     complete = values
     if gaps:
@@ -36,13 +52,14 @@ def spectral_outliers(values: Array, *, threshold: float = THRESHOLD) -> Array:
     mean_square = (robust.mean if gaps else np.mean)(residual, -2, keepdims=True)
     # The filters' rounding errors must not stand out in a spectrum that they fit exactly.
     rounding = (16 * np.finfo(values.dtype).eps * complete[..., :1, :]) ** 2
-    return residual > np.maximum(threshold**2 * mean_square, rounding)
+    return residual, np.maximum(threshold**2 * mean_square, rounding)
 
 
-def noise_outliers(noise: Array, *, threshold: float = THRESHOLD) -> Array:
-    """Tell which of a (row, column) plane of noise stand out from their row (eq. 5 to 9)."""
+def noise_outliers(noise: Array, *, threshold: float = THRESHOLD) -> Outcome:
+    """Test which of a (row, column) plane of noise stand out from their row (eq. 5 to 9)."""
     squares = (noise - robust.mean(noise, keepdims=True)) ** 2
-    return squares > threshold**2 * robust.mean(squares, keepdims=True)
+    mean_square = robust.mean(squares, keepdims=True)
+    return NOISE.above(np.sqrt(robust.divide(squares, mean_square)), threshold)
 
 
 def monitor_drift(
@@ -54,9 +71,9 @@ def monitor_drift(
     return float(np.nan_to_num(average((reference - other)[monitor].ravel())))
 
 
-def slope_faults(cold: Array, warm: Array) -> tuple[Array, Array]:
-    """Tell where the calibration slope is infinite, and where negative (eq. 11 and 12)."""
-    return warm == cold, warm < cold
+def slope_faults(cold: Array, warm: Array) -> tuple[Outcome, Outcome]:
+    """Test where the calibration slope is infinite, and where negative (eq. 11 and 12)."""
+    return Outcome(SLOPE, 0, 0, warm == cold), SLOPE.below(warm - cold, 0)
 
 
 def _median_of_five(values: Array) -> Array:

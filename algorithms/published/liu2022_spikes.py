@@ -5,38 +5,41 @@ from __future__ import annotations
 import numpy as np
 
 from ..block import Block
-from ..codes import Array, Flag
+from ..codes import Array, Defect, Flag
+from ..evidence import Evidence, Failures, Measure
 from ..repair.interpolation import interpolate
-from .liu2022 import THRESHOLD, spectral_outliers
+from .liu2022 import SPECTRAL, THRESHOLD, in_rms, spectral_squares
 
 _CACHED_SAMPLES = 1 << 16  # filtered at a time, so that the temporaries stay in the cache
+_SPIKE = Measure("spike in a spectrum", SPECTRAL.unit)
 
 
-def remove_spikes(block: Block, ignored: Array, *, threshold: float = THRESHOLD) -> Array:
-    """Repair `block` in place. Return the (row, column) plane of the elements that had a spike."""
+def remove_spikes(block: Block, ignored: Array, *, threshold: float = THRESHOLD) -> Evidence:
+    """Repair `block` in place. Return the evidence on the elements that had a spike."""
     rows = np.flatnonzero(~ignored.all(1))
     frames = block.floats()
     if ignored.any():
         frames = np.where(ignored, np.float32(np.nan), frames)[:, rows]
     step = max(1, _CACHED_SAMPLES // frames[0].size)
     spikes = np.empty(frames.shape, bool)
+    limits, found = np.empty((len(frames), 1, frames.shape[2])), []
     for start in range(0, len(frames), step):
         part = slice(start, start + step)
-        spikes[part] = spectral_outliers(frames[part], threshold=threshold)
-    touched = np.zeros(ignored.shape, bool)
-    touched[rows] = spikes.any(0)
+        squares, limit = spectral_squares(frames[part], threshold)
+        limits[part], at = limit, np.flatnonzero(np.greater(squares, limit, out=spikes[part]))
+        found.append((at + start * frames[0].size, squares.take(at)))
+    flat, squares = map(np.concatenate, zip(*found))
+    frame, row, column = np.unravel_index(flat, frames.shape)
+    elements = rows[row] * frames.shape[2] + column
+    sizes = in_rms(squares, limits[frame, 0, column], threshold)
+    codes, limit = np.full(len(flat), Defect.BLINKING), np.full(len(flat), threshold)
     unusable = spikes
     if block.holds(Flag.UNUSABLE) or ignored.any():
         unusable = spikes | np.isnan(frames)
-    flat = np.flatnonzero(spikes)
     values = _between_neighbours(frames, flat, unusable)
     done = np.isfinite(values)
-    flat, values = flat[done], values[done]
-    if len(rows) < len(ignored):
-        frame, row, column = np.unravel_index(flat, frames.shape)
-        flat = np.ravel_multi_index((frame, rows[row], column), block.values.shape)
-    block.flat().put(flat, values, Flag.PASSING_FAULT)
-    return touched
+    block.flat().put((frame * ignored.size + elements)[done], values[done], Flag.PASSING_FAULT)
+    return Evidence(ignored.shape, [Failures(_SPIKE, elements, codes, sizes, limit)])
 
 
 def _between_neighbours(frames: Array, flat: Array, unusable: Array) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
+from ..evidence import LEVEL, Outcome
 from ..stats import robust
 
 THRESHOLD = 3.0  # standard deviations
@@ -13,8 +14,8 @@ WINDOW = 9  # elements
 
 def window_outliers(
     plane: Array, *, staring: bool, threshold: float = THRESHOLD, window: int = WINDOW
-) -> Array:
-    """Tell which elements of a mean frame lie over `threshold` sigma from their window's median.
+) -> Outcome:
+    """Test which elements of a mean frame lie over `threshold` sigma from their window's median.
 
     The window is square in a staring frame, and lies along the band otherwise. Sigma is the
     local robust sigma, as faults would inflate a plain standard deviation.
@@ -23,4 +24,4 @@ def window_outliers(
     residuals = plane - robust.local_median(plane, rows, window, centre=False)
     sigma = robust.local_sigma(residuals, rows, window if staring else 3 * window)
     rounding = 0.3 * robust.quantum(plane[None])
-    return np.abs(residuals) > threshold * np.fmax(sigma, rounding + 1e-6 * np.abs(plane))
+    return LEVEL.beyond(residuals, threshold * np.fmax(sigma, rounding + 1e-6 * np.abs(plane)))

@@ -9,6 +9,7 @@ import numpy as np
 from ..block import Block
 from ..codes import Array, Defect, Flag, has, only_blinking
 from ..detect.fill_values import without_blanks
+from ..evidence import Evidence
 from ..model import FEWEST_FRAMES, DetectorModel
 from ..predict.screen import Screen
 from ..rts.blinks import find_blinks
@@ -36,12 +37,12 @@ class TransientRemover:
                 self._predictor, self._masked, self._candidates, model.limits, model.findings.noise
             )
 
-    def __call__(self, block: Block) -> Array:
-        """Repair `block` in place. Return the (row, column) plane of the elements that blinked."""
+    def __call__(self, block: Block) -> Evidence:
+        """Repair `block` in place. Return the evidence on the elements that blinked."""
         model, correction = self._model, self._model.correction
         frames = self._without_dropouts(block)
         if len(model.frames) < FEWEST_FRAMES:
-            return np.zeros(self._known.shape, bool)
+            return Evidence(self._known.shape)
         if self._screen is None:
             erratic = has(np.bitwise_or.reduce(block.flags), Flag.PASSING_FAULT)
             values = np.where(

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..block import Block
-from ..codes import Array, Flag, has
+from ..codes import Array, Defect, Flag, has
+from ..evidence import Evidence, Measure, judge
 from ..predict.residuals import Series, is_real
 from ..repair.interpolation import places
 from ..stats import robust
@@ -18,6 +19,8 @@ from .states import decode, is_abrupt
 
 FEWEST = 2  # samples, from which a step is measured
 _UNSEEN = 0.03  # the odds of a baseline state that fills none of the frames at hand
+_BLINKS = Measure("blinks in a window", "samples off the baseline")
+_SPIKES = Measure("spikes in a window", "samples off the baseline")
 
 
 class Blinks(NamedTuple):
@@ -27,10 +30,10 @@ class Blinks(NamedTuple):
     amounts: Array
     flags: Array
 
-    def remove(self, block: Block) -> Array:
+    def remove(self, block: Block) -> Evidence:
         """Repair `block` in place, except for samples that are unusable or were replaced before.
 
-        Return the plane of the elements that left their baseline more than once.
+        Return the evidence on the elements that left their baseline more than once.
         """
         series = self.series
         for flag in (Flag.BLINK_REMOVED, Flag.PASSING_FAULT):
@@ -40,9 +43,14 @@ class Blinks(NamedTuple):
             free = ~has(block.flags[index], Flag.UNUSABLE | Flag.REPLACED | Flag.PASSING_FAULT)
             free &= np.isfinite(values)
             block.put(tuple(axis[free] for axis in index), values[free], flag)
-        blinked = np.zeros(block.values.shape[1:], bool)
-        blinked[series.rows, series.columns] = np.count_nonzero(self.flags, axis=1) >= FEWEST
-        return blinked
+        count, steps = (
+            np.count_nonzero(self.flags, axis=1),
+            (self.flags == Flag.BLINK_REMOVED).any(1),
+        )
+        return judge(
+            (_BLINKS.above(count, FEWEST - 1) & steps, Defect.BLINKING),
+            (_SPIKES.above(count, FEWEST - 1) & ~steps, Defect.BLINKING),
+        ).placed((series.rows, series.columns), block.values.shape[1:])
 
 
 def series_levels(series: Series, known: Array, limits: Thresholds) -> tuple[Levels, Array]:

@@ -12,11 +12,16 @@ from .rasters import class_names
 
 
 def write_evidence(
-    path: Path, evidence: Evidence, layout: str, action: Callable[[int], str]
+    path: Path, evidence: Evidence, layout: str, action: Callable[[int, int], str]
 ) -> None:
-    """Write the evidence of a focal plane. `action` says what was done about a class."""
+    """Write the evidence of a focal plane. `action(flat element, code)` says what was done."""
     axes, width = axis_names(layout)[1:], evidence.shape[1]
     row_from, column_from = map(first_number, axes)
+    failures = (
+        (element, *each.measure, *rest)
+        for each in evidence.failures
+        for element, *rest in zip(*(field.tolist() for field in each[1:]))
+    )
     rows = (
         (
             element // width + row_from,
@@ -26,9 +31,9 @@ def write_evidence(
             float(f"{value:.6g}"),
             float(f"{limit:.6g}"),
             unit,
-            action(code),
+            action(element, code),
         )
-        for element, code, test, unit, value, limit in evidence.rows.tolist()
+        for element, test, unit, code, value, limit in sorted(failures)
     )
     headings = [*map(index_heading, axes), "class", "test", "value", "limit", "unit", "action"]
     write_table(path, headings, rows)

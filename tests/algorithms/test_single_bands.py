@@ -21,7 +21,7 @@ def ground():
 
 def classes(image):
     masked = np.zeros(image.shape[1], bool)
-    codes = adaptive_stripes(image, masked, Sensitivity(5, 0.005, 0.005), DEFAULTS)[0]
+    codes = adaptive_stripes(image, masked, Sensitivity(5, 0.005, 0.005), DEFAULTS).evidence.mask
     return {int(column): int(codes[column]) for column in np.flatnonzero(codes)}
 
 

@@ -15,7 +15,7 @@ from ...algorithms.errors import BlindpixError, Cancelled
 from ...engine.about import version
 from ...engine.feedback import Feedback
 from ...engine.options import Results
-from ...formats.raster.reader import open_recording
+from ...formats.raster.reader import is_plain_text, open_recording
 from ...formats.staging import Staging, files_of
 from ...formats.tables.text import read_text
 
@@ -56,7 +56,10 @@ class Task:
 def basis_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Describe a job without its folders, so that a campaign can be moved and stay current."""
     basis = {**arguments, "version": version()}
-    for key in set(RASTER_ARGUMENTS) & set(arguments):
+    listed = "keep" in arguments and is_plain_text(Path(arguments["keep"]))
+    if listed:
+        basis["keep"] = read_text(Path(arguments["keep"]))
+    for key in {*RASTER_ARGUMENTS, *["keep"] * (not listed)} & set(arguments):
         with closing(open_recording(arguments[key], arguments["layout"])) as recording:
             # QGIS rewrites these on viewing. What they add to the raster shows in its description.
             files = [f for f in recording.files if f.suffix not in (".xml", ".ovr") and f.is_file()]

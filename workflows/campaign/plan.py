@@ -14,6 +14,7 @@ from typing import Any, cast
 from ...algorithms.errors import BlindpixError, Cancelled
 from ...engine.feedback import Feedback
 from ...engine.options import Options, Results
+from ...formats.raster.reader import is_plain_text
 from ...formats.tables.manifest import Entry, read_manifest
 from ...formats.tables.text import excerpt, from_system
 from ..pipeline.captures import by_level, read_capture
@@ -70,6 +71,8 @@ class Plan:
     ) -> None:
         self._root, self._output, self._settings, self._log = root, output, settings, log
         given = [settings[key] for key in RASTER_ARGUMENTS if key in settings]
+        if "keep" in settings and not is_plain_text(settings["keep"]):
+            given.append(settings["keep"])
         self.found = survey(root, output, given, settings["layout"], log)
         self._pairs = pairs_of(self.found.references)
         self._ordered: dict[tuple[Path, ...], list[Path]] = {}

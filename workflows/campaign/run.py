@@ -57,6 +57,7 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
         "output_mask": "_mask.tif",
         "output_flags": "_flags.tif",
         **({"report": "_report.html"} if job["REPORTS"] else {}),
+        **({"evidence": "_evidence.csv"} if job["EVIDENCE"] else {}),
     }
     plan = Plan(root, folder, settings, log)
     if manifest:
@@ -74,7 +75,7 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
     plan.prepare(clean, endings, job["FIND_REFERENCES"])
     staging = Staging()
     try:
-        tables = (manifest, settings.get("wavelengths"))
+        tables = (manifest, settings.get("wavelengths"), settings.get("keep"))
         staging.protect([*plan.found.files, *map(Path, filter(None, tables))])
         staging.claim(table)
         try:
@@ -99,6 +100,8 @@ def _located(given: Mapping[str, Any]) -> dict[str, Any]:
         path = read_capture(settings[key], settings["layout"]).path
         if Path(settings[key]).exists():  # a subdataset's name is no path
             settings[key] = absolute(path)
+    if "keep" in settings:
+        settings["keep"] = absolute(settings["keep"])
     if "wavelengths" in settings:
         settings["wavelengths"] = absolute(settings["wavelengths"])
     return settings

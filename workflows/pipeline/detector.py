@@ -11,6 +11,7 @@ import numpy as np
 from ...algorithms.block import Block
 from ...algorithms.calibration.gain_offset import GainOffset
 from ...algorithms.codes import Array, Defect, Flag
+from ...algorithms.evidence import Evidence
 from ...algorithms.model import FEWEST_FRAMES, DetectorModel, characterise
 from ...algorithms.repair.adaptive import adaptive_fill
 from ...algorithms.repair.fill import Fill
@@ -20,6 +21,7 @@ from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source, Stage
 from .calibrate import Calibration, calibrated
 from .references import References
+from .review import account_for_scene, account_for_transients, hot_if_saturated
 from .staring import staring_mask
 from .stripes import adaptive_stripes_mask
 
@@ -45,13 +47,14 @@ class FittedDetector:
         calibration: Calibration | None = None,
     ) -> None:
         self._job, self.source, self.mask = job, source, mask
+        self._recording = source
         self._correction: GainOffset | None = None
         self._blinkers = np.zeros(source.plane, np.uint16)
         kind = calibration.kind if calibration else "none"
         if references is None or (kind == "none" and not references.warm):
             return
         references.pair(f"CALIBRATION={kind}")
-        self._recording, self._references, self._calibration = source, references, calibration
+        self._references, self._calibration = references, calibration
         self._calibrate()
         pair = references.two_point
         if pair.blinking.any() and not source.staring:
@@ -95,8 +98,10 @@ class FittedDetector:
         if self._correction is not None:
             source = corrected(source, self._correction)
         if source.staring:
-            return staring_mask(job, source, self.mask)
+            return staring_mask(job, source, self._recording, self.mask)
         model = self.model
+        account_for_scene(job, source, model)
+        found = job.ledger.enter(hot_if_saturated(model.evidence, self._recording))
         if len(model.frames) < FEWEST_FRAMES:
             job.info(
                 f"{source.name} has too few frames to tell faults from the scene's own detail."
@@ -110,8 +115,8 @@ class FittedDetector:
             source = Stage(self.source, hide_dropouts, window=self._window)
             if self._correction is not None:
                 source = corrected(source, self._correction)
-            return model.found | adaptive_stripes_mask(job, source, self.mask | model.found)
-        return model.found
+            return found | adaptive_stripes_mask(job, source, self.mask | model.found)
+        return found
 
     def fill(self, wanted: Array, mended: Array | bool = False) -> Fill:
         """Return the adaptive fill of some elements, and report its expected error.
@@ -138,6 +143,7 @@ class FittedDetector:
         """Return the source without its blinks, spikes and dropouts, and a mask that is complete
         once that has been read. `rescaled` is the source with its miscalibrated elements mended.
         """
+        account_for_transients(self._job, self.source, self.model)
         if self.source.shape[0] < FEWEST_FRAMES:
             self._job.info(f"{self.source.name} has too few frames to look for blinks.")
         remove = TransientRemover(self.model, self.mask, rescaled=rescaled is not None)
@@ -160,7 +166,7 @@ def corrected(source: Source, correction: GainOffset) -> Source:
 def marking_blinkers(
     job: Job,
     source: Source,
-    remove: Callable[[Block], Array],
+    remove: Callable[[Block], Evidence],
     mask: Array,
     window: int | None = None,
 ) -> tuple[Source, Array]:
@@ -171,10 +177,10 @@ def marking_blinkers(
 
     def treat(block: Block) -> Block:
         values, flags = block.values[kept], block.flags[kept]
-        blinked = remove(block) & ~spared
+        blinked = job.ledger.enter(remove(block) & ~spared)
         block.values[kept], block.flags[kept] = values, flags
         with lock:
-            found[blinked] |= np.uint16(Defect.BLINKING)
+            found[:] |= blinked
         return block
 
     return source if spared.all() else Stage(source, treat, window=window), found

@@ -11,7 +11,7 @@ import numpy as np
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect, Flag
 from ...algorithms.detect.flicker import Flicker, find_flicker
-from ...algorithms.detect.flicker_screen import readings
+from ...algorithms.detect.flicker_screen import FEWEST_FRAMES, readings
 from ...algorithms.repair.flicker import Repairs
 from ...engine.job import Job
 from ...engine.runner import Runner
@@ -42,6 +42,10 @@ class WithoutFlicker(Source):
         self._kinds = np.zeros(source.plane, np.uint16)
         self._blind_stretches = np.zeros(source.plane, np.int32)
         self._lock = Lock()
+        if runner.ledger.searching and frames < FEWEST_FRAMES:
+            runner.ledger.skipped("flicker", self.name, f"it has {frames} frame(s)")
+        elif runner.ledger.searching:
+            runner.ledger.ran("flicker", self.name, runner.limits.jump, "sigma")
 
     def read(self, start: int, stop: int) -> Block:
         block = self._source.read(start, stop)
@@ -90,6 +94,9 @@ class WithoutFlicker(Source):
         if found is not None:
             free = ~runner.ledger.spared(self._given).take(found.elements)
             found = Flicker._make(field[free] for field in found) if free.any() else None
+        if found is not None:
+            at = np.unravel_index(found.elements, self.plane)
+            runner.ledger.enter(found.evidence(runner.limits).placed(at, self.plane))
         return Repairs.of(found, self._given, runner.limits)
 
     def _count(self, repairs: Repairs) -> None:

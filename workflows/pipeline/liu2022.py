@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ...algorithms.codes import Array, Defect, classify
+from ...algorithms.codes import Array, Defect
 from ...algorithms.errors import BlindpixError
+from ...algorithms.evidence import UNREAD, Evidence, Outcome, judge
 from ...algorithms.published import liu2022
 from ...algorithms.published.liu2022_spikes import remove_spikes
 from ...engine.job import Job
@@ -21,14 +22,25 @@ from .references import Reference, References
 def union_mask(job: Job, references: References, imaging_rows: str | None) -> Array:
     """Return masks 1 and 2 of both references, and mask 3, with the most telling class of each."""
     pair = references.pair("METHOD=liu2022")
-    masks = [slope_mask(references, imaging_rows)]
+    found = slope_faults(references, imaging_rows)
+    job.ledger.ran(liu2022.SLOPE.test, ", ".join(each.name for each in pair))
     for reference in pair:
         if reference.source.shape[0] > 1:
-            masks.append(noise_mask(reference, liu2022.THRESHOLD))
+            found += noise_faults(reference, liu2022.THRESHOLD)
+            job.ledger.ran(
+                liu2022.NOISE.test, reference.name, liu2022.THRESHOLD, liu2022.NOISE.unit
+            )
         else:
             job.warn(f"{reference.name} has one frame, so its noise test was skipped.")
-    masks += [spectral_mask(reference, liu2022.THRESHOLD) for reference in pair]
-    return np.select([mask != 0 for mask in masks], masks, 0).astype(np.uint16)
+            job.ledger.skipped(liu2022.NOISE.test, reference.name, "it has one frame")
+    for reference in pair:
+        found += spectral_faults(reference, liu2022.THRESHOLD)
+        _ran_spectral(job, reference.name)
+    return job.ledger.enter(found)
+
+
+def _ran_spectral(job: Job, subject: str) -> None:
+    job.ledger.ran(liu2022.SPECTRAL.test, subject, liu2022.THRESHOLD, liu2022.SPECTRAL.unit)
 
 
 def require_spectrum(source: Source) -> None:
@@ -41,30 +53,31 @@ def require_spectrum(source: Source) -> None:
         )
 
 
-def spectral_mask(reference: Reference, threshold: float) -> Array:
+def spectral_faults(reference: Reference, threshold: float) -> Evidence:
     """Mask 1: elements that stand out from their column's filtered spectrum."""
     require_spectrum(reference.source)
     ignored = reference.source.ignored
     rows = ~ignored.all(1)
     mean = np.where(ignored, np.nan, reference.moments.mean)[rows]
-    outliers = np.zeros(ignored.shape, bool)
-    outliers[rows] = liu2022.spectral_outliers(mean, threshold=threshold)
+    outliers = liu2022.spectral_outliers(mean, threshold=threshold)
     # An element that is saturated in every frame has no mean, and stands out all the more.
     missing = np.isnan(mean) & ~ignored[rows]
     rare = (missing.mean(0) < 0.25) & (missing.mean(1, keepdims=True) < 0.25)
-    outliers[rows] |= missing & rare
-    return classify((outliers, Defect.OUTLIER))
+    found = judge(
+        (outliers, Defect.OUTLIER), (Outcome(UNREAD, 0, 1, missing & rare), Defect.OUTLIER)
+    )
+    return found.placed(np.ix_(rows, np.arange(ignored.shape[1])), ignored.shape)
 
 
-def noise_mask(reference: Reference, threshold: float) -> Array:
+def noise_faults(reference: Reference, threshold: float) -> Evidence:
     """Mask 2: elements whose noise stands out from their band's."""
     if reference.source.shape[0] < 2:
         raise BlindpixError(f"{reference.name} has one frame. To measure noise, record several.")
     noise = np.where(reference.source.ignored, np.nan, reference.moments.deviation)
-    return classify((liu2022.noise_outliers(noise, threshold=threshold), Defect.NOISY))
+    return judge((liu2022.noise_outliers(noise, threshold=threshold), Defect.NOISY))
 
 
-def slope_mask(references: References, imaging_rows: str | None) -> Array:
+def slope_faults(references: References, imaging_rows: str | None) -> Evidence:
     """Mask 3: elements whose calibration slope is negative or infinite."""
     source = references.pair("responseslope")[0].source
     cold, warm = references.means
@@ -74,7 +87,7 @@ def slope_mask(references: References, imaging_rows: str | None) -> Array:
     if imaging_rows:
         rows = chosen_rows("IMAGING_ROWS", imaging_rows, source.name, len(cold), source.layout)
         tested = tested & rows[:, None]
-    return classify((infinite & tested, Defect.DEAD), (negative & tested, Defect.INVERTED))
+    return judge((infinite & tested, Defect.DEAD), (negative & tested, Defect.INVERTED))
 
 
 def paper_calibrated(
@@ -92,4 +105,6 @@ def paper_calibrated(
 def without_spikes(job: Job, source: Source, mask: Array) -> tuple[Source, Array]:
     """Return `source` after the second stage, and a mask that is complete once that is read."""
     require_spectrum(source)
+    if job.ledger.searching:
+        _ran_spectral(job, source.name)
     return marking_blinkers(job, source, partial(remove_spikes, ignored=source.ignored), mask)

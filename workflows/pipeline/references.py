@@ -8,8 +8,9 @@ import numpy as np
 
 from ...algorithms.calibration.two_point import Response, TwoPoint, response_sign
 from ...algorithms.codes import Array, Defect, has
-from ...algorithms.detect.references import reference_faults
+from ...algorithms.detect.references import DRIFT, STEP, reference_faults
 from ...algorithms.errors import BlindpixError
+from ...algorithms.evidence import LEVEL, NOISE, RESPONSE_ERROR
 from ...algorithms.published import liu2022
 from ...algorithms.stats import robust
 from ...algorithms.stats.moments import Moments
@@ -18,6 +19,7 @@ from ...engine.job import Job
 from ...engine.options import chosen_rows
 from ...engine.sources import Source
 from ...formats.products.sensors import describe_integration, same_integration
+from .review import hot_if_saturated
 from .stack import StackReader
 
 _SHARE = 0.05  # of the progress bar, for one pass over one reference
@@ -122,21 +124,26 @@ class References:
     def faults(self) -> Array:
         """Return the mask from whichever references there are. Say which tests were skipped."""
         given = [each for each in (self.cold, self.warm, *self.darks) if each is not None]
+        job, names = self._job, ", ".join(reference.name for reference in given)
         for reference in given:
             frames = reference.source.shape[0]
             if frames < FRAMES_FOR_BLINKS:
                 skipped = (
                     "blink and drift" if frames >= FRAMES_FOR_NOISE else "noise, blink and drift"
                 )
-                has_few = f"{reference.name} has {frames} frame(s)"
-                self._job.info(f"{has_few}: its {skipped} tests were skipped.")
+                job.info(
+                    f"{reference.name} has {frames} frame(s): its {skipped} tests were skipped."
+                )
+                job.ledger.skipped(skipped, reference.name, f"it has {frames} frame(s)")
         if not self.warm:
-            self._job.info("Without WARM the response test was skipped.")
+            job.info("Without WARM the response test was skipped.")
+            job.ledger.skipped(RESPONSE_ERROR.test, names, "there is no WARM")
         source, pair = given[0].source, self.two_point if self.warm else None
         stacks = [reference.stack.without(source.ignored) for reference in given]
-        mask = reference_faults(stacks, pair, self._job.limits, staring=source.staring)
-        mask[source.ignored] = 0
-        return mask
+        found = reference_faults(stacks, pair, job.limits, staring=source.staring)
+        job.ledger.ran_all(found, names, LEVEL, RESPONSE_ERROR, NOISE, DRIFT, STEP)
+        found = hot_if_saturated(found & ~source.ignored, *(each.source for each in given))
+        return job.ledger.enter(found)
 
     def paper_response(self, mask: Array) -> Response:
         """Return the response as Liu et al. take it."""

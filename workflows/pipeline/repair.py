@@ -34,6 +34,7 @@ def fixed_repairs(
     fill = _fill(detector, wanted, method)
     if method in ("adaptive", "rescale") and skewed.any():
         source, mended = rescaled(job, source, skewed, wanted | (mask != 0), fill)
+        job.ledger.rescaled = mended
         job.results.pop("EXPECTED_ERROR", None)  # it is that of the samples that are replaced
         fill = _fill(detector, wanted & ~mended, method, mended)
     elif method == "rescale" and wanted.any():

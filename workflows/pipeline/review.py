@@ -7,10 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...algorithms.codes import Array
-from ...algorithms.evidence import Evidence, Measure, judge
+from ...algorithms.codes import Array, Defect
+from ...algorithms.detect.layout import LEAST_PLANES, likely_kind
+from ...algorithms.detect.scene import least_noise, least_offset
+from ...algorithms.evidence import COUNTS, UNREAD, Evidence, Measure, judge
+from ...algorithms.model import FEWEST_FRAMES, DetectorModel
+from ...algorithms.predict.bands import LEAST_BANDS
 from ...algorithms.sensitivity import at_sensitivity
+from ...algorithms.stats import robust
 from ...engine.job import Job
+from ...engine.sampling import sample
 from ...engine.sources import Source
 from ...formats.masks.element_lists import read_elements
 from ...formats.masks.evidence_table import write_evidence
@@ -18,7 +24,10 @@ from ...formats.masks.rasters import Mask, read_plane
 from ...formats.raster.reader import is_plain_text
 from .placement import placed
 
+Action = Callable[[int, bool], str]  # from a mask's value, and whether the element was rescaled
+
 _GIVEN = Measure("listed in MASK", "mask code")
+_FEW = 10  # marked elements, which are plausible in an array of any size
 
 
 def begin_review(job: Job, source: Source) -> Array:
@@ -26,7 +35,7 @@ def begin_review(job: Job, source: Source) -> Array:
     ledger, mask = job.ledger, job.mask(source)
     job.limits = at_sensitivity(job.limits, job.parameters.get("SENSITIVITY", "normal"))
     if job.has("EVIDENCE"):
-        ledger.evidence = Evidence.none(source.plane)
+        ledger.evidence = Evidence(source.plane)
     if job.has("KEEP"):
         ledger.kept = _kept(job, source)
         job.info(
@@ -40,13 +49,124 @@ def begin_review(job: Job, source: Source) -> Array:
 
 
 def end_review(
-    job: Job, mask: Array, key: str = "OUTPUT", action: Callable[[int], str] = lambda _: "marked"
+    job: Job, mask: Array, key: str = "OUTPUT", *, done: Action = lambda *_: "marked"
 ) -> None:
-    """Write the mask as `key`, and EVIDENCE. `action` says what was done about a mask's value."""
+    """Write the mask as `key`, and EVIDENCE. Warn if the search says little or is not credible."""
+    ledger, marked = job.ledger, np.count_nonzero(mask)
     job.save_mask(mask, key)
-    if job.ledger.evidence is not None:
-        evidence = job.ledger.evidence.reclassed(mask)
-        write_evidence(job.document("EVIDENCE"), evidence, job.layout, action)
+    if ledger.searching and not ledger.tested:
+        reasons = "; ".join(dict.fromkeys(f"{c.subject}: {c.skipped}" for c in ledger.checks))
+        job.warn(
+            f"Nothing could be tested ({reasons}). Only elements that are stuck or give no "
+            "reading could be marked, and any other may be faulty too. Give references, or a "
+            "longer recording."
+        )
+    if ledger.searching and marked > max(job.limits.implausible * mask.size, _FEW):
+        job.warn(
+            f"{marked / mask.size:.0%} of the elements are marked, far more than fail in a working "
+            "detector. Check LAYOUT, METHOD and the references before you use the result."
+        )
+    if ledger.evidence is not None:
+        rescaled = np.broadcast_to(ledger.rescaled, mask.shape).flat
+        write_evidence(
+            job.document("EVIDENCE"),
+            ledger.evidence.reclassed(mask),
+            job.layout,
+            lambda at, code: done(code, rescaled[at]),
+        )
+
+
+def repaired(code: int, rescaled: bool) -> str:
+    """Say what a tool that repairs all faults did."""
+    if code & Defect.BAD:
+        return "rescaled" if rescaled else "replaced"
+    return blinks_repaired(code, rescaled)
+
+
+def blinks_repaired(code: int, _: bool) -> str:
+    """Say what a tool that repairs only transients did."""
+    return "repaired while it blinks" if code & Defect.BLINKING else "marked"
+
+
+def hot_if_saturated(evidence: Evidence, *sources: Source) -> Evidence:
+    """An element without readings is dead if it is no-data, but hot if it is saturated."""
+    mask, unread = evidence.mask, evidence.of(UNREAD).mask != 0
+    if not unread.any():
+        return evidence
+    for source in sources:
+        block = source.read(0, 1)
+        high = block.with_saturated()[0] > robust.median(block.floats().ravel())
+        mask[unread & high & ~np.isfinite(block.floats()[0])] = Defect.HOT
+    return evidence.reclassed(mask)
+
+
+def account_for_scene(job: Job, source: Source, model: DetectorModel) -> None:
+    """Record which tests for fixed faults a push-broom scene allowed."""
+    ledger, limits, name, frames = job.ledger, job.limits, source.name, len(model.frames)
+    if frames < FEWEST_FRAMES:
+        ledger.skipped("fixed faults", name, _too_short(frames))
+        return
+    ledger.ran("stuck elements", name)
+    if model.findings is None or model.predictor is None:
+        why = f"fewer than {LEAST_BANDS} of its bands vary, so only columns were compared"
+        ledger.skipped("prediction from other bands", name, why)
+        return
+    if model.predictor.raw:
+        ledger.ran(
+            "offset", name, limits.gain_error, "of the signal, as the counts are uncorrected"
+        )
+    else:
+        ledger.ran("offset", name, least_offset(frames, limits) * _sigma(model), COUNTS)
+    ledger.ran("noise", name, least_noise(frames, limits) * _sigma(model), COUNTS)
+
+
+def account_for_transients(job: Job, source: Source, model: DetectorModel) -> None:
+    """Record which tests for blinks and spikes a push-broom scene allows."""
+    ledger, limits, name = job.ledger, job.limits, source.name
+    if not ledger.searching:
+        return
+    if len(model.frames) < FEWEST_FRAMES:
+        ledger.skipped("blinks and spikes", name, _too_short(len(model.frames)))
+    elif model.findings is None:
+        ledger.ran("blinks", name, limits.outlier, "times the scene's own detail")
+        ledger.skipped("spikes", name, "in few bands they cannot be told from the scene")
+    else:
+        ledger.ran("blinks", name, limits.separation * _sigma(model), COUNTS)
+        ledger.ran("spikes", name, limits.spike * _sigma(model), COUNTS)
+
+
+def warn_of_layout(job: Job, source: Source) -> None:
+    """Warn if video is read as a push-broom cube, or the reverse."""
+    if source.info.shape[0] < LEAST_PLANES or min(source.shape) < 4:
+        return
+    if source.info.spectral_bands()[0] is not None:
+        verdict = "cube"
+    else:
+        pairs = sample(job, source, LEAST_PLANES, 0.01, run=2).frames
+        verdict = likely_kind(np.where(source.ignored, np.nan, pairs), staring=source.staring)
+    if verdict == "video" and not source.staring:
+        job.warn(
+            f"{source.name} looks like video: all its bands show one view at one contrast. If "
+            "each band is a frame, choose LAYOUT=staring, or good samples will be changed."
+        )
+    elif verdict == "cube" and source.staring:
+        job.warn(
+            f"{source.name} looks like a push-broom cube, and not like video. If its bands are "
+            "wavelengths, choose LAYOUT=pushbroom, or good samples will be changed."
+        )
+
+
+def _too_short(frames: int) -> str:
+    return f"it has {frames} frame(s), and faults show in {FEWEST_FRAMES} or more"
+
+
+def _sigma(model: DetectorModel) -> Array:
+    """Return the standard deviation of each element's residuals, in the source's unit."""
+    predictor = model.predictor and model.predictor.after(model.correction)
+    assert predictor and model.findings
+    bands = predictor.unit / np.sqrt(np.diag(predictor.precision))
+    plane = predictor.plane(np.atleast_2d(bands), np.nan) * model.findings.noise
+    return robust.divide(plane, predictor.centring.gain)
 
 
 def _kept(job: Job, source: Source) -> Array:

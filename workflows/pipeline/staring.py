@@ -9,10 +9,11 @@ from ...algorithms.codes import Array, Defect, has
 from ...algorithms.detect.flicker_screen import FEWEST_FRAMES
 from ...algorithms.detect.staring_confirmation import confirm, own_and_common
 from ...algorithms.detect.staring_scene import find_candidates, unread_elements
-from ...algorithms.stats import robust
+from ...algorithms.evidence import LEVEL, NOISE, UNREAD, Outcome, judge
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source
+from .review import hot_if_saturated
 
 _HELD_SAMPLES = 1 << 24
 _HELD_FRAMES = (16, 128)  # the fewest and the most
@@ -20,11 +21,15 @@ _CONFIRMING_FRAMES = 256
 _CONFIRMING_SAMPLES = 1 << 22
 
 
-def staring_mask(job: Job, source: Source, known: Array) -> Array:
-    """Return the mask of the fixed faults that the scene shows, apart from those `known`."""
+def staring_mask(job: Job, source: Source, recording: Source, known: Array) -> Array:
+    """Return the mask of the fixed faults that the scene shows, apart from those `known`.
+
+    `recording` is `source` before any calibration.
+    """
     count = source.shape[0]
     if count < FEWEST_FRAMES:
         job.info(f"{source.name} has {count} frame(s): its noise and response tests were skipped.")
+        job.ledger.skipped("noise and response", source.name, f"it has {count} frame(s)")
     left_out = has(known, Defect.BAD) | source.ignored
 
     def readings(block: Block) -> Array:
@@ -41,7 +46,6 @@ def staring_mask(job: Job, source: Source, known: Array) -> Array:
         ).frames
         mask = confirm(found, series[..., 0].T, series[..., 1].T, job.limits)
     unread = unread_elements(np.where(left_out, 0, found.level))
-    if unread.any():
-        saturated = source.read(0, 1).values[0] > robust.median(found.level.ravel())
-        mask[unread] = np.where(saturated, Defect.HOT, Defect.DEAD)[unread]
-    return mask
+    evidence = judge((Outcome(UNREAD, 0, 1, unread), Defect.DEAD)) + found.evidence.reclassed(mask)
+    job.ledger.ran_all(found.evidence, source.name, LEVEL, *[NOISE] * (count >= FEWEST_FRAMES))
+    return job.ledger.enter(hot_if_saturated(evidence, recording))

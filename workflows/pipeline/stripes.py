@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect, has
 from ...algorithms.detect import stripes as adaptive
+from ...algorithms.evidence import Evidence
 from ...algorithms.published import jung as profile
 from ...algorithms.stats import robust
 from ...engine.job import Job
 from ...engine.sampling import sample
 from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
+
+Found = TypeVar("Found")
 
 _FEWEST_LINES = 256  # sampled from a long recording, however many bands it has
 _STARING_FRAMES = 16
@@ -38,28 +42,33 @@ def adaptive_stripes_mask(
     """
     if problem := too_small(source):
         job.info(f"{problem} The stripe test was skipped.")
+        job.ledger.skipped("stripes", source.name, "the image is too small")
         return np.zeros(source.plane, np.uint16)
     masked = has(known, Defect.BAD) | source.ignored
     limits = job.limits
     cautious = adaptive.Sensitivity(limits.outlier, limits.least_stripe, limits.least_pattern)
 
-    def judge(image: Array, row: int) -> Array:
+    def judge(image: Array, row: int) -> adaptive.Stripes:
         columns = masked.all(0) if source.staring else masked[row]
         return adaptive.adaptive_stripes(image, columns, asked or cautious, limits)
 
-    mask, bright, sticking = _by_band(job, source, judge)
+    found = _by_band(job, source, judge)
+    evidence = Evidence.stacked([row.evidence for row in found])
+    bright, sticking = np.stack([(row.bright, row.sticking) for row in found], 1)
+    job.ledger.ran("stripes", source.name, (asked or cautious).least, "of the signal, at best")
     if asked and sticking.any():
         job.warn(
             f"{sticking.any(0).sum():,} column(s) of {source.name} are stuck for up to half of the "
             "track, and are not marked for that. blindpix:clean repairs just those stretches."
         )
-    if not (asked or source.staring) and (roads := adaptive.roads(mask, bright, ~masked)).any():
-        mask[roads] = 0
+    roads = adaptive.roads(evidence.mask, bright, ~masked)
+    if not (asked or source.staring) and roads.any():
+        evidence &= ~roads
         job.info(
             f"{roads.any(0).sum():,} bright line(s) along the track may be roads, and were "
             "left alone. If they are faults, blindpix:detectstripes marks them."
         )
-    return np.where(masked, 0, mask).astype(np.uint16)
+    return job.ledger.enter(evidence & ~masked)
 
 
 def too_small(source: Source) -> str | None:
@@ -77,19 +86,20 @@ def profile_mask(job: Job, source: Source, method: str, threshold: float, cutoff
     """Return the mask of a published method, which tests the columns' means."""
     means = np.where(source.ignored, np.nan, job.moments(source, 0.5).mean)
 
-    def judge(image: Array, row: int) -> Array:
+    def judge(image: Array, row: int) -> Evidence:
         summed = robust.mean(means, 0) if source.staring else means[row]
         if method == "jung":
             found = profile.jung_columns(summed, threshold=threshold, cutoff=cutoff)
         else:
             found = profile.difference_columns(summed, threshold=threshold)
-        return profile.column_classes(found, summed, adaptive.stuck_columns(image))[None]
+        return profile.column_classes(found, summed, adaptive.stuck_columns(image))
 
-    return np.where(source.ignored, 0, _by_band(job, source, judge)[0]).astype(np.uint16)
+    job.ledger.ran("stripes", source.name)
+    return job.ledger.enter(Evidence.stacked(_by_band(job, source, judge)) & ~source.ignored)
 
 
-def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Array]) -> Array:
-    """Return (finding, row, column) from `judge(image, row)`, which gives (finding, column).
+def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Found]) -> list[Found]:
+    """Return `judge(image, row)` for each row.
 
     A staring sequence is one image, the median frame, and its columns are judged whole.
     """
@@ -98,13 +108,13 @@ def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Array]) -> 
         count = int(np.clip(HELD_SAMPLES // (rows * columns), 1, _STARING_FRAMES))
         image = robust.median(sample(job, source, count, 0.2, keep=Block.with_saturated).frames, 0)
         image[source.ignored] = np.nan
-        return np.repeat(judge(image, 0)[:, None], rows, 1)
+        return [judge(image, 0)] * rows
     lines = int(np.clip(HELD_SAMPLES // (rows * columns), _FEWEST_LINES, MOST_LINES))
     step = max(1, HELD_SAMPLES // (min(lines, frames) * columns))
     run = max(RUN, lines // _MOST_RUNS)
     share = 0.2 / -(-rows // step)
 
-    def some(first: int) -> list[Array]:
+    def some(first: int) -> list[Found]:
         part = slice(first, first + step)
         held = sample(
             job, source, lines, share, run=run, keep=lambda b: b.with_saturated()[:, part]
@@ -112,4 +122,4 @@ def _by_band(job: Job, source: Source, judge: Callable[[Array, int], Array]) -> 
         bands = range(held.shape[1])
         return list(job.map(lambda band: judge(held[:, band], first + band), bands, share))
 
-    return np.stack([found for first in range(0, rows, step) for found in some(first)], 1)
+    return [found for first in range(0, rows, step) for found in some(first)]

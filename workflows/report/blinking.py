@@ -12,6 +12,7 @@ from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
 from . import charts
 from .charts import Trace
+from .checks import checks_section
 from .excerpt import SHOWN, busiest, numbers, read_picks, unit_of
 from .page import (
     Section,
@@ -31,7 +32,7 @@ _DRAWN, _LISTED = 4, 10
 
 def write_report(job: Job, source: Source, found: Survey) -> None:
     """Write REPORT about the steady view `source`."""
-    sections = [focal_plane(source, found.mask)]
+    sections = [checks_section(job, source), focal_plane(source, found.mask)]
     if found.mask.any() and not source.staring:
         sections.append(_worst_band(job, source, found))
     if found.runs.lengths:

@@ -14,6 +14,7 @@ from ...formats.raster.layout import axis_names
 from . import charts
 from .changes import Changes
 from .charts import Trace
+from .checks import checks_section, checks_sentence
 from .excerpt import busiest, numbers, read_picks, unit_of
 from .page import (
     Section,
@@ -26,6 +27,7 @@ from .page import (
     share,
     write_page,
 )
+from .remains import Remains
 
 _FRAMES = 256  # that are repaired a second time, to be shown
 _CANDIDATES, _BLINKERS = 32, 4
@@ -37,6 +39,7 @@ class CleanReport:
     def __init__(self, job: Job, before: Source, after: Source) -> None:
         self._job, self._before, self._after = job, before, after
         self._changes = Changes(after.shape)
+        self._remains = Remains(after)
         self._axes = axis_names(after.layout)
         self._unit = unit_of(after)
 
@@ -49,15 +52,21 @@ class CleanReport:
                 earlier = job.recordings("FLAGS")[0].read(start, start + len(block))
                 flags = flags & ~(earlier & Flag.CHANGED)
             self._changes.add(flags)
+            self._remains.add(block, start)
             start += len(block)
             yield block
 
     def write(self, mask: Array, calibration: str) -> None:
         """Write REPORT."""
-        sections = [focal_plane(self._after, mask), self._samples()]
+        job, remains = self._job, self._remains.measure(self._job)
+        verdict = [*self._verdict(calibration), checks_sentence(job), remains.sentence]
+        if job.ledger.searching and not job.ledger.tested:
+            verdict.insert(0, "Nothing could be tested.")
+        sections = [checks_section(job, self._after), remains.section]
+        sections += [focal_plane(self._after, mask), self._samples()]
         if self._changes.changed.any():
             sections += self._comparisons()
-        write_page(self._job, self._after, "Cleaning of", self._verdict(calibration), sections)
+        write_page(job, self._after, "Cleaning of", verdict, sections)
 
     def _verdict(self, calibration: str) -> list[str]:
         size = self._changes.changed.size

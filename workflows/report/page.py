@@ -28,6 +28,7 @@ class Section:
     text: str
     pictures: Sequence[tuple[str, str]] = ()
     table: Sequence[Sequence[str]] = ()
+    numbers: bool = True  # which are aligned on the right
 
 
 def count(number: float, noun: str) -> str:
@@ -52,6 +53,10 @@ def frame_name(source: Source) -> str:
 def census(job: Job, elements: int) -> str:
     """Put the counts of the mask that `job` saved into a sentence."""
     bad, blinking = job.results["BAD_COUNT"], job.results["BLINKING_COUNT"]
+    if not job.ledger.searching:
+        return f"No fault was sought. MASK lists {bad:,} bad and {blinking:,} blinking elements."
+    if not bad and not blinking and not job.ledger.tested:
+        return "Whether any element is faulty is unknown."
     if not bad and not blinking:
         return "No faulty element was found."
     return (
@@ -69,7 +74,7 @@ def place(source: Source, row: int, column: int) -> str:
 def focal_plane(source: Source, mask: Array) -> Section:
     """Show where the faulty elements are, and count them by class, by row and by column."""
     if not mask.any():
-        return Section("Faulty elements", f"None of the {mask.size:,} elements is faulty.")
+        return Section("Faulty elements", f"None of the {mask.size:,} elements is marked.")
     counts = {name: int(has(mask, bit).sum()) for bit, name in DEFECT_NAMES.items()}
     rows = [(name, f"{n:,}", share(n, mask.size)) for name, n in counts.items() if n]
     axes = axis_names(source.layout)[1:]

@@ -1,0 +1,49 @@
+"""What a report's verdict rests on: the tests that ran, and those that did not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...algorithms.evidence import COUNTS
+from ...algorithms.stats import robust
+from ...engine.job import Job
+from ...engine.ledger import Check
+from ...engine.sources import Source
+from .excerpt import unit_of
+from .page import Section, count
+
+
+def checks_sentence(job: Job) -> str:
+    """Count the tests, for the verdict."""
+    skipped = sum(bool(check.skipped) for check in job.ledger.checks)
+    made = count(len(job.ledger.checks) - skipped, "test")
+    return f"{made} ran, and some were skipped: see below." if skipped else f"{made} ran."
+
+
+def checks_section(job: Job, output: Source) -> Section:
+    """List every test, with the smallest fault that it could have shown or why it was skipped."""
+    rows = [
+        (
+            check.test,
+            check.subject,
+            f"Skipped: {check.skipped}." if check.skipped else _smallest(check, output),
+        )
+        for check in job.ledger.checks
+    ]
+    text = (
+        "A fault that is smaller than a test's limit, or that only a skipped test could see, is "
+        "still in the output. The limits are those of the median element, and a fault near its "
+        "limit is found about half of the time."
+    )
+    heading = ("Test", "In", "Smallest fault that could show")
+    return Section("What was tested", text, table=[heading, *rows], numbers=False)
+
+
+def _smallest(check: Check, output: Source) -> str:
+    size = float(robust.median(np.abs(np.ravel(check.smallest)).astype(float)))
+    if np.isnan(size):
+        return "Ran; it has no one limit."
+    unit = check.unit
+    if check.subject == output.name and output.info.key("data units"):
+        unit = unit.replace(COUNTS, unit_of(output))
+    return f"{np.format_float_positional(size, 3, fractional=False, trim='-')} {unit}"
