@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from threading import Lock
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from ..algorithms.evidence import Evidence, Measure
 
 
 class Check(NamedTuple):
-    """A `test` of the recording `subject`: why it was `skipped`, or else each element's
+    """A `test` of `subject`, a name without its folder: why it was `skipped`, or else each element's
     `smallest` fault that would have shown, in `unit`.
     """
 
@@ -61,7 +62,7 @@ class Ledger:
         self, test: str, subject: str, smallest: Array | float = np.nan, unit: str = ""
     ) -> None:
         """Record that a test was made."""
-        self.checks.append(Check(test, subject, "", smallest, unit))
+        self.checks.append(Check(test, Path(subject).name, "", smallest, unit))
 
     def ran_all(self, evidence: Evidence, subject: str, *measures: Measure) -> None:
         """Record which of some tests are behind `evidence`, with their limits."""
@@ -72,4 +73,4 @@ class Ledger:
 
     def skipped(self, test: str, subject: str, why: str) -> None:
         """Record that a test could not be made."""
-        self.checks.append(Check(test, subject, why))
+        self.checks.append(Check(test, Path(subject).name, why))

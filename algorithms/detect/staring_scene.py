@@ -79,7 +79,9 @@ def find_candidates(frames: Array, limits: Thresholds) -> Candidates:
     beside = ndimage.maximum_filter(np.where(flat | (offset != 0), np.inf, excess), 3) > excess
     moving = _MOVEMENT.above(np.exp(gain), np.exp(_LEAST_NOISE))
     scattered = NOISE.above(np.exp(excess), np.exp(_LEAST_NOISE * np.where(beside, 1.5, 1)))
-    spot = Outcome(LEVEL, offset, np.copysign(least, offset), offset != 0)
+    # A cluster's peak must pass the limit, and its other elements half of that.
+    needed = np.where((offset != 0) & (np.abs(offset) <= least), least / 2, least)
+    spot = Outcome(LEVEL, offset, np.copysign(needed, offset), offset != 0)
     hot = (level > around) & ((offset > 0) | (level > high))
     evidence = judge(
         (Outcome(STUCK, 0, 1, stuck), np.where(hot, Defect.HOT, Defect.DEAD)),

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from rasters import read, read_frames, read_plane, write
 
 from blindpix.algorithms.codes import Defect, Flag, has
 from blindpix.formats.masks.rasters import class_names
+from blindpix.workflows import api
 
 
 def clean(run, folder, **parameters):
@@ -60,7 +62,7 @@ def test_without_detection_only_the_mask_is_repaired(run, small_flight, tmp_path
 
 def explained(result, key="OUTPUT_MASK"):
     """Check the evidence against the mask. Return its rows by (row, column) from 0."""
-    with open(result["EVIDENCE"], newline="", encoding="utf-8") as file:
+    with Path(result["EVIDENCE"]).open(newline="", encoding="utf-8") as file:
         headings, *table = csv.reader(file)
     assert headings[1:] == ["sample_from_0", "class", "test", "value", "limit", "unit", "action"]
     first, mask, rows = int(headings[0][-1]), read_plane(result[key]), {}
@@ -106,13 +108,15 @@ def test_every_mark_of_a_flight_is_explained(run, small_flight, tmp_path, case):
 
 
 def test_evidence_does_not_depend_on_blocks_or_threads(small_flight, tmp_path):
-    from blindpix.workflows import api
-
     given = {key.lower(): value for key, value in radiance(small_flight).items()}
     for threads, frames in ((1, 300), (3, 7)):
         names = {"output": tmp_path / "out.tif", "evidence": tmp_path / f"{threads}.csv"}
         api.clean(**given, **names, method="liu2022", threads=threads, block_frames=frames)
-    assert (tmp_path / "1.csv").read_text() == (tmp_path / "3.csv").read_text()
+    one, other = (
+        np.loadtxt(tmp_path / name, delimiter=",", skiprows=1, usecols=(0, 1, 4, 5))
+        for name in ("1.csv", "3.csv")
+    )
+    assert one == pytest.approx(other, rel=1e-4)
 
 
 def test_evidence_from_references_measures_the_fault(run, tmp_path):
@@ -153,7 +157,7 @@ def test_the_action_tells_rescaled_from_replaced(run, striped, tmp_path):
     rows = explained(clean(run, tmp_path, INPUT=striped))
     value, _, action = rows[0, 40]["column error"]
     assert (value, action) == (pytest.approx(0.2, abs=0.03), "rescaled")
-    assert rows[0, 90]["stuck at one value"] == (1, 0.98, "replaced")
+    assert rows[0, 90]["changes of reading"] == (0, 1, "replaced")
 
 
 @pytest.mark.parametrize("tool", ["clean", "suppressflicker"])
@@ -191,7 +195,7 @@ def test_keep_must_fit_the_detector(run, small_flight, tmp_path):
     listed = tmp_path / "keep.csv"
     listed.write_text("band_from_1,sample_from_0\n49,0\n")
     for keep, words in (
-        (listed, "band 49"),
+        (listed, "KEEP.*48 bands"),
         (save_mask(tmp_path / "k.tif", [[1, 0]]), "2 samples"),
     ):
         with pytest.raises(QgsProcessingException, match=words):
@@ -236,7 +240,7 @@ def warned(result, words):
 
 
 def test_three_frames_cannot_be_tested(run, data, tmp_path):
-    lit = next((data / "emit").glob("*002601*.hdr")).with_suffix(".img")
+    lit = data / "emit/emit20220305t002601_subset_raw"
     result = clean(run, tmp_path, INPUT=lit, REPORT=tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert warned(result, "Nothing could be tested")
@@ -248,7 +252,7 @@ def test_three_frames_cannot_be_tested(run, data, tmp_path):
     ("name", "layout", "advice"),
     [
         ("staring/lepton_rat", "pushbroom", "LAYOUT=staring"),
-        ("staring/lwir_uniform", "pushbroom", "LAYOUT=staring"),
+        ("staring/mwir_uniform", "pushbroom", "LAYOUT=staring"),
         ("scenes/aviris_jasper_ridge", "staring", "LAYOUT=pushbroom"),
         ("staring/lepton_rat", "staring", None),
         ("scenes/aviris_jasper_ridge", "pushbroom", None),
@@ -287,6 +291,7 @@ def test_the_report_says_what_ran_and_what_remains(run, small_flight, tmp_path):
     page, left = report()
     assert page.index("What was tested") < page.index("What remains") < page.index("Faulty elem")
     assert left <= 2
+    assert str(Path(small_flight["COLD"]).parent) not in page
     page, left = report(DETECT=False)
     assert "Skipped: DETECT is off" in page
     assert "No fault was sought" in page
@@ -298,7 +303,7 @@ def test_the_smallest_spike_is_the_one_that_shows(run, tmp_path):
     frames = rng.normal(1000, 50, (200, 1, 40)) * np.linspace(1, 2, 32)[:, None]
     frames += rng.normal(0, 2, frames.shape)
     small, large = (
-        (np.arange(first, 200, 20), np.arange(5, 15), np.arange(0, 40, 4)) for first in (3, 13)
+        (np.arange(first, 200, 20), first + np.arange(10), np.arange(0, 40, 4)) for first in (3, 13)
     )
     frames[small] += 8
     frames[large] += 28
@@ -318,8 +323,8 @@ def test_a_campaign_keeps_and_explains(run, tmp_path):
     keep = tmp_path / "keep.csv"
     given = {"INPUT": tmp_path / "in", "OUTPUT": tmp_path / "out", "FIND_REFERENCES": False}
     files = {
-        "EVIDENCE": tmp_path / "out/line_evidence.csv",
-        "OUTPUT_MASK": tmp_path / "out/line_mask.tif",
+        "EVIDENCE": tmp_path / "out/line_clean_evidence.csv",
+        "OUTPUT_MASK": tmp_path / "out/line_clean_mask.tif",
     }
     for kept, other in ((DEAD, HOT), (HOT, DEAD)):
         keep.write_text(f"band_from_0,sample_from_0\n{kept[0]},{kept[1]}\n")

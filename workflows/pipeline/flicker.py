@@ -112,5 +112,7 @@ class WithoutFlicker(Source):
 
 def without_flicker(job: Job, source: Source, mask: Array) -> tuple[Source, Array]:
     """Return the repaired source, and a mask that is complete once that has been read."""
+    if job.ledger.spared(mask).all():
+        return source, mask
     steady = WithoutFlicker(job, source, mask)
     return steady, steady.mask

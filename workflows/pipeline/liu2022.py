@@ -23,7 +23,7 @@ def union_mask(job: Job, references: References, imaging_rows: str | None) -> Ar
     """Return masks 1 and 2 of both references, and mask 3, with the most telling class of each."""
     pair = references.pair("METHOD=liu2022")
     found = slope_faults(references, imaging_rows)
-    job.ledger.ran(liu2022.SLOPE.test, ", ".join(each.name for each in pair))
+    job.ledger.ran(liu2022.SLOPE.test, "the references")
     for reference in pair:
         if reference.source.shape[0] > 1:
             found += noise_faults(reference, liu2022.THRESHOLD)

@@ -124,7 +124,7 @@ class References:
     def faults(self) -> Array:
         """Return the mask from whichever references there are. Say which tests were skipped."""
         given = [each for each in (self.cold, self.warm, *self.darks) if each is not None]
-        job, names = self._job, ", ".join(reference.name for reference in given)
+        job, names = self._job, "the references"
         for reference in given:
             frames = reference.source.shape[0]
             if frames < FRAMES_FOR_BLINKS:

@@ -10,6 +10,7 @@ import numpy as np
 from ...algorithms.codes import Array, Defect
 from ...algorithms.detect.layout import LEAST_PLANES, likely_kind
 from ...algorithms.detect.scene import least_noise, least_offset
+from ...algorithms.errors import BlindpixError
 from ...algorithms.evidence import COUNTS, UNREAD, Evidence, Measure, judge
 from ...algorithms.model import FEWEST_FRAMES, DetectorModel
 from ...algorithms.predict.bands import LEAST_BANDS
@@ -21,8 +22,8 @@ from ...engine.sources import Source
 from ...formats.masks.element_lists import read_elements
 from ...formats.masks.evidence_table import write_evidence
 from ...formats.masks.rasters import Mask, read_plane
+from ...formats.raster.layout import describe_plane
 from ...formats.raster.reader import is_plain_text
-from .placement import placed
 
 Action = Callable[[int, bool], str]  # from a mask's value, and whether the element was rescaled
 
@@ -170,15 +171,24 @@ def _sigma(model: DetectorModel) -> Array:
 
 
 def _kept(job: Job, source: Source) -> Array:
-    path = Path(job["KEEP"])
-    if is_plain_text(path):
-        elements, reading = read_elements(path, "auto", source.layout)
-        job.info(f"{path} is read as {reading}.")
-        listed = elements._replace(codes=np.ones(len(elements.rows), int))
-        return placed(job, str(path), listed, source.plane, (0, 0), False) != 0
+    if is_plain_text(path := Path(job["KEEP"])):
+        return _listed(job, path, source)
     job.add_input("KEEP", path)
     raster = job.recordings("KEEP")[0]
     values = read_plane(raster)
     layout = raster.info.recorded("LAYOUT") if raster.info.recorded("KIND") == "mask" else None
     Mask(raster.name, values, layout).require_fit(source.name, source.plane, source.layout)
     return np.asarray((np.abs(values) > 0) & (values != raster.info.nodata))
+
+
+def _listed(job: Job, path: Path, source: Source) -> Array:
+    elements, reading = read_elements(path, "auto", source.layout)
+    job.info(f"{path} is read as {reading}.")
+    kept, places = np.zeros(source.plane, bool), np.transpose(elements[:2])
+    if elements.plane not in (None, source.plane) or ((places < 0) | (places >= kept.shape)).any():
+        raise BlindpixError(
+            f"KEEP, {path}, does not fit the {describe_plane(source.plane, source.layout)} of "
+            f"{source.name}. Choose a list for this detector, and check what it counts from."
+        )
+    kept[elements.rows, elements.columns] = True
+    return kept

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
 
 from ...algorithms.evidence import COUNTS
@@ -32,8 +34,8 @@ def checks_section(job: Job, output: Source) -> Section:
     ]
     text = (
         "A fault that is smaller than a test's limit, or that only a skipped test could see, is "
-        "still in the output. The limits are those of the median element, and a fault near its "
-        "limit is found about half of the time."
+        "still in the output. The limits are those of the median element, at best: a fault near its "
+        "limit may be missed, and so may a small blink that is rare."
     )
     heading = ("Test", "In", "Smallest fault that could show")
     return Section("What was tested", text, table=[heading, *rows], numbers=False)
@@ -42,8 +44,8 @@ def checks_section(job: Job, output: Source) -> Section:
 def _smallest(check: Check, output: Source) -> str:
     size = float(robust.median(np.abs(np.ravel(check.smallest)).astype(float)))
     if np.isnan(size):
-        return "Ran; it has no one limit."
+        return "Ran; its limit is no single size."
     unit = check.unit
-    if check.subject == output.name and output.info.key("data units"):
+    if check.subject == Path(output.name).name and output.info.key("data units"):
         unit = unit.replace(COUNTS, unit_of(output))
     return f"{np.format_float_positional(size, 3, fractional=False, trim='-')} {unit}"
