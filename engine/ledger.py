@@ -13,8 +13,8 @@ from ..algorithms.evidence import Evidence, Measure
 
 
 class Check(NamedTuple):
-    """A `test` of `subject`, a name without its folder: why it was `skipped`, or else each element's
-    `smallest` fault that would have shown, in `unit`.
+    """A `test` of `subject`, a name without its folder: why it was `skipped`, or else each
+    element's `smallest` fault that would have shown, in `unit`.
     """
 
     test: str

@@ -18,9 +18,9 @@ def write_evidence(
     axes, width = axis_names(layout)[1:], evidence.shape[1]
     row_from, column_from = map(first_number, axes)
     failures = (
-        (element, *each.measure, *rest)
+        (element, each.measure, code, value, limit)
         for each in evidence.failures
-        for element, *rest in zip(*(field.tolist() for field in each[1:]))
+        for element, code, value, limit in zip(*(field.tolist() for field in each[1:]))
     )
     rows = (
         (
@@ -33,7 +33,7 @@ def write_evidence(
             unit,
             action(element, code),
         )
-        for element, test, unit, code, value, limit in sorted(failures)
+        for element, (test, unit), code, value, limit in sorted(failures)
     )
     headings = [*map(index_heading, axes), "class", "test", "value", "limit", "unit", "action"]
     write_table(path, headings, rows)

@@ -97,7 +97,7 @@ def test_a_sharp_row_is_a_fault_and_a_blurred_one_is_scene():
     plane = background(1, 40, 40)[0]
     plane[10] += 100
     plane[29:32] += np.array([25, 100, 25])[:, None]
-    rows = (sharp_spots(plane, 8, 0.1, 0, DEFAULTS) != 0).all(1)
+    rows = (sharp_spots(plane, 8, 0.1, 0, DEFAULTS)[0] != 0).all(1)
     assert np.flatnonzero(rows).tolist() == [10]
 
 

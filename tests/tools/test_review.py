@@ -133,6 +133,8 @@ def test_evidence_from_references_measures_the_fault(run, tmp_path):
     keep.write_text("band_from_1,sample_from_0\n6,4\n")
     rows = explained(run("detectreferences", **files, **names, KEEP=keep), "OUTPUT")
     assert set(rows) == {DEAD, HOT, (9, 20)}
+    names["EVIDENCE"].replace(keep)
+    assert run("detectreferences", **files, **names, KEEP=keep)["BAD_COUNT"] == 1
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def test_changes_are_counted_across_blocks(block):
     changes = Changes(flags.shape)
     for start in range(0, 60, block):
         changes.add(flags[start : start + block])
-    assert changes.lengths == Counter(runs((flags == 2) | (flags == 4)))
+    assert changes.transients.lengths == Counter(runs((flags == 2) | (flags == 4)))
     assert changes.by_flag() == {bit: (flags == bit).sum() for bit in (1, 2, 4, 8)}
     assert np.array_equal(changes.changed, ((flags > 0) & (flags < 8)).sum(0))
 
@@ -133,7 +133,9 @@ def test_no_faults_and_a_name_with_markup(run, tmp_path, tool, shape):
     source = write_frames(tmp_path / "<script>a&b.tif", steady(shape))
     result = run(tool, INPUT=source, OUTPUT=tmp_path / "o.tif", REPORT=tmp_path / "r.html")
     page = Page(result["REPORT"])
-    assert "No faulty element was found." in page.text
+    untested = tool == "clean" and shape[0] == 3
+    assert ("Nothing could be tested." in page.text) == untested
+    assert ("No faulty element was found." in page.text) != untested
     assert "<script>a&b.tif" in page.text
     assert "script" not in page.tags
     assert not page.pictures

@@ -173,7 +173,8 @@ def marking_blinkers(
     """Return `source` after `remove`, and a copy of `mask` that gains the elements it returns."""
     found, lock = mask.copy(), Lock()
     spared = job.ledger.spared(mask)
-    kept = slice(None), *np.nonzero(spared)
+    rows, columns = np.nonzero(spared)
+    kept = slice(None), rows, columns
 
     def treat(block: Block) -> Block:
         values, flags = block.values[kept], block.flags[kept]

@@ -141,7 +141,7 @@ def warn_of_layout(job: Job, source: Source) -> None:
     if source.info.shape[0] < LEAST_PLANES or min(source.shape) < 4:
         return
     if source.info.spectral_bands()[0] is not None:
-        verdict = "cube"
+        verdict: str | None = "cube"
     else:
         pairs = sample(job, source, LEAST_PLANES, 0.01, run=2).frames
         verdict = likely_kind(np.where(source.ignored, np.nan, pairs), staring=source.staring)

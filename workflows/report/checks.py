@@ -34,8 +34,8 @@ def checks_section(job: Job, output: Source) -> Section:
     ]
     text = (
         "A fault that is smaller than a test's limit, or that only a skipped test could see, is "
-        "still in the output. The limits are those of the median element, at best: a fault near its "
-        "limit may be missed, and so may a small blink that is rare."
+        "still in the output. The limits are those of the median element, at best: a fault near "
+        "its limit may be missed, and so may a small blink that is rare."
     )
     heading = ("Test", "In", "Smallest fault that could show")
     return Section("What was tested", text, table=[heading, *rows], numbers=False)

@@ -76,7 +76,7 @@ class Remains(Source):
         return self._found(title, fixed, np.asarray(wrong), job.ledger.kept)
 
     def _found(self, title: str, fixed: Array, wrong: Array, kept: Array) -> Found:
-        frames, elements = count(self.shape[0], frame_name(self)), np.count_nonzero(fixed)
+        frames, elements = count(self.shape[0], frame_name(self)), int(np.count_nonzero(fixed))
         samples = int(wrong.sum())
         sentence = (
             f"A second search, in {frames} of the output, still finds "
