@@ -98,7 +98,7 @@ class FittedDetector:
         if self._correction is not None:
             source = corrected(source, self._correction)
         if source.staring:
-            return staring_mask(job, source, self._recording, self.mask)
+            return staring_mask(job, source, self.mask, self._recording)
         model = self.model
         account_for_scene(job, source, model)
         found = job.ledger.enter(hot_if_saturated(model.evidence, self._recording))

@@ -21,10 +21,10 @@ _CONFIRMING_FRAMES = 256
 _CONFIRMING_SAMPLES = 1 << 22
 
 
-def staring_mask(job: Job, source: Source, recording: Source, known: Array) -> Array:
+def staring_mask(job: Job, source: Source, known: Array, recording: Source | None = None) -> Array:
     """Return the mask of the fixed faults that the scene shows, apart from those `known`.
 
-    `recording` is `source` before any calibration.
+    `recording` is `source` before its calibration, if it has one.
     """
     count = source.shape[0]
     if count < FEWEST_FRAMES:
@@ -48,4 +48,4 @@ def staring_mask(job: Job, source: Source, recording: Source, known: Array) -> A
     unread = unread_elements(np.where(left_out, 0, found.level))
     evidence = judge((Outcome(UNREAD, 0, 1, unread), Defect.DEAD)) + found.evidence.reclassed(mask)
     job.ledger.ran_all(found.evidence, source.name, LEVEL, *[NOISE] * (count >= FEWEST_FRAMES))
-    return job.ledger.enter(hot_if_saturated(evidence, recording))
+    return job.ledger.enter(hot_if_saturated(evidence, recording or source))
