@@ -15,8 +15,9 @@ from ..workflows.pipeline.liu2022 import paper_calibrated, union_mask, without_s
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import fixed_repairs
 from ..workflows.pipeline.resampled import warn_if_resampled
+from ..workflows.pipeline.review import begin_review, end_review, repaired, warn_of_layout
 from ..workflows.pipeline.uniformity import SceneCorrection
-from .common import citations, shared
+from .common import citations, review, shared
 from .common.parameters import Choice
 from .common.tool import CLEAN, tool
 
@@ -46,6 +47,9 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         shared.FIND_REFERENCES,
         shared.DARK,
         replace(shared.optional(shared.MASK), label="Elements known to be faulty", advanced=True),
+        review.KEEP,
+        review.DETECT,
+        review.SENSITIVITY,
         shared.LAYOUT,
         *shared.CALIBRATION_OPTIONS,
         shared.liu_method("adaptive, or the paper's method."),
@@ -65,6 +69,7 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         shared.OUTPUT_FLAGS,
         shared.OUTPUT_CORRECTION,
         shared.REPORT,
+        review.EVIDENCE,
     ),
     results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
 )
@@ -79,24 +84,26 @@ def clean(job: Job) -> None:
             if name and not job.has(key):
                 job.add_input(key, name)
     warn_if_resampled(job, source)
+    warn_of_layout(job, source)
     adaptive = job["METHOD"] == "adaptive"
     uniformity = SceneCorrection(job, calibrated=adaptive and wanted.kind != "none")
     before, result, mask = (_adaptive if adaptive else _liu2022)(job, source, wanted, uniformity)
     page = CleanReport(job, before, result) if job.has("REPORT") else None
     job.save(result, page.blocks() if page else None)
-    job.save_mask(mask, "OUTPUT_MASK")
+    end_review(job, mask, "OUTPUT_MASK", done=repaired)
     if page:
         page.write(mask, wanted.kind, uniformity)
 
 
 def _adaptive(job: Job, source: Source, wanted: Calibration, uniformity: SceneCorrection) -> Chain:
-    references, mask = References(job, source), job.mask(source)
-    if references.cold or references.darks:
+    references, mask = References(job, source), begin_review(job, source)
+    if job["DETECT"] and (references.cold or references.darks):
         mask = mask | references.faults()
     detector = FittedDetector(job, source, mask, references, wanted, uniformity)
     before = detector.source
     detector.correct_uniformity()
-    detector.mask = mask | detector.scene_faults()
+    if job["DETECT"]:
+        detector.mask = mask | detector.scene_faults()
     rescaled, fill = fixed_repairs(job, detector, "adaptive")
     if source.staring:
         return before, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
@@ -105,8 +112,9 @@ def _adaptive(job: Job, source: Source, wanted: Calibration, uniformity: SceneCo
 
 
 def _liu2022(job: Job, source: Source, wanted: Calibration, uniformity: SceneCorrection) -> Chain:
-    references = References(job, source)
-    mask = job.mask(source) | union_mask(job, references, job["IMAGING_ROWS"])
+    references, mask = References(job, source), begin_review(job, source)
+    if job["DETECT"]:
+        mask = mask | union_mask(job, references, job["IMAGING_ROWS"])
     counts = Stage(
         source, fixed_repairs(job, FittedDetector(job, source, mask), "neighbours")[1].repair
     )
@@ -115,4 +123,4 @@ def _liu2022(job: Job, source: Source, wanted: Calibration, uniformity: SceneCor
     )
     if uniformity.flag or job.has("OUTPUT_CORRECTION"):
         uniformity.fit(after, mask, None)
-    return before, *without_spikes(uniformity.corrected(after), mask)
+    return before, *without_spikes(job, uniformity.corrected(after), mask)

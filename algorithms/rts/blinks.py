@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..block import Block, to_type
-from ..codes import Array, Flag, has
+from ..codes import Array, Defect, Flag, has
+from ..evidence import Evidence, Measure, judge
 from ..on_demand import special
 from ..predict.residuals import Series, is_real
 from ..repair.interpolation import places
@@ -21,6 +22,8 @@ from .wander import fit_wander
 FEWEST = 2  # samples, from which a step is measured
 _TOGETHER = 0.8  # of the frames in which either of two elements is off
 _UNSEEN = 0.03  # the odds of a baseline state that fills none of the frames at hand
+_BLINKS = Measure("blinks in a window", "samples off the baseline")
+_SPIKES = Measure("spikes in a window", "samples off the baseline")
 
 
 class Blinks(NamedTuple):
@@ -52,10 +55,10 @@ class Blinks(NamedTuple):
         block.values[index] = np.where(changed, after, before)
         block.flags[index] |= changed * np.uint8(flag)
 
-    def remove(self, block: Block) -> Array:
+    def remove(self, block: Block) -> Evidence:
         """Repair `block` in place, except for samples that are unusable or were replaced before.
 
-        Return the plane of the elements that left their baseline again and again.
+        Return the evidence on the elements that left their baseline again and again.
         """
         series = self.series
         for flag in (Flag.BLINK_REMOVED, Flag.PASSING_FAULT):
@@ -65,12 +68,13 @@ class Blinks(NamedTuple):
             free = ~has(block.flags[index], Flag.UNUSABLE | Flag.REPLACED | Flag.PASSING_FAULT)
             free &= np.isfinite(values)
             block.put(tuple(axis[free] for axis in index), values[free], flag)
-        blinked = np.zeros(block.values.shape[1:], bool)
-        steps, others = (
-            (self.flags == flag).sum(1) for flag in (Flag.BLINK_REMOVED, Flag.PASSING_FAULT)
-        )
-        blinked[series.rows, series.columns] = steps + others / 2 >= FEWEST
-        return blinked
+        steps, count = (self.flags == Flag.BLINK_REMOVED).sum(1), np.count_nonzero(self.flags, 1)
+        # A cosmic ray may strike anywhere, so a spike counts for half a step.
+        least = 2 * FEWEST - 1 - np.minimum(steps, FEWEST)
+        return judge(
+            (_BLINKS.above(count, least) & (steps > 0), Defect.BLINKING),
+            (_SPIKES.above(count, least) & (steps == 0), Defect.BLINKING),
+        ).placed((series.rows, series.columns), block.values.shape[1:])
 
 
 def series_levels(series: Series, known: Array, limits: Thresholds) -> tuple[Levels, Array]:

@@ -133,7 +133,9 @@ def test_no_faults_and_a_name_with_markup(run, tmp_path, tool, shape):
     source = write_frames(tmp_path / "<script>a&b.tif", steady(shape))
     result = run(tool, INPUT=source, OUTPUT=tmp_path / "o.tif", REPORT=tmp_path / "r.html")
     page = Page(result["REPORT"])
-    assert "No faulty element was found." in page.text
+    untested = tool == "clean" and shape[0] == 3
+    assert ("Nothing could be tested." in page.text) == untested
+    assert ("No faulty element was found." in page.text) != untested
     assert "<script>a&b.tif" in page.text
     assert "script" not in page.tags
     assert not page.pictures

@@ -121,7 +121,8 @@ class SceneCorrection:
             values = Stage(source, lambda block: Block(flat.apply(block.floats()), block.flags))
             some = cube and cube._replace(frames=flat.apply(cube.frames))
         self.found, scanner = scene_uniformity(job, values, mask, cube=some)
-        self._parts = self.found, scanner, has(mask, Defect.NEVER_TRUST) | source.ignored
+        left = has(mask, Defect.NEVER_TRUST) | source.ignored
+        self._parts = self.found, scanner, left | job.ledger.kept if self.flag else left
         self._flat = flat
         if self.flag is None and (scanner or self.found.significant):
             job.info(
