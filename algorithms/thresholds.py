@@ -43,6 +43,12 @@ class Thresholds:
         "An outlying response is a fault, and not only non-uniformity",
         "Real arrays scatter by a few per cent, as EMIT's flat field does",
     )
+    absurd_gain: float = _entry(
+        2.0,
+        "times the local median gain, or its inverse",
+        "A maker's gain marks its element",
+        "GB/T 17444 calls an element dead below half of the mean response",
+    )
     offset: float = _entry(
         4.0,
         "sigma",

@@ -29,7 +29,7 @@ from ..formats.raster.writer import RasterWriter, require_raster_name
 from ..formats.staging import Staging
 from ..formats.tables.text import from_system
 from .about import version
-from .opening import open_source
+from .opening import open_source, with_dark_lines
 from .options import Options, Results
 from .runner import Runner
 from .sources import FileSource, Source
@@ -70,6 +70,7 @@ class Job(Runner):
         for given in (inputs, tables, outputs, documents, folders, settings):
             self._values.update(given or {})
         self.results: Results = {}
+        self.dark_lines: Source | None = None  # that `save` puts back behind the scene
         self._inputs = _named(inputs)
         self._tables = _named({**(tables or {}), "WAVELENGTHS": options.get("wavelengths")})
         self._rasters = [Path(name) for name in (outputs or {}).values() if name]
@@ -228,10 +229,13 @@ class Job(Runner):
 
         `blocks`, if given, stand in for those of `source`, for work that must go in order.
         """
-        data = self.writer("OUTPUT", source.info)
+        info, dark = source.info, self.dark_lines
+        if dark is not None:
+            info = with_dark_lines(info, self.recordings("INPUT")[0])
+        data = self.writer("OUTPUT", info)
         flags = None
         if self.has("OUTPUT_FLAGS"):
-            flags = self.writer("OUTPUT_FLAGS", flags_info(source.info), kind="flags")
+            flags = self.writer("OUTPUT_FLAGS", flags_info(info), kind="flags")
         earlier = self.recordings("FLAGS")[0] if self.has("FLAGS") else None
         start = changed = unrepaired = 0
         for block in self.blocks(source, 1.0) if blocks is None else blocks:
@@ -243,9 +247,13 @@ class Job(Runner):
                 new = new & ~earlier.read(start, start + len(block))
             changed += int(np.count_nonzero(new & Flag.CHANGED))
             if block.holds(Flag.UNREPAIRED):
-                unrepaired += int(np.count_nonzero(new & Flag.UNREPAIRED))
+                unrepaired += int(np.count_nonzero(has(new, Flag.UNREPAIRED) & ~source.excluded))
             start += len(block)
             del block, new  # or they would stay in memory while the next is awaited
+        for block in self.blocks(dark, 1.0) if dark else ():
+            data.append(block.values)
+            if flags is not None:
+                flags.append(block.flags)
         self.results["CHANGED_COUNT"] = changed
         if changed:
             self.info(f"Changed {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")

@@ -12,13 +12,13 @@ from ..algorithms.errors import BlindpixError
 from ..formats.masks.rasters import require_flags
 from ..formats.products.sensors import Sensor, raw_sensor
 from ..formats.products.specim import first_dark_line
-from ..formats.raster.envi_header import FILL_KEY
+from ..formats.raster.envi_header import FILL_KEY, UNCALIBRATED_KEY
 from ..formats.raster.info import SENSOR_ITEM, RasterInfo
 from ..formats.raster.reader import FileName
 from ..formats.raster.recording import Recording
 from ..formats.tables.columns import read_wavelengths
 from ..formats.tables.text import excerpt
-from .options import Options, chosen_elements, chosen_rows
+from .options import Options, chosen_elements, chosen_rows, listed_elements
 from .runner import Runner
 from .saturation import saturation_levels
 from .sources import FileSource
@@ -35,9 +35,13 @@ def open_source(
     """
     scene, dark = split_dark_lines(recording, log)
     if flags is not None:
+        if dark is not None and flags.info.shape == recording.info.shape:
+            flags = flags.part(0, scene.shape[0])
         require_flags(flags, scene)
     sensor = raw_sensor(scene.info)
     excluded, has_telemetry = _excluded(scene, sensor, options, log)
+    if (uncalibrated := _uncalibrated(scene, log)) is not None:
+        excluded |= uncalibrated
     info = _with_wavelengths(scene, options.get("wavelengths"))
     if sensor and has_telemetry:
         info = replace(info, metadata={**info.metadata, SENSOR_ITEM: sensor.name})
@@ -47,7 +51,7 @@ def open_source(
     reading: dict[str, Any] = {"excluded": excluded, "ignored": ignored}
     levels = saturation_levels(FileSource(scene, info, **reading), sensor, options, log)
     reading["saturation"], reading["ceilings"] = levels
-    source = FileSource(scene, info, flags=flags, **reading)
+    source = FileSource(scene, info, flags=flags, uncalibrated=uncalibrated, **reading)
     if dark is not None:
         source.appended_dark = FileSource(dark, dark.info, **reading)
     return source
@@ -83,6 +87,43 @@ def split_dark_lines(recording: Recording, log: Runner) -> tuple[Recording, Reco
     log.note(f"Lines {start} to {lines - 1} of {name} are dark frames, and no part of the scene.")
     dark = replace(recording.part(start, lines), name=f"the dark end of {name}")
     return recording.part(0, start), dark
+
+
+def with_dark_lines(scene: RasterInfo, capture: Recording) -> RasterInfo:
+    """Undo `split_dark_lines` for what was made from a capture's scene. The key is the maker's."""
+    header = {**scene.header, _DARK_KEY: capture.info.key(_DARK_KEY) or ""}
+    return replace(scene, shape=capture.info.shape, header=header)
+
+
+def with_uncalibrated(info: RasterInfo, elements: Array, layout: str) -> RasterInfo:
+    """Return a copy that tells later tools which elements still hold counts."""
+    if not elements.any():
+        return info
+    text = f"{_describe(layout, elements.shape)} {listed_elements(elements, layout)}"
+    return replace(info, header={**info.header, UNCALIBRATED_KEY: text})
+
+
+def _uncalibrated(recording: Recording, log: Runner) -> Array | None:
+    text = " ".join((recording.info.key(UNCALIBRATED_KEY) or "").strip("{}").split())
+    if not text:
+        return None
+    name, layout, plane = recording.name, recording.layout, recording.shape[1:]
+    prefix = f"{_describe(layout, plane)} "
+    if not text.startswith(prefix):
+        log.warn(
+            f"{name} holds uncalibrated counts at {excerpt(text)}, but has since been cut or is "
+            "read in another LAYOUT. To leave them out, give its FLAGS or EXCLUDE_ROWS."
+        )
+        return None
+    chosen = chosen_elements(
+        f"The key '{UNCALIBRATED_KEY}'", text[len(prefix) :], name, plane, layout
+    )
+    log.note(f"{chosen.sum():,} element(s) of {name} were not calibrated, and are left out.")
+    return chosen
+
+
+def _describe(layout: str, plane: tuple[int, ...]) -> str:
+    return f"{layout} {plane[0]}x{plane[1]}"
 
 
 def _excluded(

@@ -53,6 +53,23 @@ def chosen_elements(
     return chosen
 
 
+def listed_elements(chosen: Array, layout: str) -> str:
+    """Return the list from which `chosen_elements` gives this plane."""
+    first_row, first_column = map(first_number, axis_names(layout)[1:])
+    return " ".join(
+        f"{top + first_row}-{bottom + first_row}:{left + first_column}-{right + first_column}"
+        for top, bottom in _runs(chosen)
+        for left, right in _runs(chosen[top, :, None])
+        if chosen[top, left]
+    )
+
+
+def _runs(rows: Array) -> list[tuple[int, int]]:
+    """Return the first and the last index of each run of equal rows."""
+    starts = np.flatnonzero((rows[1:] != rows[:-1]).any(1)) + 1
+    return list(zip([0, *starts], [*(starts - 1), len(rows) - 1]))
+
+
 def _items(text: str | None) -> list[str]:
     joined = re.sub(r"\s*-\s*", "-", ("" if text is None else str(text)).replace("\u2013", "-"))
     return re.sub("[,;]", " ", joined).split()

@@ -86,7 +86,8 @@ class FileSource(Source):
 
     Samples at or above `saturation` are flagged, and so are those that equal their row's level in
     `ceilings`, which is (row, 1). A value above such a level shows that it is none, and is kept.
-    The attribute `saturation` is the highest level in force.
+    The attribute `saturation` is the highest level in force. `uncalibrated` elements hold counts
+    among calibrated values, and are flagged too.
     """
 
     def __init__(
@@ -99,7 +100,9 @@ class FileSource(Source):
         saturation: float | None = None,
         ceilings: Array | None = None,
         flags: Recording | None = None,
+        uncalibrated: Array | None = None,
     ) -> None:
+        self.uncalibrated = uncalibrated
         self.name, self.layout, self.info = recording.name, recording.layout, info
         self.excluded, self.ignored = excluded, excluded if ignored is None else excluded | ignored
         self.recording, self.ceilings, self.flags = recording, ceilings, flags
@@ -120,6 +123,8 @@ class FileSource(Source):
         dropped = self._blank_frames(values)
         if dropped and self._holds_signal:
             block.flags[dropped] |= np.where(self.excluded, 0, Flag.INVALID).astype(np.uint8)
+        if self.uncalibrated is not None:
+            block.flags[:, self.uncalibrated] |= Flag.UNREPAIRED
         if self.flags is not None:
             block.flags |= self.flags.read(start, stop)
         return block

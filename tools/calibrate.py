@@ -1,4 +1,4 @@
-"""Two-point calibration to radiance, reflectance or flat counts."""
+"""Calibration alone: by two references, or by a dark and a maker's gains."""
 
 from __future__ import annotations
 
@@ -15,23 +15,25 @@ from .common.tool import RETRIEVE, tool
 
 @tool(
     id="calibrate",
-    title="Calibrate with two references",
+    title="Calibrate a recording",
     group=RETRIEVE,
     help=f"""
         Turns counts into radiance, reflectance or flat counts, as Float32, by the straight line
         through each element's readings of the two references. Choose it in a model, or when the
-        data need no repair.
+        data need no repair. With GAIN it subtracts the mean dark and multiplies by the maker's
+        gains instead, and needs neither reference.
 
         adaptive takes levels that blinks cannot move. Elements in the mask that have no response
         of their own take that of their surroundings.
 
         liu2022 takes plain means and gives the references the 3x3 repair, so the scene should
         have had the neighbours repair with the same mask. Source: {citations.LIU_2022}.""",
-    tags=("radiance", "reflectance", "flat field", "non-uniformity", "NUC", "black body"),
+    tags=("radiance", "reflectance", "flat field", "non-uniformity", "NUC", "black body", "dark"),
     parameters=(
         shared.INPUT,
-        shared.COLD,
-        shared.WARM,
+        shared.optional(shared.COLD),
+        shared.optional(shared.WARM),
+        shared.DARK,
         shared.optional(shared.MASK),
         shared.LAYOUT,
         *shared.CALIBRATION_OPTIONS,

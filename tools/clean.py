@@ -14,8 +14,10 @@ from ..workflows.pipeline.flicker import without_flicker
 from ..workflows.pipeline.liu2022 import paper_calibrated, union_mask, without_spikes
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import fixed_repairs
+from ..workflows.pipeline.repaired_references import matching_repair, save_references
 from ..workflows.pipeline.resampled import warn_if_resampled
 from .common import citations, shared
+from .common.dark_gain import REPAIRED_REFERENCES
 from .common.tool import CLEAN, tool
 
 Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the mask
@@ -30,8 +32,8 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         here. Good samples stay as they are, and the flags record every change.
 
         Give the two references if you have them. With their temperatures too, the output is
-        radiance. Without references the scene alone is used. The recording must be as the
-        detector saw it, not resampled to a map.
+        radiance. Dark frames and a maker's gain file calibrate it as well. Without references the
+        scene alone is used. The recording must be as the detector saw it, not resampled to a map.
 
         liu2022 is the whole method of {citations.LIU_2022}. It needs both references. Its second
         stage takes sharp atmospheric lines for spikes and so alters good samples: use it for
@@ -54,6 +56,7 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
         shared.REPORT,
+        *REPAIRED_REFERENCES,
     ),
     results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
 )
@@ -79,11 +82,12 @@ def clean(job: Job) -> None:
 
 
 def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
-    references, mask = References(job, source), job.mask(source)
+    references, mask = References(job, source), job.mask(source) | wanted.faults(job, source)
     if references.cold or references.darks:
         mask = mask | references.faults()
     detector = FittedDetector(job, source, mask, references, wanted)
     detector.mask = mask | detector.scene_faults()
+    save_references(job, source, references, detector.mask, matching_repair(detector))
     rescaled, fill = fixed_repairs(job, detector, "adaptive")
     if source.staring:
         return detector.source, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
@@ -94,9 +98,10 @@ def _adaptive(job: Job, source: Source, wanted: Calibration) -> Chain:
 def _liu2022(job: Job, source: Source, wanted: Calibration) -> Chain:
     references = References(job, source)
     mask = job.mask(source) | union_mask(job, references, job["IMAGING_ROWS"])
-    counts = Stage(
-        source, fixed_repairs(job, FittedDetector(job, source, mask), "neighbours")[1].repair
-    )
+    mask |= wanted.faults(job, source)
+    fill = fixed_repairs(job, FittedDetector(job, source, mask), "neighbours")[1]
+    counts = Stage(source, fill.repair)
+    save_references(job, source, references, mask, lambda each: Stage(each, fill.repair))
     before, after = (
         paper_calibrated(job, each, references, mask, wanted) for each in (source, counts)
     )

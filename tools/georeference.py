@@ -14,9 +14,10 @@ from ..algorithms.errors import BlindpixError
 from ..algorithms.geometry.swath import Grid, look_up, resample
 from ..engine.job import Job
 from ..engine.sources import Source
-from ..formats.raster.envi_header import GEOREFERENCING_KEYS
+from ..formats.raster.envi_header import GEOREFERENCING_KEYS, UNCALIBRATED_KEY
 from ..formats.raster.info import Georeferencing, RasterInfo
 from ..formats.raster.mosaic import STRIP, Mosaic
+from ..workflows.pipeline.repair import without_uncalibrated
 from ..workflows.pipeline.swath import Swath
 from .common.parameters import Choice, Crs, Number, Raster, RasterOutput, Result
 from .common.tool import RETRIEVE, tool
@@ -24,7 +25,7 @@ from .common.tool import RETRIEVE, tool
 _PIECE_SAMPLES = 3 << 20
 _PIECE_LINES = (8, 256)  # a long piece that is slanted has a box of mostly empty cells
 _SPARE_VALUES = 64  # integers at the end of a type that may serve as no-data
-_UNMAPPED_KEYS = {"x start", "y start", "pixel size"}
+_UNMAPPED_KEYS = {"x start", "y start", "pixel size", UNCALIBRATED_KEY}
 
 
 @tool(
@@ -80,7 +81,7 @@ _UNMAPPED_KEYS = {"x start", "y start", "pixel size"}
     results=(Result("RESOLUTION", "Cell size (map units)"),),
 )
 def georeference(job: Job) -> None:
-    source, resampling = job.source("INPUT"), job["RESAMPLING"]
+    source, resampling = without_uncalibrated(job.source("INPUT")), job["RESAMPLING"]
     kind = "flags" if source.info.recorded("KIND") == "flags" else "data"
     if kind == "flags" and resampling != "nearest":
         raise BlindpixError(

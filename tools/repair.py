@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 from ..engine.job import Job
 from ..engine.sources import Stage
+from ..workflows.pipeline.calibrate import Calibration
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import blanked, faulty_elements, fixed_repairs
+from ..workflows.pipeline.repaired_references import matching_repair, save_references
 from .common import citations, shared
+from .common.dark_gain import GAIN, REPAIRED_REFERENCES
 from .common.parameters import Switch
 from .common.tool import REPAIR, tool
 
@@ -44,6 +50,8 @@ from .common.tool import REPAIR, tool
         shared.MASK,
         shared.optional(shared.COLD),
         shared.optional(shared.WARM),
+        replace(shared.DARK, help="They give the elements' offsets, for the prediction."),
+        replace(GAIN, help="The maker's gains that will be applied later. The repair suits them."),
         shared.LAYOUT,
         shared.method(
             "How new values are found.",
@@ -67,18 +75,25 @@ from .common.tool import REPAIR, tool
         *shared.READING,
         shared.REPAIRED,
         shared.OUTPUT_FLAGS,
+        *REPAIRED_REFERENCES,
     ),
     results=(shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
 )
 def repair(job: Job) -> None:
     source, method = job.source("INPUT"), job["METHOD"]
     mask, blinking = job.mask(source), job["REPLACE_BLINKING"]
-    # Liu et al. repair the references alike, and the gains cancel in the calibration.
-    references = None if method == "neighbours" else References(job, source)
+    references = References(job, source)
     if method == "nodata":
         wanted = faulty_elements(mask, source, blinking=blinking)
+        save_references(job, source, references, wanted, lambda each: blanked(each, wanted))
         job.save(blanked(source, wanted) if wanted.any() else source)
         return
-    detector = FittedDetector(job, source, mask, references)
+    # Liu et al. repair the references alike, and the gains cancel in the calibration.
+    alike = method == "neighbours"
+    detector = FittedDetector(
+        job, source, mask, None if alike else references, Calibration.none(job, source)
+    )
     source, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
+    matching = partial(Stage, treat=fill.repair) if alike else matching_repair(detector)
+    save_references(job, source, references, mask, matching)
     job.save(Stage(source, fill.repair))

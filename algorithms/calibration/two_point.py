@@ -16,7 +16,7 @@ from ..thresholds import Thresholds
 from .gain_offset import GainOffset
 
 # A noisy, drifting or blinking element still has a gain and an offset of its own.
-_NO_RESPONSE = Defect.NEVER_TRUST & ~(Defect.NOISY | Defect.DRIFTING)
+NO_RESPONSE = Defect.NEVER_TRUST & ~(Defect.NOISY | Defect.DRIFTING)
 _RARITY = 8.0  # several recordings together show well which state is the commonest
 _UNSEEN = 0.02  # the odds that a blinker spent a whole reference in another state
 _STEP_ERROR = 0.05  # how well two recordings agree on a step, as a fraction of it
@@ -101,7 +101,7 @@ class TwoPoint:
 
     def response(self, mask: Array) -> Response:
         """Return the response. Faults that have none of their own take their neighbourhood's."""
-        lost = has(mask, _NO_RESPONSE)
+        lost = has(mask, NO_RESPONSE)
         cold = np.where(
             np.isnan(self._local_cold), robust.median(self.cold, keepdims=True), self._local_cold
         )

@@ -88,7 +88,7 @@ def test_telemetry_and_bad_bands_are_never_repaired(run, tmp_path, keys, rows, s
     ]
     for name in (source, flat):
         results = run("repair", INPUT=name, **given, METHOD="spatial", OUTPUT=tmp_path / "out.tif")
-        flagged = rasters.read_frames(results["OUTPUT_FLAGS"]).any(0)
+        flagged = (rasters.read_frames(results["OUTPUT_FLAGS"]) == 1).any(0)
         assert set(zip(*np.nonzero(flagged))) == {(0, 0), (0, 9), DEAD, HOT} - spared
         counter = rasters.read_frames(results["OUTPUT"])[:, 0, 0]
         assert (counter == np.arange(96)).all() == ((0, 0) in spared)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ...formats.raster.layout import LAYOUTS
+from .dark_gain import GAIN
 from .parameters import (
     Choice,
     File,
@@ -50,7 +51,7 @@ WARM = Raster(
 DARK = Raster(
     "DARK",
     "Shutter-closed frames",
-    "Further evidence of noise and blinks. They are never subtracted.",
+    "Further evidence of noise and blinks. Only CALIBRATION=dark or gain subtracts them.",
     optional=True,
     advanced=True,
 )
@@ -193,11 +194,12 @@ CALIBRATION_OPTIONS = (
     Choice(
         "CALIBRATION",
         "Calibrate to",
-        "auto gives radiance if both temperatures are set; otherwise clean leaves the values as "
-        "they are and calibrate gives flat. flat corrects the non-uniformity, "
-        "and stays in counts.",
-        choices=("auto", "none", "radiance", "reflectance", "flat"),
+        "auto gives gain with a GAIN, or radiance with both temperatures; otherwise clean leaves "
+        "the values as they are and calibrate gives flat. flat corrects the non-uniformity, "
+        "and stays in counts. dark subtracts the mean dark, and gain then multiplies by GAIN.",
+        choices=("auto", "none", "radiance", "reflectance", "flat", "dark", "gain"),
     ),
+    GAIN,
     Number(
         "BLACKBODY_EMISSIVITY",
         "Black-body emissivity",

@@ -15,6 +15,7 @@ from ...algorithms.errors import BlindpixError, Cancelled
 from ...engine.about import version
 from ...engine.feedback import Feedback
 from ...engine.options import Results
+from ...formats.raster.envi_files import find_pair
 from ...formats.raster.reader import open_recording
 from ...formats.staging import Staging, files_of
 from ...formats.tables.text import read_text
@@ -57,7 +58,8 @@ def basis_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """Describe a job without its folders, so that a campaign can be moved and stay current."""
     basis = {**arguments, "version": version()}
     for key in set(RASTER_ARGUMENTS) & set(arguments):
-        with closing(open_recording(arguments[key], arguments["layout"])) as recording:
+        reading = arguments["layout"], arguments.get("axes")
+        with closing(open_recording(arguments[key], *reading)) as recording:
             # QGIS rewrites these on viewing. What they add to the raster shows in its description.
             files = [f for f in recording.files if f.suffix not in (".xml", ".ovr") and f.is_file()]
             info = recording.info
@@ -66,6 +68,9 @@ def basis_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
             "files": {file.name: _stamp(file) for file in files},
             "description": hashlib.sha256(described.encode()).hexdigest(),
         }
+    if "gain" in arguments:
+        gains = (file for name in arguments["gain"] for file in find_pair(name) or [name])
+        basis["gain"] = [[file.name, *_stamp(file)] for file in gains]
     if "wavelengths" in arguments:
         basis["wavelengths"] = read_text(Path(arguments["wavelengths"]))
     plain: dict[str, Any] = json.loads(json.dumps(basis, default=str))

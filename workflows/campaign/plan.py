@@ -70,7 +70,8 @@ class Plan:
     ) -> None:
         self._root, self._output, self._settings, self._log = root, output, settings, log
         given = [settings[key] for key in RASTER_ARGUMENTS if key in settings]
-        self.found = survey(root, output, given, settings["layout"], log)
+        given += map(data_file, settings.get("gain", ()))
+        self.found = survey(root, output, given, settings["layout"], log, settings.get("axes"))
         self._pairs = pairs_of(self.found.references)
         self._ordered: dict[tuple[Path, ...], list[Path]] = {}
         self.lines = [Line(path, dict(settings)) for path in self.found.lines]
@@ -179,7 +180,8 @@ class Plan:
         if {"cold", "warm"} & set(line.arguments) or not find:
             line.pairing = "parameters" if {"cold", "warm"} & set(line.arguments) else "none"
             return
-        capture = read_capture(line.path, self._settings["layout"])._replace(path=line.path)
+        layout, axes = self._settings["layout"], self._settings.get("axes")
+        capture = read_capture(line.path, layout, axes)._replace(path=line.path)
         paths, line.pairing = choose_references(capture, self._pairs)
         key = tuple(paths)
         if key not in self._ordered:

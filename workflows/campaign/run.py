@@ -74,7 +74,7 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
     plan.prepare(clean, endings, job["FIND_REFERENCES"])
     staging = Staging()
     try:
-        tables = (manifest, settings.get("wavelengths"))
+        tables = (manifest, settings.get("wavelengths"), *settings.get("gain", ()))
         staging.protect([*plan.found.files, *map(Path, filter(None, tables))])
         staging.claim(table)
         try:
@@ -96,9 +96,11 @@ def _located(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that have a value, with paths that workers can use."""
     settings = {key: value for key, value in given.items() if value is not None}
     for key in (key for key in _FILES if key in settings):
-        path = read_capture(settings[key], settings["layout"]).path
+        path = read_capture(settings[key], settings["layout"], settings.get("axes")).path
         if Path(settings[key]).exists():  # a subdataset's name is no path
             settings[key] = absolute(path)
+    if "gain" in settings:
+        settings["gain"] = [absolute(name) for name in settings["gain"]]
     if "wavelengths" in settings:
         settings["wavelengths"] = absolute(settings["wavelengths"])
     return settings

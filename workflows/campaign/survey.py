@@ -53,7 +53,14 @@ class Survey:
     faults: dict[Path, str] = field(default_factory=dict)
 
 
-def survey(root: Path, output: Path, given: Collection[Path], layout: str, log: Feedback) -> Survey:
+def survey(
+    root: Path,
+    output: Path,
+    given: Collection[Path],
+    layout: str,
+    log: Feedback,
+    axes: str | None = None,
+) -> Survey:
     """Sort the rasters under `root`. Those `given` as references or masks are no flight lines."""
     found, taken = Survey(), {os.path.realpath(path) for path in given}
     captures = []
@@ -70,7 +77,7 @@ def survey(root: Path, output: Path, given: Collection[Path], layout: str, log: 
                 log.info(f"Not a flight line, by its name: {path}")
                 continue
             try:
-                capture = read_capture(path, layout)._replace(path=path)
+                capture = read_capture(path, layout, axes)._replace(path=path)
             except Exception as error:  # whatever a damaged file provokes must not stop the rest
                 if role:
                     log.warn(f"A reference was passed over. {explain(error, path)}")

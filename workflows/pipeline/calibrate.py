@@ -1,30 +1,43 @@
-"""Two-point calibration to radiance, reflectance or flat counts."""
+"""Calibration: by two references, or by a dark and a maker's gains."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...algorithms.block import Block
+from ...algorithms.calibration.dark_gain import dark_response, gain_faults
 from ...algorithms.calibration.gain_offset import GainOffset
 from ...algorithms.calibration.two_point import Response
-from ...algorithms.codes import Array, Flag, has
+from ...algorithms.codes import Array, Defect, Flag, classify, has
 from ...algorithms.errors import BlindpixError
 from ...algorithms.stats.common_mode import common_drift
 from ...algorithms.thermal.planck import body_radiance
 from ...engine.job import Job
+from ...engine.opening import with_uncalibrated
+from ...engine.options import chosen_rows
 from ...engine.sources import Source, Stage
+from ...formats.gains.gain import Gain
 from .references import References
 
 RADIANCE_UNIT = "W m-2 sr-1 um-1"
+KINDS = {  # what each CALIBRATION gives
+    "radiance": "radiance",
+    "reflectance": "reflectance",
+    "flat": "flat counts",
+    "dark": "counts above the dark",
+    "gain": "counts above the dark times the gain",
+}
+BY_DARK = ("dark", "gain")
 _TEMPERATURES = ("COLD_TEMPERATURE", "WARM_TEMPERATURE", "AMBIENT_TEMPERATURE")
 _LEAST_KELVIN = 150.0  # a black body's temperature below this is taken to be in Celsius
 
 
 def calibration_kind(values: Job | Mapping[str, Any], otherwise: str) -> str:
-    """Check the temperatures, and return CALIBRATION. Without them auto means `otherwise`."""
+    """Return CALIBRATION, checked. Without GAIN or temperatures, auto means `otherwise`."""
     kind, (cold, warm, _) = values["CALIBRATION"], (values[name] for name in _TEMPERATURES)
     for name in _TEMPERATURES:
         if (kelvin := values[name]) is not None and not kelvin >= _LEAST_KELVIN:
@@ -41,22 +54,39 @@ def calibration_kind(values: Job | Mapping[str, Any], otherwise: str) -> str:
             f"WARM_TEMPERATURE, {warm:g} K, is not above COLD_TEMPERATURE, {cold:g} K. "
             "Correct them, or exchange them if they are swapped."
         )
-    return kind if kind != "auto" else otherwise if cold is None else "radiance"
+    if kind == "gain" and not values["GAIN"]:
+        raise BlindpixError(
+            "CALIBRATION=gain needs GAIN. Choose the maker's gain file, or CALIBRATION=dark."
+        )
+    if kind != "auto":
+        return str(kind)
+    return "gain" if values["GAIN"] else otherwise if cold is None else "radiance"
 
 
 class Calibration(NamedTuple):
-    """The `kind` of output, and the values of the cold and the warm reference in it."""
+    """The `kind` of output, the values of the cold and the warm reference in it, and any GAIN."""
 
     kind: str
-    cold: Array | float
-    warm: Array | float
+    cold: Array | float = 0.0
+    warm: Array | float = 1.0
+    gain: Gain | None = None
+
+    @classmethod
+    def none(cls, job: Job, source: Source) -> Calibration:
+        """Leave the counts as they are. A GAIN still serves their repair."""
+        return cls("none", gain=job.gain(source) if job.has("GAIN") else None)
 
     @classmethod
     def of(cls, job: Job, source: Source, otherwise: str) -> Calibration:
         """Take the job's parameters, and fail before any work if wavelengths are missing."""
         kind = job.parameters["CALIBRATION"] = calibration_kind(job, otherwise)
+        gain = cls.none(job, source).gain
+        if gain and kind not in ("gain", "none"):
+            job.warn(f"CALIBRATION={kind} does not multiply by GAIN. If it should, choose gain.")
+        if kind in BY_DARK and job["COLD_TEMPERATURE"]:
+            job.warn(f"CALIBRATION={kind} uses no temperatures. If it should, choose radiance.")
         if kind != "radiance":
-            return cls(kind, 0.0, job["PANEL_REFLECTANCE"])
+            return cls(kind, 0.0, job["PANEL_REFLECTANCE"] if kind == "reflectance" else 1.0, gain)
         centres, widths = source.info.spectral_bands()
         if centres is None or (source.staring and np.ptp(centres) > 0):
             raise BlindpixError(
@@ -71,7 +101,19 @@ class Calibration(NamedTuple):
             body_radiance(centres, widths, kelvin, job["BLACKBODY_EMISSIVITY"], ambient)[:, None]
             for kelvin in (cold, warm)
         )
-        return cls(kind, *bodies)
+        return cls(kind, next(bodies), next(bodies), gain)
+
+    def faults(self, job: Job, source: Source) -> Array:
+        """Return the mask of the elements whose gain is absurd, or that its file lists as bad."""
+        if self.gain is None:
+            return np.zeros(source.plane, np.uint16)
+        factors = np.where(source.ignored, np.nan, self.gain.factors)
+        mask = gain_faults(factors, job.limits, staring=source.staring)
+        if self.gain.bad is not None:
+            mask |= classify((self.gain.bad & (mask == 0), Defect.OUTLIER))
+        mask[source.ignored] = 0
+        job.info(f"The gain marks {np.count_nonzero(mask):,} element(s) as bad.")
+        return mask
 
     def gain_offset(self, response: Response, source: Source) -> GainOffset:
         """Return what takes counts to the output. Elements that hold no image pass through."""
@@ -84,21 +126,90 @@ class Calibration(NamedTuple):
         )
 
 
+def by_dark(
+    job: Job, source: Source, references: References, mask: Array, wanted: Calibration | None
+) -> tuple[Source, GainOffset | None]:
+    """Return `source` calibrated by its dark and gain, and None.
+
+    If it is to stay counts, return it with the correction that those give, if there are any.
+    """
+    kind, _, _, gain = wanted = wanted or Calibration("none")
+    dark = _dark_level(job, source, references, wanted)
+    if dark is None:
+        return source, None
+    gains = gain.factors if gain and kind != "dark" else np.ones(source.plane)
+    gains = np.where(source.excluded, np.nan, gains)
+    response = dark_response(dark, gains, mask, job.limits, staring=source.staring)
+    if kind == "none":
+        return source, response.to_flat(staring=source.staring)
+    unit = gain.unit if gain and kind == "gain" else None
+    to_values = wanted.gain_offset(response, source)
+    return _scaled(job, source, to_values, unit, _monitor(job, source), dark), None
+
+
 def calibrated(
     job: Job, source: Source, to_values: GainOffset, kind: str, references: References | None = None
 ) -> Source:
-    """Return `source` as Float32 values of a `kind`. What cannot be calibrated becomes NaN.
+    """Return `source` as Float32 values of a `kind`, which two references give.
 
     With `references`, the drift that their dark monitor shows is taken out of each frame.
+    """
+    unit = {"radiance": RADIANCE_UNIT, "reflectance": "reflectance"}.get(kind)
+    if references is None or not references.monitor.any():
+        return _scaled(job, source, to_values, unit)
+    return _scaled(job, source, to_values, unit, references.monitor, references.monitor_level)
+
+
+def _dark_level(
+    job: Job, source: Source, references: References, wanted: Calibration
+) -> Array | None:
+    """Take DARK, or else appended dark lines, the dark in the gain's file, or COLD."""
+    kind, _, _, gain = wanted
+    if not references.darks and gain and gain.dark is not None:
+        job.note("The dark is the one in the gain's file.")
+        return gain.dark
+    if (dark := references.darks[0] if references.darks else references.cold) is None:
+        if kind == "dark":
+            raise BlindpixError(
+                f"CALIBRATION=dark needs dark frames, and {source.name} ends in none. Choose DARK."
+            )
+        if kind == "gain":
+            job.warn(f"No dark is subtracted from {source.name}. Choose DARK, unless that is done.")
+        return np.zeros(source.plane) if gain else None
+    if kind != "none":
+        job.note(f"The dark is {dark.name}.")
+        if dark is references.cold and "dark" not in Path(dark.name).name.lower():
+            job.warn(f"COLD, {dark.name}, is taken for the dark. If it saw any light, choose DARK.")
+    level = dark.moments.mean if job.parameters.get("METHOD") == "liu2022" else dark.stack.level
+    monitor = _monitor(job, source)
+    return np.where(monitor[:, None], dark.moments.mean, level) if monitor.any() else level
+
+
+def _monitor(job: Job, source: Source) -> Array:
+    rows = job.options.get("monitor_rows")
+    return chosen_rows("MONITOR_ROWS", rows, source.name, source.plane[0], source.layout)
+
+
+def _scaled(
+    job: Job,
+    source: Source,
+    to_values: GainOffset,
+    unit: str | None,
+    monitor: Array | None = None,
+    level: Array | None = None,
+) -> Source:
+    """What cannot be calibrated becomes NaN, and what holds no image stays counts, both flagged.
+
+    The drift of the rows `monitor` from their `level` is taken out of each frame.
     """
     lost, nodata = np.isnan(to_values.offset), source.info.nodata
     if lost.any():
         job.warn(
-            f"{lost.sum():,} elements do not respond to the references, being unlit, saturated or "
-            "faulty and not in MASK. They cannot be calibrated."
+            f"{lost.sum():,} elements do not respond to the references or have no usable gain, "
+            "being unlit, saturated or faulty and not in MASK. They cannot be calibrated."
         )
-    monitor = references.monitor if references else np.zeros(0, bool)
-    dark = references.monitor_level[monitor] if references and monitor.any() else None
+    uncalibrated = np.nonzero(lost | source.excluded)
+    dark = level[monitor] if level is not None and np.any(monitor) else None
 
     def treat(block: Block) -> Block:
         values = to_values.apply(block.values)
@@ -110,10 +221,9 @@ def calibrated(
             with np.errstate(over="ignore"):
                 marker = np.float32(nodata) if block.values.dtype == np.float32 else nodata
             values[(block.values == marker) & has(block.flags, Flag.UNUSABLE)] = np.nan
-        if lost.any():
-            block.flags[:, lost] |= Flag.UNREPAIRED
+        block.flags[:, uncalibrated[0], uncalibrated[1]] |= Flag.UNREPAIRED
         return Block(values, block.flags)
 
-    unit = {"radiance": RADIANCE_UNIT, "reflectance": "reflectance"}.get(kind)
     marker = np.nan if nodata is not None or lost.any() else None
-    return Stage(source, treat, info=source.info.with_meaning("f4", nodata=marker, unit=unit))
+    info = source.info.with_meaning("f4", nodata=marker, unit=unit)
+    return Stage(source, treat, info=with_uncalibrated(info, source.excluded, source.layout))

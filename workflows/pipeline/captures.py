@@ -48,11 +48,12 @@ def chosen_references(
     if cold and warm:
         return cold, warm
     log = options.get("feedback") or Feedback()
-    scene = read_capture(input, options.get("layout", "pushbroom"))
-    nearby = references_in(scene.path.parent, options.get("layout", "pushbroom"), log)
+    layout, axes = options.get("layout", "pushbroom"), options.get("axes")
+    scene = read_capture(input, layout, axes)
+    nearby = references_in(scene.path.parent, layout, axes, log)
     found = by_level([capture.path for capture in choose_pair(scene, nearby)], options)
     if cold or warm:
-        given = read_capture(cold or warm or "", options.get("layout", "pushbroom")).path
+        given = read_capture(cold or warm or "", layout, axes).path
         found = [path for path in found if not (given.exists() and path.samefile(given))]
         if found:
             cold, warm = cold or found[0], warm or found[-1]
@@ -70,9 +71,9 @@ def chosen_references(
     return cold, warm
 
 
-def read_capture(name: FileName, layout: str) -> Capture:
+def read_capture(name: FileName, layout: str, axes: str | None) -> Capture:
     """Read a recording's header. The path is that of its data."""
-    with closing(open_recording(name, layout)) as recording:
+    with closing(open_recording(name, layout, axes)) as recording:
         path = recording.files[0] if recording.files else Path(name)
         return Capture(path, recording.info, recording.shape[1:])
 
@@ -82,7 +83,7 @@ def reference_prefix(path: Path) -> str | None:
     return next((p for pair in PREFIXES for p in pair if path.name.lower().startswith(p)), None)
 
 
-def references_in(folder: Path, layout: str, log: Feedback) -> list[Capture]:
+def references_in(folder: Path, layout: str, axes: str | None, log: Feedback) -> list[Capture]:
     """List a folder's references. One that does not open is passed over, with a warning."""
     names: list[Path] = []
     with suppress(OSError):
@@ -91,7 +92,7 @@ def references_in(folder: Path, layout: str, log: Feedback) -> list[Capture]:
     for path in names:
         if path.suffix.lower() in _RASTER_ENDINGS:
             try:
-                capture = read_capture(path, layout)
+                capture = read_capture(path, layout, axes)
                 found[capture.path] = capture
             except BlindpixError as error:
                 log.warn(f"A reference was passed over. {error}")
@@ -146,7 +147,8 @@ def mean_level(path: Path, options: Options) -> float:
     """Return a view's mean level in a few frames, without dark lines, telemetry or no-data."""
     # A saturated view is still the brighter one. The job that follows repeats any warning.
     reading: Options = {**options, "saturation": np.inf, "wavelengths": None}
-    with closing(open_recording(path, options.get("layout", "pushbroom"))) as recording:
+    layout, axes = options.get("layout", "pushbroom"), options.get("axes")
+    with closing(open_recording(path, layout, axes)) as recording:
         runner = Runner(_Silence(), 1, None)
         source = open_source(recording, reading, runner)
         frames = sample(runner, source, _LEVEL_FRAMES, 0).frames

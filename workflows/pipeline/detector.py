@@ -18,7 +18,7 @@ from ...algorithms.repair.transients import TransientRemover
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source, Stage
-from .calibrate import Calibration, calibrated
+from .calibrate import BY_DARK, Calibration, by_dark, calibrated
 from .references import References
 from .staring import staring_mask
 from .stripes import adaptive_stripes_mask
@@ -48,7 +48,10 @@ class FittedDetector:
         self._correction: GainOffset | None = None
         self._blinkers = np.zeros(source.plane, np.uint16)
         kind = calibration.kind if calibration else "none"
-        if references is None or (kind == "none" and not references.warm):
+        if references is None:
+            return
+        if kind in BY_DARK or (kind == "none" and not references.warm):
+            self.source, self._correction = by_dark(job, source, references, mask, calibration)
             return
         references.pair(f"CALIBRATION={kind}")
         self._recording, self._references, self._calibration = source, references, calibration
@@ -131,7 +134,7 @@ class FittedDetector:
 
     @property
     def correction(self) -> GainOffset | None:
-        """What takes the gains and offsets out of uncalibrated counts, given two references."""
+        """What takes the gains and offsets out of uncalibrated counts, given any reference."""
         return self._correction
 
     def without_transients(self, rescaled: Source | None = None) -> tuple[Source, Array]:

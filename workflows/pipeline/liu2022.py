@@ -13,7 +13,7 @@ from ...algorithms.published.liu2022_spikes import remove_spikes
 from ...engine.job import Job
 from ...engine.options import chosen_rows
 from ...engine.sources import Source
-from .calibrate import Calibration, calibrated
+from .calibrate import BY_DARK, Calibration, by_dark, calibrated
 from .detector import marking_blinkers
 from .references import Reference, References
 
@@ -83,6 +83,8 @@ def paper_calibrated(
     """Return `source` calibrated by plain means, if calibration is wanted."""
     if wanted.kind == "none":
         return source
+    if wanted.kind in BY_DARK:
+        return by_dark(job, source, references, mask, wanted)[0]
     references.pair(f"CALIBRATION={wanted.kind}")
     return calibrated(
         job, source, wanted.gain_offset(references.paper_response(mask), source), wanted.kind

@@ -12,7 +12,7 @@ from ...algorithms.repair.classic import line_fill, neighbours_fill, spatial_fil
 from ...algorithms.repair.fill import Fill
 from ...algorithms.repair.quadratic import quadratic_fill
 from ...engine.job import Job
-from ...engine.sources import Source, Stage
+from ...engine.sources import FileSource, Source, Stage
 from .detector import FittedDetector
 from .rescale import rescaled
 
@@ -74,3 +74,8 @@ def blanked(source: Source, wanted: Array) -> Source:
         return Block(block.values, block.flags, nodata)
 
     return Stage(source, treat, info=replace(source.info, nodata=nodata))
+
+
+def without_uncalibrated(source: FileSource) -> Source:
+    """Mark as no-data the counts that a calibration passed through."""
+    return source if source.uncalibrated is None else blanked(source, source.uncalibrated)

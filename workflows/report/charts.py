@@ -114,6 +114,21 @@ def traces(each: Sequence[Trace], x_label: str, unit: str, *, clip: bool = False
     return _png(figure)
 
 
+def by_band(curves: Mapping[str, Array], bad: Array) -> str:
+    """Draw figures against the band number, one under another, with the `bad` bands shaded."""
+    figure, plots = _figure(0.6 + 1.6 * len(curves), rows=len(curves))
+    edges = np.arange(len(bad) + 1) + 0.5
+    for plot, (title, values) in zip(plots, curves.items()):
+        plot.plot(edges[:-1] + 0.5, values, ".-", color=_AFTER, lw=0.9, ms=2.5)
+        for left in edges[:-1][bad]:
+            plot.axvspan(left, left + 1, color=_BEFORE, alpha=0.2, lw=0)
+        plot.set_title(title, fontsize=10, loc="left")
+        plot.set(xlim=edges[[0, -1]], ylim=(0, None))
+        _whole(plot.xaxis)
+    plots[-1].set_xlabel("band")
+    return _png(figure)
+
+
 def length_counts(lengths: Mapping[int, int], frame: str) -> str:
     """Count blinks in classes of length that double: 1, 2 to 3, 4 to 7 and so on."""
     classes = [length.bit_length() - 1 for length in lengths]

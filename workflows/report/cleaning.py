@@ -11,6 +11,7 @@ from ...algorithms.codes import FLAG_NAMES, Array, Flag
 from ...engine.job import Job
 from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
+from ..pipeline.calibrate import KINDS
 from . import charts
 from .changes import Changes
 from .charts import Trace
@@ -71,13 +72,12 @@ class CleanReport:
         if calibration == "none":
             verdict.append(f"{others} are bit for bit the input.")
         else:
-            target = "flat counts" if calibration == "flat" else calibration
-            verdict.append(f"{others} were only calibrated, to {target}.")
+            verdict.append(f"{others} were only calibrated, to {KINDS[calibration]}.")
         unusable = self._changes.samples(Flag.UNUSABLE)
         if unusable:
             verdict.append(
                 f"Not to be used: {count(unusable, 'sample')} ({share(unusable, samples)}), "
-                "saturated, no-data or beyond repair."
+                "saturated, no-data, uncalibrated or beyond repair."
             )
         return verdict
 
