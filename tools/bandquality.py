@@ -88,15 +88,14 @@ def band_quality(job: Job) -> None:
         mask = wanted.faults(job, source)
         if references.cold or references.darks:
             mask = mask | references.faults()
-    detector = FittedDetector(job, source, mask, references, wanted)
-    if not job.has("MASK"):
-        mask = mask | detector.scene_faults()
+        mask = mask | FittedDetector(job, source, mask, references, wanted).scene_faults()
+    detector = FittedDetector(job, source, mask, references, wanted)  # learns without the faults
     quality = _measure(job, references, wanted, detector, mask)
     reasons = np.where(
         source.ignored.all(1), "left alone", quality.reasons(job["LEAST_SNR"], job["MOST_BAD"])
     )
     columns = _columns(job, detector.source, quality)
-    cells = [np.where(np.isnan(each), None, each) for each in columns.values()]
+    cells = [["" if np.isnan(value) else value for value in each] for each in columns.values()]
     write_table(
         job.document("OUTPUT"),
         ["band_from_1", *columns, "bbl", "reason"],

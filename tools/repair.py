@@ -93,7 +93,7 @@ def repair(job: Job) -> None:
     detector = FittedDetector(
         job, source, mask, None if alike else references, Calibration.none(job, source)
     )
-    source, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
+    rescaled, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
     matching = partial(Stage, treat=fill.repair) if alike else matching_repair(detector)
     save_references(job, source, references, mask, matching)
-    job.save(Stage(source, fill.repair))
+    job.save(Stage(rescaled, fill.repair))

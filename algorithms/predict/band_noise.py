@@ -32,7 +32,10 @@ def band_pattern(predictor: BandPredictor, means: Array, masked: Array) -> Array
 def pooled_noise(values: Array, axis: int, order: int) -> Array:
     """Return the robust sigma of each index of the middle axis, from differences along `axis`."""
     weights = np.diff(np.eye(order + 1), order)
-    changes = np.diff(values, order, axis, append=np.float32(np.nan)).swapaxes(0, 1)
+    beyond = np.full(
+        [order if index == axis else n for index, n in enumerate(values.shape)], np.nan
+    )
+    changes = np.diff(values, order, axis, append=beyond.astype(values.dtype)).swapaxes(0, 1)
     return robust.sigma(changes.reshape(len(changes), -1), centre=0) / np.linalg.norm(weights)
 
 

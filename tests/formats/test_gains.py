@@ -10,6 +10,7 @@ from handmade import envi
 from blindpix.algorithms.errors import BlindpixError
 from blindpix.engine.job import Job
 from blindpix.formats.raster.envi_header import read_header
+from blindpix.workflows import api
 
 CENTRES = np.arange(400.0, 520, 10)
 GAINS = np.random.default_rng(0).uniform(1, 2, (12, 8))
@@ -152,3 +153,11 @@ def test_a_hyspex_file_holds_its_own_calibration(tmp_path, serial):
     (cut := tmp_path / "cut.hyspex").write_bytes(path.read_bytes()[:3000])
     with pytest.raises(BlindpixError, match="ends within its HySpex header"):
         gain_for(path, cut)
+
+
+def test_a_hyspex_file_is_cleaned_to_radiance_by_its_own_header(tmp_path):
+    path, _ = hyspex(tmp_path)
+    files = {"output": tmp_path / "out.tif", "output_mask": tmp_path / "mask.tif"}
+    api.clean(input=path, gain=path, **files)
+    assert np.argwhere(rasters.read_plane(files["output_mask"])).tolist() == [[0, 3], [5, 2]]
+    np.testing.assert_allclose(rasters.read(files["output"]), 0.05, rtol=0.01)

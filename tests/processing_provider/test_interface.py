@@ -51,7 +51,9 @@ def inputs(run, flight, tmp_path_factory):
     (folder / "campaign").mkdir()
     shutil.copy(series[0], folder / "campaign/line.tif")
     radiance, steady = {"INPUT": flight["TRUTH"]}, {"INPUT": flight["COLD"]}
+    pair = {"COLD": flight["COLD"], "WARM": flight["WARM"]}
     return {
+        **{tool: {**pair, "DARK": flight["COLD"]} for tool in ("calibrate", "clean", "repair")},
         **dict.fromkeys(("brightnesstemperature", "estimateatmosphere"), radiance),
         **dict.fromkeys(("blinkers", "darkstability", "spatialnoise", "spectralfilter"), steady),
         **{tool: {"INPUTS": [mask, mask]} for tool in ("combinemasks", "maskhistory")},

@@ -34,7 +34,8 @@ def test_a_released_tool_takes_what_it_took_and_gives_what_it_gave(today, tool):
 @pytest.mark.parametrize("function", RELEASED["functions"])
 def test_a_released_function_takes_what_it_took(today, function):
     old, new = RELEASED["functions"][function], today["functions"][function]
-    assert old.items() <= new.items()
+    assert set(old) <= set(new)
+    assert [name for name, was in old.items() if was not in ("required", new[name])] == []
     assert "required" not in [new[name] for name in set(new) - set(old)]
 
 

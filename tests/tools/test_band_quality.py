@@ -31,21 +31,20 @@ def true_noise(flight):
     return np.median(read_plane(flight["NOISE"]), 1)
 
 
-def test_noise_and_nedt_from_the_references(measure, small_flight, tmp_path):
-    flight, report = small_flight, tmp_path / "report.html"
+def test_noise_and_nedt_from_the_references(measure, flight, tmp_path):
+    report = tmp_path / "report.html"
     found = measure(INPUT=flight["SCENE"], **bodies(flight), REPORT=report)
     np.testing.assert_allclose(found["noise"], true_noise(flight), rtol=0.1)
     np.testing.assert_allclose(found["nedt_k"], 0.15, rtol=0.1)
     signal = read_frames(flight["TRUTH"]).mean((0, 2))
     np.testing.assert_allclose(found["snr"], signal / true_noise(flight), rtol=0.1)
     bad = (read_plane(flight["TRUTH_MASK"]) & 255 != 0).mean(1)
-    np.testing.assert_allclose(found["bad_fraction"], bad, atol=1.1 / 64)
+    np.testing.assert_allclose(found["bad_fraction"], bad, atol=1.1 / 320)
     assert (found["bad"], found["BAD_BAND_COUNT"], found["WARNINGS"]) == ({}, 0, [])
-    assert "holds 0 of 48 bands" in report.read_text()
+    assert "holds 0 of 128 bands" in report.read_text()
 
 
-def test_noise_from_the_scene_alone(run, measure, small_flight, tmp_path):
-    flight = small_flight
+def test_noise_from_the_scene_alone(run, measure, flight, tmp_path):
     radiance = run("calibrate", INPUT=flight["SCENE"], **bodies(flight), OUTPUT=tmp_path / "r.bil")
     found = measure(INPUT=radiance["OUTPUT"])
     np.testing.assert_allclose(found["noise"], true_noise(flight), rtol=0.25)

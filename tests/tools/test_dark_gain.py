@@ -68,6 +68,13 @@ def test_a_specim_file_gives_its_unit_and_a_dark_reference_serves(run, tmp_path)
     assert read_header(tmp_path / "OUTPUT.hdr")[0]["data units"].strip("{}") == "nW/cm2/sr/nm"
 
 
+def test_references_are_found_in_the_order_of_axes(run, tmp_path):
+    for name, frames in (("a", scene()), ("T1_a", view(4000)), ("T2_a", view(1000, 30))):
+        write(tmp_path / f"{name}.tif", frames)
+    given = {"INPUT": tmp_path / "a.tif", "AXES": "line,band,sample", "FIND_REFERENCES": True}
+    assert f"COLD is {tmp_path / 'T2_a.tif'}," in run("clean", **given, **outputs(tmp_path))["LOG"]
+
+
 def test_the_dark_monitor_takes_out_the_drift_since_the_dark(run, files, tmp_path):
     frames = scene()
     frames[:, 11] = view(0, 96)[:, 11]

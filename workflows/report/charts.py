@@ -123,7 +123,7 @@ def by_band(curves: Mapping[str, Array], bad: Array) -> str:
         for left in edges[:-1][bad]:
             plot.axvspan(left, left + 1, color=_BEFORE, alpha=0.2, lw=0)
         plot.set_title(title, fontsize=10, loc="left")
-        plot.set(xlim=edges[[0, -1]], ylim=(0, None))
+        plot.set(xlim=edges[[0, -1]], ylim=(0, 1.1 * np.nanmax(values) or 1))
         _whole(plot.xaxis)
     plots[-1].set_xlabel("band")
     return _png(figure)
