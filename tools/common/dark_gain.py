@@ -18,6 +18,7 @@ REPAIRED_REFERENCES = (
         "Keep the capture's dark lines",
         "Leaves them at the end of uncalibrated output, repaired to match and with their header "
         "key, for the maker's software.",
+        optional=True,  # or QGIS would refuse the models that were saved without it
         advanced=True,
     ),
     *(
