@@ -15,6 +15,7 @@ from ...algorithms.errors import BlindpixError, Cancelled
 from ...engine.about import version
 from ...engine.feedback import Feedback
 from ...engine.options import Results
+from ...formats.raster.envi_files import find_pair
 from ...formats.raster.reader import is_plain_text, open_recording
 from ...formats.staging import Staging, files_of
 from ...formats.tables.text import read_text
@@ -60,7 +61,8 @@ def basis_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if listed:
         basis["keep"] = read_text(Path(arguments["keep"]))
     for key in {*RASTER_ARGUMENTS, *["keep"] * (not listed)} & set(arguments):
-        with closing(open_recording(arguments[key], arguments["layout"])) as recording:
+        reading = arguments["layout"], arguments.get("axes")
+        with closing(open_recording(arguments[key], *reading)) as recording:
             # QGIS rewrites these on viewing. What they add to the raster shows in its description.
             files = [f for f in recording.files if f.suffix not in (".xml", ".ovr") and f.is_file()]
             info = recording.info
@@ -69,6 +71,9 @@ def basis_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
             "files": {file.name: _stamp(file) for file in files},
             "description": hashlib.sha256(described.encode()).hexdigest(),
         }
+    if "gain" in arguments:
+        gains = (file for name in arguments["gain"] for file in find_pair(name) or [name])
+        basis["gain"] = [[file.name, *_stamp(file)] for file in gains]
     if "wavelengths" in arguments:
         basis["wavelengths"] = read_text(Path(arguments["wavelengths"]))
     plain: dict[str, Any] = json.loads(json.dumps(basis, default=str))
