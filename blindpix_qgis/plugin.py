@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 from qgis.core import QgsApplication
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction
 
+from ..processing_provider.algorithm import ICONS
+from ..processing_provider.parameters import tr
 from ..processing_provider.provider import BlindpixProvider
+from .identify import IdentifyWords
 from .translation import install_translation
 
 _MENU = "&Blindpix"
@@ -22,6 +28,8 @@ class BlindpixPlugin:
         self._iface = iface
         self._provider: BlindpixProvider | None = None
         self._actions: list[QAction] = []
+        self._identify: IdentifyWords | None = None
+        self._inspector: Any = None
         self._translator = install_translation()
 
     def initProcessing(self) -> None:
@@ -35,13 +43,39 @@ class BlindpixPlugin:
             algorithm = QgsApplication.processingRegistry().algorithmById(f"blindpix:{tool}")
             if algorithm is None:  # a model whose file this QGIS cannot read
                 continue
-            title = algorithm.displayName() + "\u2026"
-            action = QAction(algorithm.icon(), title, self._iface.mainWindow())
-            action.triggered.connect(partial(_open_dialog, algorithm.id()))
-            self._iface.addPluginToRasterMenu(_MENU, action)
-            self._actions.append(action)
+            self._add_entry(
+                algorithm.icon(),
+                algorithm.displayName() + "\u2026",
+                partial(_open_dialog, algorithm.id()),
+            )
+        self._add_entry(QIcon(str(ICONS / "masks.svg")), tr("Inspector"), self._show_inspector)
+        self._identify = IdentifyWords(self._iface)
+
+    def _add_entry(self, icon: QIcon, title: str, act: Callable[[bool], None]) -> None:
+        action = QAction(icon, title, self._iface.mainWindow())
+        action.triggered.connect(act)
+        self._iface.addPluginToRasterMenu(_MENU, action)
+        self._actions.append(action)
+
+    def _show_inspector(self, _checked: bool = False) -> None:
+        if self._inspector is None:
+            try:
+                from .inspector.panel import Inspector  # matplotlib is slow to load
+            except ImportError as error:
+                remedy = tr("The inspector needs matplotlib in the Python that QGIS uses: {}")
+                self._iface.messageBar().pushWarning("Blindpix", remedy.format(error))
+                return
+            self._inspector = Inspector(self._iface)
+            self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self._inspector)
+        self._inspector.setUserVisible(True)
+        self._inspector.begin()
 
     def unload(self) -> None:
+        if self._inspector is not None:
+            self._inspector.unload()
+        if self._identify is not None:
+            self._identify.close()
+        self._inspector = self._identify = None
         for action in self._actions:
             self._iface.removePluginRasterMenu(_MENU, action)
             action.deleteLater()

@@ -208,8 +208,9 @@ class Job(Runner):
             if (key, file) not in self._fingerprints and is_input(file):
                 self._fingerprints[key, file] = [key, *fingerprint(file)]
         step = {"tool": f"blindpix:{self.tool}", "version": version(), "time": self._began}
-        inputs = {"files": list(self._fingerprints.values())}
-        own = {**step, "LAYOUT": self.layout, **self.parameters, **inputs}
+        written = {key: from_system(path.name) for key, path in self._outputs.items()}
+        names = {"files": list(self._fingerprints.values()), "outputs": list(written.items())}
+        own = {**step, "LAYOUT": self.layout, **self.parameters, **names}
         return [*merged(each.info for _, each in opened), own]
 
     def save_mask(self, codes: Array, key: str = "OUTPUT") -> None:

@@ -12,7 +12,8 @@ from ..algorithms.errors import BlindpixError
 from ..engine.feedback import Feedback
 from ..tools.common.parameters import Choice, OpenResults, Result
 from ..tools.common.tool import Tool
-from .loading import origin_of, present
+from .loading import origin_of, present, remember
+from .manual import help_url
 from .parameters import definition_of, is_layer_output, output_of, tr, value_of
 
 ICONS = Path(__file__).parent.parent / "icons"
@@ -72,6 +73,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return "\n".join(tr(paragraph) for paragraph in self.tool.paragraphs())
 
+    def helpUrl(self) -> str:
+        return help_url(self.tool.id)
+
     def initAlgorithm(self, configuration: Any = None) -> None:
         for parameter in self.tool.parameters:
             self.addParameter(definition_of(parameter))
@@ -113,6 +117,7 @@ class Algorithm(QgsProcessingAlgorithm):
         arguments = {**self._arguments, **self._values(parameters, context, layers=True)}
         try:
             self._results = self.tool.run(arguments, _QgisFeedback(feedback))
+            remember([*arguments.values(), *self._results.values()])
             return self._results
         except BlindpixError as error:
             message = str(error)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,19 @@ _RANK = "blindpix/rank"
 _WAITING: set[_Finish] = set()
 # A temporary file is called OUTPUT or the like, so it passes on the name of its own input.
 _ORIGINS: dict[str, str] = {}
+# The files of each run. A file's own record has no folders, and each temporary file has its own.
+_RUNS: list[list[Path]] = []
+
+
+def remember(values: Iterable[Any]) -> None:
+    """Note the files among the parameters and results of a run."""
+    items = (item for value in values for item in (value if isinstance(value, list) else [value]))
+    _RUNS.append([Path(item) for item in items if isinstance(item, str)])
+
+
+def files_run_with(source: str) -> list[Path]:
+    """Return the files of the runs since QGIS started that used `source`, the latest first."""
+    return [file for files in reversed(_RUNS) if Path(source) in files for file in files]
 
 
 def origin_of(source: str) -> str:

@@ -118,6 +118,16 @@ def definition_of(parameter: kinds.Parameter) -> Any:
     return definition
 
 
+def unopened(definition: Any) -> Any:
+    """Return a copy of a model's input that takes what the tools' rasters take."""
+    kind = {"raster": _UnopenedRaster, "multilayer": _UnopenedRasters}.get(definition.type())
+    if kind is None:
+        return definition.clone()
+    copy = kind(definition.name())
+    copy.fromVariantMap(definition.toVariantMap())
+    return copy
+
+
 def output_of(result: kinds.Result) -> Any:
     """Return the QGIS output."""
     return _RESULTS[result.kind](result.name, tr(result.label))

@@ -10,9 +10,11 @@ from qgis.core import QgsProcessingModelAlgorithm
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.errors import BlindpixError
+from ..formats.raster.gdal_calls import silenced
 from .algorithm import ICONS
 from .loading import origin_of, present
-from .parameters import raster_name, tr
+from .manual import help_url
+from .parameters import raster_name, tr, unopened
 
 MODELS = Path(__file__).parent / "models"
 
@@ -27,6 +29,11 @@ class ShippedModel(QgsProcessingModelAlgorithm):
         super().__init__()
         self.loaded = bool(self.fromFile(str(path)))
         self.setSourceFilePath(str(path))
+        for copy in [
+            unopened(each) for each in self.parameterDefinitions() if not each.isDestination()
+        ]:
+            self.updateModelParameter(copy)  # it goes to the end, so all move to keep their order
+        self.updateDestinationParameters()
         self._origin = ""
         self._results: dict[str, Any] = {}
 
@@ -45,6 +52,9 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     def svgIconPath(self) -> str:
         return str(ICONS / "blindpix.svg")
 
+    def helpUrl(self) -> str:
+        return help_url(self.name())
+
     def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
         """No model overlays its inputs."""
         return True
@@ -57,11 +67,14 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        self._results = super().processAlgorithm(parameters, context, feedback)
+        # QGIS opens each raster as a layer, only to offer its extent to expressions. GDAL then
+        # complains of every header, and of every raster without georeferencing.
+        with silenced():
+            self._results = super().processAlgorithm(parameters, context, feedback)
         return self._results
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        outputs = [each for each in self.outputDefinitions() if each.name() in self._results]
+        outputs = [each for each in self.outputDefinitions() if self._results.get(each.name())]
         labels = {self._results[each.name()]: each.description() for each in outputs}
         present(context, self._origin, labels)
         return self._results

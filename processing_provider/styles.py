@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from enum import IntEnum
 from typing import Any
@@ -21,23 +21,15 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
-from ..algorithms.codes import FLAG_NAMES, Flag
-from ..formats.masks.rasters import VERDICTS, mask_info, read_plane
+from ..algorithms.codes import FLAG_NAMES
+from ..formats.masks.rasters import FLAG_COLOURS, VERDICTS, WASH, flag_names, mask_info, read_plane
 from ..formats.raster.envi_header import split_list
 from ..formats.raster.info import RasterInfo
 from ..formats.raster.reader import open_recording
 from ..formats.raster.recording import Recording
 from .parameters import tr
 
-UNTOUCHED = "untouched"
-_FLAG_COLOURS = {
-    Flag.REPLACED: "#d52800",
-    Flag.BLINK_REMOVED: "#f0a000",
-    Flag.PASSING_FAULT: "#009e73",
-    Flag.INVALID: "#56b4e9",
-    Flag.UNREPAIRED: "#783caa",
-    Flag.RESCALED: "#dc5aaa",
-}
+_WASH_OPACITY = 70  # of 255; the image must show through
 _HEAT = ("#0b0724", "#57106e", "#bc3754", "#f98e09", "#fcf6a4")
 _SHARE = ("#ebebeb", "#f0a000", "#a01e00")
 _STRETCH_SIDE = 160  # pixels; few enough to be read while the user waits
@@ -61,6 +53,24 @@ def apply_style(layer: Any) -> Rank:
     return rank
 
 
+def show_band(layer: Any, band: int) -> None:
+    """Turn a layer that shows one band to another, from 1. A grey image is stretched anew."""
+    renderer = layer.renderer()
+    if renderer.usesBands() == [band] or band > layer.bandCount():
+        return
+    if isinstance(renderer, QgsSingleBandGrayRenderer):
+        renderer = renderer.clone()
+        getattr(renderer, "setInputBand", renderer.setGrayBand)(band)  # new in QGIS 3.38
+        renderer.setContrastEnhancement(_stretch(layer.dataProvider(), band))
+    elif isinstance(renderer, QgsSingleBandPseudoColorRenderer):
+        renderer = renderer.clone()
+        getattr(renderer, "setInputBand", renderer.setBand)(band)
+    else:
+        return
+    layer.setRenderer(renderer)
+    layer.triggerRepaint()
+
+
 def shown_band(info: RasterInfo) -> int:
     """Return the good band nearest the middle, from 1. Data and their flags agree on it."""
     count, good = info.shape[0], info.band_numbers("bbl")
@@ -76,7 +86,7 @@ def _renderer(provider: Any, raster: Recording) -> tuple[Any, Rank]:
     if kind == "flags":
         return _flags(provider, band), Rank.FLAGS
     if kind in ("mask", "comparison"):
-        return _classes(provider, raster), Rank.OTHER
+        return _classes(provider, raster, band), Rank.OTHER
     if kind == "history" or info.band_items("band names") == ["confidence"]:
         return _ramp(provider, 1, (0, 1), _SHARE), Rank.OTHER
     if info.key("data units") == "K":
@@ -89,32 +99,40 @@ def _renderer(provider: Any, raster: Recording) -> tuple[Any, Rank]:
     return renderer, Rank.IMAGE
 
 
-def _classes(provider: Any, raster: Recording) -> Any:
-    """List only the classes that occur. The file's own palette has an entry for every number."""
-    plane = read_plane(raster)
-    legend = mask_info(plane).legend if raster.info.recorded("KIND") == "mask" else VERDICTS
+def _classes(provider: Any, raster: Recording, band: int) -> Any:
+    """List only the classes that occur. A mask's own palette has an entry for every number."""
+    legend: Mapping[int, tuple[str, tuple[int, ...]]] = VERDICTS
+    if raster.info.recorded("KIND") == "mask":
+        plane = read_plane(raster)
+        every = mask_info(plane).legend
+        legend = {value: every[value] for value in sorted(set(plane.ravel().tolist()))}
     classes = [
-        QgsPalettedRasterRenderer.Class(
-            value, QColor(*legend[value][1]), " + ".join(map(tr, legend[value][0].split(" + ")))
-        )
-        for value in sorted(set(plane.ravel().tolist()))
+        QgsPalettedRasterRenderer.Class(value, QColor(*colour), translated(name))
+        for value, (name, colour) in legend.items()
     ]
-    return QgsPalettedRasterRenderer(provider, 1, classes)
+    return QgsPalettedRasterRenderer(provider, band, classes)
+
+
+def translated(names: str) -> str:
+    """Translate the words for a code, such as "noisy + blinking"."""
+    return " + ".join(map(tr, names.split(" + ")))
 
 
 def _flags(provider: Any, band: int) -> Any:
-    """Colour a sample by its highest flag, which needs no pass over a long recording."""
-    item = QgsColorRampShader.ColorRampItem
-    ramp = QgsColorRampShader(0, 63, None, QgsColorRampShader.Type.Discrete)
-    ramp.setColorRampItemList(
-        [
-            item(0, QColor(0, 0, 0, 0), tr(UNTOUCHED)),
-            *(
-                item(2 * b - 1, QColor(_FLAG_COLOURS[b]), tr(name))
-                for b, name in FLAG_NAMES.items()
-            ),
-        ]
-    )
+    """Colour a sample by its highest flag, which needs no pass over a long recording.
+
+    A non-uniformity correction shows only where it is the one flag, or it would hide the repairs.
+    """
+    bits = [0, *(bit for bit in FLAG_NAMES if bit < WASH)]
+    items = []
+    for wash in (0, WASH) if WASH in FLAG_NAMES else (0,):
+        for bit in bits:
+            colour = QColor(*FLAG_COLOURS[bit or WASH])
+            colour.setAlpha(255 if bit else _WASH_OPACITY if wash else 0)
+            top, label = wash + max(2 * bit - 1, 0), translated(flag_names(wash | bit))
+            items.append(QgsColorRampShader.ColorRampItem(top, colour, label))
+    ramp = QgsColorRampShader(0, items[-1].value, None, QgsColorRampShader.Type.Discrete)
+    ramp.setColorRampItemList(items)
     return _shaded(provider, band, ramp)
 
 

@@ -5,18 +5,19 @@ Qt's own extractor cannot see the texts, which are declared in one place and tra
 
 from __future__ import annotations
 
+import ast
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
 from blindpix.algorithms.codes import DEFECT_NAMES, FLAG_NAMES
-from blindpix.formats.masks.rasters import VERDICTS, class_names
-from blindpix.processing_provider import shipped_model, styles
+from blindpix.formats.masks.rasters import VERDICTS, class_names, flag_names
+from blindpix.processing_provider import shipped_model
 from blindpix.tools import all_tools
 
 
 def texts() -> list[str]:
-    found = [class_names(0), *DEFECT_NAMES.values(), styles.UNTOUCHED, *FLAG_NAMES.values()]
+    found = [class_names(0), *DEFECT_NAMES.values(), flag_names(0), *FLAG_NAMES.values()]
     found += [name for name, _ in VERDICTS.values()]
     for tool in all_tools():
         found += [tool.title, tool.group.title, *tool.tags, *tool.paragraphs()]
@@ -25,6 +26,10 @@ def texts() -> list[str]:
     for path in sorted(shipped_model.MODELS.glob("*.model3")):
         titles = ElementTree.parse(path).findall(".//Option[@name='SHORT_DESCRIPTION']")
         found += [title.get("value") for title in titles]
+    for path in sorted((Path(__file__).parent.parent / "blindpix_qgis").rglob("*.py")):
+        nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        calls = [n for n in nodes if isinstance(n, ast.Call) and getattr(n.func, "id", "") == "tr"]
+        found += [call.args[0].value for call in calls if isinstance(call.args[0], ast.Constant)]
     return list(dict.fromkeys(found))
 
 

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..codes import Array
+from ..stats import robust
+from ..stats.regression import fit_gain
 
 _CACHED_SAMPLES = 1 << 19
 
@@ -43,3 +45,17 @@ class GainOffset(NamedTuple):
     def then(self, other: GainOffset) -> GainOffset:
         """Return this scaling followed by `other`."""
         return GainOffset(self.gain * other.gain, self.offset * other.gain + other.offset)
+
+
+def recovered(counts: Array, values: Array) -> tuple[Array, Array]:
+    """Return the gain and offset that took (frame, row, column) `counts` to `values`.
+
+    NaN values are left out. An element that has too few others gets the medians of its row.
+    """
+    gain, offset = np.empty((2, *counts.shape[1:]))
+    for row in range(len(gain)):
+        fit = fit_gain(*(each[:, row].T.astype(np.float64) for each in (values, counts)))
+        fitted = np.isfinite(fit.gain_error) & np.isfinite(fit.offset)
+        for whole, part in ((gain, fit.gain), (offset, fit.offset)):
+            whole[row] = np.where(fitted, part, robust.median(np.where(fitted, part, np.nan)))
+    return gain, offset

@@ -6,31 +6,42 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...algorithms.codes import DEFECT_NAMES, Array, Defect
+from ...algorithms.codes import DEFECT_NAMES, FLAG_NAMES, Array, Defect, Flag
 from ...algorithms.errors import BlindpixError
 from ..raster.info import FORMAT_VERSION, RasterInfo
 from ..raster.layout import describe_plane
 from ..raster.limits import require_size
 from ..raster.recording import Recording
 
+# Within each table, any two colours differ by 20 in CIELAB under every kind of dichromacy.
 DEFECT_COLOURS = {
     0: (235, 235, 235),
     Defect.DEAD: (0, 0, 0),
-    Defect.HOT: (213, 40, 0),
-    Defect.WEAK: (0, 90, 170),
-    Defect.NONLINEAR: (120, 60, 170),
-    Defect.INVERTED: (86, 180, 233),
-    Defect.NOISY: (0, 158, 115),
-    Defect.DRIFTING: (140, 90, 40),
-    Defect.OUTLIER: (110, 110, 110),
-    Defect.BLINKING: (240, 160, 0),
-    Defect.MISCALIBRATED: (220, 90, 170),
+    Defect.HOT: (220, 75, 15),
+    Defect.WEAK: (0, 75, 135),
+    Defect.NONLINEAR: (130, 20, 215),
+    Defect.INVERTED: (80, 210, 255),
+    Defect.NOISY: (40, 150, 95),
+    Defect.DRIFTING: (100, 45, 0),
+    Defect.OUTLIER: (75, 65, 65),
+    Defect.BLINKING: (240, 205, 0),
+    Defect.MISCALIBRATED: (175, 120, 160),
 }
-VERDICTS = {  # the legend of a comparison of two masks
-    0: ("good in both", (235, 235, 235, 255)),
-    1: ("found", (0, 158, 115, 255)),
-    2: ("missed", (213, 40, 0, 255)),
-    3: ("false", (0, 90, 170, 255)),
+WASH = 64  # the flag of a non-uniformity correction, which may lie on nearly every sample
+FLAG_COLOURS = {
+    Flag.REPLACED: DEFECT_COLOURS[Defect.HOT],
+    Flag.BLINK_REMOVED: DEFECT_COLOURS[Defect.BLINKING],
+    Flag.PASSING_FAULT: DEFECT_COLOURS[Defect.NOISY],
+    Flag.INVALID: DEFECT_COLOURS[Defect.INVERTED],
+    Flag.UNREPAIRED: DEFECT_COLOURS[Defect.NONLINEAR],
+    Flag.RESCALED: DEFECT_COLOURS[Defect.MISCALIBRATED],
+    WASH: DEFECT_COLOURS[Defect.WEAK],
+}
+VERDICTS = {  # the legend of a comparison of two masks, or of two flags rasters
+    0: ("good in both", (*DEFECT_COLOURS[0], 255)),
+    1: ("found", (*DEFECT_COLOURS[Defect.NOISY], 255)),
+    2: ("missed", (*DEFECT_COLOURS[Defect.HOT], 255)),
+    3: ("false", (*DEFECT_COLOURS[Defect.WEAK], 255)),
 }
 
 
@@ -96,6 +107,19 @@ def class_names(code: int) -> str:
     """Put a mask's value into words, such as "noisy + blinking"."""
     names = [name for bit, name in DEFECT_NAMES.items() if code & bit]
     return " + ".join(names) or ("reserved" if code else "good")
+
+
+def flag_names(code: int) -> str:
+    """Put a value of a flags raster into words."""
+    names = [name for bit, name in FLAG_NAMES.items() if code & bit]
+    return " + ".join(names) or ("reserved" if code else "untouched")
+
+
+def meaning(kind: str | None, code: int) -> str | None:
+    """Put a value into words, if rasters of this recorded kind hold codes."""
+    if kind == "comparison":
+        return VERDICTS[code][0] if code in VERDICTS else None
+    return class_names(code) if kind == "mask" else flag_names(code) if kind == "flags" else None
 
 
 def mask_info(codes: Array) -> RasterInfo:

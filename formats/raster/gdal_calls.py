@@ -43,6 +43,16 @@ def checked(path: str | Path, action: str, remedy: str) -> Iterator[None]:
         raise BlindpixError(f"Cannot {action} {path}: {failures[0].rstrip('. ')}. {remedy}")
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Keep GDAL from printing in this thread. `checked` still raises inside the block."""
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    try:
+        yield
+    finally:
+        gdal.PopErrorHandler()
+
+
 def close_dataset(dataset: Any) -> None:
     """Close a dataset now, though a profiler or a debugger may hold a reference to it."""
     if hasattr(dataset, "Close"):  # from GDAL 3.8

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -35,10 +36,14 @@ class GdalRaster:
 
     def read(self, window: Array, axis: int, start: int) -> None:
         """Fill `window` from the dataset."""
-        x, y, bands = window_origin(window, axis, start)
+        self.read_box(window, [start if axis == other else 0 for other in (BAND, LINE, SAMPLE)])
+
+    def read_box(self, box: Array, corner: Sequence[int]) -> None:
+        """Fill a (band, line, sample) array with the samples from `corner` on."""
         with self._lock, checked(self.name, "read", READ_REMEDY):
-            size = window.shape[SAMPLE], window.shape[LINE]
-            self.dataset.ReadAsArray(x, y, *size, buf_obj=window, band_list=bands)
+            bands = list(range(corner[BAND] + 1, corner[BAND] + 1 + len(box)))
+            place = corner[SAMPLE], corner[LINE], box.shape[SAMPLE], box.shape[LINE]
+            self.dataset.ReadAsArray(*place, buf_obj=box, band_list=bands)
             self.dataset.FlushCache()  # or GDAL's cache grows to 5 % of the machine's memory
 
     def is_across(self, axis: int) -> bool:

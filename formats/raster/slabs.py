@@ -44,6 +44,11 @@ class _Slabs:
             part = window[(*before, slice(low - start, high - start))]
             yield first, part, (*before, slice(low - first, high - first))
 
+    @property
+    def unbuffered(self) -> Any:
+        """The file's own storage."""
+        return self._storage
+
     def close(self) -> None:
         """Release the file."""
         self._storage.close()

@@ -56,6 +56,7 @@ def inputs(run, flight, tmp_path_factory):
         **dict.fromkeys(("blinkers", "darkstability", "spatialnoise", "spectralfilter"), steady),
         **{tool: {"INPUTS": [mask, mask]} for tool in ("combinemasks", "maskhistory")},
         **{tool: {"INPUT": mask} for tool in ("importmask", "exportmask")},
+        "editmask": {"INPUT": mask, "MARK": "2:3"},
         "tes": {**radiance, "ATMOSPHERE": flight["ATMOSPHERE"]},
         "comparemasks": {"INPUT": mask, "REFERENCE": mask},
         "cleancampaign": {"INPUT": str(folder / "campaign")},

@@ -15,7 +15,7 @@ LIBRARIES = {
     "workflows": {"numpy", "matplotlib", "jinja2", "distributed"},
     "tools": {"numpy"},
     "processing_provider": {"qgis"},
-    "blindpix_qgis": {"qgis", "processing"},
+    "blindpix_qgis": {"qgis", "processing", "numpy", "matplotlib"},
 }
 
 

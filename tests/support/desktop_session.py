@@ -39,7 +39,7 @@ def open_from_the_menu():
         titles.append(dialog.windowTitle())
         dialog.close()
 
-    assert len(menu_entries()) == 6
+    assert len(menu_entries()) == 7
     QTimer.singleShot(0, close)
     menu_entries()[0].trigger()
     assert "clean a recording" in titles[0].lower(), titles
@@ -110,5 +110,5 @@ def main(folder):
     wait(lambda: not menu_entries(), 5)
     assert REGISTRY.providerById("blindpix") is None
     assert qgis.utils.loadPlugin("blindpix") and qgis.utils.startPlugin("blindpix")
-    assert len(menu_entries()) == 6
+    assert len(menu_entries()) == 7
     open_dialog("temperaturemap").close()

@@ -1,8 +1,10 @@
-"""Several masks of one detector."""
+"""Several masks of one detector, and a user's changes to one."""
 
 from __future__ import annotations
 
-from ...algorithms.codes import Array
+import numpy as np
+
+from ...algorithms.codes import Array, Defect, has
 from ...engine.job import Job
 from ...formats.masks.rasters import Mask, read_mask
 
@@ -17,3 +19,9 @@ def matching_masks(job: Job, *keys: str) -> list[Array]:
             job.info(f"{mask.name} is not a Blindpix mask: every non-zero value counts as bad.")
     job.layout = model.layout or job.layout
     return [mask.codes for mask in masks]
+
+
+def edited(codes: Array, bad: Array, good: Array) -> Array:
+    """Return a mask in which `good` elements are 0, and `bad` ones are never trusted."""
+    marked = np.where(bad & ~has(codes, Defect.NEVER_TRUST), codes | Defect.OUTLIER, codes)
+    return np.where(good, 0, marked).astype(np.uint16)

@@ -1,0 +1,133 @@
+"""All that the panel draws of one sample, read from a fixed amount of the run's files."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...algorithms.codes import Array
+from ...algorithms.errors import BlindpixError
+from ...algorithms.rts.element import residual_levels
+from ...algorithms.thresholds import DEFAULTS
+from ...formats.boxes import Box
+from ...formats.masks.rasters import WASH
+from ...formats.raster.layout import BAND, LAYOUT_AXES, LINE, SAMPLE, as_raster
+from .run import Element, Run
+
+SERIES_FRAMES = 2000
+_PICTURE_SIDE = 64  # pixels
+_REACH = 2  # rows and columns of neighbours that predict an element
+_NO_PLACE = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)  # where QGIS puts a raster without georeferencing
+
+
+class Trace(NamedTuple):
+    """Values at some indices, from 0. `before` and `after` are None if their file is missing."""
+
+    indices: range
+    before: Array | None
+    after: Array | None
+    flags: Array
+
+    @property
+    def repaired(self) -> Array:
+        """Where a sample has a flag other than that of a non-uniformity correction."""
+        return np.asarray((self.flags | WASH) != WASH)
+
+
+class Probe(NamedTuple):
+    """An element in one frame. `pictures` are before and after, as (line, sample) from `corner`."""
+
+    element: Element
+    frame: int
+    spectrum: Trace
+    series: Trace
+    residual: Array | None
+    levels: list[tuple[float, float]]  # each value, and the fraction of the frames at it
+    pictures: tuple[Array | None, Array | None]
+    corner: tuple[int, int]
+    stretch: tuple[float, float]
+
+
+def probe(run: Run, element: Element, frame: int, *, seek: bool = False) -> Probe | None:
+    """Read a sample's surroundings. With `seek`, go to the nearest frame in which it has a flag."""
+    if run.cube is None:
+        return None
+    (row, column), (rows, columns) = element, run.plane
+    frame = min(frame, run.frames - 1)
+    frames = _around(frame, SERIES_FRAMES, run.frames)
+    box = frames, _around(row, 2 * _REACH + 1, rows), _around(column, 2 * _REACH + 1, columns)
+    before, after, flags = run.read(box)
+    own = box[1].index(row), box[2].index(column)
+    series = _trace(frames, (before, after, flags), (slice(None), *own))
+    if seek and series.repaired.any():
+        flagged = frames.start + np.flatnonzero(series.repaired)
+        frame = int(flagged[np.abs(flagged - frame).argmin()])
+    residual, levels = None, []
+    if series.before is not None and before is not None:
+        cleaned = before if after is None else after
+        residual, levels = residual_levels(series.before, cleaned, own, DEFAULTS)
+    read = run.read((range(frame, frame + 1), range(rows), range(column, column + 1)))
+    spectrum = _trace(range(rows), read, (0, slice(None), 0))
+    return Probe(
+        element, frame, spectrum, series, residual, levels, *_pictures(run, element, frame)
+    )
+
+
+def _trace(
+    indices: range, read: tuple[Array | None, Array | None, Array], at: tuple[int | slice, ...]
+) -> Trace:
+    before, after = (None if values is None else values[at] for values in read[:2])
+    return Trace(indices, before, after, read[2][at])
+
+
+def _pictures(
+    run: Run, element: Element, frame: int
+) -> tuple[tuple[Array | None, Array | None], tuple[int, int], tuple[float, float]]:
+    """The stretch is the cleaned picture's, so that a fault cannot squeeze it."""
+    axes = LAYOUT_AXES[run.layout]
+    frames, rows, columns = (
+        _around(index, 1 if axis == BAND else _PICTURE_SIDE, count)
+        for axis, index, count in zip(axes, (frame, *element), (run.frames, *run.plane))
+    )
+    box: Box = frames, rows, columns
+    before, after = (
+        None if values is None else as_raster(values, run.layout)[0] for values in run.read(box)[:2]
+    )
+    shown = next(picture for picture in (after, before) if picture is not None)
+    known = shown[np.isfinite(shown)]
+    low, high = np.percentile(known, [1, 99]).tolist() if known.size else (0.0, 1.0)
+    corner = box[axes.index(LINE)].start, box[axes.index(SAMPLE)].start
+    return (before, after), corner, (low, high if high > low else low + 1)
+
+
+def _around(index: int, length: int, count: int) -> range:
+    start = max(0, min(index - length // 2, count - length))
+    return range(start, min(count, start + length))
+
+
+def sample_at(
+    run: Run, place: tuple[float, ...] | None, point: tuple[float, float], band: int | None
+) -> tuple[Element, int | None]:
+    """Return the element and frame at a map point, in a band from 0 or else in a mask."""
+    x, a, b, y, c, d = place or _NO_PLACE
+    sample, line = np.floor(np.linalg.solve([[a, b], [c, d]], np.subtract(point, (x, y)))).tolist()
+    raster = [band or 0, int(line), int(sample)]
+    frame, row, column = raster if band is None else (raster[a] for a in LAYOUT_AXES[run.layout])
+    if not (0 <= row < run.plane[0] and 0 <= column < run.plane[1]) or frame < 0:
+        raise BlindpixError("That point is outside the selected layer.")
+    if band is not None and frame >= run.frames:
+        raise BlindpixError("That point is beyond the scene's last frame.")
+    return (row, column), None if band is None else frame
+
+
+def point_of(place: tuple[float, ...] | None, line: int, sample: int) -> tuple[float, float]:
+    """Return the middle of a pixel on the map."""
+    x, a, b, y, c, d = place or _NO_PLACE
+    return x + a * (sample + 0.5) + b * (line + 0.5), y + c * (sample + 0.5) + d * (line + 0.5)
+
+
+def raster_index(layout: str, element: Element, frame: int) -> tuple[int, int, int]:
+    """Return a sample's band, line and sample, from 0."""
+    band, line, sample = ((frame, *element)[LAYOUT_AXES[layout].index(a)] for a in range(3))
+    return band, line, sample
