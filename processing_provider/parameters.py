@@ -118,11 +118,18 @@ def definition_of(parameter: kinds.Parameter) -> Any:
     return definition
 
 
+def is_raster_input(definition: Any) -> bool:
+    """Tell whether a model's input takes one or more rasters."""
+    return definition.type() == "raster" or (
+        definition.type() == "multilayer" and definition.layerType() == _SOURCE.TypeRaster
+    )
+
+
 def unopened(definition: Any) -> Any:
     """Return a copy of a model's input that takes what the tools' rasters take."""
-    kind = {"raster": _UnopenedRaster, "multilayer": _UnopenedRasters}.get(definition.type())
-    if kind is None:
+    if not is_raster_input(definition):
         return definition.clone()
+    kind = _UnopenedRaster if definition.type() == "raster" else _UnopenedRasters
     copy = kind(definition.name())
     copy.fromVariantMap(definition.toVariantMap())
     return copy

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingParameterString
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.errors import BlindpixError
@@ -14,7 +14,7 @@ from ..formats.raster.gdal_calls import silenced
 from .algorithm import ICONS
 from .loading import origin_of, present
 from .manual import help_url
-from .parameters import raster_name, tr, unopened
+from .parameters import is_raster_input, raster_name, tr, unopened
 
 MODELS = Path(__file__).parent / "models"
 
@@ -67,8 +67,11 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        # QGIS opens each raster as a layer, only to offer its extent to expressions. GDAL then
-        # complains of every header, and of every raster without georeferencing.
+        # QGIS would open each raster as a layer, only to offer its extent to expressions. That
+        # fails noisily on a header, and leaves an .aux.xml beside the user's data. So this run's
+        # copy of the model takes them as text. Between its steps, GDAL can only be kept quiet.
+        for name in [each.name() for each in self.parameterDefinitions() if is_raster_input(each)]:
+            self.updateModelParameter(QgsProcessingParameterString(name, optional=True))
         with silenced():
             self._results = super().processAlgorithm(parameters, context, feedback)
         return self._results

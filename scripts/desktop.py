@@ -51,7 +51,7 @@ def launch(script: Path, folder: Path, seconds: float = 600) -> None:
     (profile / "python/plugins/blindpix").symlink_to(ROOT)
     start = folder / "start.py"
     start.write_text(
-        f"import sys\nsys.path.append({str(ROOT / 'scripts')!r})\n"
+        f"import sys\nsys.path += {[str(ROOT / 'scripts'), str(script.parent)]!r}\n"
         f"import desktop\ndesktop.schedule({str(script)!r}, {str(folder)!r})\n"
     )
     environment = {**os.environ, "QT_QPA_PLATFORM": "xcb", "TMPDIR": str(folder)}
@@ -129,3 +129,35 @@ def press_run(dialog: Any) -> dict[str, Any]:
         raise RuntimeError(dialog.findChild(QTextEdit, "txtLog").toPlainText())
     dialog.close()
     return results
+
+
+def layer_of(source: str) -> Any:
+    """Return the project's layer of a file."""
+    from qgis.core import QgsProject
+
+    return next(v for v in QgsProject.instance().mapLayers().values() if v.source() == source)
+
+
+def click_pixel(source: str, line: int, sample: int) -> None:
+    """Select a layer without georeferencing, zoom to a pixel and click it with the mouse."""
+    from qgis.core import QgsRectangle
+    from qgis.PyQt.QtCore import Qt
+    from qgis.PyQt.QtTest import QTest
+    from qgis.utils import iface
+
+    iface.setActiveLayer(layer_of(source))
+    x, y, canvas = sample + 0.5, -line - 0.5, iface.mapCanvas()
+    canvas.setExtent(QgsRectangle(x - 30, y - 30, x + 30, y + 30))
+    QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton)
+
+
+def open_inspector() -> Any:
+    """Choose the inspector in the Raster menu, and return it once it has read the active layer."""
+    from qgis.PyQt.QtWidgets import QAction, QDockWidget
+    from qgis.utils import iface
+
+    window = iface.mainWindow()
+    next(each for each in window.findChildren(QAction) if each.text() == "Inspector").trigger()
+    panel = window.findChild(QDockWidget, "BlindpixInspector")
+    wait(lambda: not panel.reader.busy)
+    return panel

@@ -86,14 +86,15 @@ def qgis_environment(tmp_path_factory):
 def qgis_process(qgis_environment):
     """Like `run`, through the command line. A failure raises RuntimeError with its output."""
 
-    def run(tool, **parameters):
+    def run(tool, *, stderr=False, **parameters):
         command = [qgis_environment["QGIS_PROCESS"], "run", f"blindpix:{tool}", "--json", "--"]
         for name, value in parameters.items():
             command += [f"{name}={v}" for v in (value if isinstance(value, list) else [value])]
         done = subprocess.run(command, env=qgis_environment, capture_output=True, text=True)
         if done.returncode:
             raise RuntimeError(done.stdout + done.stderr)
-        return json.loads(done.stdout[done.stdout.index("{") :])["results"]
+        results = json.loads(done.stdout[done.stdout.index("{") :])["results"]
+        return {**results, "STDERR": done.stderr} if stderr else results
 
     return run
 

@@ -21,6 +21,8 @@ from ...formats.tables.text import to_system
 from ...tools import all_tools
 from ...tools.common.tool import MASKS, TEST_DATA
 
+_KINDS = {"OUTPUT_MASK": "mask", "OUTPUT_FLAGS": "flags"}
+
 
 class Moved(BlindpixError):
     """Files that the user is asked for."""
@@ -53,14 +55,21 @@ class Related:
         return found if len(found) == len(entries) else []
 
     def output(self, key: str) -> Path | None:
-        """Return a file that the step wrote."""
-        name = dict(_entries(self.step, "outputs", 2)).get(key)
-        if name is None:
+        """Return a file that the step wrote. A table has no record, so it must keep its name."""
+        names = dict(_entries(self.step, "outputs", 2))
+        if key not in names:
             return None
-        paths = self._candidates(name)
+        name = names[key]
         if Path(name).suffix.lower() in RASTER_SUFFIXES:
-            paths = (path for path in paths if _steps(path)[-1:] == [self.step])
+            others = {kind for other, kind in _KINDS.items() if other != key and other in names}
+            paths = (path for path in self._candidates(name) if self._wrote(path, key, others))
+        else:
+            paths = (path for path in self._candidates(name) if path.name == to_system(name))
         return next(iter(self._first(name, paths)), None)
+
+    def _wrote(self, path: Path, key: str, others: set[str]) -> bool:
+        step, kind = _record(path)
+        return step == self.step and kind == _KINDS.get(key, kind) and kind not in others
 
     def _first(self, name: str, paths: Iterator[Path]) -> list[Path]:
         found = next(paths, None)
@@ -93,7 +102,7 @@ def deciding_step(info: RasterInfo) -> Step | None:
 def step_that_read(path: Path, hints: Sequence[Path]) -> Step | None:
     """Return the latest step, of the rasters among `hints`, whose input was this recording."""
     rasters = [h for h in dict.fromkeys(hints) if h.suffix.lower() in RASTER_SUFFIXES and h != path]
-    steps = [step for raster in rasters for step in _steps(raster)[-1:]]
+    steps = [step for step, _ in map(_record, rasters) if step]
     for step in sorted(steps, key=lambda step: str(step.get("time")), reverse=True):
         inputs = [entry[2:] for entry in _entries(step, "files", 4) if entry[0] == "INPUT"]
         if treats_faults(step) and inputs and _has_content(path, *inputs[0]):
@@ -117,12 +126,13 @@ def _entries(step: Step, key: str, length: int) -> list[Any]:
     return [e for e in entries if len(e) == length and all(isinstance(t, str) for t in e[:2])]
 
 
-def _steps(path: Path) -> list[Step]:
+def _record(path: Path) -> tuple[Step | None, str | None]:
+    """Return a raster's last step and its kind."""
     try:
         with closing(open_recording(path)) as raster:
-            return read_history(raster.info)
+            return next(reversed(read_history(raster.info)), None), raster.info.recorded("KIND")
     except BlindpixError:
-        return []
+        return None, None
 
 
 def _has_content(path: Path, size: int, digest: str) -> bool:

@@ -35,7 +35,11 @@ def test_raw_counts_become_a_temperature_map(run, qgis_process, raw, tmp_path):
     cleaned = outputs(tmp_path, "clean:OUTPUT", "clean:OUTPUT_MASK", "clean:OUTPUT_FLAGS")
     where = {"GEOLOCATION": flight["GEOLOCATION"]}
     air = flight["ATMOSPHERE"]
-    qgis_process("temperaturemap", **inputs, **where, ATMOSPHERE=air, **maps, **cleaned)
+    headers = {key: Path(inputs[key]).with_suffix(".hdr") for key in ("INPUT", "COLD")}
+    given = {**inputs, **headers, **where, **maps, **cleaned}
+    printed = qgis_process("temperaturemap", **given, ATMOSPHERE=air, stderr=True)["STDERR"]
+    assert "ERROR" not in printed and "Traceback" not in printed, printed
+    assert not list(Path(air).parent.glob("*.bil.aux.xml"))
     for name, limit in (("temperature", 0.9), ("emissivity", 0.02)):
         truth = flight[f"TRUTH_{name.upper()}"]
         truth = run("georeference", INPUT=truth, **where, OUTPUT=tmp_path / "truth.tif")["OUTPUT"]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import qgis.utils
 from desktop import open_dialog, press_run, wait
+from inspector_session import has_left, overrule_a_blinker, press_help
 from processing.core.ProcessingResults import resultsList
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from processing.modeler.ModelerDialog import ModelerDialog
@@ -56,13 +57,14 @@ def clean_from_the_dialog():
     assert layers() == CLEANED + recordings, layers()
     (report,) = resultsList.getResults()
     assert f"Repaired {results['CHANGED_COUNT']:,}" in Path(report.filename).read_text("utf-8")
-    return flight
+    return flight, results
 
 
 def run_a_model(flight):
     QgsProject.instance().clear()
     names = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE", "GEOLOCATION", "ATMOSPHERE")
-    dialog = open_dialog("temperaturemap", INPUT=flight["SCENE"], **{n: flight[n] for n in names})
+    header = str(Path(flight["SCENE"]).with_suffix(".hdr"))
+    dialog = open_dialog("temperaturemap", INPUT=header, **{n: flight[n] for n in names})
     assert "map temperature" in dialog.windowTitle().lower()
     press_run(dialog)
     assert layers()[0] == ("flight \u2013 Temperature map", "singlebandpseudocolor"), layers()
@@ -102,12 +104,14 @@ def open_everything():
 def main(folder):
     assert "blindpix" in qgis.utils.active_plugins
     open_from_the_menu()
-    flight = clean_from_the_dialog()
+    flight, cleaned = clean_from_the_dialog()
+    panel = overrule_a_blinker(cleaned, folder)
+    press_help()
     run_a_model(flight)
     run_a_batch(flight, folder)
     open_everything()
     assert qgis.utils.unloadPlugin("blindpix")
-    wait(lambda: not menu_entries(), 5)
+    wait(lambda: not menu_entries() and has_left(panel), 5)
     assert REGISTRY.providerById("blindpix") is None
     assert qgis.utils.loadPlugin("blindpix") and qgis.utils.startPlugin("blindpix")
     assert len(menu_entries()) == 7

@@ -35,5 +35,4 @@ EVIDENCE = FileOutput(
     "A table with a row for each marked element and test that it failed: the value, the limit "
     "and what was done.",
     optional=True,
-    created=False,
 )
