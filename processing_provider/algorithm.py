@@ -15,6 +15,7 @@ from ..tools.common.tool import Tool
 from .loading import origin_of, present, remember
 from .manual import help_url
 from .parameters import definition_of, is_layer_output, output_of, tr, value_of
+from .stand_ins import stand_in_for
 
 ICONS = Path(__file__).parent.parent / "icons"
 
@@ -144,6 +145,7 @@ class Algorithm(QgsProcessingAlgorithm):
                 )
                 context.addLayerToLoadOnCompletion(results[result.name], details)
                 layers.append(result.name)
+        stand_in_for([results[name] for name in layers if name in results], context)
         present(context, self._origin(), {results[n]: None for n in layers if n in results})
         return results
 

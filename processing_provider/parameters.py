@@ -26,11 +26,20 @@ class _UnopenedRaster(core.QgsProcessingParameterRasterLayer):
     def checkValueIsAcceptable(self, given: Any, context: Any = None) -> bool:
         return _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
 
+    def valueAsPythonString(self, given: Any, context: Any) -> str:
+        """A model logs each step's inputs in this form."""
+        is_file = _is_named(given) and _is_file(given)
+        return repr(given) if is_file else str(super().valueAsPythonString(given, context))
+
 
 class _UnopenedRasters(core.QgsProcessingParameterMultipleLayers):
     def checkValueIsAcceptable(self, given: Any, context: Any = None) -> bool:
         listed = isinstance(given, list) and bool(given)
         return listed or _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
+
+    def valueAsPythonString(self, given: Any, context: Any) -> str:
+        are_files = isinstance(given, list) and all(_is_named(g) and _is_file(g) for g in given)
+        return repr(given) if are_files else str(super().valueAsPythonString(given, context))
 
 
 class _LineDestination(core.QgsProcessingParameterVectorDestination):

@@ -15,6 +15,7 @@ from .algorithm import ICONS
 from .loading import origin_of, present
 from .manual import help_url
 from .parameters import is_raster_input, raster_name, tr, unopened
+from .stand_ins import standing_in
 
 MODELS = Path(__file__).parent / "models"
 
@@ -69,10 +70,10 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     ) -> dict[str, Any]:
         # QGIS would open each raster as a layer, only to offer its extent to expressions. That
         # fails noisily on a header, and leaves an .aux.xml beside the user's data. So this run's
-        # copy of the model takes them as text. Between its steps, GDAL can only be kept quiet.
+        # copy of the model takes them as text.
         for name in [each.name() for each in self.parameterDefinitions() if is_raster_input(each)]:
             self.updateModelParameter(QgsProcessingParameterString(name, optional=True))
-        with silenced():
+        with silenced(), standing_in(context):
             self._results = super().processAlgorithm(parameters, context, feedback)
         return self._results
 

@@ -7,7 +7,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from desktop import ROOT, launch, open_dialog, press_run, wait
+from desktop import (
+    ROOT,
+    click_pixel,
+    launch,
+    layer_of,
+    open_dialog,
+    open_inspector,
+    press_run,
+    wait,
+)
 from matplotlib.figure import Figure
 from PIL import Image  # comes with matplotlib
 
@@ -62,15 +71,36 @@ def before_and_after(flight: dict[str, Any], cleaned: dict[str, Any], folder: Pa
     shrink(IMAGES / "before-after.png")
 
 
+def inspect_a_blinker(cleaned: dict[str, Any]) -> None:
+    """Show the panel on an element that blinks a tenth of the time, in a light and a dark theme."""
+    from qgis.core import QgsApplication
+
+    flags = open_recording(cleaned["OUTPUT_FLAGS"]).read()
+    fraction = (flags == Flag.BLINK_REMOVED).mean(0)
+    band, sample = map(int, np.unravel_index(np.abs(fraction - 0.1).argmin(), fraction.shape))
+    panel = open_inspector()
+    click_pixel(cleaned["OUTPUT_MASK"], band, sample)
+    wait(lambda: panel.element)
+    panel.controls.before.click()
+    panel.setFloating(True)
+    panel.resize(490, 820)
+    pictures = []
+    for theme in ("default", "Night Mapping"):
+        QgsApplication.setUITheme(theme)
+        shoot(panel, "inspector.png")
+        pictures.append(np.asarray(Image.open(IMAGES / "inspector.png").convert("RGB")))
+    height = min(map(len, pictures))
+    Image.fromarray(np.hstack([each[:height] for each in pictures])).save(IMAGES / "inspector.png")
+    shrink(IMAGES / "inspector.png")
+    QgsApplication.setUITheme("default")
+    panel.close()
+
+
 def main(folder: Path) -> None:
     from qgis.core import QgsProject, QgsRectangle
     from qgis.PyQt.QtCore import Qt
     from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
     from qgis.utils import iface
-
-    def layer(source: str) -> Any:
-        layers = QgsProject.instance().mapLayers().values()
-        return next(each for each in layers if each.source() == source)
 
     def show(*expanded: str) -> None:
         for dock in window.findChildren(QDockWidget):
@@ -92,15 +122,16 @@ def main(folder: Path) -> None:
     canvas.setExtent(QgsRectangle(0, -280, 320, 0))
     shoot(window, "recording.png")
 
-    layers = {key: layer(flight[key]) for key in ("COLD", "WARM")}
+    layers = {key: layer_of(flight[key]) for key in ("COLD", "WARM")}
     kelvin = {key: flight[key] for key in ("COLD_TEMPERATURE", "WARM_TEMPERATURE")}
-    dialog = open_dialog("clean", INPUT=layer(flight["SCENE"]), **layers, **kelvin)
+    dialog = open_dialog("clean", INPUT=layer_of(flight["SCENE"]), **layers, **kelvin)
     dialog.resize(860, 840)
     shoot(dialog, "clean-dialog.png")
     cleaned = press_run(dialog)
     show(cleaned["OUTPUT_FLAGS"], cleaned["OUTPUT"], cleaned["OUTPUT_MASK"])
     shoot(window, "cleaned.png")
     before_and_after(flight, cleaned, folder)
+    inspect_a_blinker(cleaned)
 
     given = {"FLAGS": cleaned["OUTPUT_FLAGS"], "ATMOSPHERE": flight["ATMOSPHERE"]}
     surface = press_run(open_dialog("tes", INPUT=cleaned["OUTPUT"], **given))

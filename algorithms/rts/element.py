@@ -7,10 +7,12 @@ import numpy as np
 from ..codes import Array
 from ..stats import robust
 from ..thresholds import Thresholds
-from .levels import fit_levels
+from .levels import Levels, fit_levels
 from .states import is_abrupt
 
 _FRAMES_A_WEIGHT = 10  # with fewer, the prediction would follow the element's own blinks
+_TRIMMINGS = 3
+_GAIN = 1.25  # by which taking out the levels must lower the RMS misfit, for a plot to show them
 
 
 def residual_levels(
@@ -32,14 +34,38 @@ def residual_levels(
     known = np.isfinite(terms).all(1) & np.isfinite(target)
     if known.sum() < _FRAMES_A_WEIGHT:
         return np.full(len(series), np.nan), []
-    weights = np.linalg.lstsq(terms[known], target[known], rcond=None)[0]
-    residual = (np.where(np.isfinite(series), series, np.nan) - terms @ weights)[None]
-    noise = robust.noise(residual)
+    weights = _weights(terms[known], target[known], limits)
+    residual = np.where(np.isfinite(series), series, np.nan) - terms @ weights
+    fit = _jumps(residual, limits)
+    if fit is None:
+        return residual, []
+    return residual, list(zip(fit.values[0].tolist(), fit.fractions[0].tolist()))[: fit.number[0]]
+
+
+def _weights(terms: Array, target: Array, limits: Thresholds) -> Array:
+    """Blinks that were left in the target would pull the fit. Among its changes from frame to frame
+    they are a few outliers, so a first fit to those finds them, and the second leaves them out.
+    """
+    changes, wanted = np.diff(terms, axis=0), np.diff(target)
+    calm = np.ones(len(wanted), bool)
+    for _ in range(_TRIMMINGS):
+        weights = np.linalg.lstsq(changes[calm], wanted[calm], rcond=None)[0]
+        misfit = wanted - changes @ weights
+        calm = np.abs(misfit) <= limits.spike * robust.sigma(misfit, centre=0)
+    residual = target - terms @ weights
+    plain = np.linalg.lstsq(terms, target, rcond=None)[0]
+    if (fit := _jumps(residual, limits)) is None:
+        return plain
+    steady = target - (fit.at(fit.nearest(residual[None]))[0] - fit.values[0, 0])
+    weights = np.linalg.lstsq(terms, steady, rcond=None)[0]
+    # An edge in the scene can pass for a step, but then the neighbours explain it about as well.
+    is_own = np.std(steady - terms @ weights) * _GAIN < np.std(target - terms @ plain)
+    return weights if is_own else plain
+
+
+def _jumps(residual: Array, limits: Thresholds) -> Levels | None:
+    noise = robust.noise(residual[None])
     if not noise[0] > 0:
-        return residual[0], []
-    fit = fit_levels(residual, noise, limits)
-    if fit.number[0] < 2 or not is_abrupt(residual, fit, limits)[0]:
-        return residual[0], []
-    return residual[0], list(zip(fit.values[0].tolist(), fit.fractions[0].tolist()))[
-        : fit.number[0]
-    ]
+        return None
+    fit = fit_levels(residual[None], noise, limits)
+    return fit if fit.number[0] > 1 and is_abrupt(residual[None], fit, limits)[0] else None

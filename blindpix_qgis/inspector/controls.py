@@ -47,7 +47,7 @@ class Controls(QWidget):
         parts = QSplitter(Qt.Orientation.Vertical)
         for part in (self.words, self.plots, self.table):
             parts.addWidget(part)
-        parts.setSizes([110, 400, 150])
+        parts.setSizes([140, 380, 140])
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.addLayout(_row(self.pick, self.before, self.help))

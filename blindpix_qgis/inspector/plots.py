@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from qgis.PyQt.QtCore import QEvent, QSize, pyqtSignal
+from qgis.PyQt.QtCore import QSize, pyqtSignal
 from qgis.PyQt.QtGui import QImage, QPainter, QPalette
-from qgis.PyQt.QtWidgets import QWidget
+from qgis.PyQt.QtWidgets import QLabel
 
 from ...algorithms.codes import Array
 from ...formats.raster.layout import axis_names, first_number
@@ -23,7 +23,7 @@ _POINTS, _DPI = 8, 96
 _MARGINS = {"left": 52, "right": 8, "top": 20, "bottom": 20}  # pixels around each plot
 
 
-class Plots(QWidget):
+class Plots(QLabel):  # every theme gives a label its colour
     """Emits `frame_chosen` for a click on a series. It draws only when something has changed."""
 
     frame_chosen = pyqtSignal(int)
@@ -36,7 +36,7 @@ class Plots(QWidget):
             self.figure.add_axes((0, 0, 1, 1), label=str(index)) for index in range(4)
         )
         self._shown: tuple[Run, Probe] | None = None
-        self._before, self._image = False, QImage()
+        self._before, self._image, self._ink = False, QImage(), ""
         self.setMinimumSize(300, 260)
 
     def sizeHint(self) -> QSize:
@@ -56,10 +56,6 @@ class Plots(QWidget):
         self._image = QImage()
         self.update()
 
-    def changeEvent(self, event: Any) -> None:
-        if event.type() in (QEvent.Type.PaletteChange, QEvent.Type.StyleChange):
-            self._redraw()
-
     def resizeEvent(self, _: Any) -> None:
         self._redraw()
 
@@ -75,14 +71,15 @@ class Plots(QWidget):
     def paintEvent(self, _: Any) -> None:
         if self._shown is None:
             return
-        if self._image.isNull():
-            self._draw(*self._shown)
+        ink = self.palette().color(QPalette.ColorRole.WindowText).name()
+        if self._image.isNull() or ink != self._ink:
+            self._ink = ink
+            self._draw(*self._shown, ink)
         painter = QPainter(self)
         painter.drawImage(self.rect(), self._image)
         painter.end()
 
-    def _draw(self, run: Run, probe: Probe) -> None:
-        ink = self.palette().color(QPalette.ColorRole.WindowText).name()
+    def _draw(self, run: Run, probe: Probe, ink: str) -> None:
         self._arrange(ink)
         frame_axis, row_axis, _ = axis_names(run.layout)
         unit = (run.cube.info.key("data units") if run.cube else None) or ""

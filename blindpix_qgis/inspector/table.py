@@ -42,7 +42,7 @@ class _Rows(QAbstractTableModel):
         if role == _ROLES.DecorationRole and index.column() == _CLASS:
             return QColor(*row[-2])
         cell = row[index.column()] if role == _ROLES.DisplayRole else None
-        return f"{cell:.3g}" if isinstance(cell, float) else cell
+        return f"{cell:.4g}" if isinstance(cell, float) else cell
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
         self.beginResetModel()

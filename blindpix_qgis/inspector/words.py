@@ -34,13 +34,14 @@ def sentences(run: Run, element: Element, probe: Probe | None) -> list[str]:
         return said
     axis, series = axis_names(run.layout)[0], probe.series
     if probe.levels:
-        levels = ", ".join(f"{value:+.3g} ({fraction:.0%})" for value, fraction in probe.levels)
-        said.append(f"Its residual jumps between {len(probe.levels)} levels: {levels}.")
+        (usual, _), *others = probe.levels
+        steps = " and ".join(f"{value - usual:+.3g} in {part:.0%}" for value, part in others)
+        said.append(f"It jumps from its commonest level by {steps} of the {axis}s shown.")
     if run.flags:
         flags = flag_names(int(series.flags[series.indices.index(probe.frame)]))
         said.append(
-            f"It has a flag in {series.repaired.sum():,} of the {len(series.indices):,} {axis}s "
-            f"shown. In {numbered(axis, probe.frame)}: {flags}."
+            f"It has a flag in {series.repaired.sum():,} of {len(series.indices):,} {axis}s. "
+            f"In {numbered(axis, probe.frame)}: {flags}."
         )
     elif run.after:
         said.append("Without the flags, the changed samples cannot be marked.")
