@@ -13,6 +13,7 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog
 
+from ...algorithms.errors import BlindpixError
 from ...processing_provider.manual import page_url
 from ...processing_provider.parameters import tr
 from . import words
@@ -148,7 +149,14 @@ class Inspector(QgsDockWidget):
         self.reader.look(source, self._hints(source), work, show)
 
     def _do(self, work: Callable[[Run], Any], then: Callable[[Run, Any], None]) -> None:
-        self.reader.do(self._source, self._hints(self._source), work, then)
+        shown = self.run.name if self.run else ""
+
+        def on_the_run_shown(run: Run) -> Any:
+            if run.name != shown:
+                raise BlindpixError("There is a newer result than the one shown. Click it first.")
+            return work(run)
+
+        self.reader.do(self._source, self._hints(self._source), on_the_run_shown, then)
 
     def _hints(self, source: str) -> list[Path]:
         return [*self._located, *hints_for(source)]

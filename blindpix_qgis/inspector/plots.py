@@ -149,7 +149,7 @@ class Plots(QLabel):  # every theme gives a label its colour
         before, after = probe.pictures
         is_before = after is None or (self._before and before is not None)
         low, high = probe.stretch
-        shown = before if is_before else after
+        shown = np.asarray(before if is_before else after)
         self.picture.imshow(shown, cmap="gray", vmin=low, vmax=high, interpolation="nearest")
         band, line, sample = raster_index(run.layout, probe.element, probe.frame)
         at = sample - probe.corner[1], line - probe.corner[0]

@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QColor
 
 from ...processing_provider.loading import files_run_with
 from ...processing_provider.styles import show_band
-from .probe import point_of, raster_index
+from .probe import is_warped, point_of, raster_index
 from .run import Element, Run
 
 
@@ -50,7 +50,7 @@ class Pointer(QgsMapToolEmitPoint):
             path = Path(layer.source())
             if jump and path in run.places and path not in run.masks:
                 show_band(layer, band + 1)
-            if path == Path(source) and path in run.places:
+            if path == Path(source) and not is_warped(run.places[path]):
                 at = point_of(run.places[path], *(element if path in run.masks else (line, sample)))
                 point = self.toMapCoordinates(layer, QgsPointXY(*at))
                 self.marker.setCenter(point)

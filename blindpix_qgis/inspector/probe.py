@@ -12,6 +12,7 @@ from ...algorithms.rts.element import residual_levels
 from ...algorithms.thresholds import DEFAULTS
 from ...formats.boxes import Box
 from ...formats.masks.rasters import WASH
+from ...formats.raster.info import Georeferencing
 from ...formats.raster.layout import BAND, LAYOUT_AXES, LINE, SAMPLE, as_raster
 from .run import Element, Run
 
@@ -63,7 +64,8 @@ def probe(run: Run, element: Element, frame: int, *, seek: bool = False) -> Prob
     if seek and series.repaired.any():
         flagged = frames.start + np.flatnonzero(series.repaired)
         frame = int(flagged[np.abs(flagged - frame).argmin()])
-    residual, levels = None, []
+    residual = None
+    levels: list[tuple[float, float]] = []
     if series.before is not None and before is not None:
         cleaned = before if after is None else after
         residual, levels = residual_levels(series.before, cleaned, own, DEFAULTS)
@@ -107,10 +109,12 @@ def _around(index: int, length: int, count: int) -> range:
 
 
 def sample_at(
-    run: Run, place: tuple[float, ...] | None, point: tuple[float, float], band: int | None
+    run: Run, place: Georeferencing, point: tuple[float, float], band: int | None
 ) -> tuple[Element, int | None]:
     """Return the element and frame at a map point, in a band from 0 or else in a mask."""
-    x, a, b, y, c, d = place or _NO_PLACE
+    if is_warped(place):
+        raise BlindpixError("QGIS warps this layer to show it. Click the mask, or use the list.")
+    x, a, b, y, c, d = place.transform or _NO_PLACE
     sample, line = np.floor(np.linalg.solve([[a, b], [c, d]], np.subtract(point, (x, y)))).tolist()
     raster = [band or 0, int(line), int(sample)]
     frame, row, column = raster if band is None else (raster[a] for a in LAYOUT_AXES[run.layout])
@@ -121,9 +125,14 @@ def sample_at(
     return (row, column), None if band is None else frame
 
 
-def point_of(place: tuple[float, ...] | None, line: int, sample: int) -> tuple[float, float]:
+def is_warped(place: Georeferencing) -> bool:
+    """Tell whether QGIS places a raster by control points or RPCs, which we do not follow."""
+    return place.transform is None and bool(place.control_points or place.rpc)
+
+
+def point_of(place: Georeferencing, line: int, sample: int) -> tuple[float, float]:
     """Return the middle of a pixel on the map."""
-    x, a, b, y, c, d = place or _NO_PLACE
+    x, a, b, y, c, d = place.transform or _NO_PLACE
     return x + a * (sample + 0.5) + b * (line + 0.5), y + c * (sample + 0.5) + d * (line + 0.5)
 
 

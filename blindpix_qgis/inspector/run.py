@@ -20,6 +20,7 @@ from ...formats.boxes import Box, read_box
 from ...formats.history import Step
 from ...formats.masks.element_lists import read_elements
 from ...formats.masks.rasters import WASH, read_mask, read_plane
+from ...formats.raster.info import Georeferencing
 from ...formats.raster.layout import LAYOUTS, axis_names, first_number, index_heading
 from ...formats.raster.reader import is_plain_text, open_recording
 from ...formats.raster.recording import Recording
@@ -45,13 +46,13 @@ class Finding(NamedTuple):
 class Run:
     """The rasters `before`, `after` and `flags`, of which any may be None, and the verdicts.
 
-    `places` has the geotransform of each file that belongs to the run, and `masks` names those of
+    `places` has the georeferencing of each file that belongs to the run, and `masks` names those of
     them that are maps of the focal plane. `notes` say what could not be used.
     """
 
     def __init__(self, source: str, hints: Sequence[Path]) -> None:
         self.notes: list[str] = []
-        self.places: dict[Path, tuple[float, ...] | None] = {}
+        self.places: dict[Path, Georeferencing] = {}
         self.masks: list[Path] = []
         self._opened: dict[str, Recording] = {}
         self._stamps: dict[Path, int | None] = {}
@@ -107,7 +108,7 @@ class Run:
             raster.close()
             return
         self._opened[role or "after"] = raster
-        self.places[Path(name)] = raster.info.georeferencing.transform
+        self.places[Path(name)] = raster.info.georeferencing
         self._stamps[Path(name)] = _stamp(Path(name))
         if role == "mask":
             self.masks.append(Path(name))

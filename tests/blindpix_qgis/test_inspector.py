@@ -66,6 +66,14 @@ def test_any_file_of_a_run_shows_a_blinkers_true_step(tmp_path, raw, clicked):
     assert words.title(run, BLINKER, None) == "Band 6, sample 11: blinking"
 
 
+def test_a_kept_blinker_still_shows_its_levels(tmp_path, raw):
+    (tmp_path / "keep.csv").write_text("band_from_1,sample_from_0\n6,11\n")
+    run = Run(cleaned(tmp_path, raw["input"], keep=tmp_path / "keep.csv")["OUTPUT"], [])
+    (low, _), (high, _) = probe(run, BLINKER, 0).levels
+    assert high - low == pytest.approx(STEP, rel=0.02)
+    assert words.title(run, BLINKER, None).endswith("kept as good")
+
+
 def test_the_input_is_shown_in_the_units_of_a_calibrated_output(tmp_path, raw):
     references = {"cold": raw["cold"], "warm": raw["warm"], "calibration": "reflectance"}
     run = Run(cleaned(tmp_path, raw["input"], **references)["OUTPUT"], [])
@@ -123,7 +131,7 @@ def test_a_point_on_a_turned_map_finds_its_element(tmp_path, layout, expected):
     assert sample_at(run, run.places[source], point, 2) == expected
     assert probe(run, *expected).pictures[0].tolist() == rasters.read(source)[2].tolist()
     with pytest.raises(BlindpixError, match="outside"):
-        sample_at(run, place, (0, 0), 2)
+        sample_at(run, run.places[source], (0, 0), 2)
 
 
 def test_a_real_blinker_shows_its_levels_though_it_was_not_marked(data, tmp_path):

@@ -23,6 +23,7 @@ from qgis.core import (
 )
 from rasters import read, read_plane, write
 
+from blindpix.algorithms.codes import FLAG_NAMES
 from blindpix.blindpix_qgis.translation import install_translation
 from blindpix.formats.masks.rasters import class_names
 from blindpix.processing_provider.styles import apply_style
@@ -143,6 +144,16 @@ def test_masks_and_flags_are_ready_to_read(run, small_flight, tmp_path, suffix):
     assert flags.any()
     assert np.array_equal(picture[..., 3] > 0, flags > 0)
     assert drawn(names["OUTPUT"])[0].renderer().usesBands() == [band]
+
+
+def test_a_uniformity_correction_hides_no_repair(qgis_app, tmp_path, monkeypatch):
+    monkeypatch.setitem(FLAG_NAMES, 64, "non-uniformity corrected")
+    path = write(tmp_path / "flags.bil", np.uint8([[0, 1, 2, 34, 64, 65, 66, 98]]))
+    with path.with_suffix(".hdr").open("a") as header:
+        header.write("BLINDPIX_KIND = flags\n")
+    plain, corrected = drawn(path)[1].reshape(2, 4, 4)
+    assert (plain[1:] == corrected[1:]).all() and len(np.unique(plain, axis=0)) == 4
+    assert plain[0, 3] == 0 < corrected[0, 3] < 128
 
 
 def test_temperature_runs_from_dark_to_bright(run, flight, tmp_path):

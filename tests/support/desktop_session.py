@@ -63,8 +63,8 @@ def clean_from_the_dialog():
 def run_a_model(flight):
     QgsProject.instance().clear()
     names = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE", "GEOLOCATION", "ATMOSPHERE")
-    header = str(Path(flight["SCENE"]).with_suffix(".hdr"))
-    dialog = open_dialog("temperaturemap", INPUT=header, **{n: flight[n] for n in names})
+    given = {**{n: flight[n] for n in names}, "COLD": str(Path(flight["COLD"]).with_suffix(".hdr"))}
+    dialog = open_dialog("temperaturemap", INPUT=flight["SCENE"], **given)
     assert "map temperature" in dialog.windowTitle().lower()
     press_run(dialog)
     assert layers()[0] == ("flight \u2013 Temperature map", "singlebandpseudocolor"), layers()
