@@ -59,6 +59,7 @@ def _long_run(folder: Path) -> None:
             for _ in range(REPEATS - 1):
                 file.write(content)
             os.fsync(file.fileno())
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)  # clicks read the disk
     long = fingerprint(scene)
     for header in (path.with_suffix(".hdr") for path in (*cubes, outputs["output_mask"])):
         text = re.sub(rf"(?m)^lines = {LINES}$", f"lines = {LINES * REPEATS}", header.read_text())
@@ -68,6 +69,7 @@ def _long_run(folder: Path) -> None:
 
 def main(folder: Path) -> None:
     from qgis.core import QgsProject, QgsRasterLayer
+    from qgis.PyQt.QtCore import QEventLoop
     from qgis.PyQt.QtWidgets import QApplication
     from qgis.utils import iface
 
@@ -77,8 +79,7 @@ def main(folder: Path) -> None:
         begun = time.perf_counter(), time.process_time()
         act(*arguments)
         while panel.reader.busy:
-            QApplication.processEvents()
-            time.sleep(0.002)
+            QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
         panel.controls.plots.repaint()
         times.setdefault(name, []).append(
             (time.perf_counter() - begun[0], time.process_time() - begun[1])
@@ -96,6 +97,8 @@ def main(folder: Path) -> None:
     for index, (line, sample) in enumerate(pixels.tolist()):
         name = "A click" if index else "The first click, which finds and opens the files"
         timed(name, click_pixel, source, line, sample)
+    for line, sample in pixels[1:].tolist():
+        timed("A click on what the system has cached", click_pixel, source, line, sample)
     for row in range(CLICKS):
         timed("A jump from the list", panel.controls.table.selectRow, 50 * row + 1)
     (folder / "times.json").write_text(json.dumps(times))

@@ -16,7 +16,7 @@ from ...formats.raster.info import Georeferencing
 from ...formats.raster.layout import BAND, LAYOUT_AXES, LINE, SAMPLE, as_raster
 from .run import Element, Run
 
-SERIES_FRAMES = 2000
+SERIES_FRAMES = 1000
 _PICTURE_SIDE = 64  # pixels
 _REACH = 2  # rows and columns of neighbours that predict an element
 _NO_PLACE = (0.0, 1.0, 0.0, 0.0, 0.0, -1.0)  # where QGIS puts a raster without georeferencing
