@@ -73,7 +73,7 @@ class Inspector(QgsDockWidget):
         self.controls.pick.setChecked(True)
         layer = self._iface.activeLayer()
         if is_raster_file(layer) and not (self.run and Path(layer.source()) in self.run.places):
-            self._look(layer.source(), lambda _: None)
+            self._look(layer.source(), _prepare)
 
     def locate(self, file: Path) -> None:
         """Look for the missing files again: this may be one, and others may lie beside it."""
@@ -243,3 +243,8 @@ class Inspector(QgsDockWidget):
         self.run = self.element = self.probe = None
         self.pointer.marker.hide()
         self._show(relist=True)
+
+
+def _prepare(run: Run) -> None:
+    """Do now what the first click would have to wait for."""
+    _ = run.calibration

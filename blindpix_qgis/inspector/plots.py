@@ -36,7 +36,8 @@ class Plots(QLabel):  # every theme gives a label its colour
             self.figure.add_axes((0, 0, 1, 1), label=str(index)) for index in range(4)
         )
         self._shown: tuple[Run, Probe] | None = None
-        self._before, self._image, self._ink = False, QImage(), ""
+        self._before, self._image = False, QImage()
+        self._style: tuple[Any, ...] = ()
         self.setMinimumSize(300, 260)
 
     def sizeHint(self) -> QSize:
@@ -56,9 +57,6 @@ class Plots(QLabel):  # every theme gives a label its colour
         self._image = QImage()
         self.update()
 
-    def resizeEvent(self, _: Any) -> None:
-        self._redraw()
-
     def mousePressEvent(self, event: Any) -> None:
         scale = self.devicePixelRatioF()
         at = event.pos().x() * scale, (self.height() - event.pos().y()) * scale
@@ -72,15 +70,21 @@ class Plots(QLabel):  # every theme gives a label its colour
         if self._shown is None:
             return
         ink = self.palette().color(QPalette.ColorRole.WindowText).name()
-        if self._image.isNull() or ink != self._ink:
-            self._ink = ink
+        if (style := (ink, self.size(), self.devicePixelRatioF())) != self._style:
+            self._style, self._image = style, QImage()
+            self._arrange(ink)
+        if self._image.isNull():
             self._draw(*self._shown, ink)
         painter = QPainter(self)
         painter.drawImage(self.rect(), self._image)
         painter.end()
 
     def _draw(self, run: Run, probe: Probe, ink: str) -> None:
-        self._arrange(ink)
+        for plot in self.figure.axes:
+            for artist in (*plot.lines, *plot.images, *plot.texts):
+                artist.remove()
+            plot.relim()
+            plot.set_autoscale_on(True)
         frame_axis, row_axis, _ = axis_names(run.layout)
         unit = (run.cube.info.key("data units") if run.cube else None) or ""
         self._draw_picture(run, probe, ink)
@@ -116,7 +120,7 @@ class Plots(QLabel):  # every theme gives a label its colour
         self._image = QImage(pixels.tobytes(), *size, QImage.Format.Format_RGBA8888).copy()
 
     def _arrange(self, ink: str) -> None:
-        """Empty the plots and place them by hand, which is much quicker than a layout engine."""
+        """Place the plots by hand, which is much quicker than a layout engine."""
         width, height = self.width(), self.height()
         self.figure.set_dpi(_DPI * self.devicePixelRatioF())
         self.figure.set_size_inches(width / _DPI, height / _DPI)
@@ -131,10 +135,6 @@ class Plots(QLabel):  # every theme gives a label its colour
             (left, bottom, width - left - right, lower - top - bottom),
         )
         for plot, box in zip(self.figure.axes, boxes):
-            for artist in (*plot.lines, *plot.images, *plot.texts):
-                artist.remove()
-            plot.relim()
-            plot.set_autoscale_on(True)
             plot.set_position(tuple(np.divide(box, (width, height) * 2)))
             plot.patch.set_alpha(0)
             plot.tick_params(colors=ink, labelsize=_POINTS, length=2, pad=2)

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import rasters
-from handmade import envi, numbers, scene, view
+from handmade import HOT, envi, numbers, scene, view
 
 from blindpix.algorithms.errors import BlindpixError
 from blindpix.blindpix_qgis.inspector import marks, words
+from blindpix.blindpix_qgis.inspector.plots import Plots
 from blindpix.blindpix_qgis.inspector.probe import point_of, probe, sample_at
 from blindpix.blindpix_qgis.inspector.related import Moved
 from blindpix.blindpix_qgis.inspector.run import Run
@@ -139,3 +140,25 @@ def test_a_real_blinker_shows_its_levels_though_it_was_not_marked(data, tmp_path
     run = Run(files["OUTPUT"], [data / "staring/lwir_uniform.tif"])
     (usual, _), (other, fraction) = probe(run, (19, 53), 0).levels[:2]
     assert (other - usual, fraction) == pytest.approx((-70, 0.25), rel=0.2)
+
+
+@pytest.mark.parametrize("layout", LAYOUT_AXES)
+def test_the_plots_fit_each_sample_and_the_theme(qgis_app, tmp_path, layout):
+    frames = scene(30).astype("f4")
+    frames[:, :2], frames[3, 5] = np.nan, np.inf
+    source = rasters.write(tmp_path / "c.tif", frames.transpose(np.argsort(LAYOUT_AXES[layout])))
+    run, plots = Run(cleaned(tmp_path, source, layout=layout)["OUTPUT"], []), Plots()
+    plots.setStyleSheet("color: #ddeeff")
+    for element in (HOT, (0, 0), (5, 5)):
+        plots.show_probe(run, probe(run, element, 4))
+        plots.grab()
+    low, high = plots.series.get_ylim()
+    assert low < frames[4:, 5, 5].min() < frames[4:, 5, 5].max() < high < frames[4, HOT[0], HOT[1]]
+    assert plots.series.spines["left"].get_edgecolor() == pytest.approx((13 / 15, 14 / 15, 1, 1))
+
+
+def test_a_mask_of_the_first_release_is_inspected_alone():
+    run = Run(str(Path(__file__).parents[1] / "files/format1/mask.tif"), [])
+    assert probe(run, (2, 3), 0) is None
+    assert words.title(run, (2, 3), None) == "Band 3, sample 3: noisy + blinking"
+    assert "No evidence" in words.sentences(run, (2, 3), None)[0]
