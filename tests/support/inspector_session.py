@@ -11,7 +11,7 @@ import rasters
 from desktop import click_pixel, layer_of, open_dialog, open_inspector, press_run, wait
 from qgis.core import QgsProject
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, Qt, QUrl, pyqtSlot
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QObject, Qt, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QDialogButtonBox, QTreeWidget, QTreeWidgetItemIterator
 
@@ -111,6 +111,7 @@ def overrule_a_blinker(cleaned, folder):
 
 
 def has_left(panel):
+    QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)  # we are in a nested loop
     threads = [thread for thread in threading.enumerate() if "inspector" in thread.name]
     return sip.isdeleted(panel) and not threads
 
