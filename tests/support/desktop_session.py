@@ -97,7 +97,7 @@ def open_everything():
         BatchAlgorithmDialog(algorithm.create()).close()
         if isinstance(algorithm, QgsProcessingModelAlgorithm):
             modeler = ModelerDialog.create(algorithm.create())
-            assert modeler.model().validate()[1] == []
+            assert modeler.model().validate()[1] == [], modeler.model().validate()
             modeler.close()
 
 
