@@ -92,8 +92,6 @@ def inspect_a_blinker(cleaned: dict[str, Any]) -> None:
     height = min(map(len, pictures))
     Image.fromarray(np.hstack([each[:height] for each in pictures])).save(IMAGES / "inspector.png")
     shrink(IMAGES / "inspector.png")
-    QgsApplication.setUITheme("default")
-    panel.close()
 
 
 def main(folder: Path) -> None:
@@ -131,7 +129,6 @@ def main(folder: Path) -> None:
     show(cleaned["OUTPUT_FLAGS"], cleaned["OUTPUT"], cleaned["OUTPUT_MASK"])
     shoot(window, "cleaned.png")
     before_and_after(flight, cleaned, folder)
-    inspect_a_blinker(cleaned)
 
     given = {"FLAGS": cleaned["OUTPUT_FLAGS"], "ATMOSPHERE": flight["ATMOSPHERE"]}
     surface = press_run(open_dialog("tes", INPUT=cleaned["OUTPUT"], **given))
@@ -140,6 +137,7 @@ def main(folder: Path) -> None:
     show(mapped)
     iface.zoomToActiveLayer()
     shoot(window, "temperature.png")
+    inspect_a_blinker(cleaned)  # last, as QGIS cannot wholly undo a change of theme
 
 
 if __name__ == "__main__":

@@ -91,6 +91,8 @@ class ElementTable(QTableView):
         self._following, elements = True, self.elements()
         if element in elements:
             self.selectRow(elements.index(element))
+            self.updateGeometries()  # or a list that was just filled cannot scroll yet
+            self.scrollTo(self.currentIndex())
         else:
             self.clearSelection()
         self._following = False
