@@ -26,11 +26,20 @@ class _UnopenedRaster(core.QgsProcessingParameterRasterLayer):
     def checkValueIsAcceptable(self, given: Any, context: Any = None) -> bool:
         return _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
 
+    def valueAsPythonString(self, given: Any, context: Any) -> str:
+        """A model logs each step's inputs in this form."""
+        is_file = _is_named(given) and _is_file(given)
+        return repr(given) if is_file else str(super().valueAsPythonString(given, context))
+
 
 class _UnopenedRasters(core.QgsProcessingParameterMultipleLayers):
     def checkValueIsAcceptable(self, given: Any, context: Any = None) -> bool:
         listed = isinstance(given, list) and bool(given)
         return listed or _is_named(given) or bool(super().checkValueIsAcceptable(given, context))
+
+    def valueAsPythonString(self, given: Any, context: Any) -> str:
+        are_files = isinstance(given, list) and all(_is_named(g) and _is_file(g) for g in given)
+        return repr(given) if are_files else str(super().valueAsPythonString(given, context))
 
 
 class _LineDestination(core.QgsProcessingParameterVectorDestination):
@@ -116,6 +125,23 @@ def definition_of(parameter: kinds.Parameter) -> Any:
     if parameter.advanced:
         definition.setFlags(definition.flags() | flag.FlagAdvanced)
     return definition
+
+
+def is_raster_input(definition: Any) -> bool:
+    """Tell whether a model's input takes one or more rasters."""
+    return definition.type() == "raster" or (
+        definition.type() == "multilayer" and definition.layerType() == _SOURCE.TypeRaster
+    )
+
+
+def unopened(definition: Any) -> Any:
+    """Return a copy of a model's input that takes what the tools' rasters take."""
+    if not is_raster_input(definition):
+        return definition.clone()
+    kind = _UnopenedRaster if definition.type() == "raster" else _UnopenedRasters
+    copy = kind(definition.name())
+    copy.fromVariantMap(definition.toVariantMap())
+    return copy
 
 
 def output_of(result: kinds.Result) -> Any:

@@ -6,13 +6,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsProcessingModelAlgorithm
+from qgis.core import QgsProcessingModelAlgorithm, QgsProcessingParameterString
 from qgis.PyQt.QtGui import QIcon
 
 from ..algorithms.errors import BlindpixError
+from ..formats.raster.gdal_calls import silenced
 from .algorithm import ICONS
 from .loading import origin_of, present
-from .parameters import raster_name, tr
+from .manual import help_url
+from .parameters import is_raster_input, raster_name, tr, unopened
+from .stand_ins import standing_in
 
 MODELS = Path(__file__).parent / "models"
 
@@ -27,6 +30,11 @@ class ShippedModel(QgsProcessingModelAlgorithm):
         super().__init__()
         self.loaded = bool(self.fromFile(str(path)))
         self.setSourceFilePath(str(path))
+        for copy in [
+            unopened(each) for each in self.parameterDefinitions() if not each.isDestination()
+        ]:
+            self.updateModelParameter(copy)  # it goes to the end, so all move to keep their order
+        self.updateDestinationParameters()
         self._origin = ""
         self._results: dict[str, Any] = {}
 
@@ -45,6 +53,9 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     def svgIconPath(self) -> str:
         return str(ICONS / "blindpix.svg")
 
+    def helpUrl(self) -> str:
+        return help_url(self.name())
+
     def validateInputCrs(self, parameters: dict[str, Any], context: Any) -> bool:
         """No model overlays its inputs."""
         return True
@@ -57,11 +68,17 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
-        self._results = super().processAlgorithm(parameters, context, feedback)
+        # QGIS would open each raster as a layer, only to offer its extent to expressions. That
+        # fails noisily on a header, and leaves an .aux.xml beside the user's data. So this run's
+        # copy of the model takes them as text.
+        for name in [each.name() for each in self.parameterDefinitions() if is_raster_input(each)]:
+            self.updateModelParameter(QgsProcessingParameterString(name, optional=True))
+        with silenced(), standing_in(context):
+            self._results = super().processAlgorithm(parameters, context, feedback)
         return self._results
 
     def postProcessAlgorithm(self, context: Any, feedback: Any) -> dict[str, Any]:
-        outputs = [each for each in self.outputDefinitions() if each.name() in self._results]
+        outputs = [each for each in self.outputDefinitions() if self._results.get(each.name())]
         labels = {self._results[each.name()]: each.description() for each in outputs}
         present(context, self._origin, labels)
         return self._results

@@ -12,7 +12,7 @@ import numpy as np
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect, Flag, has
 from ..algorithms.detect.flicker_screen import FEWEST_FRAMES, readings
-from ..algorithms.errors import BlindpixError
+from ..algorithms.evidence import Measure, judge
 from ..algorithms.geometry.targets import Targets
 from ..algorithms.published.jia2022 import BACKGROUNDS, PRESETS, Settings, Suppressor
 from ..engine.job import Job
@@ -26,6 +26,8 @@ from .common.parameters import Choice, LineOutput, Number, RasterOutput, Result
 from .common.tool import REPAIR, tool
 
 _DEFAULTS = Settings()
+
+_COMPENSATED = Measure("compensated by jia2022", "frames")
 
 
 @tool(
@@ -140,16 +142,11 @@ def suppress_flicker(job: Job) -> None:
         steady = WithoutFlicker(job, source, codes)
         _save(job, source, job.blocks(steady, 1.0), settings)
         codes, belief = steady.mask, steady.wrong / source.shape[0]
-        end_review(job, codes, "OUTPUT_MASK", done=lambda *_: "repaired where it is wrong")
     else:
-        if job.has("KEEP") or job.has("EVIDENCE") or not job["DETECT"]:
-            raise BlindpixError(
-                "METHOD=jia2022 takes no KEEP, DETECT or EVIDENCE. Choose METHOD=adaptive."
-            )
         suppressor = Suppressor(source.plane, settings)
         _save(job, source, _causal(job, source, suppressor, codes), settings)
         belief = suppressor.confidence.reshape(source.plane)
-        job.save_mask(codes, "OUTPUT_MASK")
+    end_review(job, codes, "OUTPUT_MASK", done=lambda *_: "repaired where it is wrong")
     if job.has("CONFIDENCE"):
         place = source.info.georeferencing
         info = RasterInfo((1, *source.plane), np.dtype(np.float32), georeferencing=place)
@@ -160,20 +157,23 @@ def suppress_flicker(job: Job) -> None:
 def _causal(job: Job, source: Source, suppressor: Suppressor, mask: Array) -> Iterator[Block]:
     """Yield the blocks after jia2022, and then add what it compensated to `mask`."""
     untrusted = np.flatnonzero(has(mask, Defect.NEVER_TRUST))
-    touched = np.zeros(mask.size, bool)
+    spared, touched = job.ledger.spared(mask).ravel(), np.zeros(mask.size, int)
+    if job.ledger.searching:
+        job.ledger.ran("flicker", source.name)
     for block in job.blocks(source, 1.0):
         for index, frame in enumerate(readings(block, source.ignored)):
             job.check_cancel()
             elements, median = suppressor.step(frame)
-            elements = np.setdiff1d(elements, untrusted, assume_unique=True)
+            elements = np.setdiff1d(elements[~spared[elements]], untrusted, assume_unique=True)
             waiting = untrusted[~has(block.flags[index].take(untrusted), Flag.REPLACED)]
             for chosen, flag in ((elements, Flag.PASSING_FAULT), (waiting, Flag.REPLACED)):
                 chosen = chosen[np.isfinite(median.take(chosen))]
                 block.put((index, *np.unravel_index(chosen, mask.shape)), median.take(chosen), flag)
-            touched[elements] = True
+            touched[elements] += 1
         yield block
     kinds = np.where(suppressor.votes_for == source.shape[0], Defect.OUTLIER, Defect.BLINKING)
-    mask |= (kinds * touched).astype(np.uint16).reshape(mask.shape)
+    outcome = _COMPENSATED.above(touched.reshape(mask.shape), 0)
+    mask |= job.ledger.enter(judge((outcome, kinds.reshape(mask.shape))))
 
 
 def _save(job: Job, source: Source, blocks: Iterable[Block], settings: Settings) -> None:

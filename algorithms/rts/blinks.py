@@ -190,7 +190,8 @@ def _wander(
     )
     rival += (fit.number - 1) * np.log(frames)
     wanders = (cost < rival - limits.known_level) & (noise < limits.noisy * typical)
-    wanders &= ~(known & (fit.number > 1) & (fit.width < limits.drift * typical))
+    covered = robust.mean(robust.divide(np.diff(values), np.diff(fit.at(state))))
+    wanders &= ~(known & (covered > limits.abrupt) & (fit.width < limits.drift * typical))
     wanders &= np.sqrt(np.square(slow).mean(1)) < 2 * limits.spike * typical
     some = np.flatnonzero(wanders)
     wanders[some] = ~is_real(slow[some], series.beside[:, some], series.noise[some], limits).any(0)

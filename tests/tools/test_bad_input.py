@@ -38,6 +38,7 @@ ONE_FRAME, BLANK = {"one sample", "one line"}, {"constant", "all NaN"}
 FEW_BANDS = {"one sample", "one band", "tiny"}
 SMALL = ONE_FRAME | FEW_BANDS | {"one column"}
 MAY_REFUSE = {
+    "bandquality": BLANK,
     "blinkers": ONE_FRAME | {"all NaN"},
     "brightnesstemperature": FEW_BANDS | {"constant"},
     "calibrate": BLANK,

@@ -48,7 +48,7 @@ def test_appended_dark_lines_are_the_dark_unless_one_is_given(run, files, tmp_pa
     frames = np.concatenate([scene(), view(50)])
     files["INPUT"] = envi(tmp_path / "capture.raw", frames, f"{DARK_KEY} = 96")
     for dark, given in ((view(50), {**files, "DARK": None}), (view(0), files)):
-        results = run("clean", **given, **outputs(tmp_path))
+        results = run("clean", **given, UNIFORMITY="off", **outputs(tmp_path))
         kept = read_frames(results["OUTPUT_FLAGS"]) == 0
         expected = (scene() - dark.mean(0)) * GAINS
         assert (kept.sum(), results["WARNINGS"]) == (96 * (12 * 24 - 2), [])

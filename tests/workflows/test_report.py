@@ -72,6 +72,7 @@ def test_clean_reports_what_it_wrote(run, small_flight, tmp_path, monkeypatch, m
     monkeypatch.setattr(charts, "images", lambda *given: drawn.append(given) or draw(*given))
     keys = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
     given = {"INPUT": small_flight["SCENE"], "METHOD": method, **{k: small_flight[k] for k in keys}}
+    given["UNIFORMITY"] = "off"  # so that only repairs tell "after" from "before"
     result = run("clean", **given, **outputs(tmp_path))
     page, flags = Page(result["REPORT"]), read_frames(result["OUTPUT_FLAGS"])
     changed = (flags & Flag.CHANGED) != 0
@@ -80,7 +81,7 @@ def test_clean_reports_what_it_wrote(run, small_flight, tmp_path, monkeypatch, m
     assert f"Found {result['BAD_COUNT']:,} bad" in page.text
     assert f"{len(lengths):,} blinks in all, of {np.mean(lengths):.1f} lines" in page.text
     assert f"The worst band, {band + 1}" in page.pictures
-    assert len(page.pictures) == (7 if method == "adaptive" else 6)  # which corrects stripes
+    assert len(page.pictures) == 6
     assert f"METHOD {method}" in page.text
     assert f"Blindpix {version()}" in page.text
     assert str(tmp_path) not in page.text

@@ -164,7 +164,8 @@ def _too_short(frames: int) -> str:
 def _sigma(model: DetectorModel) -> Array:
     """Return the standard deviation of each element's residuals, in the source's unit."""
     predictor = model.predictor and model.predictor.after(model.correction)
-    assert predictor and model.findings
+    if predictor is None or model.findings is None:
+        return np.full(model.mask.shape, np.nan)
     bands = predictor.unit / np.sqrt(np.diag(predictor.precision))
     plane = predictor.plane(np.atleast_2d(bands), np.nan) * model.findings.noise
     return robust.divide(plane, predictor.centring.gain)
