@@ -117,21 +117,21 @@ def find_blinks(
 ) -> Blinks:
     """Explain series whose baseline is about 0: by levels, or else by wander. Replace the rest.
 
-    A road's material may be one that the predictor has hardly seen, so a new step must be large.
+    A road's material may be one that the predictor has hardly seen, so there a new step must be
+    large, and wander stays.
     """
-    residuals = series.residuals
+    residuals, road = series.residuals, np.reshape(on_road, (-1, 1))
     fit, typical = series_levels(series, known, limits)
     relative = np.maximum(series.noise / typical[:, None], 1)
     state = decode(residuals, relative, fit)
     slow, noise = _wander(series, fit, state, known, limits)
-    slow *= ~np.reshape(on_road, (-1, 1))
     wanders = slow.any(1)
     level, baseline = fit.at(state), baseline_level(fit, typical)[:, None]
     width = np.fmax(fit.width, 0.8 * typical)[:, None]
     count = np.take_along_axis(fit.fractions, state, 1) * (~np.isnan(residuals)).sum(1)[:, None]
     measured = count > FEWEST - 0.5
     # Noise can put two samples close together in its tail, so a new blinker needs a third.
-    plausible = (count > FEWEST + 0.5) & ~np.reshape(on_road, (-1, 1))
+    plausible = (count > FEWEST + 0.5) & ~road
     least = np.where(known[:, None] | plausible, limits.separation - 0.3, limits.spike)
     off = np.abs(level - baseline) > least * width
     # An element that has failed scatters about any levels that are fitted to it.
@@ -149,9 +149,8 @@ def find_blinks(
     replace |= blink & ~measured & (np.abs(scores) > limits.separation)
     subtract = blink & measured & ~replace
     flags = (subtract * Flag.BLINK_REMOVED + replace * Flag.PASSING_FAULT).astype(np.uint8)
-    return Blinks(
-        series, np.where(subtract, level, residuals) - baseline * clean[:, None], flags, slow
-    )
+    amounts = np.where(subtract, level, residuals) - baseline * clean[:, None]
+    return Blinks(series, amounts, flags, slow * ~road)
 
 
 def _credible(series: Series, fit: Levels, known: Array, limits: Thresholds) -> Array:

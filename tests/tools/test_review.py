@@ -335,3 +335,13 @@ def test_a_campaign_keeps_and_explains(run, tmp_path):
     keep = save_mask(tmp_path / "in/keep.tif", np.zeros((12, 24)))
     assert run("cleancampaign", **given, KEEP=keep, EVIDENCE=True)["CLEANED_COUNT"] == 1
     assert run("cleancampaign", **given, KEEP=keep, EVIDENCE=True)["CURRENT_COUNT"] == 1
+
+
+def test_the_papers_flicker_method_is_explained_and_overruled(run, video, tmp_path):
+    given = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_MASK")}
+    given.update(INPUT=video, METHOD="jia2022", PRESET="fast", EVIDENCE=tmp_path / "why.csv")
+    rows = explained(run("suppressflicker", **given))
+    assert rows
+    kept = read_plane(given["OUTPUT_MASK"]) != 0
+    keep = save_mask(tmp_path / "keep.tif", kept, "staring")
+    assert run("suppressflicker", **given, KEEP=keep)["CHANGED_COUNT"] == 0
