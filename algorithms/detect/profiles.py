@@ -39,6 +39,6 @@ def odd_profiles(mean: Array, deviation: Array, limits: Thresholds) -> Array:
 
 def lines_on_ground(mean: Array, limits: Thresholds) -> Array:
     """Tell which columns stand out in a quarter of their bands: too many for faults."""
-    across = mean - robust.local_median(mean, 1, AROUND)
+    across = mean.astype(np.float32) - robust.local_median(mean, 1, AROUND)
     sigma = robust.sigma(np.where(across == 0, np.nan, across), keepdims=True, centre=0)
     return (np.abs(across) > limits.offset * sigma).mean(0) > 0.25
