@@ -117,8 +117,8 @@ def find_blinks(
 ) -> Blinks:
     """Explain series whose baseline is about 0: by levels, or else by wander. Replace the rest.
 
-    A road's material may be one that the predictor has hardly seen, so there a new step must be
-    large, and wander stays.
+    A road's material may be one that the predictor has hardly seen, so there a new blinker must
+    show a large step, and wander stays.
     """
     residuals, road = series.residuals, np.reshape(on_road, (-1, 1))
     fit, typical = series_levels(series, known, limits)
@@ -139,6 +139,7 @@ def find_blinks(
     misfit = robust.mean(np.where(off & measured, misfit**2, np.nan)) ** 0.5
     clean = (np.fmax(misfit, fit.width) < (limits.noisy - 0.3) * typical) & ~wanders
     credible = _credible(series, fit, known, limits) & (known | ~_in_step(series.columns, off))
+    credible &= known | (fit.number > 1) | ~road[:, 0]
     blink = off & (measured | known[:, None]) & (clean & credible)[:, None]
     expected = np.where(clean[:, None], np.where(measured, level, baseline), slow)
     noise = np.where(clean, width[:, 0], np.where(wanders, noise, typical))
