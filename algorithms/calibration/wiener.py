@@ -129,11 +129,14 @@ def _joins(solved: _Solved, apart: Array, weight: Array, limits: Thresholds) -> 
     score = np.abs(score) / np.maximum(pair_sigma(score, 1.0 * (weight > 0)), 1)
     joins = (score > limits.outlier) & (np.abs(apart) < limits.steady * np.abs(size))
     joins[:_STEP_ROOM] = joins[-_STEP_ROOM:] = False
+    road = np.zeros(len(joins), bool)
     for pair, series in zip(*np.nonzero(joins)):
         near = slice(pair - _STEP_ROOM, pair + _STEP_ROOM + 1), series
-        other_edge = (size[near] / size[pair, series] < -0.5) & (score[near] > limits.outlier / 2)
-        joins[pair, series] = score[pair, series] == score[near].max() and not other_edge.any()
-    return joins
+        back = np.minimum(size[near] / size[pair, series], 0) * (score[near] > limits.outlier / 2)
+        # The optics spread a road's other edge over several pairs, and any series may show it.
+        road[near[0]] |= back.sum() < -0.5
+        joins[pair, series] = score[pair, series] == score[near].max()
+    return joins & ~road[:, None]
 
 
 def _solve(differences: Array, white: Array, own: Array) -> _Solved:

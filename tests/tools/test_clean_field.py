@@ -8,6 +8,7 @@ from sound_scene import SIGMA, noisy_truth, treated
 
 from blindpix.algorithms.codes import Defect, Flag, has
 from blindpix.benchmarks.cases.field import catches, errors
+from blindpix.benchmarks.scoring import reference_flight
 
 KEYS = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
 
@@ -126,3 +127,11 @@ def test_wander_is_no_fault_and_goes_with_the_non_uniformity(run, sound, tmp_pat
     assert not treated(run, "clean", tmp_path, frames)[1].any()
     result = run("clean", INPUT=tmp_path / "in.tif", UNIFORMITY="on", OUTPUT=tmp_path / "on.tif")
     assert np.std((read_frames(result["OUTPUT"]) - sound)[:, 20, 24]) < 0.3 * np.std(walk)
+
+
+def test_a_blurred_road_is_no_join_between_amplifiers(run, data, tmp_path):
+    flight = reference_flight(tmp_path / "flight", data, seed=1, scenario="field", effects="optics")
+    keys = "COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE"
+    given = {key: flight[key] for key in keys}
+    result = run("clean", INPUT=flight["SCENE"], **given, OUTPUT=tmp_path / "out.bil")
+    assert errors(flight, result["OUTPUT"])["Error"] <= 1.03
