@@ -216,9 +216,10 @@ class Job(Runner):
 
     def save_mask(self, codes: Array, key: str = "OUTPUT") -> None:
         """Write a mask if it was asked for, and report its counts."""
+        codes = codes.astype(np.uint16)
         if self.has(key):
             writer = self.writer(key, mask_info(codes), kind="mask", layout="staring")
-            writer.append(codes.astype(np.uint16)[None])
+            writer.append(codes[None])
         self.results["BAD_COUNT"] = int(has(codes, Defect.BAD).sum())
         self.results["BLINKING_COUNT"] = int(only_blinking(codes).sum())
         counts = {name: has(codes, bit).sum() for bit, name in DEFECT_NAMES.items()}

@@ -15,7 +15,7 @@ from blindpix.tools.common import parameters
 PLANE = (16, 24)
 SPECTRUM = "wavelength = {" + ", ".join(str(8 + band / 4) for band in range(PLANE[0])) + "}"
 READERS = (parameters.Raster, parameters.Rasters, parameters.File)
-MASK_TOOLS = ("combinemasks", "comparemasks", "exportmask", "importmask", "maskhistory")
+MASK_TOOLS = ("combinemasks", "comparemasks", "editmask", "exportmask", "importmask", "maskhistory")
 TOOLS = [t for t in all_tools() if t.id not in ("simulate", "cleancampaign")]
 METHODS = [
     pytest.param(tool, method, id=f"{tool.id}-{method}")
