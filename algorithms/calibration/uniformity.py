@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
+from ..predict.bands import LEAST_BANDS
 from ..stats import robust
 from ..stats.regression import fit_gain
 from ..thresholds import Thresholds
@@ -22,7 +23,6 @@ from .spectra import few_frames, replace_faults
 from .stripes import Stripes, fit_stripes
 
 LEAST_SIZE = 16  # frames, and columns
-_LEAST_BANDS = 8  # fewer predict each other too poorly, and are taken one by one
 
 
 class Figures(NamedTuple):
@@ -172,7 +172,7 @@ class _Sample:
         for band, row in enumerate(np.flatnonzero(self.rows)):
             np.multiply(frames[:, row].T, np.float32(1 / self.scale), out=values[:, band])
         bands = values.shape[1]
-        self.spectral = bands >= _LEAST_BANDS
+        self.spectral = bands >= LEAST_BANDS
         self.groups = [slice(None)] if self.spectral else [slice(b, b + 1) for b in range(bands)]
         self.excluded = excluded[self.rows].T.copy()
         holed = ~np.isfinite(values.sum(2)) & ~self.excluded

@@ -14,6 +14,7 @@ from ..detect.fill_values import ceiling
 from ..detect.onsets import Onsets
 from ..detect.resampling import from_ends, has_slanted_border
 from ..on_demand import ndimage
+from ..predict.bands import LEAST_BANDS
 from ..stats import robust
 from ..thresholds import DEFAULTS, Thresholds
 from .interpolation import between, closeness, places
@@ -26,7 +27,6 @@ _ZONE = (33, 5)  # lines and columns around a dropout, in which others may have 
 _SCALES = ((61,), (15, 61), (15, 61), (5, 15, 61))  # pixels, over which it is averaged in turn
 _SPECKLE = 4.0  # times the good samples' change from line to line
 _LEAST_SPECKLES = 16  # pairs of samples, to measure that
-_FEW_BANDS = 8  # with more, a pixel's other bands show a column's faults better
 
 
 class Dropouts(NamedTuple):
@@ -65,7 +65,7 @@ class Dropouts(NamedTuple):
         floor, dark = np.where(median > 0, floor, -np.inf), median - limits.outlier * detail
         bordered = has_slanted_border(frames[:: len(frames) // 64 + 1, :: len(exempt) // 6 + 1])
         found = cls(dark, floor, detail, exempt, ceiling(frames, exempt), bordered, None, limits)
-        if len(exempt) >= _FEW_BANDS or min(frames.shape[::2]) < 3:
+        if len(exempt) >= LEAST_BANDS or min(frames.shape[::2]) < 3:
             return found
         frames = np.where(exempt, np.nan, frames)
         frames[found.find(frames)[0]] = np.nan

@@ -26,6 +26,7 @@ from ...engine.job import Job
 from ...engine.sampling import Sample, frames_within, sample
 from ...engine.sources import Source, Span, Stage
 from ...formats.masks import corrections
+from ...formats.raster.info import RasterInfo
 from ...formats.raster.reader import open_recording
 
 _SAMPLES = 1 << 23  # from which the pattern is learnt
@@ -88,7 +89,7 @@ def scene_uniformity(
         job.info(f"A scanner's detectors repeat every {scanner.terms.shape[2]} lines.")
     if found.significant or not scanner:
         log_figures(job, found)
-    save_correction(job, source, found.correction, scanner)
+    save_correction(job, source.info, found.correction, scanner)
     return found, scanner
 
 
@@ -148,11 +149,11 @@ def stored_correction(job: Job, like: Source) -> tuple[Correction, Correction | 
 
 
 def save_correction(
-    job: Job, like: Source, fixed: Correction, scanner: Correction | None = None
+    job: Job, like: RasterInfo, fixed: Correction, scanner: Correction | None = None
 ) -> None:
     """Write OUTPUT_CORRECTION, if it was asked for. `like` has the values that it corrects."""
     if job.has("OUTPUT_CORRECTION"):
-        info, planes = corrections.correction_raster(fixed, scanner, like.info)
+        info, planes = corrections.correction_raster(fixed, scanner, like)
         job.writer("OUTPUT_CORRECTION", info, kind=corrections.KIND, layout="staring").append(
             planes
         )
@@ -168,8 +169,7 @@ def save_combined(job: Job, names: Sequence[Path]) -> None:
             parts.append(
                 corrections.read_correction(raster, str(names[0]), data, plane, job.layout)[0]
             )
-    info, planes = corrections.correction_raster(combine(parts), None, data)
-    job.writer("OUTPUT_CORRECTION", info, kind=corrections.KIND, layout="staring").append(planes)
+    save_correction(job, data, combine(parts))
 
 
 def log_figures(job: Job, found: Uniformity) -> None:
