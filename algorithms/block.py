@@ -17,12 +17,14 @@ class Block:
     """Samples and their flags, both C-contiguous and shaped (frame, row, column).
 
     `values` keeps the recording's own type, and repairs write to it only through `put`. That is
-    how untouched samples stay bit for bit the input and every change gets its flag.
+    how untouched samples stay bit for bit the input and every change gets its flag. A finished
+    block may have a standard deviation, `sigma`, for each sample.
     """
 
     values: Array
     flags: Array
     nodata: float | None = None
+    sigma: Array | None = None
 
     @classmethod
     def of(
@@ -47,7 +49,8 @@ class Block:
         return len(self.values)
 
     def __getitem__(self, frames: slice) -> Block:
-        return Block(self.values[frames], self.flags[frames], self.nodata)
+        sigma = None if self.sigma is None else self.sigma[frames]
+        return Block(self.values[frames], self.flags[frames], self.nodata, sigma)
 
     def flat(self) -> Block:
         """Return a one-dimensional view, which is several times as quick to index."""

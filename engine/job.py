@@ -25,6 +25,7 @@ from ..formats.raster.hdf_file import is_hdf
 from ..formats.raster.info import RasterInfo
 from ..formats.raster.reader import FileName, open_recording
 from ..formats.raster.recording import Recording
+from ..formats.raster.uncertainty import uncertainty_info
 from ..formats.raster.writer import RasterWriter, require_raster_name
 from ..formats.staging import Staging
 from ..formats.tables.text import from_system
@@ -227,7 +228,7 @@ class Job(Runner):
         self.info(f"Of {codes.size:,} elements: {found or 'none is marked'}.")
 
     def save(self, source: Source, blocks: Iterable[Block] | None = None) -> None:
-        """Write OUTPUT and OUTPUT_FLAGS, and count the samples that this job changed.
+        """Write OUTPUT with its flags and uncertainty, and count the samples that were changed.
 
         `blocks`, if given, stand in for those of `source`, for work that must go in order.
         """
@@ -238,12 +239,25 @@ class Job(Runner):
         flags = None
         if self.has("OUTPUT_FLAGS"):
             flags = self.writer("OUTPUT_FLAGS", flags_info(info), kind="flags")
-        earlier = self.recordings("FLAGS")[0] if self.has("FLAGS") else None
-        start = changed = unrepaired = 0
-        for block in self.blocks(source, 1.0) if blocks is None else blocks:
+        sigma = None
+        if self.has("OUTPUT_UNCERTAINTY"):
+            sigma = self.writer("OUTPUT_UNCERTAINTY", uncertainty_info(info), kind="uncertainty")
+
+        def write(block: Block) -> None:
             data.append(block.values)
             if flags is not None:
                 flags.append(block.flags)
+            if sigma is not None:
+                known = block.sigma
+                sigma.append(np.full(block.flags.shape, np.nan, "f4") if known is None else known)
+
+        earlier = self.recordings("FLAGS")[0] if self.has("FLAGS") else None
+        start = changed = unrepaired = unknown = 0
+        for block in self.blocks(source, 1.0) if blocks is None else blocks:
+            write(block)
+            if block.sigma is not None:
+                usable = ~has(block.flags, Flag.UNUSABLE) & ~source.ignored
+                unknown += int(np.count_nonzero(np.isnan(block.sigma) & usable))
             new = block.flags
             if earlier is not None:
                 new = new & ~earlier.read(start, start + len(block))
@@ -253,14 +267,17 @@ class Job(Runner):
             start += len(block)
             del block, new  # or they would stay in memory while the next is awaited
         for block in self.blocks(dark, 1.0) if dark else ():
-            data.append(block.values)
-            if flags is not None:
-                flags.append(block.flags)
+            write(block)
         self.results["CHANGED_COUNT"] = changed
         if changed:
             self.info(f"Changed {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")
         if unrepaired:
             self.warn(f"{unrepaired:,} bad samples of {source.name} have no repair (flag 16).")
+        if unknown:
+            self.warn(
+                f"{unknown:,} samples of {source.name} get no uncertainty, as happens if they are "
+                "masked and not repaired, or were repaired earlier and UNCERTAINTY is not given."
+            )
 
     def _open_recording(self, key: str, name: str) -> Recording:
         is_igm = key == "GEOLOCATION" and not is_hdf(name)  # its bands are x and y, whatever AXES

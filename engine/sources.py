@@ -191,7 +191,9 @@ def join(blocks: list[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
     values, flags = [block.values for block in blocks], [block.flags for block in blocks]
-    return Block(np.concatenate(values), np.concatenate(flags), blocks[0].nodata)
+    sigmas = [block.sigma for block in blocks if block.sigma is not None]
+    sigma = np.concatenate(sigmas) if sigmas else None
+    return Block(np.concatenate(values), np.concatenate(flags), blocks[0].nodata, sigma)
 
 
 def _windows(frames: int, window: int) -> list[Span]:

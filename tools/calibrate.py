@@ -9,6 +9,7 @@ from ..workflows.pipeline.calibrate import Calibration
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.liu2022 import paper_calibrated
 from ..workflows.pipeline.references import References
+from ..workflows.pipeline.uncertainty import with_uncertainty
 from .common import citations, shared
 from .common.tool import RETRIEVE, tool
 
@@ -39,9 +40,11 @@ from .common.tool import RETRIEVE, tool
         *shared.CALIBRATION_OPTIONS,
         shared.liu_method("How the references' levels are measured."),
         shared.FLAGS,
+        shared.UNCERTAINTY,
         *shared.READING,
         replace(shared.REPAIRED, label="Calibrated"),
         replace(shared.OUTPUT_FLAGS, created=False),
+        shared.OUTPUT_UNCERTAINTY,
     ),
 )
 def calibrate(job: Job) -> None:
@@ -52,7 +55,9 @@ def calibrate(job: Job) -> None:
         job.mask(source),
     )
     if job["METHOD"] == "liu2022":
-        job.save(paper_calibrated(job, source, references, mask, wanted))
+        result = paper_calibrated(job, source, references, mask, wanted)
+        detector = FittedDetector(job, result, mask)
     else:
-        job.save(FittedDetector(job, source, mask, references, wanted).source)
+        detector = FittedDetector(job, source, mask, references, wanted)
+    job.save(with_uncertainty(job, detector.source, detector, references))
     del job.results["CHANGED_COUNT"]

@@ -18,6 +18,7 @@ from ..workflows.pipeline.repaired_references import matching_repair, save_refer
 from ..workflows.pipeline.resampled import warn_if_resampled
 from ..workflows.pipeline.review import begin_review, end_review, repaired, warn_of_layout
 from ..workflows.pipeline.uniformity import SceneCorrection
+from ..workflows.pipeline.uncertainty import with_uncertainty
 from .common import citations, review, shared
 from .common.dark_gain import REPAIRED_REFERENCES
 from .common.parameters import Choice
@@ -65,10 +66,12 @@ Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the m
         ),
         shared.CORRECTION,
         shared.FLAGS,
+        shared.UNCERTAINTY,
         *shared.READING,
         replace(shared.REPAIRED, label="Cleaned"),
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
+        shared.OUTPUT_UNCERTAINTY,
         shared.OUTPUT_CORRECTION,
         shared.REPORT,
         review.EVIDENCE,
@@ -112,9 +115,11 @@ def _adaptive(job: Job, source: Source, wanted: Calibration, uniformity: SceneCo
     save_references(job, source, references, detector.mask, matching_repair(detector))
     rescaled, fill = fixed_repairs(job, detector, "adaptive")
     if source.staring:
-        return before, *without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
-    steady, mask = detector.without_transients(rescaled)  # first, so that no blink enters the fill
-    return before, Stage(steady, fill.repair), mask
+        result, mask = without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
+    else:  # the transients go first, so that no blink enters the fill
+        steady, mask = detector.without_transients(rescaled)
+        result = Stage(steady, fill.repair)
+    return before, with_uncertainty(job, result, detector, references), mask
 
 
 def _liu2022(job: Job, source: Source, wanted: Calibration, uniformity: SceneCorrection) -> Chain:
@@ -129,4 +134,6 @@ def _liu2022(job: Job, source: Source, wanted: Calibration, uniformity: SceneCor
     )
     if uniformity.flag or job.has("OUTPUT_CORRECTION"):
         uniformity.fit(after, mask, None)
-    return before, *without_spikes(job, uniformity.corrected(after), mask)
+    detector = FittedDetector(job, uniformity.corrected(before), mask)
+    result, mask = without_spikes(job, uniformity.corrected(after), mask)
+    return before, with_uncertainty(job, result, detector, references), mask

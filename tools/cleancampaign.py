@@ -25,7 +25,7 @@ from .common.tool import CLEAN, tool
 _FOR_ALL_LINES = tuple(
     replace(parameter, advanced=True) if parameter.name in ("COLD", "WARM") else parameter
     for parameter in clean.parameters
-    if parameter.name not in ("INPUT", "FLAGS", "FIND_REFERENCES")
+    if parameter.name not in ("INPUT", "FLAGS", "UNCERTAINTY", "FIND_REFERENCES")
     and not isinstance(parameter, Output)
 )
 

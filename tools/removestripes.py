@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from ..engine.job import Job
+from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.uniformity import destriped
+from ..workflows.pipeline.uncertainty import with_uncertainty
 from .common import shared
 from .common.parameters import Integer, Result
 from .common.tool import REPAIR, tool
@@ -43,9 +45,11 @@ from .common.tool import REPAIR, tool
         ),
         shared.CORRECTION,
         shared.FLAGS,
+        shared.UNCERTAINTY,
         *shared.READING,
         shared.REPAIRED,
         shared.OUTPUT_FLAGS,
+        shared.OUTPUT_UNCERTAINTY,
         shared.OUTPUT_CORRECTION,
     ),
     results=(
@@ -55,4 +59,6 @@ from .common.tool import REPAIR, tool
 )
 def remove_stripes(job: Job) -> None:
     source = job.source("INPUT")
-    job.save(destriped(job, source, job.mask(source), job["SCAN_LINES"]))
+    mask = job.mask(source)
+    result = destriped(job, source, mask, job["SCAN_LINES"])
+    job.save(with_uncertainty(job, result, FittedDetector(job, result, mask)))

@@ -13,6 +13,7 @@ from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import blanked, faulty_elements, fixed_repairs
 from ..workflows.pipeline.repaired_references import matching_repair, save_references
 from ..workflows.pipeline.review import begin_review
+from ..workflows.pipeline.uncertainty import with_uncertainty
 from .common import citations, review, shared
 from .common.dark_gain import GAIN, REPAIRED_REFERENCES
 from .common.parameters import Switch
@@ -73,10 +74,12 @@ from .common.tool import REPAIR, tool
         ),
         review.KEEP,
         shared.FLAGS,
+        shared.UNCERTAINTY,
         shared.MONITOR_ROWS,
         *shared.READING,
         shared.REPAIRED,
         shared.OUTPUT_FLAGS,
+        shared.OUTPUT_UNCERTAINTY,
         *REPAIRED_REFERENCES,
     ),
     results=(shared.CHANGED_COUNT, shared.EXPECTED_ERROR),
@@ -88,7 +91,8 @@ def repair(job: Job) -> None:
     if method == "nodata":
         wanted = faulty_elements(mask, source, blinking=blinking)
         save_references(job, source, references, wanted, lambda each: blanked(each, wanted))
-        job.save(blanked(source, wanted) if wanted.any() else source)
+        result = blanked(source, wanted) if wanted.any() else source
+        job.save(with_uncertainty(job, result, FittedDetector(job, source, mask), references))
         return
     # Liu et al. repair the references alike, and the gains cancel in the calibration.
     alike = method == "neighbours"
@@ -98,4 +102,4 @@ def repair(job: Job) -> None:
     rescaled, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
     matching = partial(Stage, treat=fill.repair) if alike else matching_repair(detector)
     save_references(job, source, references, mask, matching)
-    job.save(Stage(rescaled, fill.repair))
+    job.save(with_uncertainty(job, Stage(rescaled, fill.repair), detector, references))

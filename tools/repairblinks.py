@@ -8,6 +8,7 @@ from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.liu2022 import without_spikes
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.review import begin_review, blinks_repaired, end_review
+from ..workflows.pipeline.uncertainty import with_uncertainty
 from .common import citations, review, shared
 from .common.tool import REPAIR, tool
 
@@ -39,11 +40,13 @@ from .common.tool import REPAIR, tool
         review.DETECT,
         review.SENSITIVITY,
         shared.FLAGS,
+        shared.UNCERTAINTY,
         shared.MONITOR_ROWS,
         *shared.READING,
         shared.REPAIRED,
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
+        shared.OUTPUT_UNCERTAINTY,
         review.EVIDENCE,
     ),
     results=(*shared.MASK_COUNTS, shared.CHANGED_COUNT),
@@ -57,10 +60,11 @@ def repair_blinks(job: Job) -> None:
         )
     mask = begin_review(job, source)
     if job["METHOD"] == "liu2022":
+        references, detector = None, FittedDetector(job, source, mask)
         result, mask = without_spikes(job, source, mask)
     else:
-        result, mask = FittedDetector(
-            job, source, mask, References(job, source)
-        ).without_transients()
-    job.save(result)
+        references = References(job, source)
+        detector = FittedDetector(job, source, mask, references)
+        result, mask = detector.without_transients()
+    job.save(with_uncertainty(job, result, detector, references))
     end_review(job, mask, "OUTPUT_MASK", done=blinks_repaired)

@@ -21,6 +21,7 @@ from ..formats.raster.info import RasterInfo
 from ..formats.tables.tracks import TrackWriter
 from ..workflows.pipeline.flicker import WithoutFlicker
 from ..workflows.pipeline.review import begin_review, end_review
+from ..workflows.pipeline.uncertainty import with_uncertainty
 from .common import review, shared
 from .common.parameters import Choice, LineOutput, Number, RasterOutput, Result
 from .common.tool import REPAIR, tool
@@ -99,10 +100,12 @@ _COMPENSATED = Measure("compensated by jia2022", "frames")
         review.DETECT,
         review.SENSITIVITY,
         shared.FLAGS,
+        shared.UNCERTAINTY,
         *shared.READING,
         shared.REPAIRED,
         shared.OUTPUT_MASK,
         shared.OUTPUT_FLAGS,
+        shared.OUTPUT_UNCERTAINTY,
         review.EVIDENCE,
         RasterOutput(
             "CONFIDENCE",

@@ -99,6 +99,17 @@ class Correction:
         count = 5 if c.any() else 2 if b.any() else 1 if a.any() else 0
         return [np.broadcast_to(plane, a.shape).astype(np.float32) for plane in planes[:count]]
 
+    def variance(self, frames: Array) -> Array:
+        """Return what the standard errors give to (frame, row, column) values, where measured."""
+        a, b, c = np.where(np.isfinite(self.errors), self.errors, 0).astype(np.float32) ** 2
+        if not (b.any() or c.any()):
+            return a
+        squares = np.square(frames - self.level.astype(np.float32))
+        variance = a + b * squares
+        if c.any():
+            variance += c * np.square(np.minimum(squares, self.reach.astype(np.float32) ** 2))
+        return variance
+
     def about(self, level: Array) -> Correction:
         """Return the same polynomials, written about another level."""
         shift, (a, b, c) = level - self.level, self.terms

@@ -8,18 +8,21 @@ from ..block import Block
 from ..codes import Array, Defect, Flag
 from ..evidence import Evidence, Failures, Measure
 from ..repair.interpolation import interpolate
+from ..repair.spectral_axis import SpectralAxis
 from .liu2022 import SPECTRAL, THRESHOLD, in_rms, spectral_squares
 
 _CACHED_SAMPLES = 1 << 16  # filtered at a time, so that the temporaries stay in the cache
 _SPIKE = Measure("spike in a spectrum", SPECTRAL.unit)
 
 
-def remove_spikes(block: Block, ignored: Array, *, threshold: float = THRESHOLD) -> Evidence:
+def remove_spikes(
+    block: Block, ignored: Array, axis: SpectralAxis, *, threshold: float = THRESHOLD
+) -> Evidence:
     """Repair `block` in place. Return the evidence on the elements that had a spike."""
-    rows = np.flatnonzero(~ignored.all(1))
-    frames = block.floats()
-    if ignored.any():
-        frames = np.where(ignored, np.float32(np.nan), frames)[:, rows]
+    rows = axis.rows(ignored)
+    frames = block.floats() if axis.physical is None else axis.physical.apply(block.floats())
+    if ignored.any() or (np.diff(rows) < 0).any():
+        frames = np.where(ignored, np.float32(np.nan), frames).take(rows, 1)
     step = max(1, _CACHED_SAMPLES // frames[0].size)
     spikes = np.empty(frames.shape, bool)
     limits, found = np.empty((len(frames), 1, frames.shape[2])), []
@@ -37,6 +40,8 @@ def remove_spikes(block: Block, ignored: Array, *, threshold: float = THRESHOLD)
     if block.holds(Flag.UNUSABLE) or ignored.any():
         unusable = spikes | np.isnan(frames)
     values = _between_neighbours(frames, flat, unusable)
+    if axis.physical is not None:
+        values = axis.physical.undo(values, (rows[row], column))
     done = np.isfinite(values)
     block.flat().put((frame * ignored.size + elements)[done], values[done], Flag.PASSING_FAULT)
     return Evidence(ignored.shape, [Failures(_SPIKE, elements, codes, sizes, limit)])

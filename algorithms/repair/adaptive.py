@@ -1,6 +1,8 @@
-"""The adaptive repair of fixed faults, and its error on held-out elements."""
+"""The adaptive repair of fixed faults, and its expected error."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,32 +13,55 @@ from .classic import line_fill, neighbours_fill
 from .fill import Fill
 from .learnt import lag_covariances, learnt_fill
 from .patches import patch_fill
+from .spectral_axis import SpectralAxis
+from .trial import Trials, try_fill
+
+_WORK = 2e7  # multiplications, which tell an RMS error to a few per cent
 
 
-def adaptive_fill(
-    model: DetectorModel, wanted: Array, faulty: Array, mended: Array | bool, *, staring: bool
-) -> tuple[Fill, float]:
-    """Return the fill of the elements `wanted`. It relies on no `faulty` one, unless `mended`.
+class AdaptiveFill(NamedTuple):
+    """A `fill` of the values of a `model`, which relies on no `masked` element."""
 
-    Also return its RMS error on the held-out elements, their own noise included, or NaN.
-    """
-    frames, held_out, predictor = model.frames, model.held_out & ~faulty, model.predictor
-    unusable = wanted | model.masked
-    masked = unusable | (faulty | model.candidates) & ~np.asarray(mended)
-    if masked.all():
-        masked = unusable
-    if staring:
-        fill, trial = (
-            patch_fill(frames, each, masked | each, neighbours_fill(each, masked | each))
-            for each in (wanted, held_out)
-        )
-    elif predictor is None:
-        fill, trial = (line_fill(each, masked | each, axis=1) for each in (wanted, held_out))
-    else:
-        lags = lag_covariances(predictor, frames, masked)
-        fill = learnt_fill(predictor, lags, wanted, masked)
-        trial = learnt_fill(predictor, lags, held_out, masked | held_out, own_levels=True)
-    errors = (trial.predict(frames) - frames[:, held_out]).astype(np.float64)
-    if model.correction is not None:
-        errors /= model.correction.gain[held_out]
-    return fill.after(model.correction), float(np.sqrt(robust.mean(np.square(errors).ravel())))
+    model: DetectorModel
+    fill: Fill
+    masked: Array
+    axis: SpectralAxis
+
+    @classmethod
+    def of(
+        cls,
+        model: DetectorModel,
+        wanted: Array,
+        faulty: Array,
+        mended: Array | bool,
+        axis: SpectralAxis,
+        *,
+        staring: bool,
+    ) -> AdaptiveFill:
+        """Fill the elements `wanted`, without relying on a `faulty` one unless it was `mended`."""
+        frames, predictor, unusable = model.frames, model.predictor, wanted | model.masked
+        masked = unusable | (faulty | model.candidates) & ~np.asarray(mended)
+        if masked.all():
+            masked = unusable
+        if staring:
+            fill = patch_fill(frames, wanted, masked, neighbours_fill(wanted, masked))
+        elif predictor is None:
+            fill = line_fill(wanted, masked, axis=1)
+        else:
+            lags = lag_covariances(predictor, frames, masked)
+            fill = learnt_fill(predictor, lags, wanted, masked, axis)
+        return cls(model, fill, masked | mended, axis)  # the sample is of before the mending
+
+    def trials(self, work: float, noise: Array | float = 0.0) -> Trials:
+        """Try the fill on good elements of the model's sample."""
+        return try_fill(self.model, self.fill, self.masked, self.axis, work=work, noise=noise)
+
+    def expected_error(self) -> tuple[float, int]:
+        """Return the RMS error of the readings against measured ones, or NaN, and the number of
+        repaired elements that it leaves out because they could not be tried.
+        """
+        squares = self.trials(_WORK).mean_squares
+        if (correction := self.model.correction) is not None:
+            squares /= correction.gain.take(self.fill.targets) ** 2
+        untried = np.isnan(squares) & (np.diff(self.fill.weights.indptr) > 0)
+        return float(np.sqrt(robust.mean(squares))), int(untried.sum())

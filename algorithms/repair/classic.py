@@ -10,6 +10,7 @@ import numpy as np
 
 from ..codes import Array
 from ..on_demand import ndimage, sparse
+from ..stats.robust import divide
 from .fill import Fill
 from .interpolation import between, closeness
 
@@ -36,10 +37,15 @@ def neighbours_fill(wanted: Array, unusable: Array) -> Fill:
     return Fill(targets, weights)
 
 
-def line_fill(wanted: Array, unusable: Array, *, axis: int) -> Fill:
-    """Linear interpolation down the rows (axis 0: the spectrum) or across the columns (axis 1)."""
+def line_fill(wanted: Array, unusable: Array, *, axis: int, places: Array | None = None) -> Fill:
+    """Linear interpolation down the rows (axis 0) or across the columns (axis 1).
+
+    They are evenly spaced, or lie at `places`, which are in order.
+    """
     index = np.nonzero(wanted)
     before, after, weight = between(unusable, index, axis)
+    if places is not None:
+        weight = divide(places[index[axis]] - places[before], places[after] - places[before], 0.5)
     targets = np.flatnonzero(wanted)
     stride = wanted.shape[1] if axis == 0 else 1
     ends = np.stack([before, after], 1)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ..calibration.gain_offset import GainOffset
 from ..codes import Array
 from ..on_demand import ndimage, sparse
 from ..predict import gaussian
@@ -15,6 +16,7 @@ from ..stats.blas import matmul
 from .classic import line_fill
 from .fill import Fill
 from .interpolation import between
+from .spectral_axis import SpectralAxis
 
 _LEAST_BORROWED = 0.1  # a smaller fraction of the neighbours' residual is not worth its cost
 _LAG_SPECTRA = 6000
@@ -39,38 +41,46 @@ def lag_covariances(predictor: BandPredictor, frames: Array, masked: Array) -> A
 
 
 def learnt_fill(
-    predictor: BandPredictor, lags: Array, wanted: Array, masked: Array, *, own_levels: bool = False
+    predictor: BandPredictor, lags: Array, wanted: Array, masked: Array, axis: SpectralAxis
 ) -> Fill:
     """Return the fill of `wanted`, which relies on none of `masked`, a superset of it.
 
-    In a raw scene the new values have a typical gain and offset, or with `own_levels` the
-    element's own.
+    In a raw scene the new values have a typical gain and offset.
     """
     modelled = np.zeros(wanted.shape, bool)
     modelled[predictor.bands] = wanted[predictor.bands]
     band, column = np.nonzero(wanted[predictor.bands])
     weights = _centred_weights(predictor, lags, band, column, masked[predictor.bands])
-    gain, offset = (
-        plane[modelled].astype(np.float64)
-        for plane in (predictor.centring if own_levels else predictor.typical)
-    )
-    bias = (weights @ predictor.centring.offset.ravel() - offset) / gain
-    weights = sparse.diags(1 / gain) @ weights @ sparse.diags(predictor.centring.gain.ravel())
-    alone = np.diff(weights.tocsr().indptr) == 0
+    weights, bias = _unscaled(weights, predictor.centring, predictor.typical, modelled.ravel())
+    alone = np.diff(weights.indptr) == 0
     modelled[predictor.bands[band[alone]], column[alone]] = False
 
     rest = wanted & ~modelled
     whole_row = masked.all(1, keepdims=True)
-    others = (
-        line_fill(rest & whole_row, masked, axis=0),
-        line_fill(rest & ~whole_row, masked, axis=1),
-    )
-    targets = np.concatenate([np.flatnonzero(modelled), *(fill.targets for fill in others)])
-    weights = sparse.vstack([weights.tocsr()[~alone], *(fill.weights for fill in others)], "csr")
-    bias = np.pad(bias[~alone], (0, int(rest.sum())))
+    along = axis.interpolation(rest & whole_row, masked)
+    across = line_fill(rest & ~whole_row, masked, axis=1)
+    physical = axis.physical or GainOffset.of(1, np.zeros(wanted.shape))
+    spectral, shift = _unscaled(along.weights, physical, physical, along.targets)
+    targets = np.concatenate([np.flatnonzero(modelled), along.targets, across.targets])
+    weights = sparse.vstack([weights[~alone], spectral, across.weights], "csr")
+    bias = np.concatenate([bias[~alone], shift, np.zeros(len(across.targets))])
     order = np.argsort(targets)
     complete = partial(_complete, predictor, masked)
     return Fill(targets[order], weights[order].astype(np.float32), None, complete, bias[order])
+
+
+def _unscaled(
+    weights: sparse.csr_matrix, donors: GainOffset, targets: GainOffset, at: Array
+) -> tuple[sparse.csr_matrix, Array]:
+    """Return the weights and the bias that do on readings what `weights` do on scaled values.
+
+    `at` indexes the targets in the flat plane.
+    """
+    gain, offset = (plane.ravel()[at].astype(np.float64) for plane in targets)
+    bias = (weights @ donors.offset.ravel() - offset) / gain
+    entries = weights.data * donors.gain.take(weights.indices)
+    entries = entries / np.repeat(gain, np.diff(weights.indptr))
+    return sparse.csr_matrix((entries, weights.indices, weights.indptr), weights.shape), bias
 
 
 def _complete(predictor: BandPredictor, masked: Array, frames: Array) -> None:

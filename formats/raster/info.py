@@ -68,6 +68,12 @@ class RasterInfo:
             return None
         return numbers if np.isfinite(numbers).all() else None
 
+    def band_scales(self) -> tuple[Array, Array]:
+        """Return the gains and offsets that take each band's stored numbers to physical values."""
+        gain, offset = (self.band_numbers(f"data {name} values") for name in ("gain", "offset"))
+        ones = np.ones(self.shape[0])
+        return ones if gain is None else gain, 0 * ones if offset is None else offset
+
     def fill_threshold(self) -> float | None:
         """Return the level at and below which every value is a fill value."""
         try:

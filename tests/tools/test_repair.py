@@ -129,3 +129,74 @@ def test_nodata_invents_nothing(repair):
     dataset = gdal.Open(result["OUTPUT"])
     assert after.tolist() == [[[1, dataset.GetRasterBand(1).GetNoDataValue(), 3]]]
     assert (flags != 0).tolist() == [[[False, True, False]]]
+
+
+def scaled_and_shuffled(frames, order):
+    """Return a cube as stored with two band scales in another order, and its header's lines."""
+    gains = np.where(np.arange(frames.shape[1]) < 30, 1 / 40, 1 / 80)
+    offsets = np.where(np.arange(frames.shape[1]) < 30, 0, -10.0)
+    stored = (frames / 40 - offsets[:, None]) / gains[:, None]
+    keys = {"data gain values": gains, "data offset values": offsets}
+    keys["wavelength"] = 400 + 10.0 * np.arange(frames.shape[1])
+    lines = "".join(f"{key} = {{{', '.join(map(str, v[order]))}}}\n" for key, v in keys.items())
+    return stored[:, order].astype("f4"), lines
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize(
+    ("method", "columns"),
+    [("adaptive", slice(None)), ("spectral", slice(50, 51)), ("neighbours", slice(50, 51))],
+)
+def test_band_scales_and_band_order_change_no_repair(
+    run, repair, jasper, tmp_path, method, columns, shuffled
+):
+    plain = jasper[:, :60].astype("f4")
+    bad = np.zeros(plain.shape[1:], bool)
+    bad[29, columns] = True
+    expected = repair(plain * ~bad, bad, METHOD=method)[0][:, 29, columns]
+    order = np.random.default_rng(0).permutation(60) if shuffled else np.arange(60)
+    stored, lines = scaled_and_shuffled(plain, order)
+    cube = write_frames(tmp_path / "scaled.bil", stored * ~bad[order])
+    with cube.with_suffix(".hdr").open("a") as header:
+        header.write(lines)
+    mask = write(tmp_path / "mask.tif", bad[order].astype("u1"))
+    result = run("repair", INPUT=cube, MASK=mask, METHOD=method, OUTPUT=tmp_path / "out.tif")
+    after = read_frames(result["OUTPUT"])[:, np.argsort(order)[29], columns]
+    np.testing.assert_allclose(after, expected, atol=0.01)
+    if method == "adaptive":
+        assert 0.7 < result["EXPECTED_ERROR"] / rms(after - plain[:, 29]) < 1.4
+
+
+def test_the_spectrum_is_interpolated_by_wavelength(run, tmp_path):
+    wavelengths = np.array([8.0, 8.1, 8.2, 9.0, 9.1])
+    frames = np.broadcast_to(100 * wavelengths[:, None], (4, 5, 6)).astype("f4")
+    bad = np.zeros((5, 6), "u1")
+    bad[2, 3] = 1
+    cube = write_frames(tmp_path / "cube.bil", frames * (1 - bad))
+    with cube.with_suffix(".hdr").open("a") as header:
+        header.write(f"wavelength = {{{', '.join(map(str, wavelengths))}}}\n")
+    mask = write(tmp_path / "mask.tif", bad)
+    result = run("repair", INPUT=cube, MASK=mask, METHOD="spectral", OUTPUT=tmp_path / "out.tif")
+    np.testing.assert_allclose(read_frames(result["OUTPUT"]), frames, rtol=1e-6)
+
+
+def test_the_papers_second_stage_takes_no_band_scale_for_a_spike(run, jasper, tmp_path):
+    plain, order = jasper[:20, :60].astype("f4"), np.random.default_rng(0).permutation(60)
+    stored, lines = scaled_and_shuffled(plain, order)
+    cubes = [write_frames(tmp_path / f"{n}.bil", v) for n, v in enumerate((plain, stored))]
+    with cubes[1].with_suffix(".hdr").open("a") as header:
+        header.write(lines)
+    outputs = {"OUTPUT": tmp_path / "out.tif", "OUTPUT_FLAGS": tmp_path / "flags.tif"}
+    flags = [
+        read_frames(run("repairblinks", INPUT=cube, METHOD="liu2022", **outputs)["OUTPUT_FLAGS"])
+        for cube in cubes
+    ]
+    assert np.count_nonzero(flags[0][:, order] != flags[1]) < 0.01 * np.count_nonzero(flags[0])
+
+
+@pytest.mark.parametrize("elements", [np.s_[29, 50], np.s_[:, 70], np.s_[:, 0], np.s_[0]])
+def test_the_expected_error_is_that_of_the_case_at_hand(repair, jasper, elements):
+    bad = np.zeros(jasper.shape[1:], bool)
+    bad[elements] = True
+    after, _, result = repair(jasper * ~bad, bad)
+    assert 0.7 < result["EXPECTED_ERROR"] / rms((after - jasper.astype(float))[:, bad]) < 1.4

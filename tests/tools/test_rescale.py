@@ -158,6 +158,6 @@ def test_one_lesson_serves_rescaling_and_replacing(mend, data):
     damaged[25, :, 60] = 0
     codes[[10, 25], [30, 60]] = Defect.MISCALIBRATED, Defect.DEAD
     out, flags, results = mend(damaged, codes)
-    assert results["LOG"].count("held-out good elements") == 1
+    assert results["LOG"].count("Tried on good elements") == 1
     assert (flags[[10, 25], :, [30, 60]].T == [Flag.RESCALED, Flag.REPLACED]).all()
     assert rmse(out[25], cube[25])[60] < 3 * results["EXPECTED_ERROR"]

@@ -67,6 +67,13 @@ FLAGS = Raster(
     optional=True,
     advanced=True,
 )
+UNCERTAINTY = Raster(
+    "UNCERTAINTY",
+    "Uncertainty so far",
+    "The uncertainty that an earlier tool wrote with this input, so that it survives a chain.",
+    optional=True,
+    advanced=True,
+)
 LAYOUT = Choice(
     "LAYOUT",
     "Layout",
@@ -134,6 +141,13 @@ REPAIRED = RasterOutput("OUTPUT", "Repaired", "GeoTIFF, or ENVI if named .bil, .
 OUTPUT_MASK = replace(MASK_AS_OUTPUT, name="OUTPUT_MASK", optional=True)
 OUTPUT_FLAGS = RasterOutput(
     "OUTPUT_FLAGS", "Flags", "What was done to each sample. 0 means untouched.", optional=True
+)
+OUTPUT_UNCERTAINTY = RasterOutput(
+    "OUTPUT_UNCERTAINTY",
+    "Uncertainty",
+    "One standard deviation for each sample, in the output's unit.",
+    optional=True,
+    created=False,
 )
 
 CORRECTION = Raster(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +22,7 @@ from ...engine.opening import with_uncalibrated
 from ...engine.options import chosen_rows
 from ...engine.sources import Source, Stage
 from ...formats.gains.gain import Gain
-from .references import References
+from .references import Reference, References
 
 RADIANCE_UNIT = "W m-2 sr-1 um-1"
 KINDS = {  # what each CALIBRATION gives
@@ -128,6 +128,13 @@ class Calibration(NamedTuple):
         )
 
 
+class Calibrated(Stage):
+    """A source after `to_values`, whose levels were measured in some `references`."""
+
+    to_values: GainOffset
+    references: Sequence[Reference]
+
+
 def by_dark(
     job: Job, source: Source, references: References, mask: Array, wanted: Calibration | None
 ) -> tuple[Source, GainOffset | None]:
@@ -136,7 +143,7 @@ def by_dark(
     If it is to stay counts, return it with the correction that those give, if there are any.
     """
     kind, _, _, gain = wanted = wanted or Calibration("none")
-    dark = _dark_level(job, source, references, wanted)
+    dark, views = _dark_level(job, source, references, wanted)
     if dark is None:
         return source, None
     gains = gain.factors if gain and kind != "dark" else np.ones(source.plane)
@@ -146,30 +153,40 @@ def by_dark(
         return source, response.to_flat(staring=source.staring)
     unit = gain.unit if gain and kind == "gain" else None
     to_values = wanted.gain_offset(response, source)
-    return _scaled(job, source, to_values, unit, _monitor(job, source), dark), None
+    return _scaled(job, source, to_values, unit, views, _monitor(job, source), dark), None
 
 
 def calibrated(
-    job: Job, source: Source, to_values: GainOffset, kind: str, references: References | None = None
+    job: Job,
+    source: Source,
+    to_values: GainOffset,
+    kind: str,
+    references: References,
+    *,
+    by_frame: bool = True,
 ) -> Source:
     """Return `source` as Float32 values of a `kind`, which two references give.
 
-    With `references`, the drift that their dark monitor shows is taken out of each frame.
+    With `by_frame`, the drift that their dark monitor shows is taken out of each frame.
     """
     unit = {"radiance": RADIANCE_UNIT, "reflectance": "reflectance"}.get(kind)
-    if references is None or not references.monitor.any():
-        return _scaled(job, source, to_values, unit)
-    return _scaled(job, source, to_values, unit, references.monitor, references.monitor_level)
+    views = references.pair("Calibration")
+    if not (by_frame and references.monitor.any()):
+        return _scaled(job, source, to_values, unit, views)
+    return _scaled(job, source, to_values, unit, views, references.monitor, references.monitor_level)
 
 
 def _dark_level(
     job: Job, source: Source, references: References, wanted: Calibration
-) -> Array | None:
-    """Take DARK, or else appended dark lines, the dark in the gain's file, or COLD."""
+) -> tuple[Array | None, list[Reference]]:
+    """Take DARK, or else appended dark lines, the dark in the gain's file, or COLD.
+
+    Also return the reference that it came from, if any.
+    """
     kind, _, _, gain = wanted
     if not references.darks and gain and gain.dark is not None:
         job.note("The dark is the one in the gain's file.")
-        return gain.dark
+        return gain.dark, []
     if (dark := references.darks[0] if references.darks else references.cold) is None:
         if kind == "dark":
             raise BlindpixError(
@@ -177,14 +194,14 @@ def _dark_level(
             )
         if kind == "gain":
             job.warn(f"No dark is subtracted from {source.name}. Choose DARK, unless that is done.")
-        return np.zeros(source.plane) if gain else None
+        return np.zeros(source.plane) if gain else None, []
     if kind != "none":
         job.note(f"The dark is {dark.name}.")
         if dark is references.cold and "dark" not in Path(dark.name).name.lower():
             job.warn(f"COLD, {dark.name}, is taken for the dark. If it saw any light, choose DARK.")
     level = dark.moments.mean if job.parameters.get("METHOD") == "liu2022" else dark.stack.level
     monitor = _monitor(job, source)
-    return np.where(monitor[:, None], dark.moments.mean, level) if monitor.any() else level
+    return np.where(monitor[:, None], dark.moments.mean, level) if monitor.any() else level, [dark]
 
 
 def _monitor(job: Job, source: Source) -> Array:
@@ -197,6 +214,7 @@ def _scaled(
     source: Source,
     to_values: GainOffset,
     unit: str | None,
+    references: Sequence[Reference],
     monitor: Array | None = None,
     level: Array | None = None,
 ) -> Source:
@@ -228,4 +246,6 @@ def _scaled(
 
     marker = np.nan if nodata is not None or lost.any() else None
     info = source.info.with_meaning("f4", nodata=marker, unit=unit)
-    return Stage(source, treat, info=with_uncalibrated(info, source.excluded, source.layout))
+    stage = Calibrated(source, treat, info=with_uncalibrated(info, source.excluded, source.layout))
+    stage.to_values, stage.references = to_values, references
+    return stage

@@ -14,8 +14,8 @@ from ...algorithms.codes import Array, Defect, Flag
 from ...algorithms.evidence import Evidence
 from ...algorithms.model import FEWEST_FRAMES, DetectorModel, characterise
 from ...algorithms.predict.bands import LEAST_BANDS
-from ...algorithms.repair.adaptive import adaptive_fill
-from ...algorithms.repair.fill import Fill
+from ...algorithms.repair.adaptive import AdaptiveFill
+from ...algorithms.repair.spectral_axis import SpectralAxis
 from ...algorithms.repair.transients import TransientRemover
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
@@ -136,27 +136,16 @@ class FittedDetector:
                 block.flags[model.dropouts.find(block.floats())[0]] |= Flag.INVALID
                 return block
 
-            source = Stage(self.source, hide_dropouts, window=self._window)
+            source = Stage(self.source, hide_dropouts, window=self.window)
             if self._correction is not None:
                 source = corrected(source, self._correction)
             return found | adaptive_stripes_mask(job, source, self.mask | model.found)
         return found
 
-    def fill(self, wanted: Array, mended: Array | bool = False) -> Fill:
-        """Return the adaptive fill of some elements, and report its expected error.
-
-        Elements that were `mended` before it may serve it.
-        """
-        fill, error = adaptive_fill(
-            self.model, wanted, self.mask != 0, mended, staring=self.source.staring
-        )
-        if np.isfinite(error):
-            self._job.results["EXPECTED_ERROR"] = error
-            self._job.note(
-                f"On {self.model.held_out.sum():,} held-out good elements the repair errs by "
-                f"{error:.3g} RMS, their own noise included."
-            )
-        return fill
+    def fill(self, wanted: Array, mended: Array | bool = False) -> AdaptiveFill:
+        """Return the adaptive fill of some elements. Those `mended` before it may serve it."""
+        axis, staring = spectral_axis(self.source), self.source.staring
+        return AdaptiveFill.of(self.model, wanted, self.mask != 0, mended, axis, staring=staring)
 
     @property
     def correction(self) -> GainOffset | None:
@@ -176,16 +165,29 @@ class FittedDetector:
             rescaled=rescaled is not None,
             wander_flag=self._uniformity.flag if self._uniformity else None,
         )
-        return marking_blinkers(self._job, rescaled or self.source, remove, self.mask, self._window)
+        return marking_blinkers(self._job, rescaled or self.source, remove, self.mask, self.window)
 
     @property
-    def _window(self) -> int:
+    def window(self) -> int:
+        """The number of frames in which transients are sought together."""
         return frames_within(self.source, _WINDOW_SAMPLES, 64, 256)
 
 
 def is_cube(source: Source) -> bool:
     """Tell whether a pixel has enough bands for them to predict each other."""
     return not source.staring and source.plane[0] >= LEAST_BANDS
+
+
+def spectral_axis(source: Source) -> SpectralAxis:
+    """Return what the header tells of the rows' wavelengths and scales."""
+    info, numbers = source.info, np.arange(source.plane[0])
+    if source.staring:
+        return SpectralAxis(numbers)
+    centres, (gain, offset) = info.spectral_bands()[0], info.band_scales()
+    physical = None
+    if gain.all() and (np.ptp(gain) or np.ptp(offset)):
+        physical = GainOffset.of(gain[:, None], np.broadcast_to(offset[:, None], source.plane))
+    return SpectralAxis(numbers if centres is None else centres, physical)
 
 
 def corrected(source: Source, correction: GainOffset) -> Source:

@@ -15,7 +15,7 @@ from ...engine.job import Job
 from ...engine.options import chosen_rows
 from ...engine.sources import Source
 from .calibrate import BY_DARK, Calibration, by_dark, calibrated
-from .detector import marking_blinkers
+from .detector import marking_blinkers, spectral_axis
 from .references import Reference, References
 
 
@@ -56,9 +56,9 @@ def require_spectrum(source: Source) -> None:
 def spectral_faults(reference: Reference, threshold: float) -> Evidence:
     """Mask 1: elements that stand out from their column's filtered spectrum."""
     require_spectrum(reference.source)
-    ignored = reference.source.ignored
-    rows = ~ignored.all(1)
-    mean = np.where(ignored, np.nan, reference.moments.mean)[rows]
+    ignored, axis = reference.source.ignored, spectral_axis(reference.source)
+    rows, mean = axis.rows(ignored), np.where(ignored, np.nan, reference.moments.mean)
+    mean = (mean if axis.physical is None else axis.physical.apply(mean))[rows]
     outliers = liu2022.spectral_outliers(mean, threshold=threshold)
     # An element that is saturated in every frame has no mean, and stands out all the more.
     missing = np.isnan(mean) & ~ignored[rows]
@@ -99,9 +99,8 @@ def paper_calibrated(
     if wanted.kind in BY_DARK:
         return by_dark(job, source, references, mask, wanted)[0]
     references.pair(f"CALIBRATION={wanted.kind}")
-    return calibrated(
-        job, source, wanted.gain_offset(references.paper_response(mask), source), wanted.kind
-    )
+    to_values = wanted.gain_offset(references.paper_response(mask), source)
+    return calibrated(job, source, to_values, wanted.kind, references, by_frame=False)
 
 
 def without_spikes(job: Job, source: Source, mask: Array) -> tuple[Source, Array]:
@@ -109,4 +108,5 @@ def without_spikes(job: Job, source: Source, mask: Array) -> tuple[Source, Array
     require_spectrum(source)
     if job.ledger.searching:
         _ran_spectral(job, source.name)
-    return marking_blinkers(job, source, partial(remove_spikes, ignored=source.ignored), mask)
+    remove = partial(remove_spikes, ignored=source.ignored, axis=spectral_axis(source))
+    return marking_blinkers(job, source, remove, mask)

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect, Flag, has
-from ...algorithms.repair.classic import line_fill, neighbours_fill, spatial_fill
+from ...algorithms.repair.classic import neighbours_fill, spatial_fill
 from ...algorithms.repair.fill import Fill
 from ...algorithms.repair.quadratic import quadratic_fill
 from ...engine.job import Job
 from ...engine.sources import FileSource, Source, Stage
-from .detector import FittedDetector
+from .detector import FittedDetector, spectral_axis
 from .rescale import rescaled
 
 _TRIAL_FRAMES = 16  # on which the parabolas are tried
@@ -31,34 +31,50 @@ def fixed_repairs(
     source, mask = detector.source, detector.mask
     wanted = faulty_elements(mask, source, blinking=replace_blinking)
     skewed = wanted & ~has(mask, Defect.NEVER_TRUST | Defect.BLINKING * replace_blinking)
-    fill = _fill(detector, wanted, method)
+    mended = np.zeros(source.plane, bool)
     if method in ("adaptive", "rescale") and skewed.any():
-        source, mended = rescaled(job, source, skewed, wanted | (mask != 0), fill)
+        reference = _fill(detector, wanted, mended, method)
+        source, mended = rescaled(job, source, skewed, wanted | (mask != 0), reference)
         job.ledger.rescaled = mended
-        job.results.pop("EXPECTED_ERROR", None)  # it is that of the samples that are replaced
-        fill = _fill(detector, wanted & ~mended, method, mended)
     elif method == "rescale" and wanted.any():
         job.warn("MASK marks no element as only miscalibrated: all are replaced, none rescaled.")
-    return source, fill
+    job.ledger.replaced = wanted & ~mended
+    return source, _fill(detector, job.ledger.replaced, mended, method, job)
 
 
 def _fill(
-    detector: FittedDetector, wanted: Array, method: str, mended: Array | bool = False
+    detector: FittedDetector, wanted: Array, mended: Array, method: str, job: Job | None = None
 ) -> Fill:
-    source = detector.source
-    unusable = wanted | source.ignored
+    """A `job` is told the expected error, which only the adaptive fill has."""
+    source, correction = detector.source, detector.correction
+    unusable, axis = wanted | source.ignored, spectral_axis(source)
     if method == "adaptive" and wanted.any():
-        return detector.fill(wanted, mended)
+        adaptive = detector.fill(wanted, mended)
+        if job is not None:
+            _report(job, *adaptive.expected_error())
+        return adaptive.fill.after(correction)
     if method == "neighbours":
-        fill = neighbours_fill(wanted, unusable)
+        fill = axis.in_order(neighbours_fill, wanted, unusable)
     elif method == "spectral":
-        fill = line_fill(wanted, unusable, axis=0)
+        fill = axis.interpolation(wanted, unusable)
     elif method == "quadratic" and wanted.any():
         frames = detector.model.frames
-        fill = quadratic_fill(frames[:: -(-len(frames) // _TRIAL_FRAMES)], wanted, unusable)
+        frames = frames[:: -(-len(frames) // _TRIAL_FRAMES)]
+        frames = frames if axis.physical is None else axis.physical.apply(frames)
+        fill = quadratic_fill(frames, wanted, unusable)
     else:
-        fill = spatial_fill(wanted, unusable, staring=source.staring)
-    return fill.after(detector.correction)
+        return spatial_fill(wanted, unusable, staring=source.staring).after(correction)
+    return fill.after(axis.after(correction))
+
+
+def _report(job: Job, error: float, untried: int) -> None:
+    if np.isfinite(error):
+        job.results["EXPECTED_ERROR"] = error
+        job.info(
+            f"Tried on good elements, the repair errs by {error:.3g} RMS, their own noise included."
+        )
+    if untried:
+        job.info(f"The error of {untried:,} repaired element(s) is unknown: none like it is good.")
 
 
 def blanked(source: Source, wanted: Array) -> Source:

@@ -245,12 +245,12 @@ class Corrected(Stage):
         flat: GainOffset | None = None,
     ) -> None:
         super().__init__(source, lambda block: block)
-        self._found, self._scanner, self._kept = found, scanner, kept
-        self._flag, self._flat = flag, flat
+        self.found, self._scanner, self._kept = found, scanner, kept
+        self.source, self._flag, self._flat = source, flag, flat
 
     def read(self, start: int, stop: int) -> Block:
         block = super().read(start, stop)
-        if self._scanner or self._found.significant:
+        if self._scanner or self.found.significant:
             self.correct(block, (start, stop))
         return block
 
@@ -259,7 +259,7 @@ class Corrected(Stage):
         plain = block.values.dtype == np.float32 and not (self._flag or self._flat or self._scanner)
         if plain and not block.holds(Flag.UNUSABLE):  # which spares every copy
             kept = block.values[:, self._kept]
-            self._found.apply(block.values)
+            self.found.apply(block.values)
             block.values[:, self._kept] = kept
             return
         before = block.floats() if self._flat is None else self._flat.apply(block.floats())
@@ -267,7 +267,7 @@ class Corrected(Stage):
         with np.errstate(over="ignore", invalid="ignore"):
             if self._scanner:
                 self._scanner.apply_by_line(after, np.arange(*span))
-            self._found.apply(after)
+            self.found.apply(after)
             after -= before
             after /= 1 if self._flat is None else self._flat.gain
         # The change is added to the sample itself, which may hold more digits than float32.

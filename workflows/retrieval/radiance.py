@@ -48,10 +48,7 @@ class Radiance:
             )
         self.centres = centres
         self.good = ~self.source.ignored.all(1)
-        gain, offset = (
-            np.full(len(centres), default) if (found := info.band_numbers(key)) is None else found
-            for key, default in (("data gain values", 1.0), ("data offset values", 0.0))
-        )
+        gain, offset = info.band_scales()
         factors = unit_factors(unit, centres)
         self._gain, self._offset = (gain * factors)[:, None], (offset * factors)[:, None]
         self._sample = self._sampled(job, self.source, lambda b: self._spectra(b, False)[0])

@@ -1,0 +1,1 @@
+"""The standard deviation of every sample of an output."""

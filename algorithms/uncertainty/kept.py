@@ -1,0 +1,52 @@
+"""The variance that a repair adds to a measurement which it keeps: a blink's, or a rescaling's.
+
+The arrays are (frame, element). `residuals` are those of the repaired values.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..codes import Array
+from ..on_demand import special
+from ..stats import robust
+from .residuals import clipped_variance
+
+
+def without_blinks(variance: Array, residuals: Array, steps: Array) -> Array:
+    """Return the variance of blinkers' samples, from which `steps` were subtracted, or 0.
+
+    Any sample may be in the other state, and would then be wrong by a step.
+    """
+    residuals, removed = residuals - robust.median(residuals, 0), steps != 0
+    scatter = clipped_variance(np.square(residuals), 0)
+    count = removed.sum(0)
+    step_error = np.nan_to_num(scatter) * robust.divide(1, count, 0)
+    jump = np.where(removed, steps, -robust.median(np.where(removed, steps, np.nan), 0))
+    switched = np.diff(removed, axis=0)
+    rate = (switched.sum(0) + 1) / (len(steps) + 1)
+    # To change one state makes a switch of each neighbour that agrees, and undoes any other.
+    cost = np.where(switched, -1, 1) * np.log((1 - rate) / rate)
+    odds = robust.divide(residuals**2 - (residuals + jump) ** 2, 2 * scatter, -np.inf)
+    odds[1:] -= cost
+    odds[:-1] -= cost
+    doubt = np.nan_to_num(special.expit(odds) * jump**2)
+    # Blinks inflate the noise that was measured on the unrepaired element.
+    own = np.fmin(robust.divide(scatter, robust.median(variance, 0), 1), 1)
+    return variance * np.where(own > 0, own, 1) + removed * step_error + doubt
+
+
+def rescaled(variance: Array, residuals: Array, before: Array, after: Array) -> Array:
+    """Return the variance of samples that a fitted gain and offset took from `before` to `after`.
+
+    The fit takes the prediction's mean error for an offset, and slow errors do not average out.
+    """
+
+    def squares(series: Array) -> Array:
+        return robust.mean(np.square(series - robust.mean(series, 0)), 0)
+
+    scatter = squares(residuals)
+    fresh = robust.mean(np.square(np.diff(residuals, axis=0)), 0) / 2
+    independent = len(residuals) * robust.divide(fresh, 2 * scatter - fresh, 1)
+    gain = robust.divide(squares(after), squares(before), 1)
+    return variance * gain + np.nan_to_num(scatter) / np.clip(independent, 1, len(residuals))

@@ -1,0 +1,149 @@
+"""OUTPUT_UNCERTAINTY against the true errors: is it honest, and is it sharp?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.stats import spearmanr
+
+from ...algorithms.codes import Array, Flag, has
+from ...algorithms.simulate.faults import clustered
+from ...algorithms.stats import robust
+from ...tests.support.rasters import read_frames, read_plane, write, write_frames
+from ...workflows.api import clean, repair, tes
+from ..scoring import reference_flight
+from ..table import Table
+
+SEEDS = (1, 2, 3)
+COLUMNS = ("Within 2 sigma, %", "Rank correlation", "Gain in log-likelihood")
+_RANKED = 300_000  # samples at most
+
+
+class Honesty(NamedTuple):
+    """The percentage of errors `within` two stated sigma, the `rank` correlation of their sizes
+    with sigma, and the `gain` in nats a sample over the best constant for each band.
+    """
+
+    within: float
+    rank: float
+    gain: float
+
+    @classmethod
+    def of(cls, errors: Array, sigma: Array, band: Array) -> Honesty:
+        """Judge flat arrays."""
+        step = len(errors) // _RANKED | 1
+        errors, sigma, band = (each[::step] for each in (errors.astype(float), sigma, band))
+        constant = robust.divide(np.bincount(band, errors**2), np.bincount(band))[band]
+        gain = np.log(constant / sigma**2) + errors**2 * (1 / constant - 1 / sigma**2)
+        rank = spearmanr(np.abs(errors), sigma)[0]
+        return cls(100 * np.mean(np.abs(errors) < 2 * sigma), rank, np.mean(gain) / 2)
+
+    def cells(self) -> list[str]:
+        """Return the figures for a table."""
+        return [f"{self.within:.1f}", f"{self.rank:.2f}", f"{self.gain:.3f}"]
+
+
+def cleaned(folder: Path, flight: dict[str, Any], **settings: Any) -> dict[str, Any]:
+    """Clean a flight to radiance, with flags and uncertainty."""
+    names = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
+    return clean(
+        input=flight["SCENE"],
+        output=folder / "clean.bil",
+        output_flags=folder / "flags.bil",
+        output_uncertainty=folder / "sigma.bil",
+        **{**{name.lower(): flight[name] for name in names}, **settings},
+    )
+
+
+def by_flag(truth: Array, results: dict[str, Any]) -> dict[str, Honesty]:
+    """Judge the samples of each kind, and all together."""
+    errors, flags = read_frames(results["OUTPUT"]) - truth, read_frames(results["OUTPUT_FLAGS"])
+    sigma = read_frames(results["OUTPUT_UNCERTAINTY"])
+    band = np.broadcast_to(np.arange(truth.shape[1])[:, None], truth.shape)
+    kinds = {
+        "Untouched": ~has(flags, Flag.REPAIRED | Flag.UNUSABLE),
+        "Replaced": has(flags, Flag.REPLACED),
+        "Blink removed": has(flags, Flag.BLINK_REMOVED),
+        "Transient replaced": has(flags, Flag.PASSING_FAULT),
+        "All samples": ~has(flags, Flag.UNUSABLE),
+    }
+    return {
+        name: Honesty.of(errors[at], sigma[at], band[at])
+        for name, at in kinds.items()
+        if at.sum() > 1
+    }
+
+
+def temperatures(
+    folder: Path, flight: dict[str, Any], results: dict[str, Any]
+) -> tuple[Honesty, list[float]]:
+    """Judge `tes` under the true atmosphere. Also return its RMS errors, weighted and not."""
+    truth, rms = read_plane(flight["TRUTH_TEMPERATURE"]), []
+    for weights in (None, results["OUTPUT_UNCERTAINTY"]):
+        found = tes(
+            input=results["OUTPUT"],
+            flags=results["OUTPUT_FLAGS"],
+            uncertainty=weights,
+            atmosphere=flight["ATMOSPHERE"],
+            temperature=folder / "kelvin.tif",
+            temperature_uncertainty=weights and folder / "kelvin_sigma.tif",
+        )
+        errors = (read_plane(found["TEMPERATURE"]) - truth).ravel()
+        rms.insert(0, float(np.sqrt(np.nanmean(errors**2))))
+    sigma, known = read_plane(found["TEMPERATURE_UNCERTAINTY"]).ravel(), ~np.isnan(errors)
+    return Honesty.of(errors[known], sigma[known], np.zeros(known.sum(), int)), rms
+
+
+def held_out(folder: Path, frames: Array, bad: Array) -> tuple[Array, Array, Array]:
+    """Return the errors of the repaired elements `bad`, their sigma, and their bands.
+
+    The truth is a measurement, so the sigma includes the noise that is stated for that.
+    """
+    runs = []
+    for mask in (np.zeros_like(bad), bad):
+        results = repair(
+            input=write_frames(folder / "cube.tif", frames * ~mask),
+            mask=write(folder / "mask.tif", mask.astype(np.uint8)),
+            output=folder / "repaired.tif",
+            output_uncertainty=folder / "sigma.tif",
+        )
+        runs.append(read_frames(results["OUTPUT_UNCERTAINTY"])[:, bad])
+    errors = read_frames(results["OUTPUT"])[:, bad] - frames[:, bad].astype(float)
+    return errors.ravel(), np.hypot(*runs).ravel(), np.tile(np.nonzero(bad)[0], len(frames))
+
+
+def tables(folder: Path, data: Path) -> Iterator[Table]:
+    for scenario in ("flight", "field"):
+        scores, rms = [], []
+        for seed in SEEDS:
+            flight = reference_flight(folder, data, seed, scenario=scenario)
+            results = cleaned(folder, flight)
+            kelvin, errors = temperatures(folder, flight, results)
+            scores.append({**by_flag(read_frames(flight["TRUTH"]), results), "Temperature": kelvin})
+            rms.append(errors)
+        rows = []
+        for name in scores[0]:
+            found = np.array([each[name] for each in scores if name in each])
+            span = f"{found[:, 0].min():.1f} to {found[:, 0].max():.1f}"
+            within, *others = Honesty(*found.mean(0)).cells()
+            rows.append([name, f"{within} ({span})", *others])
+        weighted, plain = np.mean(rms, 0)
+        title = f"{scenario}, {len(SEEDS)} seeds; tes errs by {weighted:.3f} K, or {plain:.3f} K"
+        yield Table(f"{title} without UNCERTAINTY", ["Samples", *COLUMNS], rows)
+    yield _jasper(folder, read_frames(data / "scenes/aviris_jasper_ridge.tif"))
+
+
+def _jasper(folder: Path, cube: Array) -> Table:
+    plane = cube.shape[1:]
+    masks = (clustered(plane, 240, np.random.default_rng(seed)) for seed in range(12))
+    errors, sigma, band = map(np.concatenate, zip(*(held_out(folder, cube, m) for m in masks)))
+    groups = {f"{low + 1} to {low + 33}": band // 33 == low // 33 for low in range(0, 198, 33)}
+    rows = []
+    for name, at in {**groups, "All": band >= 0}.items():
+        within = [100 * np.mean((np.abs(errors) < 2 * sigma)[band == b]) for b in set(band[at])]
+        found = Honesty.of(errors[at], sigma[at], band[at]).cells()
+        rows.append([name, *found, f"{min(within):.0f} to {max(within):.0f}"])
+    return Table("Jasper Ridge, held-out elements", ["Bands", *COLUMNS, "Band by band, %"], rows)
