@@ -15,12 +15,16 @@ from ..repair.adaptive import AdaptiveFill
 from ..repair.fill import Fill
 from ..repair.interpolation import places
 from ..stats import robust
-from . import kept, replaced
+from . import kept
 from .noise import Noise
+from .replaced import Index, from_spectrum, gap_growth, local_mean
 from .residuals import clipped_variance, spatial_residuals, spectral_leak, spectral_residuals
 
 _WORK = 3e8  # multiplications, for the trials of the fill
 _CHANCE = 3.0  # standard errors, beyond which a pixel or an element fits worse than the others
+_LOCAL_CHANCE = 0.5  # two standard errors of the mean square of the 30 residuals around a sample
+_WORST_TRIAL = 2.0  # times the median variance of the trials of one element
+_MEASURED = 8000  # samples of each row, about
 _LEAST_FRAMES = 8  # in which an element's residuals tell anything
 _PREDICTED = Flag.REPLACED | Flag.PASSING_FAULT
 
@@ -48,10 +52,21 @@ class _Misfit(NamedTuple):
     pixel: Array
 
 
+class _Near(NamedTuple):
+    """For some replaced samples: a good element's `noise` variance there, the mean squared `detail`
+    around them, and the factor by which their pixel or its surroundings are predicted `worse`.
+    """
+
+    noise: Array
+    detail: Array
+    worse: Array
+
+
 @dataclass(frozen=True)
 class ErrorModel:
     """`noise` is new in every frame, as is the (row, 1) variance `banding`. The errors of the
-    `corrections` stay with an element. A spectrometer has a `predictor`, which relies on no
+    `corrections` stay with an element. The banding, and the (row, 1) variance of the `stripes` that
+    a correction left, look like a spectrum and so pass whole into a prediction. A spectrometer has a `predictor`, which relies on no
     `masked` element, and whose residuals have `misfit` times the variance that noise explains.
     `detail` is each row's squared residual from the next columns. `fill` is the best prediction of
     the fixed faults, and `excess` what its trials show beyond the noise.
@@ -59,6 +74,7 @@ class ErrorModel:
 
     noise: Noise
     banding: Array
+    stripes: Array
     corrections: Sequence[Correction]
     staring: bool
     masked: Array
@@ -74,27 +90,28 @@ class ErrorModel:
         repair: AdaptiveFill,
         predictor: BandPredictor | None,
         noise: Noise,
-        banding: Array,
+        left: tuple[Array, Array],
         corrections: Sequence[Correction],
         *,
         staring: bool,
     ) -> ErrorModel:
-        """Measure on the sample of `repair` how far the predictions err beyond the `noise`."""
+        """Measure on the sample of `repair` how far the predictions err beyond the `noise`.
+
+        `left` are the `banding` and the `stripes`.
+        """
         frames, masked = repair.model.frames, repair.masked
         variance = noise.variance(frames)
-        errors, expected = repair.trials(_WORK, np.nan_to_num(robust.mean(variance, 0)))
-        squares = np.square(errors).reshape(len(errors), errors.shape[1] * errors.shape[2])
-        excess = np.maximum(clipped_variance(squares) - robust.mean(expected), 0)
-        detail, ones = replaced.row_detail(frames, masked), np.ones((len(masked), 1), "f4")
+        excess = _excess(repair, np.nan_to_num(robust.mean(variance, 0)))
+        detail = _by_row(spatial_residuals(np.where(masked, np.nan, frames), masked) ** 2)
+        ones = np.ones((len(masked), 1), "f4")
         model = cls(
-            noise, banding, corrections, staring, masked, predictor, detail, ones, repair.fill, excess
+            noise, *left, corrections, staring, masked, predictor, detail, ones, repair.fill, excess
         )
         if predictor is None:
             return model
         found = model._misfit(predictor, frames, model._measured(frames, None), masked, masked)
         ratios = np.where(masked, np.nan, robust.divide(found.residuals**2, found.expected))
-        misfit = clipped_variance(ratios.swapaxes(0, 1).reshape(len(masked), -1))
-        return replace(model, misfit=np.fmax(misfit, 1e-3).astype("f4")[:, None])
+        return replace(model, misfit=np.fmax(_by_row(ratios), 1e-3).astype("f4")[:, None])
 
     def variance(self, window: Window) -> Array:
         """Return the variance of each value, or NaN where nothing tells it."""
@@ -102,10 +119,11 @@ class ErrorModel:
         variance = self._measured(values, given)
         predicted, happened = has(flags, _PREDICTED), np.bitwise_or.reduce(flags)
         masked = self.masked | has(happened, Flag.BLINK_REMOVED | Flag.RESCALED)
+        found, donors = None, np.where(has(flags, Flag.PASSING_FAULT), np.nan, values)
         if self.predictor is None:
             residuals = spatial_residuals(values, masked)
         else:
-            found = self._misfit(self.predictor, values, variance, masked, masked | predicted)
+            found = self._misfit(self.predictor, donors, variance, masked, masked | predicted)
             residuals = found.residuals
         residuals[predicted] = np.nan
         at = slice(None), has(happened, Flag.RESCALED)
@@ -114,15 +132,13 @@ class ErrorModel:
         at = slice(None), has(happened, Flag.BLINK_REMOVED)
         steps = np.where(has(flags[at], Flag.BLINK_REMOVED), before[at] - values[at], 0)
         variance[at] = kept.without_blinks(variance[at], residuals[at], steps)
-        if self.predictor is None:
-            return self._with_replaced(window, variance, predicted, None)
-        own = variance[:, masked]
-        found.expected[:, masked] = (own + found.leak[:, masked]) * self._by_element(masked)
-        variance += self._unexplained(found)
-        return self._with_replaced(window, variance, predicted, found)
-
-    def _by_element(self, elements: Array) -> Array:
-        return self.misfit[np.nonzero(elements)[0], 0]
+        if found is not None:
+            misfit = self.misfit[np.nonzero(masked)[0], 0]
+            found.expected[:, masked] = (variance[:, masked] + found.leak[:, masked]) * misfit
+            variance += _unexplained(found)
+        if has(happened, _PREDICTED).any():
+            variance[predicted] = self._replaced(values, donors, variance, predicted, found)
+        return variance
 
     def _measured(self, values: Array, given: Array | None) -> Array:
         """The variance of plain measurements. One that lacks a `given` variance gets none."""
@@ -150,50 +166,89 @@ class ErrorModel:
         pixel = np.fmax(mean - _CHANCE * np.sqrt(2 / np.maximum(count, 1)), 1)
         return _Misfit(residuals, expected, leak, pixel.astype("f4"))
 
-    def _unexplained(self, found: _Misfit) -> Array:
-        """What stays in an element's residuals beyond chance: a stripe, a drift, a missed fault."""
-        weights = robust.divide(1, found.expected * found.pixel) + 0 * found.residuals
-        count = np.count_nonzero(~np.isnan(weights), axis=0)
-        excess = robust.mean(np.square(found.residuals) * weights, 0) - 1
-        real = (count >= _LEAST_FRAMES) & (excess * np.sqrt(count / 2) > _CHANCE)
-        return np.where(real, robust.divide(excess, robust.mean(weights, 0), 0), 0).astype("f4")
-
-    def _with_replaced(
-        self, window: Window, variance: Array, predicted: Array, found: _Misfit | None
-    ) -> Array:
-        """Write the replaced samples' variances over those that measurements would have had."""
-        values, index = window.values, places(predicted)
+    def _fixed(self, values: Array, donors: Array, variance: Array, index: Index, near: _Near) -> Array:
+        """The variance of the samples that belong to `fill`, and NaN for the others."""
         frame, row, column = index
-        if not frame.size:
-            return variance
-        measured = np.where(predicted, np.nan, values)
-        detail = replaced.local_detail(measured, index, self.detail, staring=self.staring)
-        own = self.noise.variance(values)[index] / self.noise.factor[row, column]
-        worse = np.ones(len(row)) if found is None else found.pixel[frame, 0, column]
-        errors = np.full(len(row), np.nan)
-
         target = np.full(self.masked.size, -1)
         target[self.fill.targets] = np.arange(len(self.fill.targets))
-        target = target[row * values.shape[2] + column]
-        fixed = np.flatnonzero(target >= 0)
-        if fixed.size:
-            at = frame[fixed], target[fixed]
-            donors = np.where(np.isnan(variance), 0, variance).reshape(len(values), -1)
-            squares = self.fill.weights.power(2)
-            leak = np.stack([squares @ each for each in donors])[at]
-            relative = robust.divide(detail[fixed], self.detail[row[fixed]], 1)
-            best = (leak + self.excess[at[1]] * relative + own[fixed]) * worse[fixed] - own[fixed]
-            errors[fixed] = best + np.square(values[index][fixed] - self.fill.predict(values)[at])
+        at = frame, target[row * donors.shape[2] + column]
+        if not (at[1] >= 0).any():
+            return np.full(len(frame), np.nan)
+        squares = self.fill.weights.power(2)
+        leak = np.stack([squares @ np.fmax(each, 0).ravel() for each in variance])[at]
+        # Where its own spectrum is lacking, a prediction errs with the detail of the image.
+        spatial = (self.predictor is None) | (self.masked.mean(0) > 0.5)[column]
+        relative = np.where(spatial, robust.divide(near.detail, self.detail[row], 1), 1)
+        best = (leak + self.excess[at[1]] * relative + near.noise) * near.worse - near.noise
+        off = values - self.fill.predict(donors)[at]
+        return np.where(at[1] < 0, np.nan, best + off**2)
 
-        rest = np.flatnonzero(np.isnan(errors))
-        some, unknown, own = tuple(axis[rest] for axis in index), np.isnan(measured), own[rest]
-        growth = replaced.gap_growth(unknown, some, staring=self.staring)
-        errors[rest] = np.fmax(robust.divide(detail[rest], 1 / growth) - own, own / 2)
-        errors[rest[np.isinf(growth)]] = np.nan
-        if found is not None and self.predictor is not None and rest.size:
-            off, growth = replaced.from_spectrum(self.predictor, values, unknown | self.masked, some)
-            leak = found.leak[some]
-            best = (own + leak) * self.misfit[some[1], 0] * growth * worse[rest] - own
-            errors[rest] = np.fmin(errors[rest], np.maximum(best, leak) + off**2)
-        variance[index] = errors
-        return variance
+    def _transient(
+        self, values: Array, unknown: Array, index: Index, near: _Near, found: _Misfit | None
+    ) -> Array:
+        """The variance by the pixel's other bands, or else by an interpolation in the image."""
+        growth = gap_growth(unknown, index, staring=self.staring)
+        spatial = np.maximum(near.detail * growth - near.noise, near.noise / 2)
+        if found is None or self.predictor is None:
+            return spatial
+        off, growth = from_spectrum(self.predictor, values, unknown | self.masked, index)
+        leak, misfit = found.leak[index], self.misfit[index[1], 0]
+        best = (near.noise + leak) * misfit * growth * near.worse - near.noise
+        return np.where(np.isnan(off), spatial, np.maximum(best, leak) + off**2)
+
+    def _replaced(
+        self, values: Array, donors: Array, variance: Array, predicted: Array, found: _Misfit | None
+    ) -> Array:
+        """Return the variances of the samples that are `predicted`, in their order.
+
+        If the best prediction is m with the variance s^2, a value v errs by (v - m)^2 + s^2 in the
+        mean square. So this serves every method of repair.
+        """
+        frame, row, column = index = places(predicted)
+        measured = np.where(predicted, np.nan, values)
+        detail = np.square(spatial_residuals(measured, np.zeros(self.masked.shape, bool)))
+        worse = np.ones(len(row))
+        if found is not None:
+            ratios = np.square(found.residuals) / found.expected
+            around = local_mean(ratios, index, 1.0, staring=False) - _LOCAL_CHANCE
+            worse = np.fmax(found.pixel[frame, 0, column], around)
+        near = _Near(
+            self.noise.variance(values)[index] / self.noise.factor[row, column],
+            local_mean(detail, index, self.detail[row], staring=self.staring),
+            worse,
+        )
+        errors = self._fixed(values[index], donors, variance, index, near)
+        if (rest := np.isnan(errors)).any():
+            index, near = tuple(axis[rest] for axis in index), _Near(*(n[rest] for n in near))
+            errors[rest] = self._transient(values, np.isnan(measured), index, near, found)
+        return errors + (self.banding + self.stripes)[row, 0]
+
+
+def _excess(repair: AdaptiveFill, noise: Array) -> Array:
+    """Return each target's variance beyond what the plane `noise` gives it.
+
+    One trial on a fault cannot move it. As far as chance allows, it is the same multiple of its
+    donors' noise as that of the other targets.
+    """
+    trials, leak = repair.trials(_WORK, noise), repair.fill.weights.power(2) @ noise.ravel()
+    variance = clipped_variance(np.square(trials.errors))
+    variance = np.minimum(variance, _WORST_TRIAL * robust.median(variance, keepdims=True))
+    excess = robust.mean(variance - trials.noise)
+    chance = 2 * robust.sigma(variance - trials.noise) / np.sqrt(variance.shape[1])
+    typical = leak * robust.median(np.r_[robust.divide(excess, leak), np.nan])
+    return np.maximum(excess - np.clip(np.nan_to_num(excess - typical), -chance, chance), 0)
+
+
+def _by_row(squares: Array) -> Array:
+    rows = squares.swapaxes(0, 1).reshape(squares.shape[1], -1)
+    return clipped_variance(rows[:, :: rows.shape[1] // _MEASURED | 1])
+
+
+def _unexplained(found: _Misfit) -> Array:
+    """Return what stays in each element's residuals beyond chance: a stripe, a drift, a fault."""
+    ratios = robust.divide(np.square(found.residuals), found.expected * found.pixel)
+    count = np.count_nonzero(~np.isnan(ratios), axis=0)
+    some = (count >= _LEAST_FRAMES) & ((robust.mean(ratios, 0) - 1) * np.sqrt(count / 2) > _CHANCE)
+    excess, added = clipped_variance(ratios[:, some], 0) - 1, np.zeros(count.shape, np.float32)
+    added[some] = np.maximum(excess, 0) * robust.median(found.expected[:, some], 0)
+    return np.nan_to_num(added)

@@ -19,6 +19,7 @@ from .residuals import (
 )
 
 _FITTED = 8000  # changes of each row, about, from which its line is fitted
+_REACH = 4  # columns on each side, whose mean is taken out of a uniform view
 _SIGNIFICANT = 3.0  # standard errors, for a slope and for an element that is unlike the others
 _OVERLAP = 3.0  # n times the relative variance of the mean of n squared successive differences
 
@@ -42,10 +43,24 @@ class Changes(NamedTuple):
         return cls(squares, (frames[first] + frames[first + 1]) / 2, share)
 
     @classmethod
-    def across(cls, frames: Array, numbers: Array, masked: Array, reach: int) -> Changes:
-        """Take out what the columns within `reach` show too."""
-        residuals = spatial_residuals(frames, masked, reach)
-        return cls.of(frames, residuals, numbers, 1 / (1 + 0.5 / reach))
+    def in_image(cls, frames: Array, numbers: Array, masked: Array) -> Changes:
+        """Take out what the adjacent columns show too."""
+        return cls.of(frames, spatial_residuals(frames, masked), numbers, 2 / 3)
+
+    @classmethod
+    def in_uniform_view(cls, frames: Array, numbers: Array, masked: Array, *, cube: bool) -> Changes:
+        """Take out what the nearby columns show too, and what the bands of a `cube` share.
+
+        That is the drift of the source and the readout's banding.
+        """
+        residuals, share = spatial_residuals(frames, masked, _REACH), 1 / (1 + 0.5 / _REACH)
+        if cube:
+            good = np.where(masked, np.nan, residuals - robust.mean(residuals, 0))
+            size = robust.sigma(good[:2].swapaxes(0, 1).reshape(len(masked), -1), keepdims=True)
+            shared = robust.mean(robust.divide(good, size), 1, keepdims=True) * size
+            residuals -= np.nan_to_num(shared)
+            share /= 1 - 1 / max(np.count_nonzero(size > 0), 2)
+        return cls.of(frames, residuals, numbers, share)
 
     @classmethod
     def along_spectrum(

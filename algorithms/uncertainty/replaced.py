@@ -1,7 +1,6 @@
-"""The variance of replaced samples: the square of their error, as it is to be expected.
+"""What the surroundings of replaced samples tell of their prediction's error.
 
-If the best prediction is m with the variance s^2, a value v errs by (v - m)^2 + s^2. So one
-formula serves every method of repair. `index` is that of some samples in (frame, row, column).
+`index` is that of some samples in (frame, row, column).
 """
 
 from __future__ import annotations
@@ -13,50 +12,39 @@ from ..predict import gaussian
 from ..predict.bands import BandPredictor
 from ..repair.interpolation import between
 from ..stats import robust
-from .residuals import clipped_variance, spatial_residuals
 
 Index = tuple[Array, ...]
 
-_WINDOW = (2, 3)  # half the lines and half the columns, over which the detail is averaged
-_PRIOR = 4  # samples for which a row's mean detail counts in that average
+_WINDOW = (2, 3)  # half the lines and half the columns around a sample
+_PRIOR = 4  # samples, for which the typical value counts in a local mean
 _LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is predicted
+_BATCH = 1 << 15  # samples
 
 
-def row_detail(frames: Array, masked: Array) -> Array:
-    """Return each row's mean squared residual from the columns beside it."""
-    squares = np.square(spatial_residuals(np.where(masked, np.nan, frames), masked))
-    return clipped_variance(squares.swapaxes(0, 1).reshape(len(masked), -1))
-
-
-def local_detail(measured: Array, index: Index, typical: Array, *, staring: bool) -> Array:
-    """Return the same around some samples, from the `measured` values, which are NaN elsewhere."""
+def local_mean(squares: Array, index: Index, typical: Array | float, *, staring: bool) -> Array:
+    """Return the mean in the image around each sample, of what is not NaN and of `typical`."""
     down, across = (np.arange(-half, half + 1) for half in _WINDOW)
-    along, detail = int(staring), np.empty(len(index[0]))
-    for first in range(0, len(detail), 1 << 16):
-        part = slice(first, first + (1 << 16))
+    along, (total, count) = int(staring), np.empty((2, len(index[0])))
+    for first in range(0, len(total), _BATCH):
+        part = slice(first, first + _BATCH)
         at = [axis[part, None, None] for axis in index]
-        at[along] = np.clip(at[along] + down[:, None], 0, measured.shape[along] - 1)
-        columns = at[2] + np.r_[across[0] - 1, across, across[-1] + 1]
-        window = measured[at[0], at[1], np.clip(columns, 0, measured.shape[2] - 1)]
-        inside = (columns[..., :-2] >= 0) & (columns[..., 2:] < measured.shape[2])
-        squares = np.square(np.diff(window, 2) / 2)
-        known = inside & ~np.isnan(squares)
-        total = np.where(known, squares, 0).sum((1, 2)) + _PRIOR * typical[index[1][part]]
-        detail[part] = total / (known.sum((1, 2)) + _PRIOR)
-    return detail
+        at[along], at[2] = at[along] + down[:, None], at[2] + across
+        window = squares.take(np.ravel_multi_index(at, squares.shape, mode="clip"))
+        total[part], count[part] = np.nansum(window, (1, 2)), (~np.isnan(window)).sum((1, 2))
+    return (total + _PRIOR * typical) / (count + _PRIOR)
 
 
 def gap_growth(unknown: Array, index: Index, *, staring: bool) -> Array:
-    """Return how many times an interpolation's variance is that between adjacent samples.
+    """Return how many times an interpolation's variance is that between adjacent samples, or NaN.
 
     The image is taken for a random walk, and the interpolation goes by the shorter way.
     """
-    growth = np.full(len(index[0]), np.inf)
+    growth = np.full(len(index[0]), np.nan)
     for axis in (int(staring), 2):
         before, after, _ = between(unknown, index, axis)
         near, far = np.abs(index[axis] - before), np.abs(after - index[axis])
         bridge = np.where(after > before, 2 * near * far / np.maximum(near + far, 1), 2 * near)
-        growth = np.minimum(growth, np.where(before < 0, np.inf, bridge))
+        growth = np.fmin(growth, np.where(before < 0, np.nan, bridge))
     return growth
 
 

@@ -27,7 +27,6 @@ from .uniformity import Corrected
 
 _SAMPLES = 1 << 23  # from which the noise is measured
 _RUN = 16  # consecutive frames
-_REACH = 4  # columns on each side, whose mean is taken out of a uniform view
 _WINDOW_SAMPLES = 6_400_000  # of video
 _SHARE = 0.03  # of the progress bar
 
@@ -60,25 +59,26 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
     if len(pair) == 2 and min(each.shape[0] for each in pair) >= FRAMES_FOR_BLINKS:
         job.note("The noise is measured in the two references.")
         views = [_values(job, each, to_values, _SAMPLES // 2) for each in pair]
-        parts = [Changes.across(v.frames, v.numbers, repair.masked, _REACH) for v in views]
+        parts = [Changes.in_uniform_view(v.frames, v.numbers, repair.masked, cube=is_cube(source)) for v in views]
         squares, signal, shares = zip(*parts)
         changes = Changes(np.concatenate(squares), np.concatenate(signal), shares[0])
     else:
         numbers, frames = _values(job, source, detector.correction, _SAMPLES)
         if predictor is None:
             job.note("The noise is measured in the scene, whose finest detail adds to it.")
-            changes = Changes.across(frames, numbers, repair.masked, 1)
+            changes = Changes.in_image(frames, numbers, repair.masked)
         else:
             job.note("The noise is measured in the scene, as what its other bands do not predict.")
             changes = Changes.along_spectrum(frames, numbers, repair.masked, predictor)
     dead = model.masked | has(mask, Defect.BAD)
     noise = fit_noise(changes, repair.masked, dead, staring=source.staring)
     noise = noise._replace(least=np.maximum(noise.least, _rounding(job, to_values)))
-    banding = np.zeros((len(mask), 1), "f4")
+    banding, stripes = left = np.zeros((2, len(mask), 1), "f4")
     if uniformity is not None:
-        banding += uniformity.figures().banding_after[:, None] ** 2
+        figures = uniformity.figures()
+        left[..., 0] = np.square([figures.banding_after, figures.stripes_after])
     corrections = _corrections(calibrated, uniformity, noise)
-    return ErrorModel.of(repair, predictor, noise, banding, corrections, staring=source.staring)
+    return ErrorModel.of(repair, predictor, noise, (banding, stripes), corrections, staring=source.staring)
 
 
 def _stages(source: Source) -> tuple[Calibrated | None, Uniformity | None]:
