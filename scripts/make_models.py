@@ -167,6 +167,7 @@ def flight_map() -> Model:
     kept = {"OUTPUT": "Radiance", "OUTPUT_MASK": "Mask", "OUTPUT_FLAGS": "Flags"}
     cube = {"INPUT": model.step("clean", "clean", (0.5, 3), keep=kept, **raw)}
     cube["FLAGS"] = Link.fromChildOutput("clean", "OUTPUT_FLAGS")
+    sigma = Link.fromChildOutput("clean", "OUTPUT_UNCERTAINTY")
     where = model.step(
         "geolocate", "geolocate", (3.5, 3), keep={"OUTPUT": "IGM"}, INPUT=raw["INPUT"], **flown
     )
@@ -178,7 +179,7 @@ def flight_map() -> Model:
         CANDIDATES=candidates,
         **cube,
     )
-    model.step("tes", "tes", (0.5, 6.2), ATMOSPHERE=air, **cube)
+    model.step("tes", "tes", (0.5, 6.2), ATMOSPHERE=air, UNCERTAINTY=sigma, **cube)
     results = {"temperature": "TEMPERATURE", "uncertainty": "TEMPERATURE_UNCERTAINTY"}
     results.update(emissivity="EMISSIVITY", quality="QUALITY")
     map_results(model, 7.6, results, GEOLOCATION=where)

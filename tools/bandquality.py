@@ -136,10 +136,7 @@ def _measure(
     if all(each and each.source.shape[0] >= FRAMES_FOR_BLINKS for each in pair):
         noise, origin = _reference_noise(job, references, wanted, mask, masked), "the references"
     job.info(f"The noise is measured from {origin}.")
-    gain, offset = (
-        np.full(len(mask), default) if (found := source.info.band_numbers(key)) is None else found
-        for key, default in (("data gain values", 1.0), ("data offset values", 0.0))
-    )
+    gain, offset = source.info.band_scales()
     scaled = (lines - zero[:, None]) * gain[:, None] + offset[:, None] * (correction is None)
     return BandQuality(
         robust.mean(robust.mean(np.abs(scaled), 0)),

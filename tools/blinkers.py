@@ -10,7 +10,7 @@ from ..algorithms.codes import Array, Defect, Flag
 from ..algorithms.detect.references import stuck_in, unread_in
 from ..algorithms.errors import BlindpixError
 from ..algorithms.evidence import COUNTS
-from ..algorithms.published import harris
+from ..algorithms.published import citations, harris
 from ..algorithms.rts.runs import Runs
 from ..algorithms.rts.states import decode
 from ..algorithms.stats import robust
@@ -20,7 +20,7 @@ from ..engine.sources import Source, Span
 from ..formats.masks.rasters import flags_info
 from ..workflows.pipeline.stack import StackReader
 from ..workflows.report.blinker_tables import write_counts, write_faults
-from .common import citations, shared
+from .common import shared
 from .common.parameters import FileOutput, Number, Result, Switch
 from .common.tool import REFERENCES, tool
 

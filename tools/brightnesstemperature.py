@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..algorithms.block import Block
 from ..algorithms.codes import Array
 from ..algorithms.thermal.planck import inverse_band_radiance
 from ..engine.job import Job
+from ..workflows.pipeline.detector import FittedDetector
+from ..workflows.pipeline.uncertainty import with_uncertainty
 from ..workflows.retrieval.radiance import Radiance
-from .common import thermal
+from .common import shared, thermal
 from .common.parameters import RasterOutput
 from .common.tool import RETRIEVE, tool
+
+_STEP = 0.1  # standard deviations, over which the slope of the temperature is taken
 
 
 @tool(
@@ -29,25 +35,35 @@ from .common.tool import RETRIEVE, tool
     parameters=(
         thermal.RADIANCE,
         thermal.RADIANCE_UNIT,
+        shared.UNCERTAINTY,
         *thermal.READING,
         RasterOutput(
             "OUTPUT",
             "Brightness temperature (K)",
             "One band for each of the input's. No-data where the radiance is not above 0.",
         ),
+        shared.OUTPUT_UNCERTAINTY,
     ),
 )
 def brightness_temperature(job: Job) -> None:
     radiance = Radiance(job)
-    source = radiance.source
+    stored = radiance.source
+    source = with_uncertainty(job, stored, FittedDetector(job, stored, job.mask(stored)))
     invert = inverse_band_radiance(radiance.centres, radiance.widths)
 
-    def convert(block: Block) -> Array:
+    def convert(block: Block) -> list[Array]:
         kelvin = invert(radiance.frames(block))
         kelvin[:, source.excluded] = np.nan
+        results = [kelvin]
+        if block.sigma is not None:
+            raised = replace(block, values=block.values + _STEP * block.sigma.astype(float))
+            results.append(np.abs(invert(radiance.frames(raised)) - kelvin) / _STEP)
         with np.errstate(over="ignore"):
-            return kelvin.astype(np.float32)
+            return [each.astype(np.float32) for each in results]
 
-    writer = job.writer("OUTPUT", source.info.with_meaning("f4", nodata=np.nan, unit="K"))
-    for frames in job.map_blocks(convert, source, 1.0):
-        writer.append(frames)
+    info = source.info.with_meaning("f4", nodata=np.nan, unit="K")
+    kinds = {"OUTPUT": "data", "OUTPUT_UNCERTAINTY": "uncertainty"}
+    writers = [job.writer(key, info, kind=kind) for key, kind in kinds.items() if job.has(key)]
+    for results in job.map_blocks(convert, source, 1.0):
+        for writer, frames in zip(writers, results):
+            writer.append(frames)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..algorithms.published import citations
 from ..engine.job import Job
 from ..workflows.pipeline.calibrate import Calibration
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.liu2022 import paper_calibrated
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.uncertainty import with_uncertainty
-from .common import citations, shared
+from .common import shared
 from .common.tool import RETRIEVE, tool
 
 

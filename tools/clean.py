@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..algorithms.codes import Array
+from ..algorithms.published import citations
 from ..engine.job import Job
 from ..engine.sources import Source, Stage
 from ..workflows.pipeline.calibrate import Calibration
@@ -17,9 +18,9 @@ from ..workflows.pipeline.repair import fixed_repairs
 from ..workflows.pipeline.repaired_references import matching_repair, save_references
 from ..workflows.pipeline.resampled import warn_if_resampled
 from ..workflows.pipeline.review import begin_review, end_review, repaired, warn_of_layout
-from ..workflows.pipeline.uniformity import SceneCorrection
 from ..workflows.pipeline.uncertainty import with_uncertainty
-from .common import citations, review, shared
+from ..workflows.pipeline.uniformity import SceneCorrection
+from .common import review, shared
 from .common.dark_gain import REPAIRED_REFERENCES
 from .common.parameters import Choice
 from .common.tool import CLEAN, tool

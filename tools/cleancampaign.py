@@ -80,6 +80,12 @@ _FOR_ALL_LINES = tuple(
             "Write the evidence for each line",
             "A table beside each cleaned line that says why each element was marked.",
         ),
+        Switch(
+            "UNCERTAINTIES",
+            "Write the uncertainty of each line",
+            "A raster beside each cleaned line, with one standard deviation for each sample.",
+            optional=True,
+        ),
         Text(
             "SCHEDULER",
             "Dask scheduler",

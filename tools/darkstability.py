@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..algorithms.codes import Defect, classify
+from ..algorithms.published import citations
 from ..algorithms.published.harris import unstable_elements
 from ..algorithms.stats import robust
 from ..engine.job import Job
 from ..workflows.pipeline.stack import StackReader
-from .common import citations, shared
+from .common import shared
 from .common.parameters import Number
 from .common.tool import REFERENCES, tool
 

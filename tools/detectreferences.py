@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..algorithms.published import citations
 from ..algorithms.thresholds import DEFAULTS
 from ..engine.job import Job
 from ..workflows.pipeline.liu2022 import union_mask
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.review import begin_review, end_review
-from .common import citations, review, shared
+from .common import review, shared
 from .common.parameters import Number
 from .common.tool import REFERENCES, tool
 

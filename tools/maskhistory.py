@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..algorithms.codes import Defect, has, only_blinking
+from ..algorithms.published import citations
 from ..engine.job import Job
 from ..formats.raster.info import RasterInfo
 from ..workflows.pipeline.masks import matching_masks
-from .common import citations
 from .common.parameters import RasterOutput, Rasters, Result
 from .common.tool import MASKS, tool
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
-from ..algorithms.published import interferometry
+from ..algorithms.published import citations, interferometry
 from ..algorithms.published.interferometry import Sweep
 from ..algorithms.stats import robust
 from ..engine.job import Job
 from ..engine.sources import Source
 from ..formats.raster.info import RasterInfo
-from .common import citations, shared
+from .common import shared
 from .common.parameters import Choice, Number, RasterOutput, Result
 from .common.tool import RETRIEVE, tool
 

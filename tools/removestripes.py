@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from ..engine.job import Job
 from ..workflows.pipeline.detector import FittedDetector
-from ..workflows.pipeline.uniformity import destriped
 from ..workflows.pipeline.uncertainty import with_uncertainty
+from ..workflows.pipeline.uniformity import destriped
 from .common import shared
 from .common.parameters import Integer, Result
 from .common.tool import REPAIR, tool

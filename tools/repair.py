@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import partial
 
+from ..algorithms.published import citations
 from ..engine.job import Job
 from ..engine.sources import Stage
 from ..workflows.pipeline.calibrate import Calibration
@@ -14,7 +15,7 @@ from ..workflows.pipeline.repair import blanked, faulty_elements, fixed_repairs
 from ..workflows.pipeline.repaired_references import matching_repair, save_references
 from ..workflows.pipeline.review import begin_review
 from ..workflows.pipeline.uncertainty import with_uncertainty
-from .common import citations, review, shared
+from .common import review, shared
 from .common.dark_gain import GAIN, REPAIRED_REFERENCES
 from .common.parameters import Switch
 from .common.tool import REPAIR, tool

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from ..algorithms.errors import BlindpixError
+from ..algorithms.published import citations
 from ..engine.job import Job
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.liu2022 import without_spikes
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.review import begin_review, blinks_repaired, end_review
 from ..workflows.pipeline.uncertainty import with_uncertainty
-from .common import citations, review, shared
+from .common import review, shared
 from .common.tool import REPAIR, tool
 
 

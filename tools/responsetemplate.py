@@ -8,12 +8,12 @@ import numpy as np
 
 from ..algorithms.codes import DEFECT_NAMES, Array
 from ..algorithms.errors import BlindpixError
-from ..algorithms.published import template
+from ..algorithms.published import citations, template
 from ..engine.job import Job
 from ..formats.raster.layout import axis_names, first_number
 from ..formats.tables.columns import write_table
 from ..workflows.pipeline.series import measure_series
-from .common import citations, shared
+from .common import shared
 from .common.parameters import Choice, FileOutput, Number, Rasters
 from .common.tool import REFERENCES, tool
 

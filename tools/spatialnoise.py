@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from ..algorithms.published import citations
 from ..engine.job import Job
 from ..workflows.pipeline.liu2022 import noise_faults
 from ..workflows.pipeline.references import Reference
-from .common import citations, shared
+from .common import shared
 from .common.tool import REFERENCES, tool
 from .spectralfilter import spectral_filter
 

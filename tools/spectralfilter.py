@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..algorithms.published import citations
 from ..engine.job import Job
 from ..workflows.pipeline.liu2022 import spectral_faults
 from ..workflows.pipeline.references import Reference
-from .common import citations, shared
+from .common import shared
 from .common.tool import REFERENCES, tool
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,10 @@ from ..engine.job import Job
 from ..engine.sources import Source
 from ..formats.raster.info import RasterInfo
 from ..formats.tables.tracks import TrackWriter
+from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.flicker import WithoutFlicker
 from ..workflows.pipeline.review import begin_review, end_review
-from ..workflows.pipeline.uncertainty import with_uncertainty
+from ..workflows.pipeline.uncertainty import in_order_with_uncertainty, with_uncertainty
 from .common import review, shared
 from .common.parameters import Choice, LineOutput, Number, RasterOutput, Result
 from .common.tool import REPAIR, tool
@@ -141,13 +143,15 @@ def suppress_flicker(job: Job) -> None:
             f"{source.name} has {source.shape[0]} frame(s), one a band. Flicker is hard to "
             f"tell from targets in fewer than {FEWEST_FRAMES}, so most of it will stay."
         )
+    detector = FittedDetector(job, source, codes)
     if job["METHOD"] == "adaptive":
         steady = WithoutFlicker(job, source, codes)
-        _save(job, source, job.blocks(steady, 1.0), settings)
+        _save(job, source, job.blocks(with_uncertainty(job, steady, detector), 1.0), settings)
         codes, belief = steady.mask, steady.wrong / source.shape[0]
     else:
         suppressor = Suppressor(source.plane, settings)
-        _save(job, source, _causal(job, source, suppressor, codes), settings)
+        causal = partial(_causal, job, suppressor=suppressor, mask=codes)
+        _save(job, source, in_order_with_uncertainty(job, detector, causal), settings)
         belief = suppressor.confidence.reshape(source.plane)
     end_review(job, codes, "OUTPUT_MASK", done=lambda *_: "repaired where it is wrong")
     if job.has("CONFIDENCE"):

@@ -65,8 +65,8 @@ _NOTABLE_SHARE = 0.05  # of undetermined pixels, for a warning
         Raster(
             "UNCERTAINTY",
             "Uncertainty of the radiance",
-            "One standard deviation for each sample, in the input's unit. Each sample, repaired or "
-            "not, then counts for what it is worth.",
+            "One standard deviation for each sample, in the input's unit, as blindpix:clean writes "
+            "it. Each sample, repaired or not, then counts for what it is worth.",
             optional=True,
         ),
         shared.method("What is assumed of the emissivity.", *METHODS),

@@ -66,10 +66,12 @@ class _Near(NamedTuple):
 class ErrorModel:
     """`noise` is new in every frame, as is the (row, 1) variance `banding`. The errors of the
     `corrections` stay with an element. The banding, and the (row, 1) variance of the `stripes` that
-    a correction left, look like a spectrum and so pass whole into a prediction. A spectrometer has a `predictor`, which relies on no
-    `masked` element, and whose residuals have `misfit` times the variance that noise explains.
-    `detail` is each row's squared residual from the next columns. `fill` is the best prediction of
-    the fixed faults, and `excess` what its trials show beyond the noise.
+    a correction left, look like a spectrum and so pass whole into a prediction.
+
+    A spectrometer has a `predictor`, which relies on no `masked` element, and whose residuals have
+    `misfit` times the variance that noise explains. `detail` is each row's squared residual from
+    the next columns. `fill` is the best prediction of the fixed faults, and `excess` the variance
+    that its trials show beyond the noise.
     """
 
     noise: Noise
@@ -166,7 +168,9 @@ class ErrorModel:
         pixel = np.fmax(mean - _CHANCE * np.sqrt(2 / np.maximum(count, 1)), 1)
         return _Misfit(residuals, expected, leak, pixel.astype("f4"))
 
-    def _fixed(self, values: Array, donors: Array, variance: Array, index: Index, near: _Near) -> Array:
+    def _fixed(
+        self, values: Array, donors: Array, variance: Array, index: Index, near: _Near
+    ) -> Array:
         """The variance of the samples that belong to `fill`, and NaN for the others."""
         frame, row, column = index
         target = np.full(self.masked.size, -1)

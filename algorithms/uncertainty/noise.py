@@ -48,7 +48,9 @@ class Changes(NamedTuple):
         return cls.of(frames, spatial_residuals(frames, masked), numbers, 2 / 3)
 
     @classmethod
-    def in_uniform_view(cls, frames: Array, numbers: Array, masked: Array, *, cube: bool) -> Changes:
+    def in_uniform_view(
+        cls, frames: Array, numbers: Array, masked: Array, *, cube: bool
+    ) -> Changes:
         """Take out what the nearby columns show too, and what the bands of a `cube` share.
 
         That is the drift of the source and the readout's banding.
@@ -59,7 +61,7 @@ class Changes(NamedTuple):
             size = robust.sigma(good[:2].swapaxes(0, 1).reshape(len(masked), -1), keepdims=True)
             shared = robust.mean(robust.divide(good, size), 1, keepdims=True) * size
             residuals -= np.nan_to_num(shared)
-            share /= 1 - 1 / max(np.count_nonzero(size > 0), 2)
+            share /= 1 - 1 / max(int((size > 0).sum()), 2)
         return cls.of(frames, residuals, numbers, share)
 
     @classmethod
@@ -115,7 +117,9 @@ def fit_noise(changes: Changes, faulty: Array, dead: Array, *, staring: bool) ->
     typical = np.where(typical > 0, typical, 1)
     ratio = _shrunk(ratio / typical, np.count_nonzero(~np.isnan(ratios), axis=0), faulty)
     factor = np.where(dead, 1, np.maximum(1 + (ratio - 1) / share, ratio**2 / (1 + ratio)))
-    return Noise(factor.astype("f4"), *((each * share * typical).astype("f4") for each in measured[1:]))
+    return Noise(
+        factor.astype("f4"), *((each * share * typical).astype("f4") for each in measured[1:])
+    )
 
 
 def _line(squares: Array, signal: Array) -> tuple[Array, Array, Array]:

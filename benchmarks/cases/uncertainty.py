@@ -116,22 +116,25 @@ def held_out(folder: Path, frames: Array, bad: Array) -> tuple[Array, Array, Arr
 
 
 def tables(folder: Path, data: Path) -> Iterator[Table]:
-    for scenario in ("flight", "field"):
+    for name, settings in (
+        ("The reference flight", {}),
+        ("The field flight", {"scenario": "field"}),
+    ):
         scores, rms = [], []
         for seed in SEEDS:
-            flight = reference_flight(folder, data, seed, scenario=scenario)
+            flight = reference_flight(folder, data, seed, **settings)
             results = cleaned(folder, flight)
             kelvin, errors = temperatures(folder, flight, results)
             scores.append({**by_flag(read_frames(flight["TRUTH"]), results), "Temperature": kelvin})
             rms.append(errors)
         rows = []
-        for name in scores[0]:
-            found = np.array([each[name] for each in scores if name in each])
+        for kind in scores[0]:
+            found = np.array([each[kind] for each in scores if kind in each])
             span = f"{found[:, 0].min():.1f} to {found[:, 0].max():.1f}"
             within, *others = Honesty(*found.mean(0)).cells()
-            rows.append([name, f"{within} ({span})", *others])
+            rows.append([kind, f"{within} ({span})", *others])
         weighted, plain = np.mean(rms, 0)
-        title = f"{scenario}, {len(SEEDS)} seeds; tes errs by {weighted:.3f} K, or {plain:.3f} K"
+        title = f"{name}, {len(SEEDS)} seeds; tes errs by {weighted:.3f} K, or {plain:.3f} K"
         yield Table(f"{title} without UNCERTAINTY", ["Samples", *COLUMNS], rows)
     yield _jasper(folder, read_frames(data / "scenes/aviris_jasper_ridge.tif"))
 

@@ -182,3 +182,23 @@ def test_matplotlib_loads_only_for_a_report(qgis_environment):
     code += "print('matplotlib' in sys.modules)"
     environment = {**qgis_environment, "PYTHONPATH": qgis_environment["QGIS_PLUGINPATH"]}
     assert subprocess.check_output([sys.executable, "-c", code], env=environment) == b"False\n"
+
+
+@pytest.mark.parametrize("method", ["adaptive", "liu2022"])
+def test_the_report_ends_with_the_methods_of_its_run(run, small_flight, tmp_path, method):
+    keys = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
+    given = {"INPUT": small_flight["SCENE"], "METHOD": method, **{k: small_flight[k] for k in keys}}
+    result = run("clean", **given, **outputs(tmp_path))
+    methods, references = Page(result["REPORT"]).text.rsplit(" Methods ")[-1].split("References to")
+    flags = read_frames(result["OUTPUT_FLAGS"])
+    for fact in (
+        f"Blindpix {version()}",
+        "300 lines of 64 samples and 48 bands",
+        f"black bodies at {given['COLD_TEMPERATURE']:g} K",
+        f"elements, {result['BAD_COUNT']} (",
+        f"samples, {np.count_nonzero(flags & Flag.REPAIRED):,} (",
+        f"{np.count_nonzero(flags & Flag.REPLACED):,} of bad elements",
+    ):
+        assert fact in methods
+    assert ("telegraph" in methods) == (method == "adaptive")
+    assert ("10.3390/s22197403" in references) == (method == "liu2022")

@@ -59,6 +59,7 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
         "output_flags": "_flags.tif",
         **({"report": "_report.html"} if job["REPORTS"] else {}),
         **({"output_correction": "_correction.tif"} if job.has("OUTPUT_CORRECTION") else {}),
+        **({"output_uncertainty": "_uncertainty.tif"} if job["UNCERTAINTIES"] else {}),
         **({"evidence": "_evidence.csv"} if job["EVIDENCE"] else {}),
     }
     plan = Plan(root, folder, settings, log)

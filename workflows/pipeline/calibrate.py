@@ -173,7 +173,9 @@ def calibrated(
     views = references.pair("Calibration")
     if not (by_frame and references.monitor.any()):
         return _scaled(job, source, to_values, unit, views)
-    return _scaled(job, source, to_values, unit, views, references.monitor, references.monitor_level)
+    return _scaled(
+        job, source, to_values, unit, views, references.monitor, references.monitor_level
+    )
 
 
 def _dark_level(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -38,13 +39,29 @@ def with_uncertainty(
 
     It is the `detector`'s source after this job's repairs.
     """
-    if not job.has("OUTPUT_UNCERTAINTY"):
-        if job.has("UNCERTAINTY"):
-            job.warn("UNCERTAINTY is not used. To carry it on, name an OUTPUT_UNCERTAINTY.")
+    if not _is_wanted(job):
         return after
-    stage = _Uncertain(job, after, detector, references)
-    window = frames_within(after, _WINDOW_SAMPLES, 16, 256) if after.staring else detector.window
-    return Stage(stage, lambda block: block, window=window)
+    bars = _ErrorBars(job, detector, references)
+    return Stage(_WithSigma(after, bars), lambda block: block, window=bars.window)
+
+
+def in_order_with_uncertainty(
+    job: Job, detector: FittedDetector, repair: Callable[[Source], Iterator[Block]]
+) -> Iterator[Block]:
+    """Do the same for a `repair` that must take the blocks of the detector's source in order."""
+    if not _is_wanted(job):
+        yield from repair(detector.source)
+        return
+    bars, start = _ErrorBars(job, detector, None), 0
+    for block in repair(Stage(detector.source, lambda block: block, window=bars.window)):
+        yield bars.added(block, start)
+        start += len(block)
+
+
+def _is_wanted(job: Job) -> bool:
+    if job.has("UNCERTAINTY") and not job.has("OUTPUT_UNCERTAINTY"):
+        job.warn("UNCERTAINTY is not used. To carry it on, name an OUTPUT_UNCERTAINTY.")
+    return job.has("OUTPUT_UNCERTAINTY")
 
 
 def error_model(job: Job, detector: FittedDetector, references: References | None) -> ErrorModel:
@@ -55,11 +72,16 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
     model = repair.model
     predictor = model.predictor if is_cube(source) else None
     to_values = calibrated.to_values if calibrated else detector.correction
-    pair = [each.source for each in (references.cold, references.warm) if each] if references else []
+    pair = (
+        [each.source for each in (references.cold, references.warm) if each] if references else []
+    )
     if len(pair) == 2 and min(each.shape[0] for each in pair) >= FRAMES_FOR_BLINKS:
         job.note("The noise is measured in the two references.")
         views = [_values(job, each, to_values, _SAMPLES // 2) for each in pair]
-        parts = [Changes.in_uniform_view(v.frames, v.numbers, repair.masked, cube=is_cube(source)) for v in views]
+        parts = [
+            Changes.in_uniform_view(v.frames, v.numbers, repair.masked, cube=is_cube(source))
+            for v in views
+        ]
         squares, signal, shares = zip(*parts)
         changes = Changes(np.concatenate(squares), np.concatenate(signal), shares[0])
     else:
@@ -78,14 +100,17 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
         figures = uniformity.figures()
         left[..., 0] = np.square([figures.banding_after, figures.stripes_after])
     corrections = _corrections(calibrated, uniformity, noise)
-    return ErrorModel.of(repair, predictor, noise, (banding, stripes), corrections, staring=source.staring)
+    return ErrorModel.of(
+        repair, predictor, noise, (banding, stripes), corrections, staring=source.staring
+    )
 
 
 def _stages(source: Source) -> tuple[Calibrated | None, Uniformity | None]:
     """Return the calibration and the non-uniformity correction that made `source`."""
     uniformity = None
     if isinstance(source, Corrected):
-        source, uniformity = source.source, source.found
+        uniformity = source.found
+        source = source.source
     return source if isinstance(source, Calibrated) else None, uniformity
 
 
@@ -110,53 +135,61 @@ def _corrections(
     found = [uniformity.correction] if uniformity else []
     if calibrated is None or not calibrated.references:
         return found
-    views = [(calibrated.to_values.apply(r.moments.mean), r.source.shape[0]) for r in calibrated.references]
+    views = [
+        (calibrated.to_values.apply(r.moments.mean), r.source.shape[0])
+        for r in calibrated.references
+    ]
     own = calibration_errors(noise, views)
     if uniformity:
         own = replace(own, errors=np.where(uniformity.correction.changes, 0, own.errors))
     return [*found, own]
 
 
-class _Uncertain(Stage):
-    """Its result depends on the frames that are read together, so it must be read in windows."""
+class _ErrorBars:
+    """Takes the output in fixed stretches of `window` frames, which are judged together."""
 
-    def __init__(
-        self, job: Job, after: Source, detector: FittedDetector, references: References | None
-    ) -> None:
-        super().__init__(after, lambda block: block)
-        self._job, self._before, self._flat = job, detector.source, detector.correction
-        self._given = job.recordings("UNCERTAINTY")[0] if job.has("UNCERTAINTY") else None
+    def __init__(self, job: Job, detector: FittedDetector, references: References | None) -> None:
+        self._before, self._flat = source, flat = detector.source, detector.correction
+        video = frames_within(source, _WINDOW_SAMPLES, _RUN, 256)
+        self.window = video if source.staring else detector.window
+        self._given, self._earlier = (
+            job.recordings(key)[0] if job.has(key) else None for key in ("UNCERTAINTY", "FLAGS")
+        )
         if self._given is not None:
             require_uncertainty(self._given, job.recordings("INPUT")[0])
-        self._earlier = job.recordings("FLAGS")[0] if job.has("FLAGS") else None
-        calibrated = _stages(detector.source)[0]
-        self._gain = calibrated.to_values.gain if calibrated else np.float32(1)
-        if self._flat is not None:
-            self._gain = self._flat.gain
-        self._dead = has(detector.mask, Defect.NEVER_TRUST) & ~job.ledger.rescaled
+        calibrated = _stages(source)[0]
+        self._to_values = calibrated.to_values if calibrated else flat
+        self._dead = has(detector.mask, Defect.NEVER_TRUST)
         self._model = error_model(job, detector, references)
 
-    def read(self, start: int, stop: int) -> Block:
-        block = super().read(start, stop)
-        values, flags, given = self._values(block), block.flags, None
-        earlier = np.zeros((), np.uint8) if self._earlier is None else self._earlier.read(start, stop)
-        if self._given is not None:
-            given = np.square(read_uncertainty(self._given, start, stop) * self._gain)
-        flags = flags & ~earlier
+    def added(self, block: Block, start: int) -> Block:
+        """Return with its sigma the window that begins at frame `start`."""
+        span, values, given = (start, start + len(block)), self._values(block), None
+        earlier = np.zeros((), np.uint8) if self._earlier is None else self._earlier.read(*span)
+        flags = block.flags & ~earlier
         kept = np.bitwise_or.reduce(flags, None) & (Flag.BLINK_REMOVED | Flag.RESCALED)
-        before = self._values(self._before.read(start, stop)) if kept else values
+        before = self._values(self._before.read(*span)) if kept else values
         with np.errstate(over="ignore", invalid="ignore"):
+            if self._given is not None:
+                gain = 1 if self._to_values is None else self._to_values.gain
+                given = np.square(read_uncertainty(self._given, *span) * gain)
             sigma = np.sqrt(self._model.variance(Window(values, before, flags, given)))
-        if self._flat is not None:
-            sigma /= np.abs(self._flat.gain)
-        if given is None and self._earlier is not None:
-            sigma[has(earlier, Flag.REPAIRED)] = np.nan
-        sigma[:, self._dead] = np.where(
-            has(block.flags[:, self._dead], Flag.REPAIRED), sigma[:, self._dead], np.nan
-        )
-        sigma[:, self.excluded] = np.nan
-        sigma[np.isinf(sigma)] = np.nan
+            if self._flat is not None:
+                sigma /= np.abs(self._flat.gain)
+        unknown = np.isinf(sigma) | self._before.excluded
+        if given is None:  # only the earlier tool knew the error of its repairs
+            unknown |= (has(earlier, Flag.REPAIRED) | self._dead) & ~has(flags, Flag.REPAIRED)
+        sigma[unknown] = np.nan
         return replace(block, sigma=sigma)
 
     def _values(self, block: Block) -> Array:
         return block.floats() if self._flat is None else self._flat.apply(block.floats())
+
+
+class _WithSigma(Stage):
+    def __init__(self, after: Source, bars: _ErrorBars) -> None:
+        super().__init__(after, lambda block: block)
+        self._bars = bars
+
+    def read(self, start: int, stop: int) -> Block:
+        return self._bars.added(super().read(start, stop), start)

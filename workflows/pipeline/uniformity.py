@@ -133,6 +133,13 @@ class SceneCorrection:
         if cube is not None and isinstance(stage, Corrected):
             stage.correct(Block.of(cube.frames), (0, len(cube.frames)))
 
+    @property
+    def has_pattern(self) -> bool:
+        """Whether a fixed pattern was found, of the elements or of a scanner."""
+        return self.found is not None and bool(
+            self.found.correction.changes.any() or self._parts[1]
+        )
+
     def corrected(self, source: Source) -> Source:
         """Return `source` after the correction, if one is to be applied."""
         if self.flag is None or not (self._parts[0].significant or self._parts[1]):

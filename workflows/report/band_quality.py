@@ -8,11 +8,12 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.stats import robust
+from ...engine.about import version
 from ...engine.job import Job
 from ...engine.sources import Source
 from . import charts
 from .excerpt import unit_of
-from .page import Section, count, write_page
+from .page import Methods, Section, count, share, size_of, write_page
 
 _TITLES = {
     "snr": "Signal-to-noise ratio",
@@ -44,4 +45,11 @@ def write_report(job: Job, source: Source, columns: Mapping[str, Array], reasons
         rows = [(str(band + 1), str(reasons[band])) for band in np.flatnonzero(bad)]
         text = "The table's column bbl holds this list as an ENVI header takes it."
         sections.append(Section("Suggested bad bands", text, table=[("Band", "Reason"), *rows]))
-    write_page(job, source, "Band quality of", verdict, sections)
+    methods = [
+        f"The noise, striping and faulty elements of each band of the recording, "
+        f"{size_of(source)}, were measured with Blindpix {version()}.",
+        f"A band was rejected if its signal was below {job['LEAST_SNR']:g} times its noise or its "
+        f"striping, if over {share(job['MOST_BAD'], 1)} of it was bad or saturated, or if it held "
+        f"no data. That left {count(int((~bad).sum()), 'band')}.",
+    ]
+    write_page(job, source, "Band quality of", verdict, sections, Methods(methods))

@@ -14,6 +14,7 @@ from . import charts
 from .charts import Trace
 from .checks import checks_section
 from .excerpt import SHOWN, busiest, numbers, read_picks, unit_of
+from .methods import survey_methods
 from .page import (
     Section,
     blink_lengths,
@@ -37,7 +38,8 @@ def write_report(job: Job, source: Source, found: Survey) -> None:
         sections.append(_worst_band(job, source, found))
     if found.runs.lengths:
         sections.append(_blinks(job, source, found))
-    write_page(job, source, "Blinking elements in", _verdict(job, source, found), sections)
+    verdict, methods = _verdict(job, source, found), survey_methods(job, source)
+    write_page(job, source, "Blinking elements in", verdict, sections, methods)
 
 
 def _verdict(job: Job, source: Source, found: Survey) -> list[str]:

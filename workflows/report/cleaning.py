@@ -18,6 +18,7 @@ from .changes import Changes
 from .charts import Trace
 from .checks import checks_section, checks_sentence
 from .excerpt import busiest, numbers, read_picks, unit_of
+from .methods import cleaning_methods
 from .page import (
     Section,
     blink_lengths,
@@ -72,7 +73,8 @@ class CleanReport:
         if uniformity.found is not None:
             sources, applied = (self._before, self._after), uniformity.flag is not None
             sections.append(stripes_section(self._job, *sources, uniformity.found, applied=applied))
-        write_page(job, self._after, "Cleaning of", verdict, sections)
+        methods = cleaning_methods(job, self._after, self._changes, calibration, uniformity)
+        write_page(job, self._after, "Cleaning of", verdict, sections, methods)
 
     def _verdict(self, calibration: str) -> list[str]:
         size = self._changes.changed.size
@@ -105,8 +107,8 @@ class CleanReport:
         if error is not None:
             text = (
                 f"Expect a replaced sample to be off by {error:.3g} RMS, in {self._unit}. That is "
-                "the error of the same repair on good elements that were held out of it, and it "
-                "includes their own noise."
+                "the error of the same repair when it is tried on good elements, and it includes "
+                "their own noise."
             )
         elif self._changes.samples(Flag.CHANGED):
             text = "The error of these repairs was not measured in this run."

@@ -31,6 +31,14 @@ class Section:
     numbers: bool = True  # which are aligned on the right
 
 
+@dataclass(frozen=True)
+class Methods:
+    """The `sentences` of a paragraph for a paper, and the `works` to cite besides Blindpix."""
+
+    sentences: Sequence[str]
+    works: Sequence[str] = ()
+
+
 def count(number: float, noun: str) -> str:
     """Return "1 blink" or "1,200 blinks"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
@@ -48,6 +56,13 @@ def share(part: float, whole: float) -> str:
 def frame_name(source: Source) -> str:
     """Return what users call a step in time: a line, a sample or a frame."""
     return "frame" if source.staring else axis_names(source.layout)[0]
+
+
+def size_of(source: Source) -> str:
+    """Return such as "300 lines of 64 samples and 48 bands"."""
+    names = frame_name(source), *axis_names(source.layout)[1:]
+    frames, rows, columns = map(count, source.shape, names)
+    return f"{frames} of {columns} and {rows}"
 
 
 def census(job: Job, elements: int) -> str:
@@ -101,19 +116,23 @@ def blink_lengths(source: Source, lengths: Mapping[int, int]) -> tuple[str, tupl
 
 
 def write_page(
-    job: Job, source: Source, title: str, verdict: Sequence[str], sections: Sequence[Section]
+    job: Job,
+    source: Source,
+    title: str,
+    verdict: Sequence[str],
+    sections: Sequence[Section],
+    methods: Methods,
 ) -> None:
     """Write REPORT. The first sentence of `verdict` is its headline."""
-    names = frame_name(source), *axis_names(source.layout)[1:]
-    frames, rows, columns = map(count, source.shape, names)
     record: dict[str, Any] = {"LAYOUT": source.layout, **job.parameters}
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     page = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         title=f"{title} {job.parameters['INPUT']}",
-        size=f"{frames} of {columns} and {rows}",
+        size=size_of(source),
         verdict=verdict,
         warnings=job.warnings,
         sections=sections,
+        methods=methods,
         record=record,
         outputs={key: Path(name).name for key, name in job.results.items() if job.has(key)},
         tool=f"blindpix:{job.tool}",

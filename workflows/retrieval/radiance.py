@@ -16,6 +16,7 @@ from ...algorithms.thermal.units import brightness, is_plausible, plausible_unit
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source, Span
+from ...formats.raster.uncertainty import require_uncertainty
 
 _SAMPLE_BUDGET = 1 << 21
 _JUDGED_PIXELS = 2000
@@ -56,7 +57,7 @@ class Radiance:
         leave_out_wild(self._sample, self._typical)
         self._uncertainty, self.noise = job.optional("UNCERTAINTY"), None
         if self._uncertainty is not None:
-            self._require_uncertainty(self._uncertainty)
+            require_uncertainty(*(job.recordings(key)[0] for key in ("UNCERTAINTY", "INPUT")))
             own = self._uncertainty.info.band_numbers("data gain values")
             self._sigma_gain = np.abs(self._gain if own is None else (own * factors)[:, None])
             self.noise = robust.median(self._sampled(job, self._uncertainty, self._sigma), 0)
@@ -105,21 +106,6 @@ class Radiance:
         count, bands = frames_within(source, _SAMPLE_BUDGET, 4), len(self.centres)
         found = sample(job, source, count, 0.05, keep=lambda b: keep(b).reshape(len(b), -1, bands))
         return found.frames.reshape(-1, bands)
-
-    def _require_uncertainty(self, uncertainty: Source) -> None:
-        shape, own = uncertainty.info.shape, self.source.info.shape
-        kind = uncertainty.info.recorded("KIND")
-        if shape != own:
-            raise BlindpixError(
-                f"{uncertainty.name} has {shape[0]} bands, {shape[1]} lines and {shape[2]} "
-                f"samples, but {self.name} has {own[0]}, {own[1]} and {own[2]}. Choose the "
-                "UNCERTAINTY that was written with it."
-            )
-        if kind in ("flags", "mask") or uncertainty.name == self.name:
-            raise BlindpixError(
-                f"{uncertainty.name} holds {kind or 'data'}, not standard deviations. Choose the "
-                f"UNCERTAINTY that was written with {self.name}."
-            )
 
     def _require_plausible(self, unit: str) -> None:
         spectra = self.some_spectra()

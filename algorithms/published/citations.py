@@ -1,4 +1,4 @@
-"""The sources that the help of several tools cites."""
+"""The papers that the tools' help and the reports cite."""
 
 LIU_TEMPLATES = (
     "Liu, Du, An, Yang, Zhang and Li, Infrared and Laser Engineering, doi:10.3788/IRLA20220308"

@@ -1,0 +1,156 @@
+"""A paragraph for a paper's methods, from one run's settings and counts, and what to cite."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...algorithms.codes import Flag
+from ...algorithms.predict.bands import LEAST_BANDS
+from ...algorithms.published import citations
+from ...engine.about import version
+from ...engine.job import Job
+from ...engine.sources import Source
+from ..pipeline.calibrate import BY_DARK, KINDS
+from ..pipeline.uniformity import SceneCorrection
+from .changes import Changes
+from .excerpt import unit_of
+from .page import Methods, count, share, size_of
+
+_REPAIRS = {
+    Flag.RESCALED: "{} of miscalibrated elements were corrected by a fitted gain and offset",
+    Flag.BLINK_REMOVED: "{} had the step of a random telegraph signal subtracted",
+    Flag.PASSING_FAULT: "{} with a transient fault were replaced",
+}
+
+
+def cleaning_methods(
+    job: Job, source: Source, changes: Changes, calibration: str, uniformity: SceneCorrection
+) -> Methods:
+    """Describe a run of `clean`, whose output is `source`."""
+    paper = job["METHOD"] == "liu2022"
+    method = "the method of Liu et al. (2022)" if paper else "its adaptive method"
+    sentences = [
+        f"The recording, {size_of(source)}, was cleaned with Blindpix {version()}, by {method}.",
+        *_detection(job, source),
+        *_calibration(job, calibration),
+        *_uniformity(job, uniformity),
+        *_repairs(job, source, changes, paper),
+    ]
+    if job.has("OUTPUT_UNCERTAINTY"):
+        sentences.append(
+            "Each sample was given a standard uncertainty, from its element's noise and the "
+            "errors of its calibration and repair."
+        )
+    return Methods(sentences, [citations.LIU_2022] * paper)
+
+
+def survey_methods(job: Job, source: Source) -> Methods:
+    """Describe a run of `blinkers`."""
+    sentences = [
+        f"A dark or flat stack, {size_of(source)}, was examined with Blindpix {version()}.",
+        "Elements were classed by their mean, their variance and the levels of their series, "
+        "building on Harris et al.",
+        _marked(job, source),
+    ]
+    return Methods(sentences, [citations.HARRIS])
+
+
+def _detection(job: Job, source: Source) -> list[str]:
+    if not job.ledger.searching:
+        sentences = ["No fault was sought."]
+    elif not job.ledger.tested:
+        sentences = ["The data were too few for any test of the detector."]
+    else:
+        tests = list(dict.fromkeys(each.test for each in job.ledger.checks if not each.skipped))
+        given = [
+            f"{name} of {count(job.recordings(key)[0].shape[0], 'frame')}"
+            for key, name in (
+                ("COLD", "a cold or dark reference"),
+                ("WARM", "a warm or white reference"),
+                ("DARK", "a dark stack"),
+            )
+            if job.has(key)
+        ]
+        sentences = [
+            f"Detector elements were tested at {job['SENSITIVITY']} sensitivity, with "
+            f"{_listed(['the scene', *given])}. The tests were: {', '.join(tests)}."
+        ]
+    if job.has("MASK"):
+        sentences.append("A given mask of faulty elements was applied.")
+    if kept := int(np.count_nonzero(job.ledger.kept)):
+        sentences.append(f"Elements known to be good, {kept:,} in all, were exempt.")
+    return [*sentences, _marked(job, source)]
+
+
+def _marked(job: Job, source: Source) -> str:
+    bad, blinking = job.results["BAD_COUNT"], job.results["BLINKING_COUNT"]
+    elements = source.plane[0] * source.plane[1]
+    return (
+        f"Of {count(elements, 'element')}, {bad:,} ({share(bad, elements)}) were marked as bad and "
+        f"{blinking:,} ({share(blinking, elements)}) as blinking."
+    )
+
+
+def _calibration(job: Job, kind: str) -> list[str]:
+    if kind == "none":
+        return ["No calibration was applied."]
+    if kind in BY_DARK:
+        return [f"The output is in {KINDS[kind]}."]
+    by = "the two references"
+    if kind == "radiance":
+        by = (
+            f"black bodies at {job['COLD_TEMPERATURE']:g} K and {job['WARM_TEMPERATURE']:g} K, of "
+            f"emissivity {job['BLACKBODY_EMISSIVITY']:g}"
+        )
+    elif kind == "reflectance":
+        by += f", with a panel reflectance of {job['PANEL_REFLECTANCE']:g}"
+    return [f"Each element was calibrated to {KINDS[kind]} by a two-point fit to {by}."]
+
+
+def _uniformity(job: Job, uniformity: SceneCorrection) -> list[str]:
+    found = uniformity.found
+    if found is None or uniformity.flag is None:
+        return []
+    origin = (
+        "a correction from another recording" if job.has("CORRECTION") else "a fit to the scene"
+    )
+    parts = [f"residual non-uniformity, by {origin}"] * uniformity.has_pattern
+    parts += ["readout banding, frame by frame"] * (found.banding is not None)
+    return [f"The data were corrected for {', and for '.join(parts)}."] if parts else []
+
+
+def _repairs(job: Job, source: Source, changes: Changes, paper: bool) -> list[str]:
+    samples = int(np.prod(source.shape, dtype=np.int64))
+    if paper:
+        by = "the mean of their good neighbours"
+    elif source.staring or source.plane[0] == 1:
+        by = "a prediction from the neighbouring pixels"
+    elif source.plane[0] < LEAST_BANDS:
+        by = "a prediction from the neighbouring pixels and the other bands"
+    else:
+        by = "their conditional mean given the pixel's other bands and its neighbours"
+    repairs = {Flag.REPLACED: f"{{}} of bad elements were replaced by {by}", **_REPAIRS}
+    parts = [
+        text.format(f"{number:,}")
+        for bit, text in repairs.items()
+        if (number := changes.samples(bit))
+    ]
+    repaired = changes.samples(Flag.REPAIRED)
+    if not repaired:
+        return ["No sample was repaired."]
+    sentences = [
+        f"Of {count(samples, 'sample')}, {repaired:,} ({share(repaired, samples)}) were repaired: "
+        f"{'; '.join(parts)}."
+    ]
+    if (error := job.results.get("EXPECTED_ERROR")) is not None:
+        sentences.append(
+            f"On good elements the replacement erred by {error:.3g} RMS, in {unit_of(source)}, "
+            "including their own noise."
+        )
+    if unusable := changes.samples(Flag.UNUSABLE):
+        sentences.append(f"Saturated, missing or unrepaired samples numbered {unusable:,}.")
+    return sentences
+
+
+def _listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
