@@ -21,6 +21,7 @@ from .residuals import (
 _FITTED = 8000  # changes of each row, about, from which its line is fitted
 _REACH = 4  # columns on each side, whose mean is taken out of a uniform view
 _SIGNIFICANT = 3.0  # standard errors, for a slope and for an element that is unlike the others
+_FEWEST = 8  # changes, from which an element's own noise is measured
 _OVERLAP = 3.0  # n times the relative variance of the mean of n squared successive differences
 
 
@@ -113,10 +114,11 @@ def fit_noise(changes: Changes, faulty: Array, dead: Array, *, staring: bool) ->
     ratios = robust.divide(squares, measured.variance(signal))
     ratio = clipped_variance(ratios, 0)
     # Outliers have been clipped element by element, which is fair to the noisier ones.
-    typical = robust.mean(np.where(faulty, np.nan, ratio).reshape(groups, -1), keepdims=True)
+    good = np.where(faulty, np.nan, ratio).reshape(groups, -1)
+    typical = clipped_variance(good)[:, None]
     typical = np.where(typical > 0, typical, 1)
     ratio = _shrunk(ratio / typical, np.count_nonzero(~np.isnan(ratios), axis=0), faulty)
-    factor = np.where(dead, 1, np.maximum(1 + (ratio - 1) / share, ratio**2 / (1 + ratio)))
+    factor = np.where(dead, 1, np.maximum(1 + (ratio - 1) / share, ratio / 2))
     return Noise(
         factor.astype("f4"), *((each * share * typical).astype("f4") for each in measured[1:])
     )
@@ -152,7 +154,6 @@ def _shrunk(ratio: Array, count: Array, faulty: Array) -> Array:
     good = np.where(faulty, np.nan, logs).ravel()
     centre, chance = np.nan_to_num(robust.median(good)), robust.median(error.ravel())
     real = np.fmax(robust.sigma(good) ** 2 - chance, 0)
-    limit = _SIGNIFICANT * np.sqrt(error)
-    logs -= np.clip((logs - centre) * error / (real + error), -limit, limit)
-    shrunk = np.exp(np.nan_to_num(logs))
+    logs -= np.minimum((logs - centre) * error / (real + error), _SIGNIFICANT * np.sqrt(error))
+    shrunk = np.exp(np.nan_to_num(np.where(count < _FEWEST, centre, logs)))
     return shrunk / np.nan_to_num(robust.mean(np.where(faulty, np.nan, shrunk).ravel()), nan=1)

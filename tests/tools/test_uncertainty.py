@@ -231,3 +231,20 @@ def test_it_has_the_scale_of_its_values_and_not_their_offset(run, tmp_path):
     dataset = gdal.Open(results["OUTPUT_UNCERTAINTY"])
     band = dataset.GetRasterBand(2)
     assert (band.GetScale(), band.GetOffset() or 0) == (0.25, 0)
+
+
+def test_dropouts_are_not_taken_for_noise(run, data, tmp_path):
+    strip = write(tmp_path / "strip.tif", read(data / "scenes/hirise_dropouts.tif")[:, 3000:4000])
+    results = run("clean", INPUT=strip, **outputs(tmp_path))
+    sigma, flags = read(results["OUTPUT_UNCERTAINTY"]), read(results["OUTPUT_FLAGS"])
+    low, high = np.percentile(sigma[flags == 0], [1, 99])
+    assert high < 2 * low
+    assert np.median(sigma[flags == Flag.PASSING_FAULT]) > np.median(sigma[flags == 0])
+
+
+@pytest.mark.parametrize("frames", [1, 2, 5])
+def test_few_frames_give_no_element_a_noise_of_its_own(run, tmp_path, frames):
+    video = np.random.default_rng(0).normal(1000, 3, (frames, 64, 80)).round().astype("u2")
+    given = {"INPUT": write(tmp_path / "video.tif", video), "LAYOUT": "staring", "DETECT": False}
+    results = run("clean", **given, **outputs(tmp_path))
+    np.testing.assert_allclose(read(results["OUTPUT_UNCERTAINTY"]), 3, rtol=0.1)

@@ -77,15 +77,18 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
     )
     if len(pair) == 2 and min(each.shape[0] for each in pair) >= FRAMES_FOR_BLINKS:
         job.note("The noise is measured in the two references.")
-        views = [_values(job, each, to_values, _SAMPLES // 2) for each in pair]
+        views = [_sample(job, each, _SAMPLES // 2) for each in pair]
         parts = [
-            Changes.in_uniform_view(v.frames, v.numbers, repair.masked, cube=is_cube(source))
+            Changes.in_uniform_view(_scaled(v.frames, to_values), v.numbers, repair.masked, cube=is_cube(source))
             for v in views
         ]
         squares, signal, shares = zip(*parts)
         changes = Changes(np.concatenate(squares), np.concatenate(signal), shares[0])
     else:
-        numbers, frames = _values(job, source, detector.correction, _SAMPLES)
+        numbers, frames = _sample(job, source, _SAMPLES)
+        if not source.staring:
+            frames[model.dropouts.find(frames, model.masked)[0]] = np.nan
+        frames = _scaled(frames, detector.correction)
         if predictor is None:
             job.note("The noise is measured in the scene, whose finest detail adds to it.")
             changes = Changes.in_image(frames, numbers, repair.masked)
@@ -114,11 +117,12 @@ def _stages(source: Source) -> tuple[Calibrated | None, Uniformity | None]:
     return source if isinstance(source, Calibrated) else None, uniformity
 
 
-def _values(job: Job, source: Source, to_values: GainOffset | None, samples: int) -> Sample:
-    def keep(block: Block) -> Array:
-        return block.floats() if to_values is None else to_values.apply(block.floats())
+def _sample(job: Job, source: Source, samples: int) -> Sample:
+    return sample(job, source, frames_within(source, samples, 2), _SHARE, run=_RUN)
 
-    return sample(job, source, frames_within(source, samples, 2), _SHARE, run=_RUN, keep=keep)
+
+def _scaled(frames: Array, to_values: GainOffset | None) -> Array:
+    return frames if to_values is None else to_values.apply(frames)
 
 
 def _rounding(job: Job, to_values: GainOffset | None) -> Array:
@@ -183,7 +187,7 @@ class _ErrorBars:
         return replace(block, sigma=sigma)
 
     def _values(self, block: Block) -> Array:
-        return block.floats() if self._flat is None else self._flat.apply(block.floats())
+        return _scaled(block.floats(), self._flat)
 
 
 class _WithSigma(Stage):
