@@ -8,7 +8,7 @@ import numpy as np
 
 from ..codes import Array
 from ..predict.band_noise import band_noise
-from ..predict.bands import BandPredictor
+from ..predict.bands import LEAST_BANDS, BandPredictor
 from ..stats import robust
 from .residuals import (
     clipped,
@@ -44,20 +44,20 @@ class Changes(NamedTuple):
         return cls(squares, (frames[first] + frames[first + 1]) / 2, share)
 
     @classmethod
-    def in_image(cls, frames: Array, numbers: Array, masked: Array) -> Changes:
+    def in_image(cls, frames: Array, numbers: Array, masked: Array, *, staring: bool) -> Changes:
         """Take out what the adjacent columns show too."""
-        return cls.of(frames, spatial_residuals(frames, masked), numbers, 2 / 3)
+        return cls.of(frames, _beside(frames, masked, 1, staring), numbers, 2 / 3)
 
     @classmethod
     def in_uniform_view(
-        cls, frames: Array, numbers: Array, masked: Array, *, cube: bool
+        cls, frames: Array, numbers: Array, masked: Array, *, staring: bool
     ) -> Changes:
-        """Take out what the nearby columns show too, and what the bands of a `cube` share.
+        """Take out what the nearby columns show too, and what the bands of a cube share.
 
         That is the drift of the source and the readout's banding.
         """
-        residuals, share = spatial_residuals(frames, masked, _REACH), 1 / (1 + 0.5 / _REACH)
-        if cube:
+        residuals, share = _beside(frames, masked, _REACH, staring), 1 / (1 + 0.5 / _REACH)
+        if not staring and len(masked) >= LEAST_BANDS:
             good = np.where(masked, np.nan, residuals - robust.mean(residuals, 0))
             size = robust.sigma(good[:2].swapaxes(0, 1).reshape(len(masked), -1), keepdims=True)
             shared = robust.mean(robust.divide(good, size), 1, keepdims=True) * size
@@ -74,6 +74,19 @@ class Changes(NamedTuple):
         leak = robust.median(spectral_leak(predictor, own[None].astype("f4"))[0], keepdims=True)
         share = robust.divide(own[:, :1], own[:, :1] + leak, 1)
         return cls.of(frames, spectral_residuals(predictor, frames, masked), numbers, share)
+
+
+def _beside(frames: Array, masked: Array, reach: int, staring: bool) -> Array:
+    """A staring array's rows and columns have noise of their own, which a diagonal leaves in."""
+    if not staring:
+        return spatial_residuals(frames, masked, reach)
+    rows, columns = np.indices(masked.shape)
+    sheared = (rows + columns) % len(masked), columns
+    residuals = np.empty(frames.shape, np.float32)
+    residuals[:, sheared[0], columns] = spatial_residuals(
+        frames[:, sheared[0], columns], masked[sheared], reach
+    )
+    return residuals
 
 
 class Noise(NamedTuple):

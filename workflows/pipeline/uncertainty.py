@@ -79,7 +79,7 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
         job.note("The noise is measured in the two references.")
         views = [_sample(job, each, _SAMPLES // 2) for each in pair]
         parts = [
-            Changes.in_uniform_view(_scaled(v.frames, to_values), v.numbers, repair.masked, cube=is_cube(source))
+            Changes.in_uniform_view(_scaled(v.frames, to_values), v.numbers, repair.masked, staring=source.staring)
             for v in views
         ]
         squares, signal, shares = zip(*parts)
@@ -91,7 +91,7 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
         frames = _scaled(frames, detector.correction)
         if predictor is None:
             job.note("The noise is measured in the scene, whose finest detail adds to it.")
-            changes = Changes.in_image(frames, numbers, repair.masked)
+            changes = Changes.in_image(frames, numbers, repair.masked, staring=source.staring)
         else:
             job.note("The noise is measured in the scene, as what its other bands do not predict.")
             changes = Changes.along_spectrum(frames, numbers, repair.masked, predictor)
