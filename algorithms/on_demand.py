@@ -12,7 +12,9 @@ from typing import Any
 _importing = Lock()  # scipy's modules import each other, which two threads must not do at once
 
 
-class _Module:
+class Module:
+    """Stands for the module called `name`."""
+
     def __init__(self, name: str) -> None:
         self._name = name
 
@@ -23,9 +25,9 @@ class _Module:
             return getattr(import_module(self._name), attribute)
 
 
-csgraph = _Module("scipy.sparse.csgraph")
-fft = _Module("scipy.fft")
-ndimage = _Module("scipy.ndimage")
-sparse: Any = _Module("scipy.sparse")
-spatial = _Module("scipy.spatial")
-special = _Module("scipy.special")
+csgraph = Module("scipy.sparse.csgraph")
+fft = Module("scipy.fft")
+ndimage = Module("scipy.ndimage")
+sparse: Any = Module("scipy.sparse")
+spatial = Module("scipy.spatial")
+special = Module("scipy.special")
