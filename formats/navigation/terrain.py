@@ -6,11 +6,10 @@ import threading
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
-from ..raster.gdal_calls import READ_REMEDY, checked
+from ..raster.gdal_calls import READ_REMEDY, checked, gdal
 from ..raster.gdal_raster import open_dataset
 from ..raster.geolocation import project, read_crs, wgs84
 from ..raster.recording import Recording

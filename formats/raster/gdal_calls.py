@@ -1,6 +1,7 @@
 """Calls to GDAL that fail the same way whether its exceptions are on or off.
 
-That switch belongs to the whole process, so a plugin must leave it alone.
+That switch belongs to the whole process, so a plugin must leave it alone. GDAL is imported when
+it is first used, for arrays and plain ENVI files need none.
 """
 
 from __future__ import annotations
@@ -11,9 +12,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from osgeo import gdal
-
 from ...algorithms.errors import BlindpixError
+from ...algorithms.on_demand import Module
+
+gdal: Any = Module("osgeo.gdal")
+gdal_array: Any = Module("osgeo.gdal_array")
+ogr: Any = Module("osgeo.ogr")
+osr: Any = Module("osgeo.osr")
 
 WRITE_REMEDY = "Check that the folder is writable and that the disk has room."
 READ_REMEDY = "Check that it is a whole raster in a format that GDAL reads."

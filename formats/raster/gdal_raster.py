@@ -8,14 +8,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from osgeo import gdal, gdal_array
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ..tables.text import decode, from_system
 from . import georeferencing
 from .envi_header import STORAGE_KEYS, canonical_key, join_list
-from .gdal_calls import READ_REMEDY, checked
+from .gdal_calls import READ_REMEDY, checked, gdal, gdal_array
 from .info import RasterInfo, scale_keys
 from .layout import BAND, LINE, SAMPLE
 

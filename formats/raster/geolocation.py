@@ -7,11 +7,10 @@ import struct
 from typing import Any
 
 import numpy as np
-from osgeo import ogr, osr
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
-from .gdal_calls import checked
+from .gdal_calls import checked, ogr, osr
 from .info import RasterInfo
 
 FILL = -9999.0  # APL's no-data, which not every header declares

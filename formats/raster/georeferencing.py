@@ -8,10 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from osgeo import gdal
-
 from .envi_header import GEOREFERENCING_KEYS, format_header, join_list, parse_header, split_list
-from .gdal_calls import checked
+from .gdal_calls import checked, gdal
 from .info import Georeferencing
 
 _ONE_PIXEL = {"samples": "1", "lines": "1", "bands": "1", "data type": "1", "interleave": "bsq"}

@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import gdal, gdal_array
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ..tables.text import from_system
 from . import georeferencing
-from .gdal_calls import WRITE_REMEDY, checked, close_dataset
+from .gdal_calls import WRITE_REMEDY, checked, close_dataset, gdal, gdal_array
 from .gdal_raster import COMMENTS, SPECTRAL_ITEMS, SPELLINGS, item_name, window_origin
 from .info import RasterInfo
 from .layout import LINE, SAMPLE

@@ -15,12 +15,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from osgeo import gdal, gdal_array
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ..tables.text import from_system
-from .gdal_calls import READ_REMEDY, checked
+from .gdal_calls import READ_REMEDY, checked, gdal, gdal_array
 from .info import RasterInfo, scale_keys
 from .layout import BAND, LINE, SAMPLE
 from .limits import require_size

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from osgeo import gdal, ogr, osr
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
-from ..raster.gdal_calls import WRITE_REMEDY, checked
+from ..raster.gdal_calls import WRITE_REMEDY, checked, gdal, ogr, osr
 from ..raster.georeferencing import to_dataset
 from ..raster.info import Georeferencing
 
