@@ -18,11 +18,13 @@ from ..algorithms.errors import BlindpixError
 from ..algorithms.stats import blas
 from ..formats.gains.gain import Gain, Target
 from ..formats.gains.reader import read_gains
+from ..formats.held import Held, name_of
 from ..formats.history import Step, fingerprint, is_input, merged, with_history
 from ..formats.masks.rasters import flags_info, mask_info, read_mask
 from ..formats.raster.gdal_calls import WRITE_REMEDY
 from ..formats.raster.hdf_file import is_hdf
 from ..formats.raster.info import RasterInfo
+from ..formats.raster.memory import ArrayOutput
 from ..formats.raster.reader import FileName, open_recording
 from ..formats.raster.recording import Recording
 from ..formats.raster.writer import RasterWriter, require_raster_name
@@ -37,8 +39,8 @@ from .sources import FileSource, Source
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-Inputs = Mapping[str, "FileName | Sequence[FileName] | None"]
-Outputs = Mapping[str, "FileName | None"]
+Inputs = Mapping[str, "FileName | Held | Sequence[FileName | Held] | None"]
+Outputs = Mapping[str, "FileName | Held | None"]
 
 
 class Job(Runner):
@@ -47,6 +49,7 @@ class Job(Runner):
     Files are keyed by the tool's parameter names, and may be None. `inputs` and `outputs` are
     rasters; `tables` (read) and `documents` (written) are other files, and `folders` are left to
     the tool. `settings` are the remaining parameters. `job[name]` is any of these values.
+    Something `Held` in memory may stand for a file.
     """
 
     def __init__(
@@ -73,9 +76,10 @@ class Job(Runner):
         self.dark_lines: Source | None = None  # that `save` puts back behind the scene
         self._inputs = _named(inputs)
         self._tables = _named({**(tables or {}), "WAVELENGTHS": options.get("wavelengths")})
-        self._rasters = [Path(name) for name in (outputs or {}).values() if name]
         written = {**(outputs or {}), **(documents or {})}
-        self._outputs = {key: Path(name) for key, name in written.items() if name}
+        self._held: dict[str, Any] = {k: v for k, v in written.items() if isinstance(v, Held)}
+        self._outputs = {k: Path(v) for k, v in written.items() if v and not isinstance(v, Held)}
+        self._rasters = [path for key, path in self._outputs.items() if key in (outputs or {})]
         self.parameters = _record({**self._inputs, **self._tables}, settings or {}, options)
         self._recordings: dict[str, list[Recording]] = {}
         self._began = datetime.now(timezone.utc).isoformat(timespec="milliseconds")
@@ -91,7 +95,7 @@ class Job(Runner):
             opened = [each for found in self._recordings.values() for each in found]
             if self.options.get("axes") and opened and not any(r.takes_axes for r in opened):
                 self.warn(f"AXES is not used: {opened[0].name} says itself which axis is which.")
-            self._staging.protect(Path(name) for names in self._tables.values() for name in names)
+            self._staging.protect(path for _, path in self._table_files())
             for path in self._rasters:
                 require_raster_name(path)
             for path in self._outputs.values():
@@ -127,10 +131,10 @@ class Job(Runner):
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
-    def add_input(self, key: str, name: FileName) -> None:
+    def add_input(self, key: str, name: FileName | Held) -> None:
         """Open a raster that the job has found for itself."""
-        self._inputs[key], self.parameters[key] = [os.fspath(name)], Path(name).name
-        self._recordings[key] = [self._open_recording(key, os.fspath(name))]
+        self._inputs[key], self.parameters[key] = [name], Path(name_of(name)).name
+        self._recordings[key] = [self._open_recording(key, name)]
 
     def add_outputs(self, folder: Path, names: Mapping[str, str]) -> None:
         """Claim files whose names the job chooses itself."""
@@ -140,7 +144,11 @@ class Job(Runner):
 
     def has(self, key: str) -> bool:
         """Tell whether the user gave this input or asked for this output."""
-        return any(key in d for d in (self._inputs, self._tables, self._outputs))
+        return any(key in d for d in (self._inputs, self._tables, self._outputs, self._held))
+
+    def file(self, key: str) -> Path | None:
+        """Return the file that was given as an input, or None if that is held in memory."""
+        return None if isinstance(self[key], Held) else Path(self[key])
 
     def recordings(self, key: str) -> list[Recording]:
         """Return a required input's files as they are stored."""
@@ -184,6 +192,8 @@ class Job(Runner):
 
     def document(self, key: str) -> Path:
         """Return the hidden name under which to write a document that the user asked for."""
+        if key in self._held:
+            return self._held[key]  # a `TableOutput`, which `write_table` takes for a file
         self.results[key] = str(self._outputs[key])
         return self._staging.partial(self._outputs[key])
 
@@ -191,7 +201,7 @@ class Job(Runner):
         self, key: str, info: RasterInfo, *, kind: str = "data", layout: str | None = None
     ) -> RasterWriter:
         """Begin an output that takes frames in `layout`, by default the job's."""
-        path = self._outputs[key]
+        path: Path | ArrayOutput = self._held.get(key) or self._outputs[key]
         info = info.with_record(kind, self.layout, f"blindpix:{self.tool}", self.parameters)
         info = with_history(info, self.history())
         compress = kind in ("mask", "flags")
@@ -204,8 +214,7 @@ class Job(Runner):
         """Return the steps that led to the inputs, and then this one."""
         opened = [(key, each) for key, found in self._recordings.items() for each in found]
         files = [(key, file) for key, each in opened for file in each.files]
-        files += [(key, Path(name)) for key, names in self._tables.items() for name in names]
-        for key, file in files:
+        for key, file in (*files, *self._table_files()):
             if (key, file) not in self._fingerprints and is_input(file):
                 self._fingerprints[key, file] = [key, *fingerprint(file)]
         step = {"tool": f"blindpix:{self.tool}", "version": version(), "time": self._began}
@@ -262,8 +271,13 @@ class Job(Runner):
         if unrepaired:
             self.warn(f"{unrepaired:,} bad samples of {source.name} have no repair (flag 16).")
 
-    def _open_recording(self, key: str, name: str) -> Recording:
-        is_igm = key == "GEOLOCATION" and not is_hdf(name)  # its bands are x and y, whatever AXES
+    def _table_files(self) -> list[tuple[str, Path]]:
+        named = ((key, name) for key, names in self._tables.items() for name in names)
+        return [(key, Path(name)) for key, name in named if not isinstance(name, Held)]
+
+    def _open_recording(self, key: str, name: FileName | Held) -> Recording:
+        # The bands of an IGM are x and y, whatever AXES.
+        is_igm = key == "GEOLOCATION" and not is_hdf(name_of(name))
         recording = open_recording(name, self.layout, None if is_igm else self.options.get("axes"))
         self._open.callback(recording.close)
         self._staging.protect(recording.files)
@@ -274,19 +288,21 @@ class Job(Runner):
         return recording
 
 
-def _named(files: Inputs | None) -> dict[str, list[str]]:
+def _named(files: Inputs | None) -> dict[str, list[FileName | Held]]:
     return {
-        key: [os.fspath(n) for n in ([given] if isinstance(given, (str, os.PathLike)) else given)]
+        key: [given] if isinstance(given, (str, os.PathLike, Held)) else list(given)
         for key, given in (files or {}).items()
         if given
     }
 
 
 def _record(
-    files: Mapping[str, list[str]], settings: Mapping[str, Any], options: Options
+    files: Mapping[str, list[FileName | Held]], settings: Mapping[str, Any], options: Options
 ) -> dict[str, Any]:
     """Name files without their folders, which would tell readers of a published file too much."""
-    names = {key: [from_system(Path(name).name) for name in given] for key, given in files.items()}
+    names = {
+        key: [from_system(Path(name_of(n)).name) for n in given] for key, given in files.items()
+    }
     shared = {k: options.get(k) for k in ("axes", "saturation", "exclude_rows", "monitor_rows")}
     values = {**{key.upper(): value for key, value in shared.items()}, **settings}
     return {

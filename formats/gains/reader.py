@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Sequence
 from contextlib import closing
@@ -12,6 +11,7 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ..held import Held, name_of
 from ..masks.rasters import read_plane
 from ..raster.envi_files import find_pair
 from ..raster.info import micrometre_scale
@@ -26,14 +26,15 @@ _FACTOR = re.compile(r"gain|coef|factor|^rcc")
 _NO_FACTOR = re.compile(r"uncert|err|sigma|std")
 
 
-def read_gain(name: FileName, like: Target) -> Gain:
+def read_gain(name: FileName | Held, like: Target) -> Gain:
     """Read a gain for each element of the recording `like`."""
-    path = Path(name)
-    if is_plain_text(path):
-        return _read_table(path, like)
-    data = (find_pair(path) or (path,))[0]
-    if is_hyspex(data):
-        return read_hyspex(data, like)
+    if not isinstance(name, Held):
+        path = Path(name)
+        if is_plain_text(path):
+            return _read_table(path, like)
+        data = (find_pair(path) or (path,))[0]
+        if is_hyspex(data):
+            return read_hyspex(data, like)
     with closing(open_recording(name)) as raster:
         values = _physical(raster)
         if is_specim(raster):
@@ -44,7 +45,7 @@ def read_gain(name: FileName, like: Target) -> Gain:
         return Gain(values, "a factor for each element", raster.files)
 
 
-def read_gains(names: Sequence[FileName], like: Target) -> Gain:
+def read_gains(names: Sequence[FileName | Held], like: Target) -> Gain:
     """Read the product of several gains. One at most may be a maker's whole calibration."""
     gains = [read_gain(name, like) for name in names]
     whole = [gain for gain in gains if gain.unit or gain.dark is not None]
@@ -56,7 +57,7 @@ def read_gains(names: Sequence[FileName], like: Target) -> Gain:
     main = (whole or gains)[0]
     return Gain(
         np.prod([gain.factors for gain in gains], 0),
-        ", times ".join(f"{os.fspath(n)}, read as {g.reading}" for n, g in zip(names, gains)),
+        ", times ".join(f"{name_of(n)}, read as {g.reading}" for n, g in zip(names, gains)),
         tuple(file for gain in gains for file in gain.files),
         main.unit,
         main.dark,

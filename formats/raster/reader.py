@@ -12,6 +12,7 @@ from typing import Any, Union
 import numpy as np
 
 from ...algorithms.errors import BlindpixError, require_choice
+from ..held import Held, name_of
 from ..products import ecostress, emit, enmap, hyperion, hytes, prisma
 from ..tables.text import decode, to_system
 from .envi import open_envi
@@ -23,6 +24,7 @@ from .hdf_file import LIBRARY, is_hdf, open_hdf
 from .info import RasterInfo
 from .layout import LAYOUT_AXES, LAYOUTS, parse_axes
 from .limits import require_size
+from .memory import ArrayRaster
 from .recording import Recording
 from .slabs import SlabReader
 
@@ -32,13 +34,18 @@ FileName = Union[str, "os.PathLike[str]"]
 _HDF_READERS = (prisma.read, ecostress.read, emit.read, hytes.read, open_cube)
 
 
-def open_recording(path: FileName, layout: str = "pushbroom", axes: str | None = None) -> Recording:
+def open_recording(
+    path: FileName | Held, layout: str = "pushbroom", axes: str | None = None
+) -> Recording:
     """Open a raster file, its ENVI header, a product, or any other dataset name that GDAL knows.
 
     `axes`, such as "line,band,sample", is the stored order of a file that does not say.
     """
     require_choice("LAYOUT", layout, LAYOUTS)
-    name, order = os.fspath(path), parse_axes(axes)
+    if isinstance(path, ArrayRaster):
+        require_size(path.name, path.info.shape, layout)
+        return Recording(path.name, layout, path.info, (), path)
+    name, order = name_of(path), parse_axes(axes)
     try:
         enmap.refuse_metadata(Path(name))
         pair = find_pair(Path(name))
@@ -52,7 +59,7 @@ def open_recording(path: FileName, layout: str = "pushbroom", axes: str | None =
     for each in filter(None, (recording, recording.quality, recording.coordinates)):
         _read_in_slabs(each)
     info = recording.info
-    if not _can_occur(info):
+    if not can_occur(info.nodata, info.dtype):
         recording.info = replace(info, nodata=None)
     for key in ("wavelength", "fwhm", "bbl"):
         if (info.key(key) or "").strip("{} ") and info.band_numbers(key) is None:
@@ -118,9 +125,9 @@ def _read_in_slabs(recording: Recording) -> None:
         recording.storage = SlabReader(storage, recording.info, axis, grain=storage.grain(axis))
 
 
-def _can_occur(info: RasterInfo) -> bool:
+def can_occur(nodata: float | None, dtype: np.dtype[Any]) -> bool:
     """Tell whether the type holds the no-data value: -9999 marks nothing among unsigned counts."""
-    if info.nodata is None or info.dtype.kind == "f":
+    if nodata is None or dtype.kind == "f":
         return True
-    limits = np.iinfo(info.dtype)
-    return bool(limits.min <= info.nodata <= limits.max and info.nodata == int(info.nodata))
+    limits = np.iinfo(dtype)
+    return bool(limits.min <= nodata <= limits.max and nodata == int(nodata))

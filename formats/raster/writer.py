@@ -1,4 +1,4 @@
-"""The one raster writer: frames to a staged GeoTIFF or ENVI file."""
+"""The one raster writer: frames to a staged GeoTIFF or ENVI file, or to an array."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from .flat_file import INTERLEAVE_AXES, FlatFile
 from .geotiff import GeoTiff, create_geotiff
 from .info import RasterInfo
 from .layout import BAND, LAYOUT_AXES, as_raster
+from .memory import ArrayOutput
 from .slabs import SlabWriter
 
 RASTER_SUFFIXES = (".tif", ".tiff", *ENVI_SUFFIXES)
@@ -31,13 +32,23 @@ class RasterWriter:
     """Takes a raster's frames in order. The suffix of `path`, a claimed output, sets the format."""
 
     def __init__(
-        self, staging: Staging, path: Path, info: RasterInfo, layout: str, *, compress: bool = False
+        self,
+        staging: Staging,
+        path: Path | ArrayOutput,
+        info: RasterInfo,
+        layout: str,
+        *,
+        compress: bool = False,
     ) -> None:
-        require_raster_name(path)
         self._layout = layout
         self._axis = LAYOUT_AXES[layout][0]
         self._written = 0
-        self._storage: FlatFile | GeoTiff | SlabWriter
+        self._storage: FlatFile | GeoTiff | SlabWriter | ArrayOutput
+        if isinstance(path, ArrayOutput):
+            path.begin(info)
+            self._storage = path
+            return
+        require_raster_name(path)
         suffix = path.suffix.lower()
         if suffix in ENVI_SUFFIXES:
             natural = "bsq" if self._axis == BAND else "bil"

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ..held import Held
 from ..raster.info import TO_MICROMETRES, micrometre_scale
 from .cells import split_cells
 from .text import from_system, read_text
@@ -23,7 +24,7 @@ _WIDTH = re.compile(r"(band_?)?(fwhm|width)")
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(Held):
     """The columns of numbers. Columns of text are left out.
 
     `names` are empty without a heading row. Otherwise they are in lower case, with underscores
@@ -59,6 +60,15 @@ class Table:
     def unit(self, name: str) -> str:
         """Return the unit that a column's heading gives in brackets, or else its last word."""
         return dict(zip(self.names, self.units)).get(name) or name.rpartition("_")[2]
+
+
+class TableOutput(Held):
+    """Receives the `names` and the `rows` of a table, in place of a file."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.names: Sequence[str] = ()
+        self.rows: list[Sequence[object]] = []
 
 
 def read_table(path: Path) -> Table:
@@ -126,8 +136,13 @@ def read_wavelengths(path: Path) -> tuple[Array, Array | None]:
     return centres, widths
 
 
-def write_table(path: Path, names: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_table(
+    path: Path | TableOutput, names: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
     """Write a CSV file in which no text can become a spreadsheet formula."""
+    if isinstance(path, TableOutput):
+        path.names, path.rows = names, list(rows)
+        return
 
     def cell(value: object) -> object:
         if isinstance(value, (str, Path)):

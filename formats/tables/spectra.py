@@ -26,10 +26,14 @@ def read_atmosphere(path: Path) -> Atmosphere:
     return read_atmospheres(path)[0]
 
 
-def read_atmospheres(path: Path) -> list[Atmosphere]:
+def read_atmospheres(path: Path | Table) -> list[Atmosphere]:
     """Read an atmosphere and, if it was fitted, the same one standard error away."""
-    text = read_text(path)
-    columns = read_modtran(path, text) if is_modtran(path, text) else _columns(read_table(path))
+    if isinstance(path, Table):
+        columns = _columns(path)
+    elif is_modtran(path, text := read_text(path)):
+        columns = read_modtran(path, text)
+    else:
+        columns = _columns(read_table(path))
     # Tables joined from several runs of a model repeat the wavelengths at their seams.
     wavelengths, row, repeats = np.unique(columns[0], return_inverse=True, return_counts=True)
     values = np.stack([np.bincount(row, column) / repeats for column in columns[1:]])

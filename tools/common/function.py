@@ -1,74 +1,109 @@
-"""A tool as a Python function, with a real signature and a numpy-style docstring."""
+"""Parameters as a Python function, with a real signature and a numpy-style docstring."""
 
 from __future__ import annotations
 
 import inspect
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...engine.options import Results
-from .parameters import Choice, Number, Output, Parameter
+from .parameters import Choice, Parameter
 
 if TYPE_CHECKING:
     from .tool import Tool
 
+Returned = TypeVar("Returned")
+
 _API = f"{__name__.rsplit('.', 3)[0]}.workflows.api"
-_FEEDBACK = "Receives progress and messages, and can cancel. By default they go to the logger."
 _WIDTH = 88
+
+
+class _Listener(Parameter):
+    annotation = "Feedback"
+
+
+FEEDBACK = _Listener(
+    "FEEDBACK",
+    "Receives progress and messages, and can cancel",
+    "By default they go to the logger.",
+    optional=True,
+)
 
 
 def public_function(tool: Tool) -> Callable[..., Results]:
     """Return the function that takes the tool's parameters in lower case, by keyword."""
-    signature, name = _signature(tool), tool.work.__name__
+    return declared_function(
+        lambda given: tool.run(given, given.get("FEEDBACK")),
+        f"{_API}.{tool.work.__name__}",
+        [f"{tool.title}.", *tool.paragraphs()],
+        [*tool.arguments, FEEDBACK],
+        ("dict[str, Any]", " ".join(f"``{each.name}``: {each.label}." for each in tool.returned)),
+        raises="For bad input. No output is left behind.",
+    )
 
-    def function(**given: Any) -> Results:
+
+def declared_function(
+    work: Callable[[dict[str, Any]], Returned],
+    full_name: str,
+    paragraphs: Sequence[str],
+    parameters: Sequence[Parameter],
+    returns: tuple[str, str],
+    *,
+    raises: str,
+    positional: int = 0,
+) -> Callable[..., Returned]:
+    """Return a function that hands `work` the arguments that were given, named in capitals.
+
+    `returns` is a type and its meaning. Only the first `positional` arguments need no keyword.
+    """
+    module, _, name = full_name.rpartition(".")
+    signature = _signature(parameters, positional, returns[0])
+
+    def function(*values: Any, **given: Any) -> Returned:
         for unknown in sorted(set(given) - set(signature.parameters)):
-            close = get_close_matches(unknown.lower(), signature.parameters, 1)
-            hint = f". Did you mean {close[0]!r}?" if close else ""
-            raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}{hint}")
-        signature.bind(**given)
-        return tool.run({key.upper(): value for key, value in given.items()}, given.get("feedback"))
+            hint = suggestion(unknown.lower(), signature.parameters)
+            raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}.{hint}")
+        try:
+            given = signature.bind(*values, **given).arguments
+        except TypeError as error:
+            raise TypeError(f"{name}(): {error}") from None
+        return work({key.upper(): value for key, value in given.items()})
 
+    arguments = [(f"{each.name.lower()} : {_kind(each)}", each.meaning) for each in parameters]
     function.__name__ = function.__qualname__ = name
-    function.__module__ = _API  # where pickle finds it, to send it to a cluster
-    function.__doc__ = _docstring(tool)
+    function.__module__ = module  # where pickle finds it, to send it to a cluster
+    function.__doc__ = "\n\n".join(
+        [
+            *(textwrap.fill(paragraph, _WIDTH) for paragraph in paragraphs),
+            _section("Parameters", arguments),
+            _section("Returns", [returns]),
+            _section("Raises", [("BlindpixError", raises)]),
+        ]
+    )
     vars(function)["__signature__"] = signature
     return function
 
 
-def _signature(tool: Tool) -> inspect.Signature:
-    keyword, empty = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+def suggestion(wrong: str, names: Iterable[str]) -> str:
+    """Return a sentence, after a space, that offers the closest of `names`, if any is close."""
+    close = get_close_matches(wrong, list(names), 1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def _signature(parameters: Sequence[Parameter], positional: int, returns: str) -> inspect.Signature:
+    argument = inspect.Parameter
     arguments = [
-        inspect.Parameter(
+        argument(
             each.name.lower(),
-            keyword,
-            default=empty if each.required else each.default,
+            argument.POSITIONAL_OR_KEYWORD if index < positional else argument.KEYWORD_ONLY,
+            default=argument.empty if each.required else each.default,
             annotation=each.annotation + " | None" * (each.optional and each.default is None),
         )
-        for each in tool.arguments
+        for index, each in enumerate(parameters)
     ]
-    feedback = inspect.Parameter("feedback", keyword, default=None, annotation="Feedback | None")
-    return inspect.Signature([*arguments, feedback], return_annotation="dict[str, Any]")
-
-
-def _docstring(tool: Tool) -> str:
-    arguments = [
-        (f"{each.name.lower()} : {_kind(each)}", _meaning(each)) for each in tool.arguments
-    ]
-    written = [each for each in tool.parameters if isinstance(each, Output)]
-    results = [f"``{each.name}``: {each.label}." for each in written]
-    results += [f"``{each.name}``: {each.label}." for each in tool.results]
-    return "\n\n".join(
-        [
-            f"{tool.title}.",
-            *(textwrap.fill(paragraph, _WIDTH) for paragraph in tool.paragraphs()),
-            _section("Parameters", [*arguments, ("feedback : Feedback, optional", _FEEDBACK)]),
-            _section("Returns", [("dict", " ".join(results))]),
-            _section("Raises", [("BlindpixError", "For bad input. No output is left behind.")]),
-        ]
-    )
+    return inspect.Signature(arguments, return_annotation=returns)
 
 
 def _kind(parameter: Parameter) -> str:
@@ -78,11 +113,6 @@ def _kind(parameter: Parameter) -> str:
     if parameter.default is not None:
         return f"{kind}, default {parameter.default!r}"
     return kind + ", optional" * parameter.optional
-
-
-def _meaning(parameter: Parameter) -> str:
-    limits = parameter.limits if isinstance(parameter, Number) else ""
-    return f"{parameter.label}{', ' * bool(limits)}{limits}. {parameter.help}"
 
 
 def _section(title: str, entries: Iterable[tuple[str, str]]) -> str:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ...algorithms.errors import BlindpixError, require_choice
+from ...formats.held import Held
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,16 @@ class Parameter:
     def required(self) -> bool:
         """Whether a run cannot do without it."""
         return self.default is None and not self.optional
+
+    @property
+    def limits(self) -> str:
+        """The limits in words, such as "above 0, at most 1"."""
+        return ""
+
+    @property
+    def meaning(self) -> str:
+        """The label, the limits and the help, as Python and the command line show them."""
+        return f"{self.label}{', ' * bool(self.limits)}{self.limits}. {self.help}"
 
     def checked(self, given: Any) -> Any:
         """Return the value to work with: `given` if it is valid, or the default if it is empty."""
@@ -81,7 +92,6 @@ class Number(Parameter):
 
     @property
     def limits(self) -> str:
-        """The limits in words, such as "above 0, at most 1"."""
         bounds = {
             "at least": self.minimum,
             "above": self.above,
@@ -157,7 +167,7 @@ class _Path(Parameter):
     annotation = "str | os.PathLike"
 
     def _valid(self, given: Any) -> Any:
-        if not isinstance(given, (str, os.PathLike)):
+        if not isinstance(given, (str, os.PathLike, Held)):
             raise BlindpixError(
                 f"{self.name} cannot be a {type(given).__name__}. Give the name of a file."
             )

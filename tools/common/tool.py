@@ -13,7 +13,7 @@ from ...engine.job import Job
 from ...engine.options import Options, Results
 from . import shared
 from .function import public_function
-from .parameters import Parameter, Result
+from .parameters import Output, Parameter, Result
 
 
 class Group(NamedTuple):
@@ -65,6 +65,11 @@ class Tool:
             reading = layout, shared.WAVELENGTHS, *shared.READING, shared.MONITOR_ROWS
         names = {parameter.name for parameter in self.parameters}
         return [*self.parameters, *(p for p in (*reading, *shared.RUNNING) if p.name not in names)]
+
+    @property
+    def returned(self) -> list[Output | Result]:
+        """All that a run may return."""
+        return [*(each for each in self.parameters if isinstance(each, Output)), *self.results]
 
     @cached_property
     def function(self) -> Callable[..., Results]:

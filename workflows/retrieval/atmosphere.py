@@ -12,6 +12,7 @@ from ...algorithms.thermal.atmosphere import Atmosphere, band_spacing, covers, r
 from ...algorithms.thermal.fit import Fit, Scene, misfits
 from ...engine.job import Job
 from ...formats.raster.reader import FileName
+from ...formats.tables.columns import Table
 from ...formats.tables.spectra import read_atmospheres
 from .radiance import Radiance
 
@@ -28,9 +29,10 @@ class Tables:
         widths = self._assumed if widths is None else widths
         self.scene = Scene(centres, widths, radiance.good, radiance.some_spectra())
 
-    def read(self, path: FileName) -> list[Atmosphere]:
+    def read(self, path: FileName | Table) -> list[Atmosphere]:
         """Read and check a table and, if it was fitted, the same one standard error away."""
-        tables, radiance = read_atmospheres(Path(path)), self._radiance
+        tables = read_atmospheres(path if isinstance(path, Table) else Path(path))
+        radiance = self._radiance
         wavelength, needed = tables[0].wavelength, radiance.centres[radiance.good]
         if not covers(wavelength, needed):
             raise BlindpixError(
