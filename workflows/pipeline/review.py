@@ -172,9 +172,9 @@ def _sigma(model: DetectorModel) -> Array:
 
 
 def _kept(job: Job, source: Source) -> Array:
-    if is_plain_text(path := Path(job["KEEP"])):
+    if (path := job.file("KEEP")) and is_plain_text(path):
         return _listed(job, path, source)
-    job.add_input("KEEP", path)
+    job.add_input("KEEP", job["KEEP"])
     raster = job.recordings("KEEP")[0]
     values = read_plane(raster)
     layout = raster.info.recorded("LAYOUT") if raster.info.recorded("KIND") == "mask" else None
