@@ -16,6 +16,7 @@ CODE = (
     "engine",
     "tools",
     "workflows",
+    "arrays",
     "processing_provider",
     "blindpix_qgis",
 )

@@ -24,6 +24,7 @@ CODE = (
     "engine",
     "tools",
     "workflows",
+    "arrays",
     "processing_provider",
     "blindpix_qgis",
 )

@@ -10,10 +10,11 @@ import pytest
 ROOT = Path(__file__).parents[2]
 LIBRARIES = {
     "algorithms": {"numpy"},  # and scipy, through on_demand
-    "formats": {"numpy", "osgeo"},
+    "formats": {"numpy"},  # and GDAL, through on_demand
     "engine": {"numpy"},
     "workflows": {"numpy", "matplotlib", "jinja2", "distributed"},
     "tools": {"numpy"},
+    "arrays": {"numpy", "matplotlib"},
     "processing_provider": {"qgis"},
     "blindpix_qgis": {"qgis", "processing", "numpy", "matplotlib"},
 }
@@ -43,8 +44,9 @@ def test_no_folder_but_tools_holds_over_20_modules():
     assert {f.name for f in folders if len(list(f.glob("[a-z]*.py"))) > 20} <= {"tools"}
 
 
-def test_the_declarations_need_neither_qgis_nor_scipy_nor_matplotlib():
+def test_the_declarations_need_nothing_but_numpy():
     code = "import sys; sys.modules.update(qgis=None, scipy=None, matplotlib=None, jinja2=None)\n"
+    code += "sys.modules.update(osgeo=None)\n"
     code += "from blindpix.tools import all_tools; print(*(tool.id for tool in all_tools()))"
     ids = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert ids == sorted(path.stem for path in (ROOT / "tools").glob("[a-z]*.py"))

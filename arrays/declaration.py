@@ -1,0 +1,149 @@
+"""An array function, whose arguments and help follow from the declarations of its tools."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..tools.common import shared
+from ..tools.common.function import FEEDBACK, declared_function
+from ..tools.common.parameters import Output, Parameter, Switch
+from ..tools.common.tool import Tool
+from .call import OWN_NAMES, Kind, Listener, run
+from .inputs import FORMS
+from .results import Result
+from .wording import keyword, reworded
+
+Work = Callable[[dict[str, Any], Listener], Kind]
+
+
+class BlindpixWarning(UserWarning):
+    """Something to read before a result is trusted. The result's `warnings` hold it too."""
+
+
+@dataclass(frozen=True)
+class Argument(Parameter):
+    """A parameter in the form that it has only among arrays."""
+
+    kind: str = "ArrayLike"
+
+    @property
+    def annotation(self) -> str:  # type: ignore[override]
+        """Its type."""
+        return self.kind
+
+
+_DATA = (
+    "A numpy array, a masked array, a memory map or an xarray.DataArray. It is never changed. "
+    "Masked samples and NaN are no-data."
+)
+_AXES = Argument(
+    "AXES",
+    "The name of each axis of INPUT",
+    'Such as ("band", "line", "sample") or "line,band,sample", and ("frame", "line", "sample") if '
+    'staring. By default they are a DataArray\'s dims, or else ("line", "sample", "band").',
+    optional=True,
+    kind="str | Sequence[str]",
+)
+_LAYOUT = Argument(
+    "LAYOUT",
+    shared.LAYOUT.label,
+    f"{shared.LAYOUT.help} By default it is staring if AXES has frames and lines, else pushbroom.",
+    optional=True,
+    kind="str",
+)
+_FWHM = Argument(
+    "FWHM",
+    "Band widths",
+    "One for each band or one for all, in the unit of WAVELENGTHS.",
+    optional=True,
+)
+_NODATA = Argument(
+    "NODATA",
+    "No-data value",
+    "It marks missing samples in INPUT and the references. By default a DataArray's _FillValue.",
+    optional=True,
+    kind="float",
+)
+_REFERENCES = Switch(
+    "REPAIRED_REFERENCES",
+    "Repair the references too",
+    "The result then has COLD, WARM and DARK repaired to match uncalibrated counts.",
+)
+_FEEDBACK = replace(
+    FEEDBACK, help="By default messages go to the logger, and a warning is a BlindpixWarning."
+)
+_FILES_ONLY = ("INPUT", "AXES", "LAYOUT", "FIND_REFERENCES", "KEEP_DARK_LINES")
+
+
+def arguments_of(tool: Tool) -> list[Parameter]:
+    """Return what a tool takes among arrays, under the names that the tool has for it."""
+    declared = {each.name: each for each in tool.arguments}
+    found: list[Parameter] = []
+    if "INPUT" in declared:
+        found.append(
+            Argument("INPUT", declared["INPUT"].label, f"{declared['INPUT'].help} {_DATA}")
+        )
+    found += [_AXES, *[_LAYOUT] * any(each.name == "LAYOUT" for each in tool.parameters)]
+    for name, each in declared.items():
+        if name in FORMS:
+            kind, text = FORMS[name].annotation, f"{each.help} {FORMS[name].help}"
+            if name == "UNCERTAINTY":
+                kind = f"bool | {kind}"
+                text += " With it, or with True in its place, the result has uncertainties too."
+            found.append(Argument(name, each.label, text, optional=each.optional, kind=kind))
+            found += [_FWHM] * (name == "WAVELENGTHS")
+        elif name == "OUTPUT_COLD":
+            found.append(_REFERENCES)
+        elif name == "REPORT" or not (isinstance(each, Output) or name in _FILES_ONLY):
+            found.append(each)
+    return [*found, _NODATA, _FEEDBACK]
+
+
+def tool_function(name: str, tool: Tool, kind: type[Kind]) -> Callable[..., Kind]:
+    """Return the function that runs one tool."""
+    return array_function(
+        name,
+        lambda given, listener: run(tool, kind, given, listener),
+        kind,
+        [f"{tool.title}.", *tool.paragraphs()],
+        arguments_of(tool),
+    )
+
+
+def array_function(
+    name: str,
+    work: Work[Kind],
+    kind: type[Kind],
+    paragraphs: Sequence[str],
+    arguments: Sequence[Parameter],
+) -> Callable[..., Kind]:
+    """Return the public function whose `work` gets the arguments by the tools' names."""
+    names = {*OWN_NAMES, *(each.name for each in arguments)}
+
+    def call(given: dict[str, Any]) -> Kind:
+        listener = Listener(given.get("FEEDBACK"))
+        try:
+            return work({"INPUT" if k == "DATA" else k: v for k, v in given.items()}, listener)
+        finally:
+            for text in listener.warnings if given.get("FEEDBACK") is None else ():
+                warnings.warn(text, BlindpixWarning, stacklevel=3)
+
+    def shown(each: Parameter) -> Parameter:
+        label, text = (reworded(words, names) for words in (each.label, each.help))
+        return replace(each, name=keyword(each.name).upper(), label=label, help=text)
+
+    parents = [each for each in kind.__mro__ if issubclass(each, Result)]
+    described = [inspect.getdoc(each) or "" for each in (*parents[-2::-1], Result)]
+    return declared_function(
+        call,
+        f"{__package__}.{name}",
+        [reworded(paragraph, names) for paragraph in paragraphs],
+        [shown(each) for each in arguments],
+        (kind.__name__, " ".join(described)),
+        raises="For bad input.",
+        positional=2,
+    )
