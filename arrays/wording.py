@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container
+
+from ..tools.common.spelling import respelt
 
 PHRASES = {
     "Add them to its header, give a WAVELENGTHS table,": "Give WAVELENGTHS,",
@@ -28,7 +30,6 @@ PHRASES = {
     "needs dark frames, and `data` ends in none": "needs dark frames",
     "blindpix:clean": "`clean`",
 }
-_NAME = re.compile(r"(?<![\w/\\.`-])([A-Z][A-Z_]+)(?:=([a-z](?:[\w/-]*\w)?))?(?![\w/\\]|\.\w)")
 
 
 def keyword(name: str) -> str:
@@ -41,17 +42,12 @@ def quoted(name: str) -> str:
     return f"`{keyword(name)}`"
 
 
-def reworded(text: str, names: Iterable[str]) -> str:
+def reworded(text: str, names: Container[str]) -> str:
     """Spell the parameters `names` as keywords, and replace advice that suits only files."""
-    known = set(names)
-
-    def spelt(found: re.Match[str]) -> str:
-        name, value = found.groups()
-        if name not in known:
-            return found[0]
-        return f'`{keyword(name)}="{value}"`' if value else quoted(name)
-
     for phrase, instead in PHRASES.items():
         text = text.replace(phrase, instead)
-    text = re.sub(r"blindpix:(\w+)", r"the file tool \1", _NAME.sub(spelt, text))
+    text = respelt(
+        text, names, lambda n, value: f'`{keyword(n)}="{value}"`' if value else quoted(n)
+    )
+    text = re.sub(r"blindpix:(\w+)", r"the file tool \1", text)
     return re.sub(r"(`\w+`), \1,", r"\1", text)  # a parameter, and then its array's name

@@ -41,6 +41,13 @@ def tool(name: str, **parameters: object) -> Cost:
     return process([_qgis_process(), "run", f"blindpix:{name}", "--", *arguments])
 
 
+def command(name: str, **parameters: object) -> Cost:
+    """Run a tool as the command `blindpix` does, Python's start included."""
+    words = {key.lower().replace("_", "-"): value for key, value in parameters.items()}
+    options = [f"--no-{key}" if v is False else f"--{key}={v}" for key, v in words.items()]
+    return process([sys.executable, "-m", "blindpix", name, *options])
+
+
 if __name__ == "__main__":
     begun = time.perf_counter()
     subprocess.run(sys.argv[1:], stdout=sys.stderr, check=True)

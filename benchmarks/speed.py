@@ -10,6 +10,7 @@ from .table import print_tables
 
 PARTS = {
     "clean": streaming_speed.clean_tables,
+    "command": streaming_speed.command_tables,
     "tools": streaming_speed.tool_tables,
     "tes": tes_speed.tables,
     "flicker": flicker_speed.tables,

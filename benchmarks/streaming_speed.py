@@ -16,7 +16,7 @@ from scipy import ndimage, signal
 from ..algorithms.errors import Cancelled
 from ..engine.feedback import Feedback
 from ..workflows.api import clean, simulate
-from .measure import Cost, tool
+from .measure import Cost, command, tool
 from .table import Table
 
 SAMPLES, BANDS, LINES = 320, 155, 6000
@@ -94,6 +94,31 @@ def clean_tables(folder: Path) -> Iterator[Table]:
     )
     yield _formats(line)
     yield _cancelling(line)
+
+
+def command_tables(folder: Path) -> Iterator[Table]:
+    """`blindpix clean` beside the plain copy. They take turns, and the best of three counts."""
+    line = Line(folder)
+    scene, mask = line.repeated("SCENE", LINES), line.flight["TRUTH_MASK"]
+    radiance = {"INPUT": scene, **line.references, "OUTPUT": line.output}
+    runs: Runs = {
+        "blindpix clean": radiance,
+        "blindpix clean --no-detect --mask": {**radiance, "DETECT": False, "MASK": mask},
+        "blindpix calibrate": {**radiance, "MASK": mask},
+    }
+    copies, costs = [], {title: list[Cost]() for title in runs}
+    for _ in range(3):
+        os.sync()
+        copies.append(_plain_copy(scene, line.output))
+        for title, parameters in runs.items():
+            costs[title].append(command(title.split()[1], **parameters))
+            line.output.unlink()
+    copy = min(copies)
+    rows = [["Plain copy", f"{copy:.2f}", "1.0", ""]]
+    for title, tries in costs.items():
+        seconds, megabytes = min(tries)
+        rows.append([title, f"{seconds:.2f}", f"{seconds / copy:.1f}", f"{megabytes:.0f}"])
+    yield Table(f"{LINES:,} lines", ["Run", "Seconds", "Time over the copy's", "Peak MB"], rows)
 
 
 def tool_tables(folder: Path) -> Iterator[Table]:

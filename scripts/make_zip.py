@@ -17,11 +17,12 @@ CODE = (
     "tools",
     "workflows",
     "arrays",
+    "command",
     "processing_provider",
     "blindpix_qgis",
 )
 SHIPPED = (
-    *("__init__.py", "metadata.txt", "LICENSE", "README.md", "CITATION.cff"),
+    *("__init__.py", "__main__.py", "metadata.txt", "LICENSE", "README.md", "CITATION.cff"),
     *(f"{folder}/**/*.py" for folder in CODE),
     *("workflows/report/*.html", "processing_provider/models/*.model3", "icons/*.svg"),
     *("i18n/*.qm", "docs/*.md", "docs/images/*.png"),

@@ -10,6 +10,7 @@ from ..staging import Staging, files_of
 from .envi import create_envi
 from .envi_files import ENVI_SUFFIXES
 from .flat_file import INTERLEAVE_AXES, FlatFile
+from .gdal_calls import gdal
 from .geotiff import GeoTiff, create_geotiff
 from .info import RasterInfo
 from .layout import BAND, LAYOUT_AXES, as_raster
@@ -26,6 +27,8 @@ def require_raster_name(path: Path) -> None:
             f"Cannot tell a format from the name {path}. "
             f"End it in .tif for GeoTIFF, or in {', '.join(ENVI_SUFFIXES)} for ENVI."
         )
+    if path.suffix.lower() not in ENVI_SUFFIXES:
+        gdal.VersionInfo()  # if GDAL is missing, that shows before any work
 
 
 class RasterWriter:

@@ -2,6 +2,7 @@
 
 import re
 
+import matplotlib
 import numpy as np
 import pytest
 from rasters import read_plane, write_frames
@@ -32,6 +33,15 @@ def test_the_example_of_a_new_tool_works(tmp_path):
     dark = write_frames(tmp_path / "dark.tif", np.float32([[[5, 5, 5]], [[6, 90, 7]]]))
     results = module["noise_limit"].function(input=dark, output=tmp_path / "mask.tif")
     assert (read_plane(results["OUTPUT"]) != 0).tolist() == [[False, True, False]]
+
+
+def test_the_example_of_arrays_prints_what_it_says(capsys):
+    matplotlib.use("agg")
+    text = PAGE.with_name("arrays.md").read_text(encoding="utf-8")
+    code, names = re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {}
+    exec(code, names)
+    assert capsys.readouterr().out.splitlines() == re.findall(r"print.*  # (.*)", code)
+    assert not names["result"].warnings
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

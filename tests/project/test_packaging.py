@@ -9,7 +9,7 @@ from pathlib import Path
 from zipfile import ZipFile
 
 import pytest
-from rasters import read_plane
+from rasters import read, read_plane
 
 from blindpix.algorithms.codes import Defect, has
 from blindpix.engine.about import version
@@ -25,6 +25,7 @@ CODE = (
     "tools",
     "workflows",
     "arrays",
+    "command",
     "processing_provider",
     "blindpix_qgis",
 )
@@ -39,7 +40,7 @@ def call(*command, cwd=None, env=ELSEWHERE):
 def needed():
     paths = [p for folder in (*CODE, "icons") for p in (ROOT / folder).rglob("*.*")]
     names = [p.relative_to(ROOT).as_posix() for p in paths if "__pycache__" not in p.parts]
-    return {f"blindpix/{name}" for name in (*names, "__init__.py", "metadata.txt")}
+    return {f"blindpix/{name}" for name in (*names, "__init__.py", "__main__.py", "metadata.txt")}
 
 
 def finds_the_faults(mask, truth):
@@ -61,7 +62,7 @@ def test_the_api_holds_every_tool_and_little_else():
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip_gives_an_api_that_needs_no_qgis(checkout, tmp_path, source):
+def test_pip_gives_an_api_and_a_command_that_need_no_qgis(checkout, tmp_path, source):
     if source == "wheel":
         call(sys.executable, "-m", "build", "--wheel", cwd=checkout)
         wanted = checkout / "dist" / f"blindpix-{version()}-py3-none-any.whl"
@@ -87,6 +88,12 @@ def test_pip_gives_an_api_that_needs_no_qgis(checkout, tmp_path, source):
     assert str(venv) in call(venv / "bin/python", "-c", "\n".join(script), cwd=work)
     assert finds_the_faults(work / "mask.tif", work / "flight/truth_mask.tif")
     assert f"Blindpix {version()}" in (work / "report.html").read_text(encoding="utf-8")
+    shell = tmp_path / "shell"
+    shell.mkdir()
+    manual = (ROOT / "docs/command-line.md").read_text(encoding="utf-8")
+    environment = {**ELSEWHERE, "PATH": f"{venv / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+    call("sh", "-ec", re.search(r"```sh\n(.*?)```", manual, re.S)[1], cwd=shell, env=environment)
+    assert (read(shell / "radiance.bil") == read(work / "radiance.bil")).all()
 
 
 def test_the_zip_runs_the_main_job_in_an_empty_profile(small_flight, qgis_environment, tmp_path):

@@ -15,6 +15,7 @@ LIBRARIES = {
     "workflows": {"numpy", "matplotlib", "jinja2", "distributed"},
     "tools": {"numpy"},
     "arrays": {"numpy", "matplotlib"},
+    "command": set(),
     "processing_provider": {"qgis"},
     "blindpix_qgis": {"qgis", "processing", "numpy", "matplotlib"},
 }

@@ -1,0 +1,1 @@
+"""The command `blindpix`, made from the tools' declarations."""
