@@ -21,7 +21,9 @@ from ..formats.gains.reader import read_gains
 from ..formats.held import Held, name_of
 from ..formats.history import Step, fingerprint, is_input, merged, with_history
 from ..formats.masks.rasters import flags_info, mask_info, read_mask
+from ..formats.memory_files import as_path
 from ..formats.raster.gdal_calls import WRITE_REMEDY
+from ..formats.raster.gdal_raster import OpenDataset
 from ..formats.raster.hdf_file import is_hdf
 from ..formats.raster.info import RasterInfo
 from ..formats.raster.memory import ArrayOutput
@@ -78,7 +80,7 @@ class Job(Runner):
         self._tables = _named({**(tables or {}), "WAVELENGTHS": options.get("wavelengths")})
         written = {**(outputs or {}), **(documents or {})}
         self._held: dict[str, Any] = {k: v for k, v in written.items() if isinstance(v, Held)}
-        self._outputs = {k: Path(v) for k, v in written.items() if v and not isinstance(v, Held)}
+        self._outputs = {k: as_path(v) for k, v in written.items() if v and not isinstance(v, Held)}
         self._rasters = [path for key, path in self._outputs.items() if key in (outputs or {})]
         self.parameters = _record({**self._inputs, **self._tables}, settings or {}, options)
         self._recordings: dict[str, list[Recording]] = {}
@@ -139,8 +141,8 @@ class Job(Runner):
     def add_outputs(self, folder: Path, names: Mapping[str, str]) -> None:
         """Claim files whose names the job chooses itself."""
         for key, name in names.items():
-            self._outputs[key] = folder / name
-            self._staging.claim(folder / name)
+            self._outputs[key] = as_path(folder / name)
+            self._staging.claim(self._outputs[key])
 
     def has(self, key: str) -> bool:
         """Tell whether the user gave this input or asked for this output."""
@@ -148,7 +150,7 @@ class Job(Runner):
 
     def file(self, key: str) -> Path | None:
         """Return the file that was given as an input, or None if that is held in memory."""
-        return None if isinstance(self[key], Held) else Path(self[key])
+        return None if isinstance(self[key], Held) else as_path(self[key])
 
     def recordings(self, key: str) -> list[Recording]:
         """Return a required input's files as they are stored."""
@@ -186,7 +188,8 @@ class Job(Runner):
         """Return the product of the gains given for `like`. Declare them as files, not rasters."""
         gain = read_gains(_named({key: self[key]})[key], Target(like.name, like.layout, like.info))
         self._staging.protect(gain.files)
-        self._tables[key] += [str(file) for file in gain.files]  # for the history
+        if not any(isinstance(each, OpenDataset) for each in self._tables[key]):
+            self._tables[key] += [str(file) for file in gain.files]  # for the history
         self.note(f"The gain is {gain.reading}.")
         return gain
 
@@ -213,7 +216,7 @@ class Job(Runner):
     def history(self) -> list[Step]:
         """Return the steps that led to the inputs, and then this one."""
         opened = [(key, each) for key, found in self._recordings.items() for each in found]
-        files = [(key, file) for key, each in opened for file in each.files]
+        files = [(key, file) for key, r in opened if r.borrowed is None for file in r.files]
         for key, file in (*files, *self._table_files()):
             if (key, file) not in self._fingerprints and is_input(file):
                 self._fingerprints[key, file] = [key, *fingerprint(file)]
@@ -273,7 +276,7 @@ class Job(Runner):
 
     def _table_files(self) -> list[tuple[str, Path]]:
         named = ((key, name) for key, names in self._tables.items() for name in names)
-        return [(key, Path(name)) for key, name in named if not isinstance(name, Held)]
+        return [(key, as_path(name)) for key, name in named if not isinstance(name, Held)]
 
     def _open_recording(self, key: str, name: FileName | Held) -> Recording:
         # The bands of an IGM are x and y, whatever AXES.

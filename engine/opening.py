@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
 from ..formats.masks.rasters import require_flags
+from ..formats.memory_files import as_path
 from ..formats.products.sensors import Sensor, raw_sensor
 from ..formats.products.specim import first_dark_line
 from ..formats.raster.envi_header import FILL_KEY, UNCALIBRATED_KEY
@@ -164,7 +164,7 @@ def _bad_bands(recording: Recording, excluded: Array, log: Runner) -> Array | No
 def _with_wavelengths(recording: Recording, table: FileName | None) -> RasterInfo:
     if not table:
         return recording.info
-    centres, widths = read_wavelengths(Path(table))
+    centres, widths = read_wavelengths(as_path(table))
     bands, staring = recording.info.shape[0], recording.layout == "staring"
     if staring and len(centres) == 1:
         centres, widths = centres.repeat(bands), None if widths is None else widths.repeat(bands)

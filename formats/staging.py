@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import glob
 import os
-import shutil
+import re
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from ..algorithms.errors import BlindpixError
+from .memory_files import as_path
 from .raster.envi_files import ENVI_SUFFIXES, header_names, other_users
 from .raster.gdal_calls import WRITE_REMEDY
 from .write_back import WriteBack, flush_folder
 
 # Statistics, overviews and categories. Left from an earlier raster, they would misdescribe ours.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
+_OTHER_SYSTEMS = re.compile(r"/vsi(s3|gs|az|adls|oss|swift|curl|zip|gzip|tar|stdout|\w*hdfs)\b")
 
 
 def files_of(output: Path) -> tuple[Path, ...]:
@@ -92,6 +94,11 @@ class Staging:
 
     def claim(self, output: Path) -> None:
         """Declare an output, and refuse it now if it cannot or must not be written."""
+        if _OTHER_SYSTEMS.match(output.as_posix()):
+            raise BlindpixError(
+                f"Cannot write {output}: of GDAL's virtual file systems only /vsimem/ takes "
+                "outputs. Write there or to a disk, and copy the file."
+            )
         try:
             self._check_inputs(output)
             for file in files_of(output):
@@ -139,12 +146,14 @@ class Staging:
             for other in _bystanders(output):
                 shared, own = header_names(other)
                 copy = self._partial[own] = self._reserve(own)
-                shutil.copyfile(shared, copy)
+                copy.write_bytes(shared.read_bytes())
                 moves.append((copy, own))
                 remarks.append(f"{other.name} had the header {shared.name}, now {own.name}.")
             moves += [(None, stale) for stale in _stale_files(output) if stale.is_file()]
             moves += [(self._partial[file], file) for file in reversed(files_of(output))]
-            sidecars = ((Path(f"{partial}{end}"), Path(f"{output}{end}")) for end in _SIDECARS)
+            sidecars = (
+                (as_path(f"{partial}{end}"), as_path(f"{output}{end}")) for end in _SIDECARS
+            )
             moves += [(new, name) for new, name in sidecars if new.exists()]
         self._write_back.finish(new for new, _ in moves if new is not None)
         _move_all(moves)
@@ -159,7 +168,7 @@ class Staging:
         for partial in self._partial.values():
             for suffix in ("", *_SIDECARS):
                 with suppress(OSError):
-                    Path(f"{partial}{suffix}").unlink()
+                    as_path(f"{partial}{suffix}").unlink()
         for folder in reversed(self._new_folders):
             with suppress(OSError):
                 folder.rmdir()

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from .memory_files import MemoryPath
+
 _PAUSE = 0.1  # seconds between looks at the files
 _LARGE = 16 << 20  # bytes; a smaller file is soon flushed at the end
 _UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # as some shared folders answer
@@ -62,6 +64,8 @@ def flush_folder(folder: Path) -> None:
 
 
 def _flush(path: Path, mode: int = os.O_RDWR) -> None:
+    if isinstance(path, MemoryPath):
+        return
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)

@@ -32,7 +32,7 @@ def read_hyspex(path: Path, like: Target) -> Gain:
         def take(dtype: str, count: int) -> Array:
             if file.tell() + count * np.dtype(dtype).itemsize > path.stat().st_size:
                 raise BlindpixError(f"{path} ends within its HySpex header. Copy the file again.")
-            return np.fromfile(file, dtype, count)
+            return np.frombuffer(file.read(count * np.dtype(dtype).itemsize), dtype)
 
         head = take("u1", _ARRAYS).tobytes()
         bands, samples = plane = struct.unpack_from("<2I", head, _SIZES)

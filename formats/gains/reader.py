@@ -13,6 +13,7 @@ from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ..held import Held, name_of
 from ..masks.rasters import read_plane
+from ..memory_files import as_path
 from ..raster.envi_files import find_pair
 from ..raster.info import micrometre_scale
 from ..raster.reader import FileName, is_plain_text, open_recording
@@ -29,7 +30,7 @@ _NO_FACTOR = re.compile(r"uncert|err|sigma|std")
 def read_gain(name: FileName | Held, like: Target) -> Gain:
     """Read a gain for each element of the recording `like`."""
     if not isinstance(name, Held):
-        path = Path(name)
+        path = as_path(name)
         if is_plain_text(path):
             return _read_table(path, like)
         data = (find_pair(path) or (path,))[0]

@@ -10,7 +10,7 @@ import numpy as np
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ..raster.gdal_calls import READ_REMEDY, checked, gdal
-from ..raster.gdal_raster import open_dataset
+from ..raster.gdal_raster import GdalRaster, open_dataset
 from ..raster.geolocation import project, read_crs, wgs84
 from ..raster.recording import Recording
 
@@ -38,7 +38,11 @@ class Terrain:
         self._to_cells = np.reshape(gdal.InvGeoTransform(place.transform), (2, 3))[::-1]
         size = self._info.shape
         self._middle = gdal.ApplyGeoTransform(place.transform, size[2] / 2, size[1] / 2)[0]
-        self._raster, self._lock = open_dataset(self.name), threading.Lock()
+        self._lock = threading.Lock()
+        if recording.borrowed is None:
+            self._raster = open_dataset(self.name)
+        else:
+            self._raster = GdalRaster(recording.borrowed, self.name, borrowed=True)
 
     def close(self) -> None:
         """Release the file."""

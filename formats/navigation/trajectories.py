@@ -128,8 +128,10 @@ def _sbet(path: Path) -> Navigation:
         raise refusal
 
     def read(first: int, last: int) -> Array:
-        size, offset = (last - first) * _SBET_FIELDS, first * 8 * _SBET_FIELDS
-        records = np.fromfile(path, "<f8", size, offset=offset).reshape(-1, _SBET_FIELDS).T
+        with path.open("rb") as file:
+            file.seek(first * 8 * _SBET_FIELDS)
+            stored = bytearray(file.read((last - first) * 8 * _SBET_FIELDS))
+        records = np.frombuffer(stored, "<f8").reshape(-1, _SBET_FIELDS).T
         if (np.abs(records[1]) > np.pi / 2).any() or (np.abs(records[[2, 7, 8, 9]]) > 7).any():
             raise refusal
         return records

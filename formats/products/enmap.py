@@ -11,6 +11,7 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ..memory_files import as_path
 from ..raster.info import band_keys, scale_keys
 from ..raster.recording import Recording
 from ..tables.text import read_text
@@ -30,7 +31,7 @@ def refuse_metadata(path: Path) -> None:
 
 def completed(image: Recording, open_raster: Callable[[Path, str], Recording]) -> Recording:
     """Add what the files beside an image tell. Any other recording is returned as it is."""
-    path = Path(image.name)
+    path = as_path(image.name)
     match = _IMAGE.fullmatch(path.name)
     if not match or not path.is_file():
         return image

@@ -109,7 +109,7 @@ def _padding(keys: Mapping[str, str], which: str, header: Path) -> tuple[int, in
 def _unpacked_size(data: Path) -> int:
     """GDAL would read the missing end of a cut file as zeros."""
     try:
-        with gzip.open(data) as file:
+        with data.open("rb") as packed, gzip.open(packed) as file:
             return file.seek(0, 2)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise BlindpixError(

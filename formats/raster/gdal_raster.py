@@ -11,11 +11,12 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
-from ..tables.text import decode, from_system
+from ..held import Held
+from ..tables.text import decode, from_system, to_system
 from . import georeferencing
 from .envi_header import STORAGE_KEYS, canonical_key, join_list
 from .gdal_calls import READ_REMEDY, checked, gdal, gdal_array
-from .info import RasterInfo, scale_keys
+from .info import RECORD_PREFIX, RasterInfo, scale_keys
 from .layout import BAND, LINE, SAMPLE
 
 # GDAL writes a header key's spaces as underscores. This item keeps the true spellings.
@@ -23,15 +24,33 @@ SPELLINGS = ("HEADER_KEYS", "BLINDPIX")
 COMMENTS = ("HEADER_COMMENTS", "BLINDPIX")
 SPECTRAL_ITEMS = ("wavelength", "fwhm", "bbl")
 _THIN_BLOCK = 64  # frames
+_BORROWED = threading.Lock()  # for all of them, as one dataset may be given twice
+
+
+class OpenDataset(Held):
+    """A dataset that the user holds open, and gives as the parameter `key`."""
+
+    def __init__(self, dataset: Any, key: str) -> None:
+        self.dataset, self.name = dataset, f"the dataset given as {key}"
+        try:
+            bands, description = dataset.RasterCount, dataset.GetDescription()
+        except (TypeError, ValueError):
+            raise BlindpixError(f"{key} is a dataset that was closed. Open it again.") from None
+        if not bands:
+            raise BlindpixError(f"{key} is a dataset without raster bands. Open a subdataset.")
+        if description in (dataset.GetFileList() or ()):
+            self.name = to_system(description)
 
 
 class GdalRaster:
-    """An open dataset with the windows of `FlatFile`. Threads take turns."""
+    """An open dataset with the windows of `FlatFile`. Threads take turns.
 
-    def __init__(self, dataset: Any, name: str) -> None:
-        self.dataset = dataset
-        self.name = name
-        self._lock = threading.Lock()
+    One that is `borrowed` from the user is neither flushed nor closed.
+    """
+
+    def __init__(self, dataset: Any, name: str, *, borrowed: bool = False) -> None:
+        self.dataset, self.name, self.borrowed = dataset, name, borrowed
+        self._lock = _BORROWED if borrowed else threading.Lock()
 
     def read(self, window: Array, axis: int, start: int) -> None:
         """Fill `window` from the dataset."""
@@ -43,7 +62,8 @@ class GdalRaster:
             bands = list(range(corner[BAND] + 1, corner[BAND] + 1 + len(box)))
             place = corner[SAMPLE], corner[LINE], box.shape[SAMPLE], box.shape[LINE]
             self.dataset.ReadAsArray(*place, buf_obj=box, band_list=bands)
-            self.dataset.FlushCache()  # or GDAL's cache grows to 5 % of the machine's memory
+            if not self.borrowed:
+                self.dataset.FlushCache()  # or GDAL's cache grows to 5 % of the machine's memory
 
     def is_across(self, axis: int) -> bool:
         """Tell whether a window along `axis` makes GDAL read much more than the window."""
@@ -118,7 +138,7 @@ def describe(raster: GdalRaster) -> RasterInfo:
         georeferencing=georeferencing.from_dataset(dataset),
         header={**_header_domain(dataset), **_band_keys(bands, items)},
         comments=tuple(_listed(dataset, COMMENTS)),
-        metadata=_text_items(dataset.GetMetadata()),
+        metadata={**_envi_record(dataset), **_text_items(dataset.GetMetadata())},
         band_metadata=tuple(
             {
                 key: value
@@ -158,9 +178,17 @@ def _header_domain(dataset: Any) -> dict[str, str]:
     header = {
         canonical_key(spellings.get(key, key.replace("_", " "))): value
         for key, value in _text_items(dataset.GetMetadata("ENVI")).items()
+        if not key.upper().startswith(RECORD_PREFIX)
     }
     dropped = STORAGE_KEYS | {"data ignore value"}
     return {key: value for key, value in header.items() if key not in dropped}
+
+
+def _envi_record(dataset: Any) -> dict[str, str]:
+    """Return the BLINDPIX_ items of an ENVI file that GDAL has opened."""
+    is_envi = getattr(dataset.GetDriver(), "ShortName", "") == "ENVI"
+    items = _text_items(dataset.GetMetadata("ENVI")) if is_envi else {}
+    return {k.upper(): v for k, v in items.items() if k.upper().startswith(RECORD_PREFIX)}
 
 
 def item_name(key: str) -> str:

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ..memory_files import as_path
 from ..tables.text import from_system
 from .gdal_calls import READ_REMEDY, checked, gdal, gdal_array
 from .info import RasterInfo, scale_keys
@@ -205,7 +206,7 @@ def sizes_of(array: Any) -> list[int]:
 
 def _split(name: str) -> tuple[Path, str | None]:
     match = _SUBDATASET.fullmatch(name)
-    return (Path(match[1] or match[2]), "/" + match[3]) if match else (Path(name), None)
+    return (as_path(match[1] or match[2]), "/" + match[3]) if match else (as_path(name), None)
 
 
 def _arrays(group: Any, prefix: str) -> dict[str, Any]:

@@ -13,12 +13,13 @@ import numpy as np
 
 from ...algorithms.errors import BlindpixError, require_choice
 from ..held import Held, name_of
+from ..memory_files import as_path
 from ..products import ecostress, emit, enmap, hyperion, hytes, prisma
 from ..tables.text import decode, to_system
 from .envi import open_envi
 from .envi_files import ENVI_SUFFIXES, find_pair, header_names
 from .gdal_calls import READ_REMEDY, checked
-from .gdal_raster import Transposed, describe, open_dataset
+from .gdal_raster import GdalRaster, OpenDataset, Transposed, describe, open_dataset
 from .hdf_cube import open_cube
 from .hdf_file import LIBRARY, is_hdf, open_hdf
 from .info import RasterInfo
@@ -48,8 +49,12 @@ def open_recording(
     name, order = name_of(path), parse_axes(axes)
     try:
         enmap.refuse_metadata(Path(name))
-        pair = find_pair(Path(name))
-        recording = _open_envi(*pair, layout) if pair else _open_other(name, layout, order)
+        if isinstance(path, OpenDataset):
+            recording = _described(GdalRaster(path.dataset, name, borrowed=True), layout, order)
+        elif pair := find_pair(as_path(name)):
+            recording = _open_envi(*pair, layout)
+        else:
+            recording = _open_other(name, layout, order)
         if not recording.info.recorded("TOOL"):
             recording = enmap.completed(hyperion.completed(recording), open_recording)
     except OSError as error:
@@ -97,18 +102,22 @@ def _open_other(name: str, layout: str, axes: tuple[int, ...] | None) -> Recordi
             cube = next(filter(None, (read(file) for read in _HDF_READERS)), None)
         if cube is not None:
             return cube
-    remedy, path = READ_REMEDY, Path(name)
+    remedy, path = READ_REMEDY, as_path(name)
     if path.suffix.lower() in ENVI_SUFFIXES and path.is_file():
         remedy = f"If it is ENVI, put its header beside it as {header_names(path)[0].name}."
-    raster = open_dataset(name, remedy)
-    dataset = raster.dataset
+    return _described(open_dataset(name, remedy), layout, axes)
+
+
+def _described(raster: GdalRaster, layout: str, axes: tuple[int, ...] | None) -> Recording:
+    name, dataset = raster.name, raster.dataset
     shape = dataset.RasterCount, dataset.RasterYSize, dataset.RasterXSize
     if axes is None:
         require_size(name, shape, layout)  # before a word is read of each band
     with checked(name, "read", READ_REMEDY):
-        files = tuple(Path(to_system(file)) for file in dataset.GetFileList() or ())
+        files = tuple(as_path(to_system(file)) for file in dataset.GetFileList() or ())
         info = describe(raster)
-    recording = Recording(name, layout, info, files, raster)
+    borrowed = dataset if raster.borrowed else None
+    recording = Recording(name, layout, info, files, raster, borrowed=borrowed)
     if axes and shape[0] > 1 and not (info.recorded("TOOL") or info.key("wavelength")):
         bands, lines, samples = (shape[axes.index(axis)] for axis in range(3))
         info = RasterInfo((bands, lines, samples), info.dtype, info.nodata, metadata=info.metadata)

@@ -44,6 +44,7 @@ class Recording:
     usable: tuple[int, ...] = (0,)
     coordinates: Recording | None = None
     takes_axes: bool = False  # whether AXES, if given, decides how it is read
+    borrowed: Any = None  # the user's open GDAL dataset, which may differ from its files
 
     @property
     def shape(self) -> tuple[int, int, int]:

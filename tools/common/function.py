@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ...engine.options import Results
-from .parameters import Choice, Parameter
+from .parameters import Choice, Parameter, refuse_array
 
 if TYPE_CHECKING:
     from .tool import Tool
@@ -41,6 +41,7 @@ def public_function(tool: Tool) -> Callable[..., Results]:
         [*tool.arguments, FEEDBACK],
         ("dict[str, Any]", " ".join(f"``{each.name}``: {each.label}." for each in tool.returned)),
         raises="For bad input. No output is left behind.",
+        diagnose=refuse_array,
     )
 
 
@@ -53,23 +54,29 @@ def declared_function(
     *,
     raises: str,
     positional: int = 0,
+    diagnose: Callable[[str, Any], None] = lambda name, value: None,
 ) -> Callable[..., Returned]:
     """Return a function that hands `work` the arguments that were given, named in capitals.
 
     `returns` is a type and its meaning. Only the first `positional` arguments need no keyword.
+    If the call does not fit, `diagnose` sees each argument, and may raise a better error.
     """
     module, _, name = full_name.rpartition(".")
     signature = _signature(parameters, positional, returns[0])
 
     def function(*values: Any, **given: Any) -> Returned:
-        for unknown in sorted(set(given) - set(signature.parameters)):
-            hint = suggestion(unknown.lower(), signature.parameters)
-            raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}.{hint}")
         try:
             given = signature.bind(*values, **given).arguments
         except TypeError as error:
-            raise TypeError(f"{name}(): {error}") from None
-        return work({key.upper(): value for key, value in given.items()})
+            fault = f"{name}(): {error}"
+        else:
+            return work({key.upper(): value for key, value in given.items()})
+        for key, value in (*zip(signature.parameters, values), *given.items()):
+            diagnose(key.upper(), value)
+        for unknown in sorted(set(given) - set(signature.parameters)):
+            hint = suggestion(unknown.lower(), signature.parameters)
+            raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}.{hint}")
+        raise TypeError(fault)
 
     arguments = [(f"{each.name.lower()} : {_kind(each)}", each.meaning) for each in parameters]
     function.__name__ = function.__qualname__ = name

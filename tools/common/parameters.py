@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from ...algorithms.errors import BlindpixError, require_choice
 from ...formats.held import Held
+from ...formats.raster.gdal_raster import OpenDataset
 
 
 @dataclass(frozen=True)
@@ -163,10 +164,28 @@ class OpenResults(Switch):
     results: Sequence[str] = ()
 
 
+def refuse_array(name: str, given: Any) -> None:
+    """Point to the functions on arrays, if `given` is one of numbers."""
+    kind, shape = getattr(getattr(given, "dtype", None), "kind", "U"), getattr(given, "shape", ())
+    if shape and kind in "biufc":
+        raise BlindpixError(
+            f"{name} is an array, and this function takes files. Use blindpix.arrays, as in "
+            'arrays.clean(data, axes=("line", "sample", "band")), or give the name of a file.'
+        )
+
+
+def _is_dataset(given: Any) -> bool:
+    return hasattr(type(given), "GetRasterBand")
+
+
 class _Path(Parameter):
     annotation = "str | os.PathLike"
+    takes_datasets: ClassVar[bool] = False  # whether an open GDAL dataset may stand for the file
 
     def _valid(self, given: Any) -> Any:
+        refuse_array(self.name, given)
+        if self.takes_datasets and _is_dataset(given):
+            return OpenDataset(given, self.name)
         if not isinstance(given, (str, os.PathLike, Held)):
             raise BlindpixError(
                 f"{self.name} cannot be a {type(given).__name__}. Give the name of a file."
@@ -178,17 +197,20 @@ class Raster(_Path):
     """A raster layer or file to read."""
 
     takes = "raster"
+    annotation = "str | os.PathLike | gdal.Dataset"
     role = "inputs"
+    takes_datasets = True
 
 
 class Rasters(Raster):
     """A list of rasters."""
 
     takes = "rasters"
-    annotation = "Sequence[str | os.PathLike]"
+    annotation = "Sequence[str | os.PathLike | gdal.Dataset]"
 
     def _valid(self, given: Any) -> Any:
-        several = isinstance(given, Iterable) and not isinstance(given, str)
+        refuse_array(self.name, given)
+        several = isinstance(given, Iterable) and not (isinstance(given, str) or _is_dataset(given))
         return [Raster._valid(self, item) for item in (given if several else [given])]
 
 
@@ -207,6 +229,13 @@ class File(_Path):
 
     takes = "file"
     role = "tables"
+
+
+class FileOrRaster(File):
+    """A file to read that may be a list or a raster."""
+
+    annotation = Raster.annotation
+    takes_datasets = True
 
 
 class Folder(_Path):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ...algorithms.sensitivity import SENSITIVITIES, describe_rates
-from .parameters import Choice, File, FileOutput, Switch
+from .parameters import Choice, FileOrRaster, FileOutput, Switch
 
-KEEP = File(
+KEEP = FileOrRaster(
     "KEEP",
     "Elements known to be good",
     "They are calibrated, but never marked or repaired, even if a mask lists them. Give a map of "

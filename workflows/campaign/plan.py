@@ -14,6 +14,8 @@ from typing import Any, cast
 from ...algorithms.errors import BlindpixError, Cancelled
 from ...engine.feedback import Feedback
 from ...engine.options import Options, Results
+from ...formats.held import Held
+from ...formats.memory_files import MemoryPath, as_path
 from ...formats.raster.reader import is_plain_text
 from ...formats.tables.manifest import Entry, read_manifest
 from ...formats.tables.text import excerpt, from_system
@@ -44,9 +46,14 @@ class Line:
     task: Task | None = None
 
 
-def absolute(name: str | os.PathLike[str]) -> Path:
+def absolute(name: str | os.PathLike[str] | Held) -> Path:
     """Return a path that workers can use. A link to a file keeps its name, and so its header."""
-    path = Path(name)
+    path = None if isinstance(name, Held) else as_path(name)
+    if path is None or isinstance(path, MemoryPath):
+        raise BlindpixError(
+            f"A campaign cannot use {name}, which is in memory: its reruns and its workers need "
+            "files on a disk. Give those, or call clean for each line."
+        )
     return path.parent.resolve() / path.name if ".." in path.parts else path.absolute()
 
 

@@ -103,6 +103,7 @@ def _located(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that have a value, with paths that workers can use."""
     settings = {key: value for key, value in given.items() if value is not None}
     for key in (key for key in _FILES if key in settings):
+        absolute(settings[key])  # which refuses what is in memory
         path = read_capture(settings[key], settings["layout"], settings.get("axes")).path
         if Path(settings[key]).exists():  # a subdataset's name is no path
             settings[key] = absolute(path)

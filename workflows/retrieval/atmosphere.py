@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import numpy as np
 
 from ...algorithms.errors import BlindpixError
@@ -11,6 +9,7 @@ from ...algorithms.thermal import isac
 from ...algorithms.thermal.atmosphere import Atmosphere, band_spacing, covers, resolves
 from ...algorithms.thermal.fit import Fit, Scene, misfits
 from ...engine.job import Job
+from ...formats.memory_files import as_path
 from ...formats.raster.reader import FileName
 from ...formats.tables.columns import Table
 from ...formats.tables.spectra import read_atmospheres
@@ -31,7 +30,7 @@ class Tables:
 
     def read(self, path: FileName | Table) -> list[Atmosphere]:
         """Read and check a table and, if it was fitted, the same one standard error away."""
-        tables = read_atmospheres(path if isinstance(path, Table) else Path(path))
+        tables = read_atmospheres(path if isinstance(path, Table) else as_path(path))
         radiance = self._radiance
         wavelength, needed = tables[0].wavelength, radiance.centres[radiance.good]
         if not covers(wavelength, needed):

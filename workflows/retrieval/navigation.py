@@ -13,6 +13,7 @@ from ...algorithms.errors import BlindpixError
 from ...algorithms.geometry import trajectory
 from ...engine.job import Job
 from ...engine.sources import Source
+from ...formats.memory_files import as_path
 from ...formats.navigation.trajectories import DAY, Navigation, open_navigation
 from ...formats.tables.columns import read_table
 
@@ -23,7 +24,7 @@ _TIMING = "START_TIME, FRAME_RATE or LINE_TIMES"
 def line_poses(job: Job, source: Source) -> Array:
     """Return (6, line) longitude, latitude, height, roll, pitch and heading, NaN where unknown."""
     name = job["NAVIGATION"]
-    navigation = open_navigation(Path(name))
+    navigation = open_navigation(as_path(name))
     times = _line_times(job, source, navigation)
     found = navigation.between(times.min(), times.max())
     poses = found.poses(times, 0 if navigation.by_line else _HARMLESS_GAP)
@@ -65,7 +66,7 @@ def _line_times(job: Job, source: Source, navigation: Navigation) -> Array:
             raise no_rate
         return lines + offset * (rate or 0.0)
     if job.has("LINE_TIMES"):
-        return _listed_times(Path(job["LINE_TIMES"]), source) + offset
+        return _listed_times(as_path(job["LINE_TIMES"]), source) + offset
     if start is None and navigation.rows is not None and len(navigation.rows) == len(lines):
         job.info(f"{name} has as many rows as there are lines, and each is taken for its line.")
         return navigation.rows + offset

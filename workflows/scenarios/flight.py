@@ -21,6 +21,7 @@ from ...algorithms.thermal.atmosphere import covers, resample
 from ...algorithms.thermal.planck import band_radiance
 from ...engine.job import Job
 from ...formats.masks.rasters import flags_info
+from ...formats.memory_files import as_path
 from ...formats.raster.info import RasterInfo
 from ...formats.raster.reader import FileName
 from ...formats.tables.spectra import read_atmosphere, read_materials, write_atmosphere
@@ -68,9 +69,9 @@ def write_flight(
     wavelengths, materials = invent_materials(_MATERIALS, rng)
     atmosphere = invent_atmosphere(rng)
     if materials_table:
-        wavelengths, materials = _some_materials(Path(materials_table), centres, rng)
+        wavelengths, materials = _some_materials(as_path(materials_table), centres, rng)
     if atmosphere_table:
-        atmosphere = read_atmosphere(Path(atmosphere_table))
+        atmosphere = read_atmosphere(as_path(atmosphere_table))
         _require_cover(atmosphere_table, atmosphere.wavelength, centres)
     write_atmosphere(job.document("ATMOSPHERE"), atmosphere)
     materials = resample(wavelengths, materials, centres, widths)

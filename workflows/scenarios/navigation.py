@@ -20,7 +20,8 @@ def write_navigation(job: Job, folder: Path, lines: int, track: Track) -> None:
     """Write NAVIGATION and DEM, and return FIELD_OF_VIEW."""
     job.add_outputs(folder, {"NAVIGATION": "navigation.csv", "DEM": "dem.tif"})
     table = np.vstack([np.arange(lines), track.poses(0, lines)]).T
-    np.savetxt(job.document("NAVIGATION"), table, "%.12g", ",", header=_COLUMNS, comments="")
+    with job.document("NAVIGATION").open("w", encoding="ascii") as file:
+        np.savetxt(file, table, "%.12g", ",", header=_COLUMNS, comments="")
     job.results["FIELD_OF_VIEW"] = track.field_of_view
 
     ends = np.hstack([track.coordinates(line, line + 1)[0, :2] for line in (0, lines - 1)])
