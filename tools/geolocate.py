@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..algorithms.errors import BlindpixError
 from ..algorithms.geometry import rays
 from ..engine.job import Job
 from ..engine.sources import Source
+from ..formats.memory_files import as_path
 from ..formats.navigation.terrain import LOWEST, Terrain
 from ..formats.navigation.views import read_views
 from ..formats.raster.geolocation import FILL, from_earth_fixed, to_earth_fixed
@@ -206,7 +206,7 @@ def _views(job: Job, source: Source) -> Array:
     if job.has("VIEW_ANGLES") == (job["FIELD_OF_VIEW"] is not None):
         raise BlindpixError(f"Give either FIELD_OF_VIEW or VIEW_ANGLES for {source.name}.")
     if job.has("VIEW_ANGLES"):
-        views = read_views(Path(job["VIEW_ANGLES"]), source.plane[1])
+        views = read_views(as_path(job["VIEW_ANGLES"]), source.plane[1])
     else:
         views = rays.flat_array(job["FIELD_OF_VIEW"], source.plane[1])
     if 0 < (span := np.degrees(np.ptp(np.arctan2(views[1], views[2])))) < _NARROW:

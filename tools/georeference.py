@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import tempfile
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..algorithms.errors import BlindpixError
 from ..algorithms.geometry.swath import Grid, look_up, resample
 from ..engine.job import Job
 from ..engine.sources import Source
+from ..formats.memory_files import MemoryPath, as_path
 from ..formats.raster.envi_header import GEOREFERENCING_KEYS, UNCALIBRATED_KEY
 from ..formats.raster.info import Georeferencing, RasterInfo
 from ..formats.raster.mosaic import STRIP, Mosaic
@@ -98,7 +98,8 @@ def georeference(job: Job) -> None:
         f"{swath.crs.GetName()}."
     )
     # Beside the output, since the system's temporary folder may be small or in memory.
-    with tempfile.TemporaryFile(dir=Path(job["OUTPUT"]).parent) as scratch:
+    folder = as_path(job["OUTPUT"]).parent
+    with tempfile.TemporaryFile(dir=None if isinstance(folder, MemoryPath) else folder) as scratch:
         mosaic = Mosaic(scratch, grid.columns, source.info.shape[0], source.info.dtype)
         nodata = _lay(job, source, swath, grid, resampling, mosaic)
         writer = job.writer("OUTPUT", _mapped(source.info, grid, swath.crs, nodata), kind=kind)

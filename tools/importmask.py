@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..formats.raster.reader import is_plain_text
 from ..formats.raster.recording import Recording
 from ..workflows.pipeline.placement import Placement, placed, placed_plane, whole_source
 from .common import shared
-from .common.parameters import Choice, File, Raster, Switch
+from .common.parameters import Choice, FileOrRaster, Raster, Switch
 from .common.tool import MASKS, tool
 
 
@@ -36,7 +35,7 @@ from .common.tool import MASKS, tool
         which non-zero is bad.""",
     tags=("bad pixel list", "bad pixel map", "convert", "csv", "specim", "arsf", "apl", "emit"),
     parameters=(
-        File("INPUT", "List or map", "The other program's file.", filter="All files (*)"),
+        FileOrRaster("INPUT", "List or map", "The other program's file.", filter="All files (*)"),
         Choice(
             "FORMAT",
             "Format",
@@ -59,9 +58,10 @@ from .common.tool import MASKS, tool
 )
 def import_mask(job: Job) -> None:
     input, format, invert, placement = job["INPUT"], job["FORMAT"], job["INVERT"], Placement.of(job)
-    listed = format in LIST_FORMATS or (format == "auto" and is_plain_text(Path(input)))
-    if listed:
-        elements, reading = read_elements(Path(input), format, job["LAYOUT"])
+    path = job.file("INPUT")
+    listed = path and (format in LIST_FORMATS or (format == "auto" and is_plain_text(path)))
+    if path and listed:
+        elements, reading = read_elements(path, format, job["LAYOUT"])
     else:
         job.add_input("INPUT", input)
         elements, reading = _read_map(job, job.recordings("INPUT")[0], format, invert)

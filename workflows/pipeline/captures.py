@@ -74,6 +74,8 @@ def chosen_references(
 def read_capture(name: FileName, layout: str, axes: str | None) -> Capture:
     """Read a recording's header. The path is that of its data."""
     with closing(open_recording(name, layout, axes)) as recording:
+        if recording.borrowed is not None and not recording.files:
+            raise BlindpixError(f"FIND_REFERENCES needs files, and {name} has none. Turn it off.")
         path = recording.files[0] if recording.files else Path(name)
         return Capture(path, recording.info, recording.shape[1:])
 
