@@ -35,14 +35,16 @@ class Axes:
     layout: str
 
     @classmethod
-    def of(cls, given: Any, dims: Sequence[Any] | None, count: int, layout: str | None) -> Axes:
-        """Read the argument `axes`, or else a DataArray's `dims`, for data of `count` axes."""
+    def of(
+        cls, key: str, given: Any, dims: Sequence[Any] | None, count: int, layout: str | None
+    ) -> Axes:
+        """Read the argument `axes`, or else a DataArray's `dims`, for `key` of `count` axes."""
         names = _names(given if given is not None else dims or _USUAL[:count])
         roles = _roles(names)
         if roles is None or len(roles) != count:
-            told = f"AXES is {given!r}" if given is not None else f"Its axes are called {names}"
+            told = f"AXES is {given!r}" if given is not None else f"The dims are {names}"
             raise BlindpixError(
-                f"{told}, and INPUT has {count} axes. Name each once in AXES, such as "
+                f"{told}, and {key} has {count} axes. Name each once in AXES, such as "
                 '("line", "sample", "band") or ("band", "line", "sample") for a cube, ("line", '
                 '"sample") for an image, or ("frame", "line", "sample") for a staring sequence.'
             )
@@ -70,6 +72,13 @@ class Axes:
     def without(self, role: int | None) -> Roles:
         """Return the data's roles, less one."""
         return tuple(each for each in self.roles if each != role)
+
+    def of_plane(self) -> Axes:
+        """Return the axes of one frame."""
+        if self.frame not in self.roles:
+            raise BlindpixError(f"AXES {self.names} have no frames. Name those of the array.")
+        names = tuple(name for name, role in zip(self.names, self.roles) if role != self.frame)
+        return Axes(names, self.without(self.frame), self.layout)
 
     def describe(self, roles: Roles) -> str:
         """Put some of the data's axes into words, such as "(sample, band)"."""

@@ -73,7 +73,11 @@ def _run(tool: Tool, kind: type[Kind], given: Mapping[str, Any], listener: Liste
         raise BlindpixError(f"AXES {inputs.axes.names} have no band. Give a cube of spectra.")
     for each in tool.arguments:
         value = given.get(each.name)
-        if isinstance(each, Text) and each.name != "AXES" and not isinstance(value or "", str):
+        if (
+            isinstance(each, Text)
+            and each.name != "AXES"
+            and not isinstance(value, (str, type(None)))
+        ):
             raise BlindpixError(f"{each.name} cannot be {value!r}. Give text. {each.help}")
     asked = given.get("UNCERTAINTY")
     values = {

@@ -146,4 +146,12 @@ def array_function(
         (kind.__name__, " ".join(described)),
         raises="For bad input.",
         positional=2,
+        diagnose=_refuse_file_argument,
     )
+
+
+def _refuse_file_argument(name: str, _: Any) -> None:
+    if name == "INPUT":
+        raise TypeError("The array functions take no 'input'. Did you mean 'data'?")
+    if name.startswith("OUTPUT"):
+        raise TypeError(f"The array functions take no {name.lower()!r}: the result holds it.")

@@ -6,6 +6,8 @@ import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..algorithms.errors import BlindpixError
 from ..tools.clean import clean
 from ..tools.common.parameters import Choice, Parameter
@@ -32,7 +34,7 @@ def _detect(given: dict[str, Any], listener: Listener) -> Detected:
     elif {"COLD", "WARM", "DARK"} & set(given):
         tool, case = clean, "a scene with references"
     for unused in sorted(set(given) - {each.name for each in arguments_of(tool)}):
-        if given[unused] != _ARGUMENTS[unused].default:
+        if np.any(given[unused] != _ARGUMENTS[unused].default):
             raise BlindpixError(f"{quoted(unused)} has no use for {case}. Leave it out.")
     # Asked for and dropped, repaired references spare the warning that they are missing.
     found = run(tool, Detected, {**given, "REPAIRED_REFERENCES": True}, listener)

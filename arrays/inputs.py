@@ -42,7 +42,7 @@ class Inputs:
                 f"{name} has the shape {values.shape}. Give one cube, image or sequence at a time, "
                 "with 2 or 3 axes."
             )
-        self.axes = Axes.of(named, self.dims, values.ndim, layout)
+        self.axes = self._axes(named, values.ndim, layout)
         self.shape = values.shape
         self._nodata = _nodata(given.get("NODATA"))
         keys = self._spectral_keys(len(to_raster(values, self.axes.roles)))
@@ -68,6 +68,12 @@ class Inputs:
         if given is None or is_name(given) or key not in FORMS:
             return given
         return FORMS[key].read(self, key, given)
+
+    def _axes(self, named: Any, count: int, layout: str | None) -> Axes:
+        if self.lead != "INPUT" and named is not None:  # a reference may lack the frames' axis
+            with suppress(BlindpixError):
+                return Axes.of(self.lead, named, None, count + 1, layout).of_plane()
+        return Axes.of(self.lead, named, self.dims, count, layout)
 
     def _spectral_keys(self, bands: int) -> dict[str, str]:
         centres, widths = self.given.get("WAVELENGTHS"), self.given.get("FWHM")

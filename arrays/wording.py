@@ -28,6 +28,7 @@ PHRASES = {
     "declare that value as no-data": "give that value as NODATA",
     "Choose the maker's gain file": "Give the maker's gains",
     "needs dark frames, and `data` ends in none": "needs dark frames",
+    " is given as WARM without": " is given without",
     "blindpix:clean": "`clean`",
 }
 

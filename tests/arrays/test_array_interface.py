@@ -59,6 +59,8 @@ def test_help_describes_every_argument_and_field(function):
     assert not capitals(text) and "blindpix:" not in text
     with pytest.raises(TypeError, match="Did you mean 'saturation'"):
         function(CUBE, saturaton=1)
+    with pytest.raises(TypeError, match="Did you mean 'data'"):
+        function(input=CUBE)
 
 
 @pytest.mark.parametrize(
@@ -84,6 +86,8 @@ def test_help_describes_every_argument_and_field(function):
         ("clean", {"fwhm": 0.1}, "`fwhm` needs `wavelengths`"),
         ("clean", {"sensitivity": "max"}, "`sensitivity` cannot be 'max'"),
         ("clean", {"exclude_rows": [0, 1]}, "Give text"),
+        ("clean", {"detect": PLANE}, "`detect` cannot be an array"),
+        ("clean", {"warm": PLANE}, "`warm` is given without `cold`"),
         ("clean", {"nodata": [0, 1]}, "`nodata` has 2 values"),
         ("clean", {"flags": CUBE}, "`flags` is not of the type uint8"),
         ("clean", {"flags": CUBE[1:] > 0}, "one value for each sample"),

@@ -95,6 +95,12 @@ def test_a_reference_is_frames_one_frame_or_a_plane():
         assert_allclose(result.data, (CUBE - 100) / 100, atol=1e-6)
 
 
+def test_mean_planes_alone_are_searched():
+    for axes in (AXES, AXES[1:]):
+        found = arrays.detect(axes=axes, cold=COLD, warm=np.where(MASK, COLD, WARM))
+        assert_array_equal(found.mask != 0, MASK)
+
+
 def test_masked_samples_and_nan_are_no_data():
     masked = np.ma.MaskedArray(CUBE.copy(), np.zeros(CUBE.shape, bool), fill_value=7)
     masked[2, 3, 1] = masked[5, 4, 1] = np.ma.masked

@@ -49,6 +49,8 @@ class Parameter:
             if self.required:
                 raise BlindpixError(f"{self.name} ({self.label}) is missing. {self.help}")
             return self.default
+        if self.role == "settings" and getattr(given, "size", 1) != 1:
+            raise BlindpixError(f"{self.name} cannot be an array. Give one value. {self.help}")
         return self._valid(given)
 
     def _valid(self, given: Any) -> Any:
