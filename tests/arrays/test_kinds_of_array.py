@@ -151,6 +151,14 @@ def test_wavelengths_in_any_unit_or_from_the_data(labelled):
     assert labelled.attrs["units"] == "DN"
 
 
+def test_a_staring_camera_has_one_wavelength():
+    video = np.random.default_rng(0).normal(150, 0.5, (40, 10, 8))
+    bodies = {**BODIES, "cold": np.full((10, 8), 100), "warm": np.full((10, 8), 200)}
+    result = arrays.clean(video, "frame,y,x", wavelengths=10, **bodies)
+    assert result.warnings == ()
+    assert_allclose(result.data.mean(), (7.03 + 13.43) / 2, 0.01)  # Planck's law at 280 and 320 K
+
+
 def test_a_result_is_frozen_brief_and_can_be_sent_away():
     result = repair(CUBE)
     with pytest.raises(FrozenInstanceError):

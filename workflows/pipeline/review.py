@@ -140,7 +140,8 @@ def warn_of_layout(job: Job, source: Source) -> None:
     """Warn if video is read as a push-broom cube, or the reverse."""
     if source.info.shape[0] < LEAST_PLANES or min(source.shape) < 4:
         return
-    if source.info.spectral_bands()[0] is not None:
+    centres = source.info.spectral_bands()[0]
+    if centres is not None and np.ptp(centres) > 0:
         verdict: str | None = "cube"
     else:
         pairs = sample(job, source, LEAST_PLANES, 0.01, run=2).frames
