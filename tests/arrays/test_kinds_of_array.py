@@ -96,8 +96,9 @@ def test_a_reference_is_frames_one_frame_or_a_plane():
 
 
 def test_mean_planes_alone_are_searched():
+    cold, warm = np.random.default_rng(0).normal([COLD, WARM])
     for axes in (AXES, AXES[1:]):
-        found = arrays.detect(axes=axes, cold=COLD, warm=np.where(MASK, COLD, WARM))
+        found = arrays.detect(axes=axes, cold=cold, warm=np.where(MASK, cold, warm))
         assert_array_equal(found.mask != 0, MASK)
 
 
