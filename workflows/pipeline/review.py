@@ -140,7 +140,8 @@ def warn_of_layout(job: Job, source: Source) -> None:
     """Warn if video is read as a push-broom cube, or the reverse."""
     if source.info.shape[0] < LEAST_PLANES or min(source.shape) < 4:
         return
-    if source.info.spectral_bands()[0] is not None:
+    centres = source.info.spectral_bands()[0]
+    if centres is not None and np.ptp(centres) > 0:
         verdict: str | None = "cube"
     else:
         pairs = sample(job, source, LEAST_PLANES, 0.01, run=2).frames
@@ -172,9 +173,9 @@ def _sigma(model: DetectorModel) -> Array:
 
 
 def _kept(job: Job, source: Source) -> Array:
-    if is_plain_text(path := Path(job["KEEP"])):
+    if (path := job.file("KEEP")) and is_plain_text(path):
         return _listed(job, path, source)
-    job.add_input("KEEP", path)
+    job.add_input("KEEP", job["KEEP"])
     raster = job.recordings("KEEP")[0]
     values = read_plane(raster)
     layout = raster.info.recorded("LAYOUT") if raster.info.recorded("KIND") == "mask" else None
