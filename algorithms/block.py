@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,12 +17,14 @@ class Block:
     """Samples and their flags, both C-contiguous and shaped (frame, row, column).
 
     `values` keeps the recording's own type, and repairs write to it only through `put`. That is
-    how untouched samples stay bit for bit the input and every change gets its flag.
+    how untouched samples stay bit for bit the input and every change gets its flag. It writes
+    nothing above `saturation`, a level or one for each row, as (row, 1).
     """
 
     values: Array
     flags: Array
     nodata: float | None = None
+    saturation: Array | float | None = None
 
     @classmethod
     def of(
@@ -41,13 +43,13 @@ class Block:
                 flags[values == marker] = Flag.INVALID
         if saturation is not None and (not finite or high >= saturation):
             flags[values >= saturation] = Flag.INVALID
-        return cls(values, flags, nodata)
+        return cls(values, flags, nodata, saturation)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, frames: slice) -> Block:
-        return Block(self.values[frames], self.flags[frames], self.nodata)
+    def __getitem__(self, frames: slice | Array) -> Block:
+        return replace(self, values=self.values[frames], flags=self.flags[frames])
 
     def flat(self) -> Block:
         """Return a one-dimensional view, which is several times as quick to index."""
@@ -55,7 +57,10 @@ class Block:
             np.ascontiguousarray(self.values),
             np.ascontiguousarray(self.flags),
         )
-        return Block(self.values.ravel(), self.flags.ravel(), self.nodata)
+        level = self.saturation
+        if isinstance(level, np.ndarray):
+            level = np.broadcast_to(level, self.values.shape[1:]).ravel()
+        return Block(self.values.ravel(), self.flags.ravel(), self.nodata, level)
 
     def holds(self, bits: int) -> bool:
         """Tell, in one quick pass, whether any sample is flagged with one of `bits`."""
@@ -84,6 +89,11 @@ class Block:
 
     def put(self, index: Any, values: Array, flag: int) -> None:
         """Store finite `values` at a numpy `index`, and flag them as changed and usable."""
+        level = self.saturation
+        if isinstance(level, np.ndarray):
+            flat = self.values.ndim == 1
+            level = level[index % len(level)] if flat else np.broadcast_to(level, self.values.shape)[index]
+        values = values if level is None else np.minimum(values, level)
         self.values[index] = to_type(values, self.values.dtype, self.nodata)
         self.flags[index] = (self.flags[index] & (255 ^ Flag.UNUSABLE)) | flag
 
