@@ -221,7 +221,9 @@ def _scanner(job: Job, source: Source, excluded: Array, period: int | None) -> C
     some = sample(
         job, source, lines, 0.1, span=(first, first + lines), keep=lambda b: b.floats()[..., ::step]
     )
-    found = fit_scanner(some.frames, excluded[:, ::step], job.limits, period)
+    stretch = np.full((lines, *some.frames.shape[1:]), np.nan, np.float32)  # NaN in frozen lines
+    stretch[some.numbers - first] = some.frames
+    found = fit_scanner(stretch, excluded[:, ::step], job.limits, period)
     return found and replace(
         found, terms=np.roll(found.terms, first, 2), errors=np.roll(found.errors, first, 2)
     )
