@@ -54,6 +54,8 @@ def open_source(
     source = FileSource(scene, info, flags=flags, uncalibrated=uncalibrated, **reading)
     if dark is not None:
         source.appended_dark = FileSource(dark, dark.info, **reading)
+        log.watched.append(source.appended_dark)
+    log.watched.append(source)
     return source
 
 

@@ -8,13 +8,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import TypeVar
 
+import numpy as np
+
 from ..algorithms import thresholds
 from ..algorithms.block import Block
+from ..algorithms.codes import Array
 from ..algorithms.errors import Cancelled
 from ..algorithms.stats.moments import Moments
+from ..formats.raster.layout import axis_names, first_number
 from .feedback import Feedback
 from .ledger import Ledger
-from .sources import Source
+from .sources import FileSource, Source, Span
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
@@ -36,6 +40,7 @@ class Runner:
         self.ledger = Ledger()
         self.warnings: list[str] = []
         self._noted: set[str] = set()
+        self.watched: list[FileSource] = []  # for frames that repeat
         self._done = self._reached = 0.0
         self._pool = ThreadPoolExecutor(self.threads, "blindpix")
 
@@ -80,9 +85,22 @@ class Runner:
                     pending.append(self._pool.submit(work, items[index + len(pending)]))
                 yield pending.popleft().result()
                 self._show(begun + step * (index + 1))
+            for source, axis, _ in self._frozen():
+                self.warn(
+                    f"{source.name} has frozen {axis}s: exact copies of the {axis} before, as "
+                    "when a recorder gets no new frame. They are left out of the statistics, and "
+                    "are not searched for blinks or spikes. Do not take them for measurements."
+                )
         finally:
             for future in pending:
                 future.cancel()
+
+    def _frozen(self) -> Iterator[tuple[Source, str, Array]]:
+        """Yield each source with repeats, what its frames are called, and the repeats' numbers."""
+        for source in self.watched:
+            if source.copies is not None and source.copies.frozen.any():
+                axis = axis_names(source.layout)[0]
+                yield source, axis, np.flatnonzero(source.copies.frozen) + first_number(axis)
 
     def each(self, work: Callable[[Item], Done], items: Sequence[Item]) -> Iterator[Done]:
         """Do as `map` for a short step, which hardly moves the progress bar."""
@@ -108,13 +126,28 @@ class Runner:
         """Yield the whole source, in order."""
         return self.map_blocks(lambda block: block, source, share)
 
-    def moments(self, source: Source, share: float) -> Moments:
-        """Return each element's mean and standard deviation over its usable samples."""
+    def moments(
+        self, source: Source, share: float, readings: Callable[[Block], Array] = Block.floats
+    ) -> Moments:
+        """Return each element's mean and standard deviation over its usable samples.
+
+        `readings` makes floats of a block. Frames that repeat the one before do not count.
+        """
+
+        def measure(span: Span) -> Moments:
+            block = source.read_fresh(*span)
+            return Moments.of(readings(block)) if len(block) else Moments.empty(source.plane)
+
         total = Moments.empty(source.plane)
-        for part in self.map_blocks(lambda block: Moments.of(block.floats()), source, share):
+        for part in self.map(measure, source.spans(self.block_frames), share):
             total = total.merged(part)
         return total
 
     def stop(self) -> None:
-        """Wait for the threads, so that files can be closed."""
+        """Wait for the threads, so that files can be closed. Log where frames were frozen."""
         self._pool.shutdown(cancel_futures=True)
+        for source, axis, numbers in self._frozen():
+            self.note(
+                f"{len(numbers):,} frozen {axis}(s) of {source.name} were met, from {axis} "
+                f"{numbers[0]} to {numbers[-1]}."
+            )

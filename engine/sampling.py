@@ -50,16 +50,41 @@ def sample(
 ) -> Sample:
     """Read about `wanted` frames in runs of `run`, spread over `span` or the whole source.
 
+    Frames that repeat the one before are left out, and if they are many, others are read instead.
     `keep` makes of each block what is held. `share` is that of the progress bar.
     """
-    span = span or (0, source.shape[0])
-    blocks = spread_spans(span, wanted, run) or source.spans(runner.block_frames, span)
-    numbers = np.concatenate([np.arange(*block) for block in blocks])
-    parts = runner.map(lambda block: keep(source.read(*block)), blocks, share)
-    first = next(parts)
-    frames = np.empty((len(numbers), *first.shape[1:]), first.dtype)
-    frames[: len(first)], filled = first, len(first)
-    for part in parts:
-        frames[filled : filled + len(part)] = part
-        filled += len(part)
-    return Sample(numbers, frames)
+    span, tried = span or (0, source.shape[0]), wanted
+    while True:
+        spread = spread_spans(span, tried, run)
+        blocks = spread or source.spans(runner.block_frames, span)
+        found = _gather(runner, source, blocks, 2 * wanted, share, keep)
+        if not spread or 2 * len(found.numbers) >= wanted // min(run, wanted) * min(run, wanted):
+            return found
+        tried, share = 2 * tried, share / 2
+
+
+def _gather(
+    runner: Runner,
+    source: Source,
+    blocks: list[Span],
+    most: int,
+    share: float,
+    keep: Callable[[Block], Array],
+) -> Sample:
+    """Return up to `most` frames that are no repeats, or else the first frame."""
+
+    def read(block: Span) -> tuple[Array, Array, Array]:
+        return np.arange(*block), keep(source.read(*block)), ~source.repeats(*block)
+
+    room = min(sum(stop - start for start, stop in blocks), most)
+    numbers, frames, filled = np.empty(room, int), np.empty(0), 0
+    for own, part, fresh in runner.map(read, blocks, share):
+        if not len(frames):
+            frames = np.empty((room, *part.shape[1:]), part.dtype)
+            numbers[0], frames[0] = own[0], part[0]
+        if not fresh.all():
+            own, part = own[fresh], part[fresh]
+        taken = min(len(part), room - filled)
+        numbers[filled : filled + taken], frames[filled : filled + taken] = own[:taken], part[:taken]
+        filled += taken
+    return Sample(numbers[: max(filled, 1)], frames[: max(filled, 1)])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..algorithms.errors import BlindpixError
 from ..formats.raster.info import RasterInfo
 from ..formats.raster.layout import describe_plane, frame_shape
 from ..formats.raster.recording import Recording
+from .repeats import Repeats
 
 Span = tuple[int, int]
 
@@ -57,6 +59,18 @@ class Source(ABC):
     @abstractmethod
     def read(self, start: int, stop: int) -> Block:
         """Return frames as a block that the caller may change."""
+
+    def repeats(self, start: int, stop: int) -> Array:
+        """Tell which frames were recorded as exact copies of the one before.
+
+        Statistics leave those out. Ask after `read`, when it costs next to nothing.
+        """
+        return np.zeros(stop - start, bool)
+
+    def read_fresh(self, start: int, stop: int) -> Block:
+        """Do as `read`, without the frames that are `repeats`."""
+        block, fresh = self.read(start, stop), ~self.repeats(start, stop)
+        return block if fresh.all() else block[fresh]
 
     def spans(self, block_frames: int | None, within: Span | None = None) -> list[Span]:
         """Split the frames, or those `within` a span, into the blocks that are best to read."""
@@ -108,9 +122,21 @@ class FileSource(Source):
         self.recording, self.ceilings, self.flags = recording, ceilings, flags
         self.saturation = saturation if ceilings is None else float(ceilings.max())
         self._top, self._fill_threshold = saturation, info.fill_threshold()
+        self.copies: Repeats | None = None
+        if info.recorded("KIND") in (None, "data"):
+            self.copies = Repeats(self.shape[0], excluded, info.dtype.itemsize)
+
+    def repeats(self, start: int, stop: int) -> Array:
+        if self.copies is None:
+            return super().repeats(start, stop)
+        for frame in self.copies.unseen(start, stop).tolist():
+            self.copies.see(frame, self.recording.read(frame, frame + 1))
+        return self.copies.among(start, stop)
 
     def read(self, start: int, stop: int) -> Block:
         values = self.recording.read(start, stop)
+        if self.copies is not None:
+            self.copies.see(start, values)
         block = Block.of(values, nodata=self.info.nodata, saturation=self._top)
         if self.ceilings is not None:
             block.flags[values == self.ceilings] = Flag.INVALID
@@ -155,6 +181,7 @@ class Stage(Source):
 
     Without `window`, `treat` must handle each frame on its own. With it, `treat` always gets the
     same stretches of about that many frames, so that no result depends on the size of a read.
+    Frames that are `repeats` are taken out of such a stretch, and stay as they are.
     """
 
     def __init__(
@@ -176,11 +203,23 @@ class Stage(Source):
             return self._treat(self._source.read(start, stop))
         return join(
             [
-                self._treat(self._source.read(first, last))[max(start - first, 0) : stop - first]
+                self._treated(first, last)[max(start - first, 0) : stop - first]
                 for first, last in self._windows
                 if first < stop and start < last
             ]
         )
+
+    def repeats(self, start: int, stop: int) -> Array:
+        return self._source.repeats(start, stop)
+
+    def _treated(self, first: int, last: int) -> Block:
+        block, fresh = self._source.read(first, last), ~self.repeats(first, last)
+        if fresh.all():
+            return self._treat(block)
+        if fresh.any():
+            part = self._treat(block[fresh])
+            block.values[fresh], block.flags[fresh] = part.values, part.flags
+        return block
 
     def _blocks(self, block_frames: int | None) -> list[Span]:
         return self._windows or self._source.spans(block_frames)
@@ -191,7 +230,7 @@ def join(blocks: list[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
     values, flags = [block.values for block in blocks], [block.flags for block in blocks]
-    return Block(np.concatenate(values), np.concatenate(flags), blocks[0].nodata)
+    return replace(blocks[0], values=np.concatenate(values), flags=np.concatenate(flags))
 
 
 def _windows(frames: int, window: int) -> list[Span]:

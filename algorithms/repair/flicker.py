@@ -58,6 +58,17 @@ class Repairs(NamedTuple):
         )
         return cls(found.elements[used], flags, steps, predicted, kinds[used].astype(np.uint16))
 
+    def spread(self, judged: Array) -> Repairs:
+        """Return the repairs for more frames, of which these were the `judged`. The others stay."""
+        if judged.all() or not self.elements.size:
+            return self
+        frame = np.maximum(np.cumsum(judged) - 1, 0)
+        return self._replace(
+            flags=self.flags[frame] * judged[:, None],
+            steps=self.steps[frame],
+            predicted=self.predicted[frame],
+        )
+
     def apply(self, block: Block, first: int) -> None:
         """Repair `block`, whose first frame is number `first` of the stretch."""
         chosen, flat = np.s_[first : first + len(block)], block.flat()

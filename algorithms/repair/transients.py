@@ -47,7 +47,7 @@ class TransientRemover:
         """Repair `block` in place. Return the evidence on the elements that blinked."""
         model, correction = self._model, self._model.correction
         frames = self._without_dropouts(block)
-        if len(model.frames) < FEWEST_FRAMES:
+        if min(len(model.frames), len(frames)) < FEWEST_FRAMES:
             return Evidence(self._known.shape)
         if self._screen is None:
             erratic = has(np.bitwise_or.reduce(block.flags), Flag.PASSING_FAULT)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from threading import Lock
 from typing import Any
 
@@ -55,6 +56,9 @@ class WithoutFlicker(Source):
                 self._repairs((first, last)).apply(part, max(start - first, 0))
         return block
 
+    def repeats(self, start: int, stop: int) -> Array:
+        return self._source.repeats(start, stop)
+
     def _blocks(self, block_frames: int | None) -> list[Span]:
         return self._source.spans(block_frames)
 
@@ -81,14 +85,23 @@ class WithoutFlicker(Source):
                 yield result
 
         def frames(start: int, stop: int) -> Iterator[Array]:
-            for span in self.spans(runner.block_frames, (first + start, first + stop)):
+            numbers = first + np.flatnonzero(fresh)[start:stop]
+            for span in self.spans(runner.block_frames, (int(numbers[0]), int(numbers[-1]) + 1)):
                 runner.check_cancel()
                 block = self._source.read(*span)
                 plain = not (block.holds(Flag.UNUSABLE) or self.ignored.any())
-                yield from block.values if plain else readings(block, self.ignored)
+                values = block.values if plain else readings(block, self.ignored)
+                yield from compress(values, fresh[span[0] - first :])
 
         try:
-            found = find_flicker(frames, last - first, self._given, each, runner.limits)
+            # Repeats are rare, and to look for them first would cost every video another pass.
+            fresh = np.ones(last - first, bool)
+            found = find_flicker(frames, len(fresh), self._given, each, runner.limits)
+            if not (fresh := ~self.repeats(first, last)).all():
+                count = int(fresh.sum())
+                found = (
+                    find_flicker(frames, count, self._given, each, runner.limits) if count else None
+                )
         finally:
             crew.stop()
         if found is not None:
@@ -97,7 +110,7 @@ class WithoutFlicker(Source):
         if found is not None:
             at = np.unravel_index(found.elements, self.plane)
             runner.ledger.enter(found.evidence(runner.limits).placed(at, self.plane))
-        return Repairs.of(found, self._given, runner.limits)
+        return Repairs.of(found, self._given, runner.limits).spread(fresh)
 
     def _count(self, repairs: Repairs) -> None:
         """An element is blind if it is so in every stretch; otherwise it blinks, if slowly."""

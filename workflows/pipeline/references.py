@@ -126,7 +126,7 @@ class References:
         given = [each for each in (self.cold, self.warm, *self.darks) if each is not None]
         job, names = self._job, "the references"
         for reference in given:
-            frames = reference.source.shape[0]
+            frames = reference.stack.frames
             if frames < FRAMES_FOR_BLINKS:
                 skipped = (
                     "blink and drift" if frames >= FRAMES_FOR_NOISE else "noise, blink and drift"

@@ -144,6 +144,8 @@ def warn_of_layout(job: Job, source: Source) -> None:
         verdict: str | None = "cube"
     else:
         pairs = sample(job, source, LEAST_PLANES, 0.01, run=2).frames
+        if len(pairs) < 4:  # the others are frozen
+            return
         verdict = likely_kind(np.where(source.ignored, np.nan, pairs), staring=source.staring)
     if verdict == "video" and not source.staring:
         job.warn(

@@ -12,7 +12,6 @@ from ...algorithms.calibration.levels import CLIPPED, levels_differ, saturation_
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ...algorithms.stats import robust
-from ...algorithms.stats.moments import Moments
 from ...engine.job import Job
 from ...engine.sources import FileSource
 
@@ -72,13 +71,11 @@ def measure_series(job: Job, what: str, sources: Sequence[FileSource], fewest: i
 
 
 def _measure(job: Job, source: FileSource) -> Array:
-    def moments(block: Block) -> Moments:
+    def readings(block: Block) -> Array:
         values = block.with_saturated()
-        return Moments.of(np.where(np.isinf(values), block.values, values))
+        return np.where(np.isinf(values), block.values, values)
 
-    total = Moments.empty(source.plane)
-    for part in job.map_blocks(moments, source, 0.1):
-        total = total.merged(part)
+    total = job.moments(source, 0.1, readings)
     mean = total.mean if source.saturation is None else np.minimum(total.mean, source.saturation)
     noise = np.sqrt(robust.divide(total.squares, np.maximum(total.readings - 1, 0)))
     planes = np.where(source.ignored | np.isinf(mean), np.nan, [mean, noise])

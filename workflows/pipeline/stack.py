@@ -41,12 +41,14 @@ class StackReader:
         self.count = source.shape[0]
         self._window = frames_within(source, _WINDOW_SAMPLES, 4, 256)
         self._mode, self._found = CommonMode(np.zeros(source.plane), [], 0, job.limits), 0
+        self._made_up = False  # of copies of one frame, or two, which then all count
 
     @cached_property
     def summed(self) -> tuple[Stack, StackSums]:
         """The stack before any levels are fitted, and its sums. Jumps cost a second pass."""
         job = self._job
         rough = self._frames((0, self.count), _ROUGH_FRAMES)
+        self._made_up = len(rough) < FRAMES_FOR_NOISE
         quantum = robust.quantum(rough)
         self._mode = CommonMode(np.nan_to_num(robust.median(rough, 0)), [], 0, job.limits)
         level, sums, changes = self._sum()
@@ -55,7 +57,10 @@ class StackReader:
             self._found = len(found)
             self._mode = self._around_jumps(sorted(found[:_MOST_JUMPS]), quantum)
             level, sums, _ = self._sum()
-        return Stack.of(level, sums, self.count, quantum, self.source.staring), sums
+        fresh = self.count - int(self._repeats((0, self.count)).sum())
+        stack = Stack.of(level, sums, fresh, quantum, self.source.staring)
+        # The trend is the rise over as many frames as the stack is said to have.
+        return stack._replace(trend=stack.trend * ((fresh - 1) / max(self.count - 1, 1))), sums
 
     @cached_property
     def stack(self) -> Stack:
@@ -168,8 +173,13 @@ class StackReader:
     def _frames(self, span: Span, wanted: int) -> Array:
         return sample(self._job, self.source, wanted, 0.01, span=span).frames
 
+    def _repeats(self, span: Span) -> Array:
+        return self.source.repeats(*span) & (not self._made_up)
+
     def _read(self, span: Span) -> Array:
         frames, excluded = self.source.read(*span).floats(), self.source.excluded
+        if (repeats := self._repeats(span)).any():
+            excluded = excluded | repeats[:, None, None]
         return np.where(excluded, np.float32(np.nan), frames) if excluded.any() else frames
 
 
