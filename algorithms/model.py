@@ -9,7 +9,6 @@ import numpy as np
 from .calibration.gain_offset import GainOffset
 from .calibration.two_point import SceneLevels
 from .codes import Array, Defect, Mapper, has, only_blinking
-from .detect.fill_values import without_blanks
 from .detect.profiles import odd_profiles
 from .detect.scene import Findings, scene_faults, stuck_elements
 from .evidence import Evidence
@@ -107,8 +106,8 @@ def characterise(
     evidence = Evidence(known.shape)
     if not staring:
         frames[dropouts.find(frames, has(known, Defect.NEVER_TRUST))[0]] = np.nan
-        frames = without_blanks(frames, dropouts.exempt, dropouts.ceiling)
-        evidence = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST))
+        frames = dropouts.clipping.hidden(frames, dropouts.exempt)
+        evidence = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST), limits)
     stuck = evidence.mask
     if correction is not None:
         frames = correction.apply(frames)

@@ -55,6 +55,12 @@ class Thresholds:
         "An outlying offset in a scene is a fault, and not only non-uniformity",
         "Fault-free AVIRIS cubes stay below it",
     )
+    patch: float = _entry(
+        128.0,
+        "lines",
+        "In fewer, a patch of ground can pass for a fault, and the limits widen in proportion",
+        "Crops of 8 to 100 lines of the fault-free Jasper Ridge and Sentinel-2 band",
+    )
     drift: float = _entry(
         1.5,
         "standard deviation over frame-to-frame noise",

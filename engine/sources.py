@@ -101,7 +101,8 @@ class FileSource(Source):
     Samples at or above `saturation` are flagged, and so are those that equal their row's level in
     `ceilings`, which is (row, 1). A value above such a level shows that it is none, and is kept.
     The attribute `saturation` is the highest level in force. `uncalibrated` elements hold counts
-    among calibrated values, and are flagged too.
+    among calibrated values, and are flagged too. `clipped_at` is like `ceilings`, but only keeps
+    the repairs from using or passing its levels.
     """
 
     def __init__(
@@ -113,6 +114,7 @@ class FileSource(Source):
         ignored: Array | None = None,
         saturation: float | None = None,
         ceilings: Array | None = None,
+        clipped_at: Array | None = None,
         flags: Recording | None = None,
         uncalibrated: Array | None = None,
     ) -> None:
@@ -122,6 +124,7 @@ class FileSource(Source):
         self.recording, self.ceilings, self.flags = recording, ceilings, flags
         self.saturation = saturation if ceilings is None else float(ceilings.max())
         self._top, self._fill_threshold = saturation, info.fill_threshold()
+        self._levels = clipped_at if ceilings is None else ceilings
         self.copies: Repeats | None = None
         if info.recorded("KIND") in (None, "data"):
             self.copies = Repeats(self.shape[0], excluded, info.dtype.itemsize)
@@ -138,6 +141,8 @@ class FileSource(Source):
         if self.copies is not None:
             self.copies.see(start, values)
         block = Block.of(values, nodata=self.info.nodata, saturation=self._top)
+        if self._levels is not None:
+            block.saturation = self._levels
         if self.ceilings is not None:
             block.flags[values == self.ceilings] = Flag.INVALID
         if self._fill_threshold is not None:

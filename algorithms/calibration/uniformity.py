@@ -258,7 +258,7 @@ def _with_outliers(
     predicted = np.where(sample.known[0][column, 0], sample.values[column, band], np.nan)
     centre, width = _shortest_half(predicted - readings)
     scale = prior[band, 0]
-    ordinary = np.abs(centre) < limits.outlier * scale
+    ordinary = (np.abs(centre) < limits.outlier * scale) & np.isfinite(width)
     trust = robust.divide(scale**2, scale**2 + (width / 3) ** 2, 0)
     at = band[ordinary], column[ordinary]
     terms[0][at], errors[0][at] = (

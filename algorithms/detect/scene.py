@@ -22,6 +22,8 @@ from .profiles import AROUND, lines_on_ground, outliers
 _UPPER_TENTH = 1.645  # sigma, which a tenth of normal values pass in size
 _COMMON = 0.1  # of the frames, for a level to be no accident
 _ENOUGH = 64  # frames
+_FEWEST_PAIRS = 3  # of consecutive readings, in which an element can be seen to stick
+_NEARBY = 31  # elements of a band
 
 _OFFSET = Measure("offset from the prediction", "sigma")
 _ERROR = Measure("mean error", "of the predicted signal")
@@ -57,19 +59,20 @@ def scene_faults(
     offset, deviation = residuals.moments()
     biased = _biased(offset, count, limits) & (not raw)
     local = np.fmax(robust.local_median(deviation, 1, AROUND), 1)
-    noisy_from = local * least_noise(count, limits)
     whole = residuals.series((residuals.varying > 1) | biased | known)
     series, at = whole.without_shared(limits), (whole.rows, whole.columns)
+    seen = np.count_nonzero(~np.isnan(whole.residuals), axis=1)
+    noisy_from = local[at] * least_noise(np.maximum(seen, 1), limits)
     levels, typical = series_levels(series, known[at], limits)
     # A road may be of a material that no other column shows, and raw counts have offsets anyway.
     roads = lines_on_ground(mean, limits)
     calibrated = ~roads[at[1]] & (not raw)
     tests, scatter = _fixed_faults(
-        whole, residuals.frames, biased[at], calibrated, noisy_from[at], limits
+        whole, residuals.frames, biased[at], calibrated, noisy_from, limits
     )
     fixed = tests.mask
-    blinking = (levels.fractions[:, 1] * count > FEWEST + 0.5) & (count >= FRAMES_FOR_BLINKS)
-    blinking &= levels.width < np.minimum(0.8 * scatter, noisy_from[at] * typical)
+    blinking = (levels.fractions[:, 1] * seen > FEWEST + 0.5) & (seen >= FRAMES_FOR_BLINKS)
+    blinking &= levels.width < np.minimum(0.8 * scatter, noisy_from * typical)
     blinking &= fixed != Defect.INVERTED
     scores = whole.residuals / whole.noise
     white = frame_noise(scores, numbers)
@@ -164,16 +167,18 @@ def _fixed_faults(
     gross = limits.gain_error * np.where(calibrated, 2, 3)
     error = robust.divide(robust.mean(readings - predicted), robust.mean(predicted), 0)
     large = _ERROR.beyond(error, gross)
+    seen = np.count_nonzero(~np.isnan(scores), axis=1)
     least = np.maximum(gross, limits.outlier * fit.gain_error)
     # Over steady ground the prediction varies only by noise, which no element follows.
     inverted, far = RESPONSE.below(fit.gain, -least), biased & large.failed
     skewed = RESPONSE_ERROR.beyond(fit.gain - 1, least)
     skewed &= far | (varying.value > noisy_from * limits.drift / limits.noisy)
     flat = RESPONSE.below(np.abs(fit.gain), np.maximum(limits.dead, 2 * fit.gain_error))
-    shifted = _OFFSET.beyond(robust.median(scores), least_offset(len(frames), limits)) & biased
+    shifted = _OFFSET.beyond(robust.median(scores), least_offset(np.maximum(seen, 1), limits)) & biased
     noisy = _NOISE.above(scatter / robust.median(series.noise), noisy_from) & varying.failed
     mild = noisy.failed | (calibrated & (shifted.failed | varying.failed))
-    mild &= ~is_real(series.residuals, series.beside, series.noise, limits).any(0)
+    real = is_real(series.residuals, series.beside, series.noise, limits).any(0)
+    mild &= ~real
     evidence = judge(
         (flat & skewed.failed, Defect.DEAD),
         (inverted, Defect.INVERTED),
@@ -183,36 +188,64 @@ def _fixed_faults(
         (shifted, Defect.MISCALIBRATED),
         (varying, Defect.MISCALIBRATED),
     )
-    return evidence & (mild | inverted.failed | skewed.failed | far), scatter
+    # Faults come in clusters, so the next column may share what a gain and an offset explain.
+    misfit = np.sqrt(robust.mean(np.square(scores)))
+    shared = real * limits.noisy * np.fmax(scatter / robust.median(series.noise), 1)
+    evident = misfit > np.fmax(least_misfit(seen, limits), shared)
+    return evidence & ((mild | inverted.failed | skewed.failed | far) & evident), scatter
 
 
-def least_offset(frames: int, limits: Thresholds) -> float:
+def least_misfit(frames: Array | int, limits: Thresholds) -> Array:
+    """Return the RMS residual in sigma that any fault must pass, which falls as the frames add up.
+
+    A patch of unusual ground is only some lines long, but may fill all of a short recording.
+    """
+    return np.asarray(limits.patch / np.maximum(frames, 1))
+
+
+def least_offset(frames: Array | int, limits: Thresholds) -> Array:
     """Return the limit in sigma. In few frames, the ground's own detail does not average out."""
-    return limits.offset * max(1, _ENOUGH / frames)
+    return np.asarray(limits.offset * np.maximum(1, _ENOUGH / frames))
 
 
-def least_noise(frames: int, limits: Thresholds) -> float:
+def least_noise(frames: Array | int, limits: Thresholds) -> Array:
     """Return the limit in sigma. The fewer the frames, the further chance carries the noise."""
-    return float(limits.noisy + (limits.outlier - 2) / np.sqrt(frames))
+    return np.asarray(limits.noisy + (limits.outlier - 2) / np.sqrt(frames))
 
 
-def stuck_elements(frames: Array, ignored: Array) -> Evidence:
+def stuck_elements(frames: Array, ignored: Array, limits: Thresholds) -> Evidence:
     """Find the elements that never change or are never readable, unlike those around.
 
     It needs no spectrum, so it finds a wholly dead column too. A margin is left alone.
     """
     low, high = np.fmin.reduce(frames), np.fmax.reduce(frames)
-    still = ~(high > low) & ~ignored
-    if len(frames) < 4:
-        still &= np.isnan(low)
-    changing = robust.mean(np.where(np.isnan(frames[1:]), np.nan, frames[1:] != frames[:-1]), 0)
-    lively = np.nan_to_num(changing) > 0.5
+    read, unread = ~np.isnan(frames), np.isnan(low)
+    pairs = np.count_nonzero(read[1:] & read[:-1], axis=0)
+    changes = np.count_nonzero(np.abs(np.diff(frames, axis=0)) > 0, axis=0)
+    still, lively = ~(high > low) & ~ignored, changes > 0.5 * pairs
     inside = np.maximum.accumulate(lively, 1) & np.maximum.accumulate(lively[:, ::-1], 1)[:, ::-1]
+
+    def nearby(plane: Array) -> Array:
+        """Return the local median of the others, in the rows that have a still element."""
+        rows, found = still.any(1), np.full(plane.shape, np.nan)
+        if rows.any():
+            found[rows] = robust.local_median(np.where(still, np.nan, plane)[rows], 1, _NEARBY)
+        return found
+
     # At an edge, only a few bands of a column are faults: all of them are a margin.
-    stuck = still & (inside | (still.mean(0) < 0.25))
-    stuck &= robust.local_median(np.where(still, np.nan, lively), 1, 31) > 0.5
-    bright = low > robust.median(robust.mean(frames, 0), keepdims=True)
+    stuck = still & (inside | (still.mean(0) < 0.25)) & (nearby(lively) > 0.5)
+    # Rounded readings can hold still by chance for some frames, but then they are like the others.
+    chance = nearby(1 - (changes + 1) / (pairs + 2)) ** pairs
+    least, most = nearby(low), nearby(high)
+    apart = (pairs >= _FEWEST_PAIRS) & ((low < 2 * least - most) | (low > 2 * most - least))
+    stuck &= unread | apart | (chance < np.exp(-limits.new_level))
+    # Amid saturation it is normal to give no reading, and a fault to give one value throughout.
+    readable = robust.divide(read.sum(0), read.any(1).sum(0))
+    if (readable <= 0.5).any():
+        amid = robust.local_median(np.where(ignored, np.nan, readable), 1, _NEARBY) <= 0.5
+        stuck = np.where(amid, still & (readable > 0.9) & (pairs >= _FEWEST_PAIRS), stuck)
+    bright = (low > robust.median(robust.mean(frames, 0), keepdims=True))
     return judge(
-        (Outcome(UNREAD, 0, 1, stuck & np.isnan(low)), Defect.DEAD),
-        (Outcome(STUCK, 0, 1, stuck & ~np.isnan(low)), np.where(bright, Defect.HOT, Defect.DEAD)),
+        (Outcome(UNREAD, 0, 1, stuck & unread), Defect.DEAD),
+        (Outcome(STUCK, 0, 1, stuck & ~unread), np.where(bright, Defect.HOT, Defect.DEAD)),
     )

@@ -153,4 +153,10 @@ def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> tuple[
         (wrong & fit.mends(limits), Defect.MISCALIBRATED),
         (weak & steady & off, Defect.WEAK),
     )
+    # A field or its edge may fill a column of a short image, which then takes a gross error.
+    lines = np.maximum(np.count_nonzero(~np.isnan(readings), axis=1), 1)
+    if (lines < limits.patch).any():
+        detail = np.nan_to_num(robust.mean(np.abs(np.diff(image[:, ~candidate])).ravel()))
+        ground = limits.outlier * detail * (limits.patch / lines - 1)
+        evidence &= ~(robust.mean(np.abs(readings - predicted)) < ground)
     return evidence.placed(np.nonzero(candidate), candidate.shape), bright

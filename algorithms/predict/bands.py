@@ -22,6 +22,7 @@ _FITTED_SPECTRA = 12_000  # at most; more add nothing to the covariance
 _MEASURED_SPECTRA = 2000
 _LEAST_COLUMNS = 0.1  # of a band's elements must be usable, for it to be modelled
 _FRAMES_FOR_PATTERN = 12
+_FEW_HOLED = 0.01  # of the spectra may lack some bands, and leave the means as they are
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,19 @@ class Learner:
     """
 
     def __init__(self, frames: Array, masked: Array) -> None:
-        moments = Moments.of(frames)
+        self._standardise(frames, Moments.of(frames), masked)
+        self._holed = False
+        if self.bands.size >= LEAST_BANDS:
+            missing = masked[self.bands].T | self._unread
+            holes = self._holes(missing)
+            self._holed = np.mean((holes > 0) & (holes < 1 - gaussian.LEAST_KNOWN)) > _FEW_HOLED
+        if self._holed:
+            self._standardise(frames, self._completed_moments(frames, missing), masked)
+        self._gain = np.ones(self._unread.shape, np.float32)
+        self._precision: Array | None = None
+        self._raw = False
+
+    def _standardise(self, frames: Array, moments: Moments, masked: Array) -> None:
         self.mean, self.deviation = moments.mean, moments.deviation
         level, deviation = (np.where(masked, np.nan, each) for each in (self.mean, self.deviation))
         centre = robust.mean(level)
@@ -106,9 +119,36 @@ class Learner:
         self._changes -= np.nan_to_num(level).astype(np.float32)[..., None]
         self._changes /= self._size.astype(np.float32)[:, None]
         np.clip(self._changes, -LARGEST, LARGEST, out=self._changes)
-        self._gain = np.ones(level.shape, np.float32)
-        self._precision: Array | None = None
-        self._raw = False
+
+    def _holes(self, missing: Array) -> Array:
+        """Return the (column, frame) fraction of the bands that are NaN and not `missing`."""
+        return (np.isnan(self._changes) & ~missing[..., None]).sum(1) / len(self.bands)
+
+    def _completed_moments(self, frames: Array, missing: Array) -> Moments:
+        """Means over unclipped samples are of other ground in each band, and make no spectrum."""
+        precision = gaussian.fit(self._some(_FITTED_SPECTRA) + self._means, missing, steps=1)
+        spectra = self._changes + self._means
+        gaussian.complete(precision, spectra, missing)
+        spectra.swapaxes(1, 2)[np.isnan(spectra).any(1, where=~missing[..., None])] = np.nan
+        spectra[self._unread] = np.nan
+        moments, found = Moments.of(frames), Moments.of(spectra.transpose(2, 1, 0))
+        size, centre = self._size[:, None], self._centre[:, None]
+        used = found.readings > 0
+        values = found.readings, found.total * size + found.readings * centre, found.squares * size**2
+        for plane, new in zip(moments, values):
+            plane[self.bands] = np.where(used, new, plane[self.bands])
+        return moments
+
+    def _centre_on_whole_spectra(self, precision: Array, missing: Array) -> None:
+        """A predicted sample lacks its element's offset, so take that where fewest are needed."""
+        holes = self._holes(missing)
+        holes[holes > 1 - gaussian.LEAST_KNOWN] = np.nan
+        best = holes <= np.maximum(robust.quantile(holes, 0.25, keepdims=True), 0)
+        spectra = np.where(best[:, None], self._changes, np.float32(np.nan))
+        gaussian.complete(precision, spectra, missing)
+        shift = np.nan_to_num(robust.mean(spectra, keepdims=True)).astype(np.float32)
+        self._changes -= shift
+        self._means += shift * self._gain[..., None]
 
     def fit(self, left_out: Array, limits: Thresholds) -> BandPredictor:
         """Return the predictor that relies on no element `left_out`. It starts from the last."""
@@ -124,6 +164,8 @@ class Learner:
             self._changes *= self._gain[..., None]
             self._gain[:] = 1
             for _ in range(2):
+                if self._holed:
+                    self._centre_on_whole_spectra(self._precision, missing)
                 gain = _pattern_gains(self._precision, self._changes, missing, limits)
                 # A gain far outside the pattern is a fault, and stays for the screen to find.
                 fault = np.abs(self._gain * gain - 1) > 2 * limits.gain_error
@@ -137,10 +179,13 @@ class Learner:
             gaussian.fill(gaussian.fit(own, missing), typical, missing)
         else:
             spectra = self._some(_FITTED_SPECTRA) + self._means
-            self._precision = gaussian.fit(spectra, missing, start=self._precision, steps=2)
-        scores = _scores(
-            self._precision, self._some(_MEASURED_SPECTRA) + self._means - own, missing
-        )
+            self._precision = gaussian.fit(spectra, missing, start=self._precision, steps=1 if self._holed else 2)
+        spectra = self._some(_MEASURED_SPECTRA) + self._means - own
+        holes = np.isnan(spectra)
+        if self._holed:  # the whole spectra alone may be the dark ones, which are less noisy
+            gaussian.complete(self._precision, spectra, missing)
+        scores = _scores(self._precision, spectra, missing)
+        scores[holes] = np.nan
         unit = robust.sigma(scores.swapaxes(0, 1).reshape(len(self.bands), -1), centre=0)
         return BandPredictor(
             self.bands,

@@ -16,7 +16,10 @@ from ..repair.interpolation import interpolate, places
 from ..stats.blas import matmul
 
 _BATCH_VALUES = 1 << 20
-_LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is still predicted
+LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is still predicted
+_BRIDGED = 0.05  # fraction of a spectrum that may be interpolated for a first guess
+_FEW_GAPS = 12  # bands, which are quicker to solve for spectrum by spectrum
+_SPECTRA_A_SET, _MOST_SETS = 200, 12  # a set of gaps costs as much as a hundred spectra
 _SMOOTH_BANDS = 0.15  # the width of a smooth change, as a fraction of the spectrum
 _UNSEEN = 0.01  # the variance of such a change, as a fraction of the scene's
 _FLOOR = 1e-8  # of each band's variance: keeps noise-free data invertible in float32
@@ -39,12 +42,18 @@ def solve(precision: Array, bands: Array, vectors: Array) -> Array:
 
 def alike(missing: Array, members: int = 1) -> Iterator[tuple[Array, Array]]:
     """Yield batches of groups that lack equally many bands, and those (group, k) bands."""
-    counts = missing.sum(1)
-    for count in np.unique(counts[counts > 0]):
-        groups = np.flatnonzero(counts == count)
-        batches = len(groups) * (count + members) * missing.shape[1] // _BATCH_VALUES + 1
-        for batch in np.array_split(groups, min(batches, len(groups))):
-            yield batch, np.nonzero(missing[batch])[1].reshape(len(batch), count)
+    counts = np.count_nonzero(missing, axis=1)
+    order = np.argsort(counts, kind="stable")
+    bands = np.flatnonzero(missing[order]) % max(missing.shape[1], 1)
+    first = done = 0
+    for count, groups in enumerate(np.bincount(counts).tolist()):
+        if count and groups:
+            batches = groups * (count + members) * missing.shape[1] // _BATCH_VALUES + 1
+            own = bands[done : done + groups * count].reshape(groups, count)
+            step = -(-groups // batches)
+            for at in range(0, groups, step):
+                yield order[first : first + groups][at : at + step], own[at : at + step]
+        first, done = first + groups, done + groups * count
 
 
 def residual_weights(precision: Array, missing: Array, band: Array) -> Array:
@@ -74,19 +83,81 @@ def fill(precision: Array, spectra: Array, missing: Array) -> Array:
     return scatter.reshape(precision.shape) * spectra.shape[2]
 
 
-def complete(precision: Array, spectra: Array, missing: Array) -> None:
-    """Write conditional means over NaN, except in spectra that hold too little else."""
+def complete(precision: Array, spectra: Array, missing: Array) -> Array:
+    """Write conditional means over NaN, except in spectra that hold too little else.
+
+    Return about the sum of their covariances, as far as many spectra lack the same bands.
+    """
     gaps = np.isnan(spectra)
     group, member = places((gaps & ~missing[..., None]).any(1))
     gaps = gaps[group, :, member] | missing[group]
-    gaps[gaps.mean(1) > 1 - _LEAST_KNOWN] = False
+    enough = gaps.mean(1) <= 1 - LEAST_KNOWN
+    group, member, gaps = group[enough], member[enough], gaps[enough]
     own = spectra[group, :, member]
-    products = matmul(np.where(gaps, 0, own).astype(np.float64), precision)
-    for some, bands in alike(gaps):
+    means, scatter = _conditional_means(precision, np.where(gaps, 0, own), gaps)
+    spectra[group, :, member] = np.where(np.isnan(own), means, own)
+    return scatter
+
+
+def _conditional_means(precision: Array, spectra: Array, gaps: Array) -> tuple[Array, Array]:
+    """Predict the (spectrum, band) `gaps`, which hold 0. Also return their summed covariance.
+
+    Clipping takes dozens of bands from each spectrum, but much the same ones. So the equation
+    g = P x is solved once for each typical set of gaps, and a spectrum's own system is only as
+    large as its difference from that set. The result is exact whichever set serves.
+    """
+    sets, nearest = _typical_gaps(gaps)
+    exchanged = np.stack([_exchanged(precision, each) for each in sets])
+    members = [np.flatnonzero(nearest == index) for index in range(len(sets))]
+    means, wanted = np.zeros(spectra.shape), np.empty(spectra.shape)
+    for matrix, some, lacking in zip(exchanged, members, sets):
+        own = spectra[some].astype(np.float64)
+        found = matmul(own * ~lacking, matrix.T)
+        means[some], wanted[some] = found * lacking, own * lacking - found
+    unknown = np.zeros(spectra.shape)
+    for some, bands in alike(gaps ^ sets[nearest]):
         at = some[:, None], bands
-        means = -solve(precision, bands, products[at])
-        own[at] = np.where(np.isnan(own[at]), means, own[at])
-    spectra[group, :, member] = own
+        rows = (nearest[some, None] * len(precision) + bands) * len(precision)
+        blocks = exchanged.take(rows[:, :, None] + bands[:, None])
+        unknown[at] = np.linalg.solve(blocks, wanted[at][..., None])[..., 0]
+    scatter = np.zeros(precision.shape)
+    for matrix, some, lacking in zip(exchanged[1:], members[1:], sets[1:]):
+        own = means[some]
+        own[:, lacking] += matmul(unknown[some], matrix[lacking].T)
+        means[some] = own
+        scatter[lacking] += matrix[lacking] * (len(some) * lacking)
+    np.copyto(means, unknown, where=~sets[nearest])
+    return means, scatter
+
+
+def _exchanged(precision: Array, lacking: Array) -> Array:
+    """Return the matrix that takes x, with g = P x in the `lacking` bands, to g with x in those."""
+    if not lacking.any():
+        return precision
+    bands = np.flatnonzero(lacking)
+    covariance, weights = conditional(precision, bands)
+    matrix = precision - matmul(precision[bands].T, weights)
+    matrix[bands], matrix[:, bands] = -weights, weights.T
+    matrix[np.ix_(bands, bands)] = covariance
+    return matrix
+
+
+def _typical_gaps(gaps: Array) -> tuple[Array, Array]:
+    """Return (set, band) typical gaps by k-means, the first empty, and each spectrum's nearest."""
+    counts, bands = gaps.sum(1), gaps.shape[1]
+    wide = np.flatnonzero(counts > _FEW_GAPS)
+    number = min(round(len(wide) / _SPECTRA_A_SET + 0.3), _MOST_SETS, 4 * _BATCH_VALUES // bands**2)
+    sets, nearest = np.zeros((number + 1, bands), bool), np.zeros(len(gaps), np.intp)
+    if number:
+        own = gaps[wide[np.argsort(counts[wide], kind="stable")]].astype(np.float32)
+        sets[1:] = own[(2 * np.arange(number) + 1) * len(own) // (2 * number)]
+        own = gaps[wide].astype(np.float32)
+        for step in range(3):
+            if step:
+                belongs = (nearest[wide] == np.arange(1, number + 1)[:, None]).astype(np.float32)
+                sets[1:] = 2 * matmul(belongs, own) > belongs.sum(1, keepdims=True)
+            nearest[wide] = (sets.sum(1) - 2 * matmul(own, sets.T.astype(np.float32))).argmin(1)
+    return sets, nearest
 
 
 def fit(
@@ -103,7 +174,7 @@ def fit(
     `smooth` the bands have no order.
     """
     bands = spectra.shape[1]
-    informative = missing.mean(1) <= 1 - _LEAST_KNOWN
+    informative = missing.mean(1) <= 1 - LEAST_KNOWN
     spectra, missing = spectra[informative], missing[informative]
     spectra[missing] = 0
     holed = bool(np.isnan(spectra).any())
@@ -112,8 +183,8 @@ def fit(
         whole, scatter = spectra.copy() if holed else spectra, np.zeros((bands, bands))
         if step or start is not None:
             if holed:
-                complete(precision, whole, missing)
-            scatter = fill(precision, whole, missing)
+                scatter = complete(precision, whole, missing)
+            scatter += fill(precision, whole, missing)
         elif smooth:
             _interpolate(whole, missing)
         values = whole.transpose(1, 0, 2).astype(np.float64, order="C").reshape(bands, -1)
@@ -127,8 +198,15 @@ def fit(
 
 
 def _interpolate(spectra: Array, missing: Array) -> None:
-    gaps = np.isnan(spectra) | missing[..., None]
-    index = places(gaps & (gaps.mean(1, keepdims=True) <= 1 - _LEAST_KNOWN))
+    """Fill the gaps for a first guess. A line cannot bridge those of a clipped spectrum, so only
+    the spectra with the fewest NaN are filled.
+    """
+    gaps = np.isnan(spectra)
+    holes = gaps.mean(1, keepdims=True)
+    some = holes[holes <= 1 - LEAST_KNOWN]
+    most = max(np.quantile(some, 0.25) if some.size else 0, _BRIDGED)
+    gaps |= missing[..., None]
+    index = places(gaps & (holes <= most) & (gaps.mean(1, keepdims=True) <= 1 - LEAST_KNOWN))
     spectra[index] = interpolate(spectra, index, gaps, 1)
 
 

@@ -23,7 +23,7 @@ _CACHED = 1 << 19  # samples treated at a time
 _ROUNDS = 6
 _GLANCE = 32  # frames, which tell a sigma to within a factor of 2
 _MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
-_MOST_HOLES = 0.2  # of a pixel's bands; one with more is not judged
+MOST_HOLES = 0.5  # of a pixel's bands, or of those that predict a sample; with more it is not judged
 _MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
 
 
@@ -76,7 +76,8 @@ class Screen:
         memory = np.empty(size, np.float32) if out is None else out[:size]
         products = memory.reshape(count, columns, bands).swapaxes(0, 1)
         scale, excess = np.empty((columns, count), "f4"), np.empty((columns, bands), "f4")
-        found = Residuals(self, frames, products, scale, self._left_out.copy(), excess)
+        known = np.ones_like(scale)
+        found = Residuals(self, frames, products, scale, self._left_out.copy(), excess, known)
         list(each(lambda part: self._multiply(part, found), _parts(count, columns * bands)))
         list(each(lambda part: self._settle(part, found), _parts(columns, count * bands)))
         return found
@@ -121,7 +122,9 @@ class Screen:
             squares = np.einsum("ijk,ijk->ik", values, values)
         if not squares.max() < LARGEST**2:
             np.clip(values, -LARGEST, LARGEST, out=values)
-            unjudged = np.isnan(values).mean(1) > _MOST_HOLES
+            holes, masked = np.isnan(values).sum(1), self.masked.sum(1)
+            unjudged = (holes > 0) & (holes + masked > MOST_HOLES * len(bands))
+            found.known[:, part] = 1 - (holes * ~unjudged / np.maximum(len(bands) - masked, 1)).T
             values.swapaxes(1, 2)[unjudged] = 0
             gaussian.complete(self.predictor.precision, values.transpose(2, 1, 0), self._left_out)
             squares = np.einsum("ijk,ijk->ik", np.nan_to_num(values, copy=False), values)
@@ -134,12 +137,12 @@ class Screen:
 
     def _settle(self, part: slice, found: Residuals) -> None:
         """Add to some columns' candidates until no other element has excess variance."""
-        products, scale, left_out, excess = (each[part] for each in found[2:])
+        products, scale, left_out, excess, known = (each[part] for each in found[2:])
         least, columns = scale.copy(), np.arange(len(scale))
         if (part.start, part.stop) not in self._plans:
             self._plans[part.start, part.stop] = self.plan(part, left_out)
         plan = self._plans[part.start, part.stop]
-        excess[:], scale[:] = self._excess(self.scores(products, plan), plan, least)
+        excess[:], scale[:] = self._excess(self.scores(products, plan), plan, least, known)
         room = _MOST_CANDIDATES * (~left_out).sum(1)
         for _ in range(_ROUNDS):
             columns = columns[
@@ -153,14 +156,14 @@ class Screen:
                 room[column] -= len(new)
             plan = self.plan(part.start + columns, left_out[columns])
             scores = self.scores(products[columns], plan)
-            excess[columns], scale[columns] = self._excess(scores, plan, least[columns])
+            excess[columns], scale[columns] = self._excess(scores, plan, least[columns], known[columns])
 
-    def _excess(self, scores: Array, plan: _Plan, least: Array) -> tuple[Array, Array]:
+    def _excess(self, scores: Array, plan: _Plan, least: Array, known: Array) -> tuple[Array, Array]:
         """Return each element's excess of fourth powers, of which 1 makes a candidate, and how much
         worse than its bands' sigma each pixel is predicted. The scores are overwritten.
         """
         np.abs(scores, out=scores)
-        scale = np.maximum(matmul(scores, plan.weights[..., None])[..., 0], least)
+        scale = np.maximum(matmul(scores, plan.weights[..., None])[..., 0] / known, least)
         scores *= (plan.factor.mean() / scale)[..., None]  # which keeps the powers within float32
         np.square(scores, out=scores)
         powers = np.einsum("ijk,ijk->ik", scores, scores) * (plan.factor / plan.factor.mean()) ** 4
@@ -181,7 +184,8 @@ class Residuals(NamedTuple):
     """What a `screen` found in some `frames`. The arrays run by column, frame and band.
 
     `scale` tells how much worse than its bands' sigma each pixel is predicted. No prediction relies
-    on the elements `left_out`. An `excess` above 1 is more variance than noise explains.
+    on the elements `left_out`. An `excess` above 1 is more variance than noise explains. `known` is
+    the fraction of each pixel's bands that were read: the others score 0.
     """
 
     screen: Screen
@@ -190,6 +194,7 @@ class Residuals(NamedTuple):
     scale: Array
     left_out: Array
     excess: Array
+    known: Array
 
     @property
     def varying(self) -> Array:
@@ -209,7 +214,12 @@ class Residuals(NamedTuple):
         Some real bands have heavy tails in every column, which is no fault of an element.
         """
         mean, limit = _fourth_powers(len(self.frames), self.screen.limits)
-        excess = np.where(self.screen.masked, np.nan, self.excess)
+        excess = self.excess
+        if (self.known < 1).any():  # as if the samples that have no score were like the others
+            read = ~np.isnan(self.frames[:, self.screen.predictor.bands]).T
+            scored = (read & np.isfinite(self.scale)[:, None]).mean(2)
+            excess = robust.divide(excess + mean / limit, scored * (scored > 0.1)) - mean / limit
+        excess = np.where(self.screen.masked, np.nan, excess)
         upper = robust.quantile(excess, 0.75, 0)  # of which chance gives normal noise 0.1
         factor = np.fmax(1 + (upper - 0.1) * limit / mean, 1) ** 0.25
         return self.screen.predictor.plane(factor[None], 1)[:, :1]
@@ -255,12 +265,14 @@ class Residuals(NamedTuple):
         ].astype(np.float32)
         # A band's sigma holds any plume that was learnt, which adjacent columns share.
         some = scores[..., :: len(self.frames) // _GLANCE + 1]
-        own = robust.sigma(np.hstack([some[1] - some[2], some[3] - some[4]]), centre=0) / np.sqrt(2)
+        apart = np.hstack([some[1] - some[2], some[3] - some[4]]) / np.sqrt(2)
+        # What clipping leaves is the dark ground, whose noise is not that of the rest.
+        whole = ((self.known[column] < 1) | np.isinf(self.scale[column])).mean(1) < 0.1
+        own = np.where(whole, robust.sigma(apart, centre=0), np.nan)
         rows = predictor.bands[band]
         own *= screen.noise[rows, column]
         own = np.where((own > 0) & (own < 1 / screen.limits.noisy), own, 1).astype(np.float32)
         scores, sigma = scores / own[:, None], sigma * own
-        scores[0][np.isnan(self.frames[:, rows, column].T)] = np.nan
         noise = np.where(np.isfinite(self.scale), self.scale, 1)[column]
         sigma = sigma / predictor.centring.gain[rows, column]
         return Series(rows, column, scores[0], noise, sigma, scores[1:])
@@ -285,8 +297,27 @@ class Residuals(NamedTuple):
             products = self.products[column[some, None], :, bands]
             residuals[some] = np.einsum("ij,ijk->ik", weights.astype(np.float32), products)
             variance[some] = weights[own]
-        residuals[(column < 0)[:, None] | np.isinf(self.scale)[column]] = np.nan
+            if (self.known[column[some]] < 1).any():
+                lost = self._lost(column[some], bands, weights)
+                residuals[some] = np.where(lost > MOST_HOLES, np.nan, residuals[some])
+        unread = np.isnan(self.frames[:, self.screen.predictor.bands[band], column].T)
+        residuals[unread | (column < 0)[:, None] | np.isinf(self.scale)[column]] = np.nan
         return residuals, np.sqrt(variance)
+
+    def _lost(self, column: Array, bands: Array, weights: Array) -> Array:
+        """Return the (element, frame) fraction of a prediction's squared weights that is on NaN.
+
+        `weights` give the residuals from the products of `bands`.
+        """
+        predictor = self.screen.predictor
+        squares = np.einsum("ij,ijk->ik", weights, predictor.precision[bands]) ** 2
+        np.put_along_axis(squares, bands, 0, 1)
+        squares = robust.divide(squares, squares.sum(1, keepdims=True), 0).astype(np.float32)
+        lost = np.empty((len(column), len(self.frames)), np.float32)
+        for each in np.unique(column):
+            holes = np.isnan(self.frames[:, predictor.bands, each]).astype(np.float32)
+            lost[column == each] = matmul(squares[column == each], holes.T)
+        return lost
 
 
 def _fourth_powers(frames: int, limits: Thresholds) -> tuple[float, float]:

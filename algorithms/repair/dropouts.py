@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..detect.fill_values import ceiling
+from ..detect.fill_values import Clipping
 from ..detect.onsets import Onsets
 from ..detect.resampling import from_ends, has_slanted_border
 from ..on_demand import ndimage
@@ -34,15 +34,14 @@ class Dropouts(NamedTuple):
 
     Only readings below `dark` can be dropouts, and all below `floor` are. `detail` is the robust
     sigma from column to column. The (row, column) elements that are `exempt` are constant or
-    ignored, and at the `ceiling` the readings are clipped. A `bordered` image has fill values
-    at the ends of its lines.
+    ignored. A `bordered` image has fill values at the ends of its lines.
     """
 
     dark: Array
     floor: Array
     detail: Array
     exempt: Array
-    ceiling: float
+    clipping: Clipping
     bordered: bool
     onsets: Onsets | None
     limits: Thresholds
@@ -64,7 +63,7 @@ class Dropouts(NamedTuple):
         floor = np.minimum(median - limits.spike * robust.sigma(values), -limits.dead * median)
         floor, dark = np.where(median > 0, floor, -np.inf), median - limits.outlier * detail
         bordered = has_slanted_border(frames[:: len(frames) // 64 + 1, :: len(exempt) // 6 + 1])
-        found = cls(dark, floor, detail, exempt, ceiling(frames, exempt), bordered, None, limits)
+        found = cls(dark, floor, detail, exempt, Clipping.of(frames, exempt), bordered, None, limits)
         if len(exempt) >= LEAST_BANDS or min(frames.shape[::2]) < 3:
             return found
         frames = np.where(exempt, np.nan, frames)

@@ -13,6 +13,7 @@ from ..calibration.gain_offset import GainOffset
 from ..codes import Array, Flag, has
 from ..on_demand import sparse
 from ..stats.robust import divide
+from .interpolation import nearest_good
 
 # A masked sample that is itself no-data may lie in a no-data area. It gets a value only if more
 # than this fraction of its donors' weight is on valid samples.
@@ -54,7 +55,13 @@ class Fill:
         """Replace the targets in `block`, and flag those for which there is no donor."""
         if not self.targets.size:
             return block
-        values, valid_fraction = self._predict(block.floats())
+        frames = block.floats()
+        clipped = _clipped(block)
+        if clipped is not None:
+            frames = np.where(clipped, np.float32(np.nan), frames)
+        values, valid_fraction = self._predict(frames)
+        if clipped is not None:
+            values = self._amid_saturation(values, block.values, clipped)
         flat = block.flat()
         index = np.arange(len(block))[:, None] * block.values[0].size + self.targets
         invalid = has(flat.flags[index], Flag.INVALID)
@@ -62,6 +69,30 @@ class Fill:
         flat.put(index[done], values[done], Flag.REPLACED)
         flat.flags[index[~done & ~invalid]] |= Flag.UNREPAIRED
         return block
+
+    def _amid_saturation(self, values: Array, readings: Array, clipped: Array) -> Array:
+        """Give a target its neighbours' saturated value if they enclose it, or nothing else tells.
+
+        They enclose it if those in its row are all saturated, and one in its column is too.
+        """
+        around, shape = self._around(readings.shape[1:]), (len(readings), -1)
+        exists = around >= 0
+        at = clipped.reshape(shape)[:, around] & exists
+        enclosed = (at[:, :2] | ~exists[:2]).all(1) & (at[:, 2:].any(1) | ~exists[2:].any(0))
+        chosen = at.any(1) & (enclosed | np.isnan(values))
+        nearest = around[at.argmax(1), np.arange(len(self.targets))]
+        return np.where(chosen, np.take_along_axis(readings.reshape(shape), nearest, 1), values)
+
+    def _around(self, plane: tuple[int, ...]) -> Array:
+        """Return the nearest other elements to each side in the row and in the column, or -1."""
+        wanted, at = np.zeros(plane, bool), np.unravel_index(self.targets, plane)
+        wanted[at] = True
+        sides = []
+        for axis, stride in ((1, 1), (0, plane[1])):
+            for step in (-1, 1):
+                place = nearest_good(wanted, at, axis, step)
+                sides.append(np.where(place < 0, -1, self.targets + (place - at[axis]) * stride))
+        return np.stack(sides)
 
     @cached_property
     def _on_readings(self) -> tuple[sparse.coo_matrix, Array]:
@@ -102,9 +133,20 @@ class Fill:
                 _sums(self.weights, np.nan_to_num(frames)), np.where(total > 0, total, 0)
             )
         else:
+            # Columns without a donor need no completion.
+            used = np.bincount(size.indices % frames.shape[2], minlength=frames.shape[2]) > 0
+            frames = np.where(used, frames, np.float32(0))
             self.complete(frames)
             values = np.where(np.diff(size.indptr) == 0, np.nan, _sums(self.weights, frames))
         return values + (0 if self.bias is None else self.bias), valid_fraction
+
+
+def _clipped(block: Block) -> Array | None:
+    """Tell which samples are saturated, flagged or not, if any are."""
+    clipped = np.isinf(block.with_saturated()) if block.holds(Flag.INVALID) else np.False_
+    if isinstance(block.saturation, np.ndarray):
+        clipped = clipped | (block.values == block.saturation)
+    return np.asarray(clipped) if clipped.any() else None
 
 
 def _sums(weights: sparse.spmatrix, frames: Array) -> Array:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..block import Block
 from ..codes import Array, Defect, Flag, has, only_blinking
-from ..detect.fill_values import without_blanks
 from ..evidence import Evidence
 from ..model import FEWEST_FRAMES, DetectorModel
 from ..predict.screen import Residuals, Screen
@@ -58,7 +57,7 @@ class TransientRemover:
             )
             gain = np.ones(erratic.shape) if correction is None else correction.gain
             return column_blinks(values, gain, model.limits).remove(block)
-        frames = without_blanks(frames, model.dropouts.exempt, model.dropouts.ceiling)
+        frames = model.dropouts.clipping.hidden(frames, model.dropouts.exempt)
         if getattr(self._memory, "products", np.empty(0)).size < frames.size:
             self._memory.products = np.empty(frames.size, np.float32)  # fresh pages are slow
         residuals = self._screen(frames, out=self._memory.products)

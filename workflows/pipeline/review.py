@@ -9,7 +9,7 @@ import numpy as np
 
 from ...algorithms.codes import Array, Defect
 from ...algorithms.detect.layout import LEAST_PLANES, likely_kind
-from ...algorithms.detect.scene import least_noise, least_offset
+from ...algorithms.detect.scene import least_misfit, least_noise, least_offset
 from ...algorithms.errors import BlindpixError
 from ...algorithms.evidence import COUNTS, UNREAD, Evidence, Measure, judge
 from ...algorithms.model import FEWEST_FRAMES, DetectorModel
@@ -118,7 +118,8 @@ def account_for_scene(job: Job, source: Source, model: DetectorModel) -> None:
         )
     else:
         ledger.ran("offset", name, least_offset(frames, limits) * _sigma(model), COUNTS)
-    ledger.ran("noise", name, least_noise(frames, limits) * _sigma(model), COUNTS)
+    noise = np.maximum(least_noise(frames, limits), least_misfit(frames, limits))
+    ledger.ran("noise", name, noise * _sigma(model), COUNTS)
 
 
 def account_for_transients(job: Job, source: Source, model: DetectorModel) -> None:
