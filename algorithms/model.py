@@ -54,6 +54,16 @@ class DetectorModel:
         return has(self.mask, Defect.NEVER_TRUST) | self.ignored | np.isnan(self.frames).all(0)
 
     @property
+    def clipped(self) -> float:
+        """The fraction of the samples that are unusable in pixels that have other readings."""
+        holes = np.isnan(self.frames)
+        if not holes.any():
+            return 0.0
+        faulty = self.ignored | has(self.mask | self.found, Defect.NEVER_TRUST)
+        empty = (holes | faulty).all(1, keepdims=True) | holes.all((0, 2))[:, None]
+        return float(np.mean(holes & ~faulty & ~empty))
+
+    @property
     def found(self) -> Array:
         """The mask of the faults that the scene shows."""
         return self.evidence.mask
@@ -106,7 +116,7 @@ def characterise(
     evidence = Evidence(known.shape)
     if not staring:
         frames[dropouts.find(frames, has(known, Defect.NEVER_TRUST))[0]] = np.nan
-        frames = dropouts.clipping.hidden(frames, dropouts.exempt)
+        frames = dropouts.measured(frames)
         evidence = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST), limits)
     stuck = evidence.mask
     if correction is not None:

@@ -8,39 +8,55 @@ import numpy as np
 
 from ..codes import Array
 from ..predict.bands import LEAST_BANDS
+from ..repair.interpolation import between
+from ..stats import robust
 
+NEARBY = 31  # elements of a band
 _LEAST_PILE = 8  # samples, and as many levels below it must together hold fewer
 _LEAST_COLUMNS = 4  # with a clipped sample; a cluster of faulty elements has fewer
-_IN_PATCHES = 0.25  # of a pile lies beside more of it, since the optics blur what is on the ground
+_LIKE_GROUND = 0.25  # of a pile lies in patches, or is reached by degrees
+_CLOSE = 0.1  # of the range of an element's readings
+_ROAD = 0.9  # times the readings of the elements around
 _BLANK_BANDS = 0.8  # share of a pixel's bands; a repair may have changed the others
 _MOST_BLANK = 0.9  # share of the pixels; with more, the bands are copies of one image
 
 
 class Clipping(NamedTuple):
-    """The (row, 1) levels at which a cube's readings are clipped, infinite where they are not."""
+    """The (row, 1) levels at which a cube's readings are clipped, infinite where they are not.
+
+    The (row, column) elements that are `faulty` hold one value that the ground does not explain.
+    The readings of those that are `dark` come down to the low level by degrees.
+    """
 
     low: Array
     high: Array
+    faulty: Array
+    dark: Array
 
     @classmethod
     def of(cls, frames: Array, exempt: Array) -> Clipping:
         """Measure (frame, row, column) readings. The elements `exempt` are no evidence."""
-        return cls(-clipping_levels(frames, exempt, -1), clipping_levels(frames, exempt, 1))
+        low, high = -clipping_levels(frames, exempt, -1), clipping_levels(frames, exempt, 1)
+        faulty, dark = exempt, np.zeros_like(exempt)
+        for level in (low, high):
+            if np.isfinite(level).any() and (always := exempt & (frames == level).any(0)).any():
+                readable = ((frames < level) | (frames > level)).mean(0)
+                faulty = faulty & ~(always & amid_gaps(readable, always))
+        if np.isfinite(low).any():
+            dark = _by_degrees(-frames, -low)
+        return cls(low, high, faulty, dark)
 
-    def hidden(self, frames: Array, exempt: Array) -> Array:
-        """Return readings with NaN where they are clipped, or a pixel has one value in all bands.
+    def hidden(self, frames: Array) -> Array:
+        """Return readings with NaN where they are clipped.
 
-        A lone sample at the low level stays: it is barely clipped, or else a fault.
+        A lone sample that falls abruptly to the low level stays, for it may be a fault.
         """
-        if frames.shape[1] < LEAST_BANDS:
-            return frames
-        if (blank := blank_pixels(frames, exempt)).any():
-            frames = np.where(blank[:, None] & ~exempt, np.float32(np.nan), frames)
         if np.isfinite(self.high).any():
-            frames = np.where((frames == self.high) & ~exempt, np.float32(np.nan), frames)
+            frames = np.where((frames == self.high) & ~self.faulty, np.float32(np.nan), frames)
         if np.isfinite(self.low).any():
-            low = (frames == self.low) & ~exempt
-            frames = np.where(low & (_beside(low, 1) | _beside(low, 2)), np.float32(np.nan), frames)
+            low = (frames == self.low) & ~self.faulty
+            low &= self.dark | _beside(low, 1) | _beside(low, 2)
+            frames = np.where(low, np.float32(np.nan), frames)
         return frames
 
 
@@ -53,9 +69,10 @@ def clipping_levels(frames: Array, exempt: Array, side: int) -> Array:
         return levels
     ends = np.where(exempt, np.nan, side * (np.fmax if side > 0 else np.fmin).reduce(frames))
     tops = np.fmax.reduce(ends, 1)
-    reached = np.count_nonzero(ends == tops[:, None], axis=1) >= _LEAST_COLUMNS
-    for top in np.unique(tops[reached])[::-1]:
+    for top in np.unique(tops[~np.isnan(tops)])[::-1]:
         rows = np.flatnonzero(tops == top)
+        if np.count_nonzero((ends[rows] == top).any(0)) < _LEAST_COLUMNS:
+            continue
         if _piles_up(np.where(exempt[rows], np.nan, side * frames[:, rows]), top):
             levels[rows] = top
             if top == np.fmax.reduce(tops):
@@ -63,24 +80,52 @@ def clipping_levels(frames: Array, exempt: Array, side: int) -> Array:
     return levels
 
 
-def blank_pixels(frames: Array, exempt: Array) -> Array:
-    """Tell which (frame, column) pixels of a cube hold one value in all their bands."""
+def amid_gaps(readable: Array, always: Array) -> Array:
+    """Tell which elements lie among others that give readings in no more than half of the frames.
+
+    For those that are `always` without one, the nearest other element to either side is enough. So
+    is the next band of their column, if that has more gaps than its row, as on a bright road.
+    """
+    typical, (row, column) = robust.local_median(readable, 1, NEARBY), np.nonzero(always)
+    amid = typical <= 0.5
+    for side in between(always, (row, column), 1)[:2]:
+        amid[row, column] |= (side >= 0) & (readable[row, side] <= 0.5)
+    for side in between(always, (row, column), 0)[:2]:
+        amid[row, column] |= (side >= 0) & (readable[side, column] < _ROAD * typical[side, column])
+    return amid
+
+
+def without_blanks(frames: Array, exempt: Array) -> Array:
+    """Return a cube's readings with NaN in the pixels that hold one value in all their bands."""
+    if frames.shape[1] < LEAST_BANDS:
+        return frames
     first, second, third = (frames[:, frames.shape[1] * quarter // 4] for quarter in (1, 2, 3))
     blank = ((first == second) | (first == third) | (second == third)) & ~exempt.all(0)
     frame, column = np.nonzero(blank)
     value = np.where(first == second, first, third)[frame, column, None]
     blank[frame, column] = (frames[frame, :, column] == value).mean(1) > _BLANK_BANDS
-    return blank & (blank.mean() < _MOST_BLANK)
+    if 0 < blank.mean() < _MOST_BLANK:
+        return np.where(blank[:, None] & ~exempt, np.float32(np.nan), frames)
+    return frames
 
 
 def _piles_up(values: Array, top: float) -> bool:
     at = values == top
     pile = np.count_nonzero(at)
-    if pile < _LEAST_PILE or np.count_nonzero(at & _beside(at, 2)) < _IN_PATCHES * pile:
+    if pile < _LEAST_PILE:
+        return False
+    if np.count_nonzero(at & (_beside(at, 2) | _by_degrees(values, top))) < _LIKE_GROUND * pile:
         return False
     below = values[values < top]
     nearest = np.partition(below, -pile)[-pile:] if len(below) > pile else below
     return len(below) < pile or len(np.unique(nearest)) > _LEAST_PILE
+
+
+def _by_degrees(values: Array, top: Array | float) -> Array:
+    """Tell which elements' other readings come close to the `top`. A fault jumps there."""
+    others = np.where(values < top, values, np.float32(np.nan))
+    nearest = np.fmax.reduce(others)
+    return np.asarray(top - nearest < _CLOSE * (nearest - np.fmin.reduce(others)))
 
 
 def _beside(where: Array, axis: int) -> Array:

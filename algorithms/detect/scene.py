@@ -17,13 +17,13 @@ from ..stats import robust
 from ..stats.regression import fit_gain
 from ..stats.stack import FRAMES_FOR_BLINKS
 from ..thresholds import Thresholds
+from .fill_values import NEARBY, amid_gaps
 from .profiles import AROUND, lines_on_ground, outliers
 
 _UPPER_TENTH = 1.645  # sigma, which a tenth of normal values pass in size
 _COMMON = 0.1  # of the frames, for a level to be no accident
 _ENOUGH = 64  # frames
 _FEWEST_PAIRS = 3  # of consecutive readings, in which an element can be seen to stick
-_NEARBY = 31  # elements of a band
 
 _OFFSET = Measure("offset from the prediction", "sigma")
 _ERROR = Measure("mean error", "of the predicted signal")
@@ -229,7 +229,7 @@ def stuck_elements(frames: Array, ignored: Array, limits: Thresholds) -> Evidenc
         """Return the local median of the others, in the rows that have a still element."""
         rows, found = still.any(1), np.full(plane.shape, np.nan)
         if rows.any():
-            found[rows] = robust.local_median(np.where(still, np.nan, plane)[rows], 1, _NEARBY)
+            found[rows] = robust.local_median(np.where(still, np.nan, plane)[rows], 1, NEARBY)
         return found
 
     # At an edge, only a few bands of a column are faults: all of them are a margin.
@@ -240,10 +240,12 @@ def stuck_elements(frames: Array, ignored: Array, limits: Thresholds) -> Evidenc
     apart = (pairs >= _FEWEST_PAIRS) & ((low < 2 * least - most) | (low > 2 * most - least))
     stuck &= unread | apart | (chance < np.exp(-limits.new_level))
     # Amid saturation it is normal to give no reading, and a fault to give one value throughout.
-    readable = robust.divide(read.sum(0), read.any(1).sum(0))
-    if (readable <= 0.5).any():
-        amid = robust.local_median(np.where(ignored, np.nan, readable), 1, _NEARBY) <= 0.5
-        stuck = np.where(amid, still & (readable > 0.9) & (pairs >= _FEWEST_PAIRS), stuck)
+    if not read.all():
+        readings = np.where(ignored, np.nan, read.sum(0))
+        stuck &= ~(unread & amid_gaps(readings / read.any((1, 2)).sum().clip(1), unread))
+        readable = robust.divide(readings, read.any(1).sum(0))
+        alone = still & (readable > 0.9) & (pairs >= _FEWEST_PAIRS)
+        stuck = np.where(~unread & (robust.local_median(readable, 1, NEARBY) <= 0.5), alone, stuck)
     bright = (low > robust.median(robust.mean(frames, 0), keepdims=True))
     return judge(
         (Outcome(UNREAD, 0, 1, stuck & unread), Defect.DEAD),

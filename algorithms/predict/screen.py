@@ -82,6 +82,13 @@ class Screen:
         list(each(lambda part: self._settle(part, found), _parts(columns, count * bands)))
         return found
 
+    @property
+    def sigma(self) -> Array:
+        """The (row, column) plane of the residuals' sigma in the readings' units, or NaN."""
+        predictor = self.predictor
+        plane = predictor.plane(self.unit / np.sqrt(np.diag(predictor.precision)), np.nan)
+        return robust.divide(plane, np.abs(predictor.centring.gain))
+
     def scores(self, products: Array, plan: _Plan) -> Array:
         """Return the (column, frame, band) scores, before the plan's factor."""
         chosen = products[np.arange(len(products))[:, None], :, plan.left_out]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..detect.fill_values import Clipping
+from ..detect.fill_values import Clipping, without_blanks
 from ..detect.onsets import Onsets
 from ..detect.resampling import from_ends, has_slanted_border
 from ..on_demand import ndimage
@@ -50,6 +50,7 @@ class Dropouts(NamedTuple):
     def of(cls, frames: Array, ignored: Array, limits: Thresholds = DEFAULTS) -> Dropouts:
         """Measure (frame, row, column) readings."""
         exempt = ignored | ~(np.fmax.reduce(frames) > np.fmin.reduce(frames))
+        filled, frames = frames, without_blanks(frames, exempt)
         some = np.where(exempt, np.nan, frames[:: len(frames) // 16 + 1]).swapaxes(0, 1)
         values, steps = (
             each.reshape(len(some), -1)[:, :: some[0].size // _MEASURED * 2 + 1]
@@ -62,7 +63,7 @@ class Dropouts(NamedTuple):
         # Calibration turns a stuck count into negative values that differ by element.
         floor = np.minimum(median - limits.spike * robust.sigma(values), -limits.dead * median)
         floor, dark = np.where(median > 0, floor, -np.inf), median - limits.outlier * detail
-        bordered = has_slanted_border(frames[:: len(frames) // 64 + 1, :: len(exempt) // 6 + 1])
+        bordered = has_slanted_border(filled[:: len(frames) // 64 + 1, :: len(exempt) // 6 + 1])
         found = cls(dark, floor, detail, exempt, Clipping.of(frames, exempt), bordered, None, limits)
         if len(exempt) >= LEAST_BANDS or min(frames.shape[::2]) < 3:
             return found
@@ -70,11 +71,17 @@ class Dropouts(NamedTuple):
         frames[found.find(frames)[0]] = np.nan
         return found._replace(onsets=Onsets.of(frames, limits))
 
+    def measured(self, frames: Array) -> Array:
+        """Return readings with NaN for a cube's undeclared fill, and where it is clipped."""
+        return self.clipping.hidden(without_blanks(frames, self.exempt))
+
     def find(self, frames: Array, replaced: Array | None = None) -> tuple[tuple[Array, ...], Array]:
         """Return the dropouts' (frame, row, column) index, and values from their surroundings.
 
-        The (row, column) elements that were `replaced` are not searched.
+        The (row, column) elements that were `replaced` are not searched. A cube's pixel that is
+        empty in all bands is fill, and no dropout: nothing is left to predict it from.
         """
+        frames = without_blanks(frames, self.exempt)
         skipped = self.exempt if replaced is None else self.exempt | replaced
         lowest = np.fmin(np.where(skipped, np.inf, np.fmin.reduce(frames)), np.inf)
         rows, low = np.arange(len(lowest)), lowest.min(1)
@@ -101,6 +108,8 @@ class Dropouts(NamedTuple):
         """Tell which samples dropped out. Those at the stuck value, fill too, are set to NaN."""
         fallen, missing = self._fallen(image, row, lowest), np.isnan(image)
         fill = _areas(fallen, missing) | (self.bordered & from_ends(fallen | missing, 1))
+        if len(self.exempt) < LEAST_BANDS:  # a whole line of it was lost, as a line of 0 is
+            fill |= (fallen | missing).all(1, keepdims=True)
         image[fallen] = np.nan
         fallen &= ~fill
         return fallen | _partly_fallen(image, fallen, self.limits.noisy * self.detail[row])

@@ -57,7 +57,7 @@ class TransientRemover:
             )
             gain = np.ones(erratic.shape) if correction is None else correction.gain
             return column_blinks(values, gain, model.limits).remove(block)
-        frames = model.dropouts.clipping.hidden(frames, model.dropouts.exempt)
+        frames = model.dropouts.measured(frames)
         if getattr(self._memory, "products", np.empty(0)).size < frames.size:
             self._memory.products = np.empty(frames.size, np.float32)  # fresh pages are slow
         residuals = self._screen(frames, out=self._memory.products)
@@ -101,10 +101,14 @@ class TransientRemover:
             return frames
         if self._screen is not None:
             lines, line = np.unique(index[0], return_inverse=True)
-            some = frames[lines]
+            some = self._model.dropouts.measured(frames[lines])
             some[line, index[1], index[2]] = np.nan
             self._screen.predictor.complete(some, self._masked | self._candidates)
             spectral = some[line, index[1], index[2]]
             values = np.where(np.isnan(spectral), values, spectral)
+            # Dark ground that is clipped has the same value, but the other bands predict no more.
+            noise = self._screen.sigma[index[1:]]
+            fell = ~(spectral - frames[index] < self._model.limits.spike * noise)
+            index, values = tuple(axis[fell] for axis in index), values[fell]
         block.put(index, values, Flag.PASSING_FAULT)
         return block.floats()

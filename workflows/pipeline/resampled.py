@@ -11,6 +11,7 @@ from ...algorithms.detect.resampling import (
     gap_fraction,
     has_slanted_border,
 )
+from ...algorithms.predict.bands import LEAST_BANDS
 from ...engine.job import Job
 from ...engine.sampling import sample
 from ...engine.sources import Source
@@ -24,11 +25,17 @@ def warn_if_resampled(job: Job, source: Source) -> None:
     if it has large gaps that are not declared as no-data.
     """
     lines = _some_lines(job, source)
-    if (gaps := gap_fraction(lines)) > _LARGE_GAPS and not source.staring:
+    gaps, fill, cube = gap_fraction(lines), fill_value(lines), source.plane[0] >= LEAST_BANDS
+    # Only in few bands do pixels drop out to 0 as a matter of course.
+    if gaps > _LARGE_GAPS * (fill == 0 and not cube) and not source.staring:
         job.warn(
-            f"{source.name} has gaps: about {gaps:.0%} of its pixels hold {fill_value(lines):g}. "
-            "Cleaning takes narrow gaps for dropouts, and fills them by interpolation (flag 4). "
-            "To keep them empty, declare that value as no-data."
+            f"{source.name} has gaps: about {100 * gaps:.2g}% of its pixels hold {fill:g}. "
+            + (
+                "They are left as they are, without a flag. Declare that value as no-data."
+                if cube
+                else "Cleaning takes narrow gaps for dropouts, and fills them by interpolation "
+                "(flag 4). To keep them empty, declare that value as no-data."
+            )
         )
     signs = []
     if has_slanted_border(lines):

@@ -28,6 +28,7 @@ from ...formats.raster.reader import is_plain_text
 Action = Callable[[int, bool], str]  # from a mask's value, and whether the element was rescaled
 
 _GIVEN = Measure("listed in MASK", "mask code")
+_MUCH_CLIPPED = 0.1  # of the samples
 _FEW = 10  # marked elements, which are plausible in an array of any size
 
 
@@ -108,6 +109,7 @@ def account_for_scene(job: Job, source: Source, model: DetectorModel) -> None:
         ledger.skipped("fixed faults", name, _too_short(frames))
         return
     ledger.ran("stuck elements", name)
+    _warn_of_clipping(job, source, model)
     if model.findings is None or model.predictor is None:
         why = f"fewer than {LEAST_BANDS} of its bands vary, so only columns were compared"
         ledger.skipped("prediction from other bands", name, why)
@@ -133,6 +135,7 @@ def account_for_transients(job: Job, source: Source, model: DetectorModel) -> No
         ledger.ran("blinks", name, limits.outlier, "times the scene's own detail")
         ledger.skipped("spikes", name, "in few bands they cannot be told from the scene")
     else:
+        _warn_of_clipping(job, source, model)
         ledger.ran("blinks", name, limits.separation * _sigma(model), COUNTS)
         ledger.ran("spikes", name, limits.spike * _sigma(model), COUNTS)
 
@@ -157,6 +160,15 @@ def warn_of_layout(job: Job, source: Source) -> None:
         job.warn(
             f"{source.name} looks like a push-broom cube, and not like video. If its bands are "
             "wavelengths, choose LAYOUT=pushbroom, or good samples will be changed."
+        )
+
+
+def _warn_of_clipping(job: Job, source: Source, model: DetectorModel) -> None:
+    if model.findings is not None and (clipped := model.clipped) > _MUCH_CLIPPED:
+        job.warn(
+            f"About {clipped:.0%} of the samples of {source.name} are clipped or missing in spectra "
+            "that have other readings. Where most of the bands that predict a sample are gone, "
+            "its faults are not found, and a repair errs by more than usual."
         )
 
 
