@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,15 @@ class Block:
     """Samples and their flags, both C-contiguous and shaped (frame, row, column).
 
     `values` keeps the recording's own type, and repairs write to it only through `put`. That is
-    how untouched samples stay bit for bit the input and every change gets its flag. A finished
-    block may have a standard deviation, `sigma`, for each sample.
+    how untouched samples stay bit for bit the input and every change gets its flag. It writes
+    nothing above `saturation`, a level or one for each row, as (row, 1). A finished block may have
+    a standard deviation, `sigma`, for each sample.
     """
 
     values: Array
     flags: Array
     nodata: float | None = None
+    saturation: Array | float | None = None
     sigma: Array | None = None
 
     @classmethod
@@ -43,14 +45,14 @@ class Block:
                 flags[values == marker] = Flag.INVALID
         if saturation is not None and (not finite or high >= saturation):
             flags[values >= saturation] = Flag.INVALID
-        return cls(values, flags, nodata)
+        return cls(values, flags, nodata, saturation)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, frames: slice) -> Block:
+    def __getitem__(self, frames: slice | Array) -> Block:
         sigma = None if self.sigma is None else self.sigma[frames]
-        return Block(self.values[frames], self.flags[frames], self.nodata, sigma)
+        return replace(self, values=self.values[frames], flags=self.flags[frames], sigma=sigma)
 
     def flat(self) -> Block:
         """Return a one-dimensional view, which is several times as quick to index."""
@@ -58,7 +60,10 @@ class Block:
             np.ascontiguousarray(self.values),
             np.ascontiguousarray(self.flags),
         )
-        return Block(self.values.ravel(), self.flags.ravel(), self.nodata)
+        level = self.saturation
+        if isinstance(level, np.ndarray):
+            level = np.broadcast_to(level, self.values.shape[1:]).ravel()
+        return Block(self.values.ravel(), self.flags.ravel(), self.nodata, level)
 
     def holds(self, bits: int) -> bool:
         """Tell, in one quick pass, whether any sample is flagged with one of `bits`."""
@@ -87,6 +92,11 @@ class Block:
 
     def put(self, index: Any, values: Array, flag: int) -> None:
         """Store finite `values` at a numpy `index`, and flag them as changed and usable."""
+        level = self.saturation
+        if isinstance(level, np.ndarray):
+            flat = self.values.ndim == 1
+            level = level[index % len(level)] if flat else np.broadcast_to(level, self.values.shape)[index]
+        values = values if level is None else np.minimum(values, level)
         self.values[index] = to_type(values, self.values.dtype, self.nodata)
         self.flags[index] = (self.flags[index] & (255 ^ Flag.UNUSABLE)) | flag
 

@@ -9,7 +9,6 @@ import numpy as np
 from .calibration.gain_offset import GainOffset
 from .calibration.two_point import SceneLevels
 from .codes import Array, Defect, Mapper, has, only_blinking
-from .detect.fill_values import without_blanks
 from .detect.profiles import odd_profiles
 from .detect.scene import Findings, scene_faults, stuck_elements
 from .evidence import Evidence
@@ -53,6 +52,16 @@ class DetectorModel:
     def masked(self) -> Array:
         """The elements whose readings tell nothing."""
         return has(self.mask, Defect.NEVER_TRUST) | self.ignored | np.isnan(self.frames).all(0)
+
+    @property
+    def clipped(self) -> float:
+        """The fraction of the samples that are unusable in pixels that have other readings."""
+        holes = np.isnan(self.frames)
+        if not holes.any():
+            return 0.0
+        faulty = self.ignored | has(self.mask | self.found, Defect.NEVER_TRUST)
+        empty = (holes | faulty).all(1, keepdims=True) | holes.all((0, 2))[:, None]
+        return float(np.mean(holes & ~faulty & ~empty))
 
     @property
     def found(self) -> Array:
@@ -107,8 +116,8 @@ def characterise(
     evidence = Evidence(known.shape)
     if not staring:
         frames[dropouts.find(frames, has(known, Defect.NEVER_TRUST))[0]] = np.nan
-        frames = without_blanks(frames, dropouts.exempt, dropouts.ceiling)
-        evidence = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST))
+        frames = dropouts.measured(frames)
+        evidence = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST), limits)
     stuck = evidence.mask
     if correction is not None:
         frames = correction.apply(frames)

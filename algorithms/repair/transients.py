@@ -8,7 +8,6 @@ import numpy as np
 
 from ..block import Block
 from ..codes import Array, Defect, Flag, has, only_blinking
-from ..detect.fill_values import without_blanks
 from ..evidence import Evidence
 from ..model import FEWEST_FRAMES, DetectorModel
 from ..predict.screen import Residuals, Screen
@@ -47,7 +46,7 @@ class TransientRemover:
         """Repair `block` in place. Return the evidence on the elements that blinked."""
         model, correction = self._model, self._model.correction
         frames = self._without_dropouts(block)
-        if len(model.frames) < FEWEST_FRAMES:
+        if min(len(model.frames), len(frames)) < FEWEST_FRAMES:
             return Evidence(self._known.shape)
         if self._screen is None:
             erratic = has(np.bitwise_or.reduce(block.flags), Flag.PASSING_FAULT)
@@ -58,7 +57,7 @@ class TransientRemover:
             )
             gain = np.ones(erratic.shape) if correction is None else correction.gain
             return column_blinks(values, gain, model.limits).remove(block)
-        frames = without_blanks(frames, model.dropouts.exempt, model.dropouts.ceiling)
+        frames = model.dropouts.measured(frames)
         if getattr(self._memory, "products", np.empty(0)).size < frames.size:
             self._memory.products = np.empty(frames.size, np.float32)  # fresh pages are slow
         residuals = self._screen(frames, out=self._memory.products)
@@ -102,10 +101,14 @@ class TransientRemover:
             return frames
         if self._screen is not None:
             lines, line = np.unique(index[0], return_inverse=True)
-            some = frames[lines]
+            some = self._model.dropouts.measured(frames[lines])
             some[line, index[1], index[2]] = np.nan
             self._screen.predictor.complete(some, self._masked | self._candidates)
             spectral = some[line, index[1], index[2]]
             values = np.where(np.isnan(spectral), values, spectral)
+            # Dark ground that is clipped has the same value, but the other bands predict no more.
+            noise = self._screen.sigma[index[1:]]
+            fell = ~(spectral - frames[index] < self._model.limits.spike * noise)
+            index, values = tuple(axis[fell] for axis in index), values[fell]
         block.put(index, values, Flag.PASSING_FAULT)
         return block.floats()
