@@ -22,6 +22,7 @@ SMALL = {"samples": 24, "bands": 16, "lines": 40, "frames": 16}
 @pytest.fixture
 def memory():
     folder = f"/vsimem/{uuid.uuid4().hex}"
+    gdal.Mkdir(folder, 0o777)
     yield folder
     gdal.RmdirRecursive(folder)
     assert not Path(folder).exists()
