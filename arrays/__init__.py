@@ -22,6 +22,7 @@ from ..tools.tes import tes as _tes
 from .declaration import BlindpixWarning
 from .declaration import tool_function as _function
 from .detection import detect
+from .model import DetectorModel, characterise
 from .results import Calibrated, Cleaned, Correction, Destriped, Detected, Repaired, Separated
 
 clean = _function("clean", _clean, Cleaned)
@@ -40,11 +41,13 @@ __all__ = [
     "Defect",
     "Destriped",
     "Detected",
+    "DetectorModel",
     "Feedback",
     "Flag",
     "Repaired",
     "Separated",
     "calibrate",
+    "characterise",
     "clean",
     "detect",
     "remove_stripes",

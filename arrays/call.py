@@ -12,7 +12,7 @@ from ..formats.history import read_history
 from ..formats.raster.memory import ArrayOutput
 from ..formats.tables.columns import TableOutput
 from ..tools.common import shared
-from ..tools.common.parameters import FileOutput, Output, RasterOutput, Text
+from ..tools.common.parameters import FileOutput, Output, RasterOutput, Switch, Text
 from ..tools.common.tool import Tool
 from .inputs import Inputs
 from .outputs import fields_of, records
@@ -81,7 +81,7 @@ def _run(tool: Tool, kind: type[Kind], given: Mapping[str, Any], listener: Liste
             raise BlindpixError(f"{each.name} cannot be {value!r}. Give text. {each.help}")
     asked = given.get("UNCERTAINTY")
     values = {
-        each.name: None
+        each.name: (asked if isinstance(each, Switch) else None)
         if each.name == "UNCERTAINTY" and is_switch(asked)
         else inputs.read(each.name)
         for each in tool.arguments

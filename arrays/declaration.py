@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..engine.feedback import Feedback
 from ..tools.common import shared
 from ..tools.common.function import FEEDBACK, declared_function
 from ..tools.common.parameters import Output, Parameter, Switch
@@ -89,7 +91,7 @@ def arguments_of(tool: Tool) -> list[Parameter]:
         )
     found += [_AXES, *[_LAYOUT] * any(each.name == "LAYOUT" for each in tool.parameters)]
     for name, each in declared.items():
-        if name in FORMS:
+        if name in FORMS and not isinstance(each, Switch):
             kind, text = FORMS[name].annotation, f"{each.help} {FORMS[name].help}"
             if name == "UNCERTAINTY":
                 kind = f"bool | {kind}"
@@ -125,12 +127,8 @@ def array_function(
     names = {*OWN_NAMES, *(each.name for each in arguments)}
 
     def call(given: dict[str, Any]) -> Kind:
-        listener = Listener(given.get("FEEDBACK"))
-        try:
+        with issuing_warnings(given.get("FEEDBACK"), depth=3) as listener:
             return work({"INPUT" if k == "DATA" else k: v for k, v in given.items()}, listener)
-        finally:
-            for text in listener.warnings if given.get("FEEDBACK") is None else ():
-                warnings.warn(text, BlindpixWarning, stacklevel=3)
 
     def shown(each: Parameter) -> Parameter:
         label, text = (reworded(words, names) for words in (each.label, each.help))
@@ -148,6 +146,17 @@ def array_function(
         positional=2,
         diagnose=_refuse_file_argument,
     )
+
+
+@contextmanager
+def issuing_warnings(feedback: Feedback | None, *, depth: int) -> Iterator[Listener]:
+    """Without a user's feedback, warn at the end from their line, which is `depth` frames up."""
+    listener = Listener(feedback)
+    try:
+        yield listener
+    finally:
+        for text in listener.warnings if feedback is None else ():
+            warnings.warn(text, BlindpixWarning, stacklevel=depth + 2)
 
 
 def _refuse_file_argument(name: str, _: Any) -> None:

@@ -85,12 +85,14 @@ class Detected(Result):
 @dataclass(frozen=True, eq=False, repr=False)
 class Treated(Result):
     """`data` is the output, and `unit` its unit if that is known. `flags` holds each sample's bits
-    of `Flag`, as uint8: 0 means untouched.
+    of `Flag`, as uint8: 0 means untouched. `uncertainty` is each sample's standard deviation, if
+    that was asked for.
     """
 
     data: Array
     flags: Array
     unit: str | None
+    uncertainty: Array | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

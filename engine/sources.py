@@ -124,7 +124,8 @@ class FileSource(Source):
         self.recording, self.ceilings, self.flags = recording, ceilings, flags
         self.saturation = saturation if ceilings is None else float(ceilings.max())
         self._top, self._fill_threshold = saturation, info.fill_threshold()
-        self._levels = clipped_at if ceilings is None else ceilings
+        self.levels = saturation, ceilings, clipped_at
+        self._limit = clipped_at if ceilings is None else ceilings
         self.copies: Repeats | None = None
         if info.recorded("KIND") in (None, "data"):
             self.copies = Repeats(self.shape[0], excluded, info.dtype.itemsize)
@@ -141,8 +142,8 @@ class FileSource(Source):
         if self.copies is not None:
             self.copies.see(start, values)
         block = Block.of(values, nodata=self.info.nodata, saturation=self._top)
-        if self._levels is not None:
-            block.saturation = self._levels
+        if self._limit is not None:
+            block.saturation = self._limit
         if self.ceilings is not None:
             block.flags[values == self.ceilings] = Flag.INVALID
         if self._fill_threshold is not None:

@@ -4,28 +4,25 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..algorithms.codes import Array
 from ..algorithms.published import citations
 from ..engine.job import Job
 from ..engine.sources import Source, Stage
+from ..workflows.fitted.treatment import Chain, Treatment, examined
 from ..workflows.pipeline.calibrate import Calibration
 from ..workflows.pipeline.captures import chosen_references
 from ..workflows.pipeline.detector import FittedDetector
-from ..workflows.pipeline.flicker import without_flicker
 from ..workflows.pipeline.liu2022 import paper_calibrated, union_mask, without_spikes
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repair import fixed_repairs
 from ..workflows.pipeline.repaired_references import matching_repair, save_references
 from ..workflows.pipeline.resampled import warn_if_resampled
 from ..workflows.pipeline.review import begin_review, end_review, repaired, warn_of_layout
-from ..workflows.pipeline.uncertainty import with_uncertainty
+from ..workflows.pipeline.uncertainty import is_wanted, with_uncertainty
 from ..workflows.pipeline.uniformity import SceneCorrection
 from .common import review, shared
 from .common.dark_gain import REPAIRED_REFERENCES
 from .common.parameters import Choice
 from .common.tool import CLEAN, tool
-
-Chain = tuple[Source, Source, Array]  # only calibrated, repaired too, and the mask
 
 
 @tool(
@@ -103,24 +100,10 @@ def clean(job: Job) -> None:
 
 
 def _adaptive(job: Job, source: Source, wanted: Calibration, uniformity: SceneCorrection) -> Chain:
-    references, mask = References(job, source), begin_review(job, source)
-    if job["DETECT"]:
-        mask = mask | wanted.faults(job, source)
-    if job["DETECT"] and (references.cold or references.darks):
-        mask = mask | references.faults()
-    detector = FittedDetector(job, source, mask, references, wanted, uniformity)
-    before = detector.source
-    detector.correct_uniformity()
-    if job["DETECT"]:
-        detector.mask = mask | detector.scene_faults()
+    references = References(job, source)
+    detector = examined(job, source, references, wanted, uniformity)
     save_references(job, source, references, detector.mask, matching_repair(detector))
-    rescaled, fill = fixed_repairs(job, detector, "adaptive")
-    if source.staring:
-        result, mask = without_flicker(job, Stage(rescaled, fill.repair), detector.mask)
-    else:  # the transients go first, so that no blink enters the fill
-        steady, mask = detector.without_transients(rescaled)
-        result = Stage(steady, fill.repair)
-    return before, with_uncertainty(job, result, detector, references), mask
+    return Treatment.of(job, detector, references, errors=is_wanted(job)).over(job, source)
 
 
 def _liu2022(job: Job, source: Source, wanted: Calibration, uniformity: SceneCorrection) -> Chain:
@@ -137,4 +120,4 @@ def _liu2022(job: Job, source: Source, wanted: Calibration, uniformity: SceneCor
         uniformity.fit(after, mask, None)
     detector = FittedDetector(job, uniformity.corrected(before), mask)
     result, mask = without_spikes(job, uniformity.corrected(after), mask)
-    return before, with_uncertainty(job, result, detector, references), mask
+    return Chain(before, with_uncertainty(job, result, detector, references), mask)

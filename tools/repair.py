@@ -100,7 +100,8 @@ def repair(job: Job) -> None:
     detector = FittedDetector(
         job, source, mask, None if alike else references, Calibration.none(job, source)
     )
-    rescaled, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
+    rescaler, fill = fixed_repairs(job, detector, method, replace_blinking=blinking)
     matching = partial(Stage, treat=fill.repair) if alike else matching_repair(detector)
     save_references(job, source, references, mask, matching)
+    rescaled = Stage(detector.source, rescaler.repair) if rescaler else detector.source
     job.save(with_uncertainty(job, Stage(rescaled, fill.repair), detector, references))

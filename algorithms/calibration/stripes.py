@@ -39,7 +39,8 @@ def fit_stripes(values: Array, known: Array, search: Search) -> Stripes:
     differences = Differences(0.5 * np.log(values * values + floor), known)
     pattern = find_offsets(differences.mean, differences.scene, search)
     gain = np.exp(-pattern.values)
-    gain *= np.mean(1 / gain, 0)  # the band's mean gain stays 1
+    # The mean gain of the band's ordinary elements stays 1.
+    gain *= robust.mean(np.where(pattern.lone, np.nan, 1 / gain), 0)
     search = search._replace(period=pattern.period or search.period)
     rest = _polynomials(values * gain[..., None].astype(np.float32), known, search)[0]
     scales = np.array([rest.correction.level, 1 + 0 * floor, 0 * floor])

@@ -174,7 +174,9 @@ def _fixed_faults(
     skewed = RESPONSE_ERROR.beyond(fit.gain - 1, least)
     skewed &= far | (varying.value > noisy_from * limits.drift / limits.noisy)
     flat = RESPONSE.below(np.abs(fit.gain), np.maximum(limits.dead, 2 * fit.gain_error))
-    shifted = _OFFSET.beyond(robust.median(scores), least_offset(np.maximum(seen, 1), limits)) & biased
+    shifted = (
+        _OFFSET.beyond(robust.median(scores), least_offset(np.maximum(seen, 1), limits)) & biased
+    )
     noisy = _NOISE.above(scatter / robust.median(series.noise), noisy_from) & varying.failed
     mild = noisy.failed | (calibrated & (shifted.failed | varying.failed))
     real = is_real(series.residuals, series.beside, series.noise, limits).any(0)
@@ -246,7 +248,7 @@ def stuck_elements(frames: Array, ignored: Array, limits: Thresholds) -> Evidenc
         readable = robust.divide(readings, read.any(1).sum(0))
         alone = still & (readable > 0.9) & (pairs >= _FEWEST_PAIRS)
         stuck = np.where(~unread & (robust.local_median(readable, 1, NEARBY) <= 0.5), alone, stuck)
-    bright = (low > robust.median(robust.mean(frames, 0), keepdims=True))
+    bright = low > robust.median(robust.mean(frames, 0), keepdims=True)
     return judge(
         (Outcome(UNREAD, 0, 1, stuck & unread), Defect.DEAD),
         (Outcome(STUCK, 0, 1, stuck & ~unread), np.where(bright, Defect.HOT, Defect.DEAD)),

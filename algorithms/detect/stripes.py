@@ -152,6 +152,7 @@ def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> tuple[
         (RESPONSE.below(fit.gain, -limits.dead) & steady & off, Defect.INVERTED),
         (wrong & fit.mends(limits), Defect.MISCALIBRATED),
         (weak & steady & off, Defect.WEAK),
+        (wrong & steady & (size > 2 * limits.gain_error * signal), Defect.OUTLIER),
     )
     # A field or its edge may fill a column of a short image, which then takes a gross error.
     lines = np.maximum(np.count_nonzero(~np.isnan(readings), axis=1), 1)

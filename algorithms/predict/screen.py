@@ -23,7 +23,9 @@ _CACHED = 1 << 19  # samples treated at a time
 _ROUNDS = 6
 _GLANCE = 32  # frames, which tell a sigma to within a factor of 2
 _MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
-MOST_HOLES = 0.5  # of a pixel's bands, or of those that predict a sample; with more it is not judged
+MOST_HOLES = (
+    0.5  # of a pixel's bands, or of those that predict a sample; with more it is not judged
+)
 _MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
 
 
@@ -163,9 +165,13 @@ class Screen:
                 room[column] -= len(new)
             plan = self.plan(part.start + columns, left_out[columns])
             scores = self.scores(products[columns], plan)
-            excess[columns], scale[columns] = self._excess(scores, plan, least[columns], known[columns])
+            excess[columns], scale[columns] = self._excess(
+                scores, plan, least[columns], known[columns]
+            )
 
-    def _excess(self, scores: Array, plan: _Plan, least: Array, known: Array) -> tuple[Array, Array]:
+    def _excess(
+        self, scores: Array, plan: _Plan, least: Array, known: Array
+    ) -> tuple[Array, Array]:
         """Return each element's excess of fourth powers, of which 1 makes a candidate, and how much
         worse than its bands' sigma each pixel is predicted. The scores are overwritten.
         """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def learnt_fill(
     weights = sparse.vstack([weights[~alone], spectral, across.weights], "csr")
     bias = np.concatenate([bias[~alone], shift, np.zeros(len(across.targets))])
     order = np.argsort(targets)
-    complete = partial(_complete, predictor, masked)
+    complete = Completion(predictor, masked)
     return Fill(targets[order], weights[order].astype(np.float32), None, complete, bias[order])
 
 
@@ -83,17 +83,24 @@ def _unscaled(
     return sparse.csr_matrix((entries, weights.indices, weights.indptr), weights.shape), bias
 
 
-def _complete(predictor: BandPredictor, masked: Array, frames: Array) -> None:
-    """Give an empty pixel the mean spectrum, which has no residual to lend.
+class Completion(NamedTuple):
+    """Writes predictions over unusable donors, without relying on the elements `masked`."""
 
-    That does not serve beside a column that has too few bands of its own to be predicted from.
-    """
-    predictor.complete(frames, masked)
-    poor = (~masked[predictor.bands]).sum(0) < LEAST_BANDS
-    empty = np.isnan(frames).all(1) & ~ndimage.maximum_filter(poor, 3)
-    frame, column = np.nonzero(empty)
-    mean = -predictor.centring.offset / predictor.centring.gain
-    frames[frame[:, None], predictor.bands, column[:, None]] = mean[predictor.bands].T[column]
+    predictor: BandPredictor
+    masked: Array
+
+    def __call__(self, frames: Array) -> None:
+        """An empty pixel gets the mean spectrum, which has no residual to lend.
+
+        That does not serve beside a column that has too few bands of its own to be predicted from.
+        """
+        predictor, masked = self
+        predictor.complete(frames, masked)
+        poor = (~masked[predictor.bands]).sum(0) < LEAST_BANDS
+        empty = np.isnan(frames).all(1) & ~ndimage.maximum_filter(poor, 3)
+        frame, column = np.nonzero(empty)
+        mean = -predictor.centring.offset / predictor.centring.gain
+        frames[frame[:, None], predictor.bands, column[:, None]] = mean[predictor.bands].T[column]
 
 
 def _centred_weights(

@@ -73,7 +73,8 @@ def test_a_memory_map_is_read_in_blocks(tmp_path):
     mapped = np.memmap(tmp_path / "cube", ">f8", "w+", shape=(400, 100, 50))
     mapped[:] = 5
     tracemalloc.start()
-    result = arrays.calibrate(mapped, AXES, dark=np.ones((100, 50)), gain=2, block_frames=4)
+    given = {"dark": np.ones((100, 50)), "gain": 2, "block_frames": 4}
+    result = arrays.calibrate(mapped, AXES, saturation=9, **given)  # or a sample is read to find it
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (result.data == 8).all() and type(result.data) is np.ndarray

@@ -184,3 +184,13 @@ def test_no_data_as_a_value_and_as_a_mask(run, given, tmp_path):
     same(result.flags, tool["OUTPUT_FLAGS"])
     assert (result.data.data[result.data.mask] == 777).all() and result.data.mask[:, 31].any()
     assert not result.data.mask[5, 50, 7]
+
+
+def test_the_uncertainty_is_the_tool_s_and_follows_a_chain(run, given, tmp_path):
+    outputs = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_UNCERTAINTY")}
+    tool = run("clean", **given.files, **given.kelvin, **outputs)
+    settings = {**given.references, **given.bands, **TEMPERATURES}
+    first = arrays.clean(given.scene, GDAL, uncertainty=True, **settings)
+    same(first.uncertainty, tool["OUTPUT_UNCERTAINTY"])
+    second = arrays.remove_stripes(first.data, GDAL, uncertainty=3 * first.uncertainty)
+    assert np.median(second.uncertainty / first.uncertainty) == pytest.approx(3, rel=0.01)

@@ -35,10 +35,11 @@ def test_the_example_of_a_new_tool_works(tmp_path):
     assert (read_plane(results["OUTPUT"]) != 0).tolist() == [[False, True, False]]
 
 
-def test_the_example_of_arrays_prints_what_it_says(capsys):
+def test_the_example_of_arrays_prints_what_it_says(capsys, monkeypatch, tmp_path):
     matplotlib.use("agg")
     text = PAGE.with_name("arrays.md").read_text(encoding="utf-8")
-    code, names = re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {}
+    code, names = "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {}
+    monkeypatch.chdir(tmp_path)
     exec(code, names)
     assert capsys.readouterr().out.splitlines() == re.findall(r"print.*  # (.*)", code)
     assert not names["result"].warnings

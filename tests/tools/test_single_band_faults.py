@@ -1,8 +1,9 @@
 """`clean` and `detectstripes` on a real band with stuck stretches, periodic stripes and fill."""
 
+import detectors
 import numpy as np
 import pytest
-from rasters import read_plane, write
+from rasters import read_frames, read_plane, write, write_frames
 
 from blindpix.algorithms.codes import Defect, Flag
 
@@ -85,3 +86,13 @@ def test_large_gaps_are_reported(clean, band):
     _, flags, warnings = clean(np.where(gaps, 0, band).astype(np.int16))
     assert "has gaps: about 1" in warnings
     assert np.array_equal(flags, gaps * Flag.PASSING_FAULT)
+
+
+@pytest.mark.parametrize("lines", [250, 400])
+def test_a_weak_column_is_repaired_and_moves_no_other_under_uniformity(run, tmp_path, lines):
+    case = detectors.band()
+    scene = write_frames(tmp_path / "scene.tif", case.frames[:lines])
+    result = run("clean", INPUT=scene, UNIFORMITY="on", OUTPUT=tmp_path / "out.tif")
+    errors = (read_frames(result["OUTPUT"]) - case.truth[:lines]) / case.noise
+    assert np.sqrt(np.mean(errors**2, 0)).max() < 2.5
+    assert abs(errors.mean()) < 0.1

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -128,10 +130,51 @@ class Calibration(NamedTuple):
         )
 
 
-class Calibrated(Stage):
-    """A source after `to_values`, whose levels were measured in some `references`."""
+@dataclass(frozen=True)
+class Scaling:
+    """Takes counts to Float32 values in `unit`.
+
+    What cannot be calibrated becomes NaN, and the elements `excluded` stay counts, both flagged.
+    The drift of the rows `monitor` from their `dark` level is taken out of each frame.
+    """
 
     to_values: GainOffset
+    unit: str | None
+    excluded: Array
+    monitor: Array | None
+    dark: Array | None
+
+    def over(self, source: Source, references: Sequence[Reference] = ()) -> Calibrated:
+        """Return `source` calibrated. Its levels were measured in the `references`."""
+        lost = source.info.nodata is not None or np.isnan(self.to_values.offset).any()
+        info = source.info.with_meaning("f4", nodata=np.nan if lost else None, unit=self.unit)
+        info = with_uncalibrated(info, self.excluded, source.layout)
+        stage = Calibrated(source, self._treat, info=info)
+        stage.scaling, stage.references = self, references
+        return stage
+
+    @cached_property
+    def _uncalibrated(self) -> tuple[Array, ...]:
+        return np.nonzero(np.isnan(self.to_values.offset) | self.excluded)
+
+    def _treat(self, block: Block) -> Block:
+        values, nodata = self.to_values.apply(block.values), block.nodata
+        if self.dark is not None:
+            drift = common_drift(block.floats()[:, self.monitor], self.dark)
+            values -= drift * (self.to_values.gain * ~self.excluded)
+        if nodata is not None and block.holds(Flag.UNUSABLE):
+            with np.errstate(over="ignore"):
+                marker = np.float32(nodata) if block.values.dtype == np.float32 else nodata
+            values[(block.values == marker) & has(block.flags, Flag.UNUSABLE)] = np.nan
+        rows, columns = self._uncalibrated
+        block.flags[:, rows, columns] |= Flag.UNREPAIRED
+        return Block(values, block.flags)
+
+
+class Calibrated(Stage):
+    """A source after `scaling`, whose levels were measured in some `references`."""
+
+    scaling: Scaling
     references: Sequence[Reference]
 
 
@@ -220,34 +263,10 @@ def _scaled(
     monitor: Array | None = None,
     level: Array | None = None,
 ) -> Source:
-    """What cannot be calibrated becomes NaN, and what holds no image stays counts, both flagged.
-
-    The drift of the rows `monitor` from their `level` is taken out of each frame.
-    """
-    lost, nodata = np.isnan(to_values.offset), source.info.nodata
-    if lost.any():
+    if lost := np.count_nonzero(np.isnan(to_values.offset)):
         job.warn(
-            f"{lost.sum():,} elements do not respond to the references or have no usable gain, "
+            f"{lost:,} elements do not respond to the references or have no usable gain, "
             "being unlit, saturated or faulty and not in MASK. They cannot be calibrated."
         )
-    uncalibrated = np.nonzero(lost | source.excluded)
     dark = level[monitor] if level is not None and np.any(monitor) else None
-
-    def treat(block: Block) -> Block:
-        values = to_values.apply(block.values)
-        if dark is not None:
-            values -= common_drift(block.floats()[:, monitor], dark) * (
-                to_values.gain * ~source.excluded
-            )
-        if nodata is not None and block.holds(Flag.UNUSABLE):
-            with np.errstate(over="ignore"):
-                marker = np.float32(nodata) if block.values.dtype == np.float32 else nodata
-            values[(block.values == marker) & has(block.flags, Flag.UNUSABLE)] = np.nan
-        block.flags[:, uncalibrated[0], uncalibrated[1]] |= Flag.UNREPAIRED
-        return Block(values, block.flags)
-
-    marker = np.nan if nodata is not None or lost.any() else None
-    info = source.info.with_meaning("f4", nodata=marker, unit=unit)
-    stage = Calibrated(source, treat, info=with_uncalibrated(info, source.excluded, source.layout))
-    stage.to_values, stage.references = to_values, references
-    return stage
+    return Scaling(to_values, unit, source.excluded, monitor, dark).over(source, references)

@@ -20,12 +20,12 @@ from ...algorithms.repair.transients import TransientRemover
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source, Stage
-from .calibrate import BY_DARK, Calibration, by_dark, calibrated
+from .calibrate import BY_DARK, Calibrated, Calibration, by_dark, calibrated
 from .references import References
 from .review import account_for_scene, account_for_transients, hot_if_saturated
 from .staring import staring_mask
 from .stripes import adaptive_stripes_mask
-from .uniformity import SceneCorrection
+from .uniformity import Corrected, Correcting, SceneCorrection
 
 _SAMPLES = 1 << 22  # to learn from
 _LEAST_FRAMES = 64  # enough to see a blinker's levels, unless that is over `_MOST_SAMPLES`
@@ -136,7 +136,7 @@ class FittedDetector:
                 block.flags[model.dropouts.find(block.floats())[0]] |= Flag.INVALID
                 return block
 
-            source = Stage(self.source, hide_dropouts, window=self.window)
+            source = Stage(self.source, hide_dropouts, window=window_of(source))
             if self._correction is not None:
                 source = corrected(source, self._correction)
             return found | adaptive_stripes_mask(job, source, self.mask | model.found)
@@ -152,25 +152,34 @@ class FittedDetector:
         """What takes the gains and offsets out of uncalibrated counts, given any reference."""
         return self._correction
 
-    def without_transients(self, rescaled: Source | None = None) -> tuple[Source, Array]:
-        """Return the source without its blinks, spikes and dropouts, and a mask that is complete
-        once that has been read. `rescaled` is the source with its miscalibrated elements mended.
+    @property
+    def stages(self) -> tuple[Calibrated | None, Correcting | None]:
+        """The calibration and the non-uniformity correction that made `source`."""
+        source, correcting = self.source, None
+        if isinstance(source, Corrected):
+            correcting = source.correcting
+            source = source.source
+        return source if isinstance(source, Calibrated) else None, correcting
+
+    def remover(self, *, rescaled: bool = False) -> TransientRemover:
+        """Return what removes blinks, spikes and dropouts. Miscalibrated elements may be
+        `rescaled` before it.
         """
         account_for_transients(self._job, self.source, self.model)
         if self.source.shape[0] < FEWEST_FRAMES:
             self._job.info(f"{self.source.name} has too few frames to look for blinks.")
-        remove = TransientRemover(
-            self.model,
-            self.mask,
-            rescaled=rescaled is not None,
-            wander_flag=self._uniformity.flag if self._uniformity else None,
-        )
-        return marking_blinkers(self._job, rescaled or self.source, remove, self.mask, self.window)
+        flag = self._uniformity.flag if self._uniformity else None
+        return TransientRemover.of(self.model, self.mask, rescaled=rescaled, wander_flag=flag)
 
-    @property
-    def window(self) -> int:
-        """The number of frames in which transients are sought together."""
-        return frames_within(self.source, _WINDOW_SAMPLES, 64, 256)
+    def without_transients(self) -> tuple[Source, Array]:
+        """Return the source after that, and a mask that is complete once it has been read."""
+        source = self.source
+        return marking_blinkers(self._job, source, self.remover(), self.mask, window_of(source))
+
+
+def window_of(source: Source) -> int:
+    """Return the number of frames that are judged together."""
+    return frames_within(source, _WINDOW_SAMPLES, 16 if source.staring else 64, 256)
 
 
 def is_cube(source: Source) -> bool:

@@ -11,10 +11,11 @@ from ...algorithms.codes import Array, Defect, Flag, has
 from ...algorithms.repair.classic import neighbours_fill, spatial_fill
 from ...algorithms.repair.fill import Fill
 from ...algorithms.repair.quadratic import quadratic_fill
+from ...algorithms.repair.rescaler import Rescaler
 from ...engine.job import Job
 from ...engine.sources import FileSource, Source, Stage
 from .detector import FittedDetector, spectral_axis
-from .rescale import rescaled
+from .rescale import fit_rescaler
 
 _TRIAL_FRAMES = 16  # on which the parabolas are tried
 
@@ -26,20 +27,21 @@ def faulty_elements(mask: Array, source: Source, *, blinking: bool = False) -> A
 
 def fixed_repairs(
     job: Job, detector: FittedDetector, method: str, *, replace_blinking: bool = False
-) -> tuple[Source, Fill]:
-    """Return the source with its miscalibrated elements rescaled, and the fill of the others."""
+) -> tuple[Rescaler | None, Fill]:
+    """Return what mends the miscalibrated elements, if any, and the fill of the others."""
     source, mask = detector.source, detector.mask
     wanted = faulty_elements(mask, source, blinking=replace_blinking)
     skewed = wanted & ~has(mask, Defect.NEVER_TRUST | Defect.BLINKING * replace_blinking)
-    mended = np.zeros(source.plane, bool)
+    rescaler, mended = None, np.zeros(source.plane, bool)
     if method in ("adaptive", "rescale") and skewed.any():
         reference = _fill(detector, wanted, mended, method)
-        source, mended = rescaled(job, source, skewed, wanted | (mask != 0), reference)
+        rescaler = fit_rescaler(job, source, skewed, wanted | (mask != 0), reference)
+        mended[rescaler.rows, rescaler.columns] = True
         job.ledger.rescaled = mended
     elif method == "rescale" and wanted.any():
         job.warn("MASK marks no element as only miscalibrated: all are replaced, none rescaled.")
     job.ledger.replaced = wanted & ~mended
-    return source, _fill(detector, job.ledger.replaced, mended, method, job)
+    return rescaler, _fill(detector, job.ledger.replaced, mended, method, job)
 
 
 def _fill(

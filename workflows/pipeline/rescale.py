@@ -6,25 +6,25 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.calibration.rescale import fit_rescaling, neighbours
-from ...algorithms.codes import Array, Flag, has
+from ...algorithms.codes import Array
 from ...algorithms.detect.resampling import fill_value
 from ...algorithms.repair.fill import Fill
-from ...algorithms.repair.interpolation import places
+from ...algorithms.repair.rescaler import Rescaler
 from ...algorithms.thresholds import Thresholds
 from ...engine.job import Job
 from ...engine.sampling import sample
-from ...engine.sources import Source, Stage
+from ...engine.sources import Source
 from .stripes import HELD_SAMPLES, MOST_LINES, RUN
 
 _FITTED_SAMPLES = 1 << 18  # at a time
 
 
-def rescaled(
+def fit_rescaler(
     job: Job, source: Source, skewed: Array, distrusted: Array, reference: Fill
-) -> tuple[Source, Array]:
-    """Undo the gains and offsets of the elements `skewed`, which `reference` predicts.
+) -> Rescaler:
+    """Measure the gains and offsets of the elements `skewed`, which `reference` predicts.
 
-    Return the result, and the elements for which it worked. The others are left as they are.
+    The result leaves out those that it would not mend.
     """
     rows, columns = np.nonzero(skewed)
     targets = np.flatnonzero(skewed)
@@ -64,19 +64,7 @@ def rescaled(
         f"Of {len(works):,} miscalibrated elements {works.sum():,} are rescaled, and "
         f"{(~works).sum():,} that rescaling does not mend are replaced."
     )
-    mended = np.zeros(skewed.shape, bool)
-    rows, columns, gain, offset = rows[works], columns[works], gain[works], offset[works]
-    mended[rows, columns] = True
-
-    def treat(block: Block) -> Block:
-        readings = block.values[:, rows, columns]
-        usable = ~has(block.flags[:, rows, columns], Flag.UNUSABLE) & (readings != fill)
-        frame, target = places(usable)
-        values = ((readings - offset) / gain)[usable]
-        block.put((frame, rows[target], columns[target]), values, Flag.RESCALED)
-        return block
-
-    return Stage(source, treat), mended
+    return Rescaler(rows[works], columns[works], gain[works], offset[works], fill)
 
 
 def _fit(series: Array, limits: Thresholds) -> Array:

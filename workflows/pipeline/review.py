@@ -167,9 +167,9 @@ def warn_of_layout(job: Job, source: Source) -> None:
 def _warn_of_clipping(job: Job, source: Source, model: DetectorModel) -> None:
     if model.findings is not None and (clipped := model.clipped) > _MUCH_CLIPPED:
         job.warn(
-            f"About {clipped:.0%} of the samples of {source.name} are clipped or missing in spectra "
-            "that have other readings. Where most of the bands that predict a sample are gone, "
-            "its faults are not found, and a repair errs by more than usual."
+            f"About {clipped:.0%} of the samples of {source.name} are clipped or missing in "
+            "spectra that have other readings. Where most of the bands that predict a sample are "
+            "gone, its faults are not found, and a repair errs by more than usual."
         )
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,13 +23,11 @@ from ...engine.sampling import Sample, frames_within, sample
 from ...engine.sources import Source, Stage
 from ...formats.raster.uncertainty import read_uncertainty, require_uncertainty
 from .calibrate import Calibrated
-from .detector import FittedDetector, is_cube
+from .detector import FittedDetector, is_cube, window_of
 from .references import References
-from .uniformity import Corrected
 
 _SAMPLES = 1 << 23  # from which the noise is measured
 _RUN = 16  # consecutive frames
-_WINDOW_SAMPLES = 6_400_000  # of video
 _SHARE = 0.03  # of the progress bar
 
 
@@ -39,65 +38,71 @@ def with_uncertainty(
 
     It is the `detector`'s source after this job's repairs.
     """
-    if not _is_wanted(job):
+    if not is_wanted(job):
         return after
-    bars = _ErrorBars(job, detector, references)
-    return Stage(_WithSigma(after, bars), lambda block: block, window=bars.window)
+    return ErrorBars.of(job, detector, references).over(job, detector.source, after)
 
 
 def in_order_with_uncertainty(
     job: Job, detector: FittedDetector, repair: Callable[[Source], Iterator[Block]]
 ) -> Iterator[Block]:
     """Do the same for a `repair` that must take the blocks of the detector's source in order."""
-    if not _is_wanted(job):
-        yield from repair(detector.source)
+    source = detector.source
+    if not is_wanted(job):
+        yield from repair(source)
         return
-    bars, start = _ErrorBars(job, detector, None), 0
-    for block in repair(Stage(detector.source, lambda block: block, window=bars.window)):
-        yield bars.added(block, start)
+    bars, start = ErrorBars.of(job, detector, None), 0
+    for block in repair(Stage(source, lambda block: block, window=window_of(source))):
+        yield bars.added(job, source, block, start)
         start += len(block)
 
 
-def _is_wanted(job: Job) -> bool:
+def is_wanted(job: Job) -> bool:
+    """Tell whether the job is to write an uncertainty."""
     if job.has("UNCERTAINTY") and not job.has("OUTPUT_UNCERTAINTY"):
         job.warn("UNCERTAINTY is not used. To carry it on, name an OUTPUT_UNCERTAINTY.")
     return job.has("OUTPUT_UNCERTAINTY")
 
 
-def error_model(job: Job, detector: FittedDetector, references: References | None) -> ErrorModel:
-    """Fit the errors of the detector's values, which are its source after its correction."""
-    source, mask, mended = detector.source, detector.mask, job.ledger.rescaled
-    calibrated, uniformity = _stages(source)
-    repair = detector.fill(np.broadcast_to(job.ledger.replaced, mask.shape), mended)
-    model = repair.model
-    predictor = model.predictor if is_cube(source) else None
-    to_values = calibrated.to_values if calibrated else detector.correction
-    pair = (
-        [each.source for each in (references.cold, references.warm) if each] if references else []
-    )
-    if len(pair) == 2 and min(each.shape[0] for each in pair) >= FRAMES_FOR_BLINKS:
+def _changes(
+    job: Job, detector: FittedDetector, references: References | None, masked: Array
+) -> Changes:
+    """Measure in two references if they are long enough, and else in the scene."""
+    source, model = detector.source, detector.model
+    pair = [references.cold, references.warm] if references else []
+    views = [each.source for each in pair if each and each.source.shape[0] >= FRAMES_FOR_BLINKS]
+    if len(views) == 2:
         job.note("The noise is measured in the two references.")
-        views = [_sample(job, each, _SAMPLES // 2) for each in pair]
-        parts = [
-            Changes.in_uniform_view(_scaled(v.frames, to_values), v.numbers, repair.masked, staring=source.staring)
-            for v in views
-        ]
+        parts = []
+        for view in views:
+            numbers, frames = _sample(job, view, _SAMPLES // 2)
+            frames = _scaled(frames, _to_values(detector))
+            parts.append(Changes.in_uniform_view(frames, numbers, masked, staring=source.staring))
         squares, signal, shares = zip(*parts)
-        changes = Changes(np.concatenate(squares), np.concatenate(signal), shares[0])
-    else:
-        numbers, frames = _sample(job, source, _SAMPLES)
-        if not source.staring:
-            frames[model.dropouts.find(frames, model.masked)[0]] = np.nan
-        frames = _scaled(frames, detector.correction)
-        if predictor is None:
-            job.note("The noise is measured in the scene, whose finest detail adds to it.")
-            changes = Changes.in_image(frames, numbers, repair.masked, staring=source.staring)
-        else:
-            job.note("The noise is measured in the scene, as what its other bands do not predict.")
-            changes = Changes.along_spectrum(frames, numbers, repair.masked, predictor)
+        return Changes(np.concatenate(squares), np.concatenate(signal), shares[0])
+    numbers, frames = _sample(job, source, _SAMPLES)
+    if not source.staring:
+        frames[model.dropouts.find(frames, model.masked)[0]] = np.nan
+        frames = model.dropouts.measured(frames)
+    frames = _scaled(frames, detector.correction)
+    if model.predictor is None or not is_cube(source):
+        job.note("The noise is measured in the scene, whose finest detail adds to it.")
+        return Changes.in_image(frames, numbers, masked, staring=source.staring)
+    job.note("The noise is measured in the scene, as what its other bands do not predict.")
+    return Changes.along_spectrum(frames, numbers, masked, model.predictor)
+
+
+def _error_model(job: Job, detector: FittedDetector, references: References | None) -> ErrorModel:
+    """Fit the errors of the detector's values, which are its source after its correction."""
+    source, mask, model = detector.source, detector.mask, detector.model
+    calibrated, correcting = detector.stages
+    uniformity = correcting.found if correcting else None
+    repair = detector.fill(np.broadcast_to(job.ledger.replaced, mask.shape), job.ledger.rescaled)
+    predictor = model.predictor if is_cube(source) else None
+    changes = _changes(job, detector, references, repair.masked)
     dead = model.masked | has(mask, Defect.BAD)
     noise = fit_noise(changes, repair.masked, dead, staring=source.staring)
-    noise = noise._replace(least=np.maximum(noise.least, _rounding(job, to_values)))
+    noise = noise._replace(least=np.maximum(noise.least, _rounding(job, _to_values(detector))))
     banding, stripes = left = np.zeros((2, len(mask), 1), "f4")
     if uniformity is not None:
         figures = uniformity.figures()
@@ -108,13 +113,9 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
     )
 
 
-def _stages(source: Source) -> tuple[Calibrated | None, Uniformity | None]:
-    """Return the calibration and the non-uniformity correction that made `source`."""
-    uniformity = None
-    if isinstance(source, Corrected):
-        uniformity = source.found
-        source = source.source
-    return source if isinstance(source, Calibrated) else None, uniformity
+def _to_values(detector: FittedDetector) -> GainOffset | None:
+    calibrated = detector.stages[0]
+    return calibrated.scaling.to_values if calibrated else detector.correction
 
 
 def _sample(job: Job, source: Source, samples: int) -> Sample:
@@ -140,7 +141,7 @@ def _corrections(
     if calibrated is None or not calibrated.references:
         return found
     views = [
-        (calibrated.to_values.apply(r.moments.mean), r.source.shape[0])
+        (calibrated.scaling.to_values.apply(r.moments.mean), r.source.shape[0])
         for r in calibrated.references
     ]
     own = calibration_errors(noise, views)
@@ -149,51 +150,56 @@ def _corrections(
     return [*found, own]
 
 
-class _ErrorBars:
-    """Takes the output in fixed stretches of `window` frames, which are judged together."""
+@dataclass(frozen=True)
+class ErrorBars:
+    """An error `model` of the values after `flat`, if there is one.
 
-    def __init__(self, job: Job, detector: FittedDetector, references: References | None) -> None:
-        self._before, self._flat = source, flat = detector.source, detector.correction
-        video = frames_within(source, _WINDOW_SAMPLES, _RUN, 256)
-        self.window = video if source.staring else detector.window
-        self._given, self._earlier = (
-            job.recordings(key)[0] if job.has(key) else None for key in ("UNCERTAINTY", "FLAGS")
-        )
-        if self._given is not None:
-            require_uncertainty(self._given, job.recordings("INPUT")[0])
-        calibrated = _stages(source)[0]
-        self._to_values = calibrated.to_values if calibrated else flat
-        self._dead = has(detector.mask, Defect.NEVER_TRUST)
-        self._model = error_model(job, detector, references)
+    `gain` takes the input to those values. The readings of the elements `dead` tell nothing.
+    """
 
-    def added(self, block: Block, start: int) -> Block:
-        """Return with its sigma the window that begins at frame `start`."""
-        span, values, given = (start, start + len(block)), self._values(block), None
-        earlier = np.zeros((), np.uint8) if self._earlier is None else self._earlier.read(*span)
+    model: ErrorModel
+    flat: GainOffset | None
+    gain: Array | float
+    dead: Array
+
+    @classmethod
+    def of(cls, job: Job, detector: FittedDetector, references: References | None) -> ErrorBars:
+        """Fit the errors of the detector's source after the job's repairs."""
+        if job.has("UNCERTAINTY"):
+            require_uncertainty(job.recordings("UNCERTAINTY")[0], job.recordings("INPUT")[0])
+        to_values, dead = _to_values(detector), has(detector.mask, Defect.NEVER_TRUST)
+        gain = 1.0 if to_values is None else to_values.gain
+        return cls(_error_model(job, detector, references), detector.correction, gain, dead)
+
+    def over(self, job: Job, before: Source, after: Source) -> Source:
+        """Return `after`, which is `before` repaired, with a sigma for each sample."""
+        stage = _WithSigma(after, partial(self.added, job, before))
+        return Stage(stage, lambda block: block, window=window_of(after))
+
+    def added(self, job: Job, before: Source, block: Block, start: int) -> Block:
+        """Return with its sigma a whole window of `before`, repaired, from frame `start` on."""
+        span, values, given = (start, start + len(block)), _scaled(block.floats(), self.flat), None
+        earlier = job.recordings("FLAGS")[0].read(*span) if job.has("FLAGS") else np.zeros(1, "u1")
         flags = block.flags & ~earlier
         kept = np.bitwise_or.reduce(flags, None) & (Flag.BLINK_REMOVED | Flag.RESCALED)
-        before = self._values(self._before.read(*span)) if kept else values
+        old = _scaled(before.read(*span).floats(), self.flat) if kept else values
         with np.errstate(over="ignore", invalid="ignore"):
-            if self._given is not None:
-                gain = 1 if self._to_values is None else self._to_values.gain
-                given = np.square(read_uncertainty(self._given, *span) * gain)
-            sigma = np.sqrt(self._model.variance(Window(values, before, flags, given)))
-            if self._flat is not None:
-                sigma /= np.abs(self._flat.gain)
-        unknown = np.isinf(sigma) | self._before.excluded
+            if job.has("UNCERTAINTY"):
+                given = (read_uncertainty(job.recordings("UNCERTAINTY")[0], *span) * self.gain) ** 2
+            sigma = np.sqrt(self.model.variance(Window(values, old, flags, given)))
+            if self.flat is not None:
+                sigma /= np.abs(self.flat.gain)
+        unknown = np.isinf(sigma) | before.excluded
         if given is None:  # only the earlier tool knew the error of its repairs
-            unknown |= (has(earlier, Flag.REPAIRED) | self._dead) & ~has(flags, Flag.REPAIRED)
+            unknown |= (has(earlier, Flag.REPAIRED) | self.dead) & ~has(flags, Flag.REPAIRED)
         sigma[unknown] = np.nan
         return replace(block, sigma=sigma)
 
-    def _values(self, block: Block) -> Array:
-        return _scaled(block.floats(), self._flat)
-
 
 class _WithSigma(Stage):
-    def __init__(self, after: Source, bars: _ErrorBars) -> None:
+    def __init__(self, after: Source, add: Callable[[Block, int], Block]) -> None:
         super().__init__(after, lambda block: block)
-        self._bars = bars
+        self._add = add
 
     def read(self, start: int, stop: int) -> Block:
-        return self._bars.added(super().read(start, stop), start)
+        return self._add(super().read(start, stop), start)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -42,7 +42,7 @@ def destriped(job: Job, source: Source, mask: Array, scan_lines: int | None) -> 
     _require_room(source, scan_lines, learning=not job.has("CORRECTION"))
     found, scanner = scene_uniformity(job, source, mask, scan_lines, spare_faults=False)
     job.results["SCAN_LINES_FOUND"] = scanner.terms.shape[2] if scanner else 0
-    return Corrected(source, found, scanner, has(mask, Defect.BAD) | source.ignored)
+    return Correcting(found, scanner, has(mask, Defect.BAD) | source.ignored).over(source)
 
 
 def scene_uniformity(
@@ -99,7 +99,7 @@ class SceneCorrection:
     `found` is what the scene showed, once it has been fitted.
     """
 
-    def __init__(self, job: Job, *, calibrated: bool) -> None:
+    def __init__(self, job: Job, calibrated: bool) -> None:
         self._job, mode = job, job["UNIFORMITY"]
         if mode == "off" and (job.has("CORRECTION") or job.has("OUTPUT_CORRECTION")):
             raise BlindpixError(
@@ -123,28 +123,25 @@ class SceneCorrection:
             some = cube and cube._replace(frames=flat.apply(cube.frames))
         self.found, scanner = scene_uniformity(job, values, mask, cube=some)
         left = has(mask, Defect.NEVER_TRUST) | source.ignored
-        self._parts = self.found, scanner, left | job.ledger.kept if self.flag else left
-        self._flat = flat
+        left = left | job.ledger.kept if self.flag else left
+        self._correcting = Correcting(self.found, scanner, left, self.flag or 0, flat)
         if self.flag is None and (scanner or self.found.significant):
             job.info(
                 "These stay in the output, which is not calibrated. UNIFORMITY=on removes them."
             )
-        stage = self.corrected(source)
-        if cube is not None and isinstance(stage, Corrected):
-            stage.correct(Block.of(cube.frames), (0, len(cube.frames)))
+        if cube is not None and self.flag is not None and self._correcting.significant:
+            self._correcting.correct(Block.of(cube.frames), (0, len(cube.frames)))
 
     @property
     def has_pattern(self) -> bool:
         """Whether a fixed pattern was found, of the elements or of a scanner."""
         return self.found is not None and bool(
-            self.found.correction.changes.any() or self._parts[1]
+            self.found.correction.changes.any() or self._correcting.scanner
         )
 
     def corrected(self, source: Source) -> Source:
         """Return `source` after the correction, if one is to be applied."""
-        if self.flag is None or not (self._parts[0].significant or self._parts[1]):
-            return source
-        return Corrected(source, *self._parts, flag=self.flag, flat=self._flat)
+        return source if self.flag is None else self._correcting.over(source)
 
 
 def stored_correction(job: Job, like: Source) -> tuple[Correction, Correction | None] | None:
@@ -236,52 +233,61 @@ def _scanner(job: Job, source: Source, excluded: Array, period: int | None) -> C
     )
 
 
-class Corrected(Stage):
-    """A source in its own type, with `flag` on each sample that the correction changes.
+@dataclass(frozen=True)
+class Correcting:
+    """Corrects blocks in their own type, with `flag` on each sample that changes.
 
     The elements `kept` stay as they are. If the correction is one of values after `flat`, it is
     brought back to the readings.
     """
 
-    def __init__(
-        self,
-        source: Source,
-        found: Uniformity,
-        scanner: Correction | None,
-        kept: Array,
-        *,
-        flag: int = Flag.UNIFORMITY,
-        flat: GainOffset | None = None,
-    ) -> None:
-        super().__init__(source, lambda block: block)
-        self.found, self._scanner, self._kept = found, scanner, kept
-        self.source, self._flag, self._flat = source, flag, flat
+    found: Uniformity
+    scanner: Correction | None
+    kept: Array
+    flag: int = Flag.UNIFORMITY
+    flat: GainOffset | None = None
 
-    def read(self, start: int, stop: int) -> Block:
-        block = super().read(start, stop)
-        if self._scanner or self.found.significant:
-            self.correct(block, (start, stop))
-        return block
+    @property
+    def significant(self) -> bool:
+        """Whether it changes anything."""
+        return self.scanner is not None or self.found.significant
+
+    def over(self, source: Source, first_frame: int = 0) -> Source:
+        """Return `source` corrected. Its frames are those from number `first_frame` on."""
+        return Corrected(source, self, first_frame) if self.significant else source
 
     def correct(self, block: Block, span: Span) -> None:
         """Correct the frames of a `span` in place."""
-        plain = block.values.dtype == np.float32 and not (self._flag or self._flat or self._scanner)
+        plain = block.values.dtype == np.float32 and not (self.flag or self.flat or self.scanner)
         if plain and not block.holds(Flag.UNUSABLE):  # which spares every copy
-            kept = block.values[:, self._kept]
+            kept = block.values[:, self.kept]
             self.found.apply(block.values)
-            block.values[:, self._kept] = kept
+            block.values[:, self.kept] = kept
             return
-        before = block.floats() if self._flat is None else self._flat.apply(block.floats())
+        before = block.floats() if self.flat is None else self.flat.apply(block.floats())
         after = before.copy()
         with np.errstate(over="ignore", invalid="ignore"):
-            if self._scanner:
-                self._scanner.apply_by_line(after, np.arange(*span))
+            if self.scanner:
+                self.scanner.apply_by_line(after, np.arange(*span))
             self.found.apply(after)
             after -= before
-            after /= 1 if self._flat is None else self._flat.gain
+            after /= 1 if self.flat is None else self.flat.gain
         # The change is added to the sample itself, which may hold more digits than float32.
-        wanted = np.isfinite(after) & (after != 0) & ~self._kept
+        wanted = np.isfinite(after) & (after != 0) & ~self.kept
         new = to_type(np.where(wanted, block.values + after, 0), block.values.dtype, block.nodata)
         wanted &= new != block.values
         np.copyto(block.values, new, where=wanted)
-        block.flags |= wanted * np.uint8(self._flag)
+        block.flags |= wanted * np.uint8(self.flag)
+
+
+class Corrected(Stage):
+    """A `source` after `correcting`, which for a scanner depends on the frames' numbers."""
+
+    def __init__(self, source: Source, correcting: Correcting, first_frame: int) -> None:
+        super().__init__(source, lambda block: block)
+        self.source, self.correcting, self._first = source, correcting, first_frame
+
+    def read(self, start: int, stop: int) -> Block:
+        block = super().read(start, stop)
+        self.correcting.correct(block, (self._first + start, self._first + stop))
+        return block

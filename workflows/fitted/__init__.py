@@ -1,0 +1,1 @@
+"""What adaptive cleaning learns of a detector, as data that can be applied again and stored."""
