@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -83,7 +83,8 @@ def _unscaled(
     return sparse.csr_matrix((entries, weights.indices, weights.indptr), weights.shape), bias
 
 
-class Completion(NamedTuple):
+@dataclass(frozen=True)
+class Completion:
     """Writes predictions over unusable donors, without relying on the elements `masked`."""
 
     predictor: BandPredictor
@@ -94,7 +95,7 @@ class Completion(NamedTuple):
 
         That does not serve beside a column that has too few bands of its own to be predicted from.
         """
-        predictor, masked = self
+        predictor, masked = self.predictor, self.masked
         predictor.complete(frames, masked)
         poor = (~masked[predictor.bands]).sum(0) < LEAST_BANDS
         empty = np.isnan(frames).all(1) & ~ndimage.maximum_filter(poor, 3)
