@@ -96,17 +96,21 @@ def amid_gaps(readable: Array, always: Array) -> Array:
 
 
 def without_blanks(frames: Array, exempt: Array) -> Array:
-    """Return a cube's readings with NaN in the pixels that hold one value in all their bands."""
+    """Return a cube's readings with NaN in the blank pixels."""
+    blank = blank_pixels(frames, exempt)
+    return np.where(blank[:, None] & ~exempt, np.float32(np.nan), frames) if blank.any() else frames
+
+
+def blank_pixels(frames: Array, exempt: Array) -> Array:
+    """Tell which (frame, column) pixels of a cube hold one value in all their bands."""
     if frames.shape[1] < LEAST_BANDS:
-        return frames
+        return np.zeros(frames.shape[::2], bool)
     first, second, third = (frames[:, frames.shape[1] * quarter // 4] for quarter in (1, 2, 3))
     blank = ((first == second) | (first == third) | (second == third)) & ~exempt.all(0)
     frame, column = np.nonzero(blank)
     value = np.where(first == second, first, third)[frame, column, None]
     blank[frame, column] = (frames[frame, :, column] == value).mean(1) > _BLANK_BANDS
-    if 0 < blank.mean() < _MOST_BLANK:
-        return np.where(blank[:, None] & ~exempt, np.float32(np.nan), frames)
-    return frames
+    return blank & (blank.mean() < _MOST_BLANK)
 
 
 def _piles_up(values: Array, top: float) -> bool:

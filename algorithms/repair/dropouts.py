@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..detect.fill_values import Clipping, without_blanks
+from ..detect.fill_values import Clipping, blank_pixels, without_blanks
 from ..detect.onsets import Onsets
 from ..detect.resampling import from_ends, has_slanted_border
 from ..on_demand import ndimage
@@ -78,20 +78,19 @@ class Dropouts(NamedTuple):
     def find(self, frames: Array, replaced: Array | None = None) -> tuple[tuple[Array, ...], Array]:
         """Return the dropouts' (frame, row, column) index, and values from their surroundings.
 
-        The (row, column) elements that were `replaced` are not searched. A cube's pixel that is
-        empty in all bands is fill, and no dropout: nothing is left to predict it from.
+        The (row, column) elements that were `replaced` are not searched.
         """
-        frames = without_blanks(frames, self.exempt)
         skipped = self.exempt if replaced is None else self.exempt | replaced
         lowest = np.fmin(np.where(skipped, np.inf, np.fmin.reduce(frames)), np.inf)
         rows, low = np.arange(len(lowest)), lowest.min(1)
         repeats = (frames[:, rows, lowest.argmin(1)] == low).sum(0) + (low == lowest.T).sum(0) - 1
         candidates = (low < self.dark) & ((repeats >= _FEWEST) | (low <= 0))
         found = [(np.zeros(0, np.intp),) * 3 + (np.zeros(0),)]
+        blank = blank_pixels(frames, self.exempt) if candidates.any() else np.zeros(0, bool)
         for row in np.flatnonzero(candidates | bool(self.onsets)).tolist():
             image = np.where(skipped[row], np.nan, frames[:, row])
             faulty = (
-                self._dropped(image, row, low[row])
+                self._dropped(image, row, low[row], blank)
                 if candidates[row]
                 else np.zeros(image.shape, bool)
             )
@@ -104,15 +103,20 @@ class Dropouts(NamedTuple):
         *where, values = (np.concatenate(each) for each in zip(*found))
         return tuple(where), values
 
-    def _dropped(self, image: Array, row: int, lowest: float) -> Array:
-        """Tell which samples dropped out. Those at the stuck value, fill too, are set to NaN."""
+    def _dropped(self, image: Array, row: int, lowest: float, blank: Array) -> Array:
+        """Tell which samples dropped out. Those at the stuck value, fill too, are set to NaN.
+
+        A cube's `blank` pixels were lost whole, and took nothing around them part of the way.
+        """
         fallen, missing = self._fallen(image, row, lowest), np.isnan(image)
         fill = _areas(fallen, missing) | (self.bordered & from_ends(fallen | missing, 1))
-        if len(self.exempt) < LEAST_BANDS:  # a whole line of it was lost, as a line of 0 is
-            fill |= (fallen | missing).all(1, keepdims=True)
+        # A line that is empty in all bands was lost, and stays as a line of 0 does.
+        empty = blank if len(self.exempt) >= LEAST_BANDS else fallen
+        fill |= (empty | missing).all(1, keepdims=True)
         image[fallen] = np.nan
         fallen &= ~fill
-        return fallen | _partly_fallen(image, fallen, self.limits.noisy * self.detail[row])
+        depth = self.limits.noisy * self.detail[row]
+        return fallen | _partly_fallen(image, fallen & ~blank, depth)
 
     def _fallen(self, image: Array, row: int, lowest: float) -> Array:
         """A dropout falls abruptly. Around clipped dark ground the readings are nearly as low."""

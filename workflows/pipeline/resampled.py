@@ -30,12 +30,8 @@ def warn_if_resampled(job: Job, source: Source) -> None:
     if gaps > _LARGE_GAPS * (fill == 0 and not cube) and not source.staring:
         job.warn(
             f"{source.name} has gaps: about {100 * gaps:.2g}% of its pixels hold {fill:g}. "
-            + (
-                "They are left as they are, without a flag. Declare that value as no-data."
-                if cube
-                else "Cleaning takes narrow gaps for dropouts, and fills them by interpolation "
-                "(flag 4). To keep them empty, declare that value as no-data."
-            )
+            "Cleaning takes narrow gaps for dropouts, and fills them by interpolation (flag 4). "
+            "To keep them empty, declare that value as no-data."
         )
     signs = []
     if has_slanted_border(lines):
