@@ -34,6 +34,7 @@ class DetectorModel:
     references' gains and offsets. `frames` is the sample after it, NaN where unusable. The planes
     are (row, column). `mask` holds the known faults, and `evidence` those that the scene shows.
     `candidates` are not relied on. `held_out` are good elements that the predictor has not learnt.
+    In a `noiseless` scene the residuals are mostly ground.
     """
 
     limits: Thresholds
@@ -47,6 +48,7 @@ class DetectorModel:
     dropouts: Dropouts
     predictor: BandPredictor | None = None
     findings: Findings | None = None
+    noiseless: bool = False
 
     @property
     def masked(self) -> Array:
@@ -144,6 +146,7 @@ def characterise(
         return model
     residuals = _screened(learner, model, masked, each)
     model.predictor = residuals.screen.predictor
+    model.noiseless = residuals.whiteness < 1 / limits.noisy
     model.findings = scene_faults(residuals, numbers, learner.mean, only_blinking(known), limits)
     model.evidence += model.findings.evidence & ~has(known, Defect.BAD)
     model.candidates = model.candidates | (model.found != 0)

@@ -5,11 +5,12 @@ Every figure is a ratio within this run. Keep the machine otherwise idle.
 
 from __future__ import annotations
 
-from . import flicker_speed, inspector_speed, streaming_speed, tes_speed
+from . import band_speed, flicker_speed, inspector_speed, streaming_speed, tes_speed
 from .table import print_tables
 
 PARTS = {
     "clean": streaming_speed.clean_tables,
+    "bands": band_speed.tables,
     "tools": streaming_speed.tool_tables,
     "tes": tes_speed.tables,
     "flicker": flicker_speed.tables,

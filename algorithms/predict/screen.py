@@ -22,6 +22,7 @@ from .residuals import BESIDE, Series
 _CACHED = 1 << 19  # samples treated at a time
 _ROUNDS = 6
 _GLANCE = 32  # frames, which tell a sigma to within a factor of 2
+_FEW_FRAMES = 4  # which tell a figure of the whole cube
 _MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
 MOST_HOLES = 0.5  # of a pixel's bands, or of those that predict a sample; with more it is not judged
 _MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
@@ -231,6 +232,17 @@ class Residuals(NamedTuple):
         factor = np.fmax(1 + (upper - 0.1) * limit / mean, 1) ** 0.25
         return self.screen.predictor.plane(factor[None], 1)[:, :1]
 
+    @property
+    def whiteness(self) -> float:
+        """A typical band's column-to-column noise over its robust sigma: 1 for a detector's."""
+        step = len(self.frames) // _FEW_FRAMES + 1
+        judged = np.isfinite(self.scale[:, ::step, None]) & ~self.left_out[:, None]
+        some = np.where(judged, self.products[:, ::step], np.nan).T
+        some[np.isnan(self.frames[::step, self.screen.predictor.bands]).swapaxes(0, 1)] = np.nan
+        changes = np.diff(some, append=np.float32(np.nan)) / np.sqrt(2)
+        noise, sigma = (robust.sigma(each.reshape(len(some), -1)) for each in (changes, some))
+        return float(robust.median(robust.divide(noise, sigma)))
+
     def moments(self) -> tuple[Array, Array]:
         """Return planes of the scores' mean and deviation, NaN where there are none."""
         screen, weights = self.screen, 1 / self.scale[:, None] ** 2
@@ -307,8 +319,9 @@ class Residuals(NamedTuple):
             if (self.known[column[some]] < 1).any():
                 lost = self._lost(column[some], bands, weights)
                 residuals[some] = np.where(lost > MOST_HOLES, np.nan, residuals[some])
-        unread = np.isnan(self.frames[:, self.screen.predictor.bands[band], column].T)
-        residuals[unread | (column < 0)[:, None] | np.isinf(self.scale)[column]] = np.nan
+        residuals[(column < 0)[:, None] | np.isinf(self.scale)[column]] = np.nan
+        if (self.known < 1).any():
+            residuals[np.isnan(self.frames[:, self.screen.predictor.bands[band], column].T)] = np.nan
         return residuals, np.sqrt(variance)
 
     def _lost(self, column: Array, bands: Array, weights: Array) -> Array:

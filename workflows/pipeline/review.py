@@ -109,7 +109,7 @@ def account_for_scene(job: Job, source: Source, model: DetectorModel) -> None:
         ledger.skipped("fixed faults", name, _too_short(frames))
         return
     ledger.ran("stuck elements", name)
-    _warn_of_clipping(job, source, model)
+    _warn_of_weak_model(job, source, model)
     if model.findings is None or model.predictor is None:
         why = f"fewer than {LEAST_BANDS} of its bands vary, so only columns were compared"
         ledger.skipped("prediction from other bands", name, why)
@@ -135,7 +135,7 @@ def account_for_transients(job: Job, source: Source, model: DetectorModel) -> No
         ledger.ran("blinks", name, limits.outlier, "times the scene's own detail")
         ledger.skipped("spikes", name, "in few bands they cannot be told from the scene")
     else:
-        _warn_of_clipping(job, source, model)
+        _warn_of_weak_model(job, source, model)
         ledger.ran("blinks", name, limits.separation * _sigma(model), COUNTS)
         ledger.ran("spikes", name, limits.spike * _sigma(model), COUNTS)
 
@@ -163,7 +163,13 @@ def warn_of_layout(job: Job, source: Source) -> None:
         )
 
 
-def _warn_of_clipping(job: Job, source: Source, model: DetectorModel) -> None:
+def _warn_of_weak_model(job: Job, source: Source, model: DetectorModel) -> None:
+    if model.noiseless:
+        job.warn(
+            f"{source.name} shows next to no detector noise, as a model's output or a smoothed "
+            "image does. The tests measure faults against that noise, and here take details of "
+            "the ground for faults. Use the recording as the detector made it, or add noise."
+        )
     if model.findings is not None and (clipped := model.clipped) > _MUCH_CLIPPED:
         job.warn(
             f"About {clipped:.0%} of the samples of {source.name} are clipped or missing in spectra "
