@@ -92,7 +92,11 @@ class Block:
         level = self.saturation
         if isinstance(level, np.ndarray):
             flat = self.values.ndim == 1
-            level = level[index % len(level)] if flat else np.broadcast_to(level, self.values.shape)[index]
+            level = (
+                level[index % len(level)]
+                if flat
+                else np.broadcast_to(level, self.values.shape)[index]
+            )
         values = values if level is None else np.minimum(values, level)
         self.values[index] = to_type(values, self.values.dtype, self.nodata)
         self.flags[index] = (self.flags[index] & (255 ^ Flag.UNUSABLE)) | flag
