@@ -85,6 +85,9 @@ def _gather(
         if not fresh.all():
             own, part = own[fresh], part[fresh]
         taken = min(len(part), room - filled)
-        numbers[filled : filled + taken], frames[filled : filled + taken] = own[:taken], part[:taken]
+        numbers[filled : filled + taken], frames[filled : filled + taken] = (
+            own[:taken],
+            part[:taken],
+        )
         filled += taken
     return Sample(numbers[: max(filled, 1)], frames[: max(filled, 1)])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
+from ..on_demand import ndimage
 from ..predict.bands import LEAST_BANDS
 from ..repair.interpolation import between
 from ..stats import robust
@@ -15,7 +16,8 @@ NEARBY = 31  # elements of a band
 _LEAST_PILE = 8  # samples, and as many levels below it must together hold fewer
 _LEAST_COLUMNS = 4  # with a clipped sample; a cluster of faulty elements has fewer
 _LIKE_GROUND = 0.25  # of a pile lies in patches, or is reached by degrees
-_CLOSE = 0.1  # of the range of an element's readings
+_CLOSE = 0.1  # of the range of an element's readings, or of those typical of its row
+_SEVERAL = 2  # elements; one may be a blinker
 _ROAD = 0.9  # times the readings of the elements around
 _BLANK_BANDS = 0.8  # share of a pixel's bands; a repair may have changed the others
 _MOST_BLANK = 0.9  # share of the pixels; with more, the bands are copies of one image
@@ -40,8 +42,7 @@ class Clipping(NamedTuple):
         faulty, dark = exempt, np.zeros_like(exempt)
         for level in (low, high):
             if np.isfinite(level).any() and (always := exempt & (frames == level).any(0)).any():
-                readable = ((frames < level) | (frames > level)).mean(0)
-                faulty = faulty & ~(always & amid_gaps(readable, always))
+                faulty = faulty & ~explained_by_ground((frames < level) | (frames > level), always)
         if np.isfinite(low).any():
             dark = _by_degrees(-frames, -low)
         return cls(low, high, faulty, dark)
@@ -75,24 +76,28 @@ def clipping_levels(frames: Array, exempt: Array, side: int) -> Array:
             continue
         if _piles_up(np.where(exempt[rows], np.nan, side * frames[:, rows]), top):
             levels[rows] = top
-            if top == np.fmax.reduce(tops):
-                return np.full_like(levels, top)
-    return levels
+    highest = np.fmax.reduce(tops)
+    return np.minimum(levels, highest) if (levels == highest).any() else levels
 
 
-def amid_gaps(readable: Array, always: Array) -> Array:
-    """Tell which elements lie among others that give readings in no more than half of the frames.
+def explained_by_ground(read: Array, always: Array) -> Array:
+    """Tell which of the elements that are `always` without a reading are only the brightest, or
+    darkest, of several. `read` tells which (frame, row, column) samples are readings.
 
-    For those that are `always` without one, the nearest other element to either side is enough. So
-    is the next band of their column, if that has more gaps than its row, as on a bright road.
+    Others near it in its row then lack most of theirs, or others in its column do, as on a road.
     """
-    typical, (row, column) = robust.local_median(readable, 1, NEARBY), np.nonzero(always)
-    amid = typical <= 0.5
+    pixels = read.any(1).sum(0)
+    readable = np.where(always, np.nan, robust.divide(read.sum(0), pixels))
+    scarce = (readable <= 0.5).astype(np.int32)
+    explained = ndimage.convolve1d(scarce, np.ones(NEARBY), 1, mode="constant") >= _SEVERAL
+    explained |= (readable < _ROAD * robust.local_median(readable, 1, NEARBY)).sum(0) >= _SEVERAL
+    # So it is in a wide stretch without readings, or beside a column that has few.
+    overall = read.sum(0) / max(read.any((1, 2)).sum(), 1)
+    explained |= robust.local_median(overall, 1, NEARBY) <= 0.5
+    row, column = np.nonzero(always)
     for side in between(always, (row, column), 1)[:2]:
-        amid[row, column] |= (side >= 0) & (readable[row, side] <= 0.5)
-    for side in between(always, (row, column), 0)[:2]:
-        amid[row, column] |= (side >= 0) & (readable[side, column] < _ROAD * typical[side, column])
-    return amid
+        explained[row, column] |= (side >= 0) & (overall[row, side] <= 0.5)
+    return explained & always
 
 
 def without_blanks(frames: Array, exempt: Array) -> Array:
@@ -129,7 +134,10 @@ def _by_degrees(values: Array, top: Array | float) -> Array:
     """Tell which elements' other readings come close to the `top`. A fault jumps there."""
     others = np.where(values < top, values, np.float32(np.nan))
     nearest = np.fmax.reduce(others)
-    return np.asarray(top - nearest < _CLOSE * (nearest - np.fmin.reduce(others)))
+    ranges = nearest - np.fmin.reduce(others)
+    return np.asarray(
+        top - nearest < _CLOSE * np.fmax(ranges, robust.median(ranges, keepdims=True))
+    )
 
 
 def _beside(where: Array, axis: int) -> Array:

@@ -12,15 +12,16 @@ from ..thresholds import Thresholds
 AROUND = 9  # elements; a cluster of faults may be up to half as wide
 
 
-def outliers(plane: Array, sigmas: float, least: Array | float) -> Outcome:
+def outliers(plane: Array, sigmas: float, least: Array | float, size: Array | float = 1) -> Outcome:
     """Test whether the residuals from band and column pass `sigmas` and `least`.
 
-    A road differs from its neighbours in all bands, and by that much again in a few of them.
+    A road differs from its neighbours in all bands, and by that much again in a few of them. Bands
+    are compared in units of their `size`, since each may have its own scale.
     """
     across = plane - robust.local_median(plane, 1, AROUND)
-    shared = robust.local_median(across, AROUND, 1, centre=False)
+    shared = size * robust.local_median(across / size, AROUND, 1, centre=False)
     residual = across - shared
-    sigma = np.fmax(*(robust.sigma(residual, axis, keepdims=True) for axis in (0, 1)))
+    sigma = size * np.fmax(*(robust.sigma(residual / size, axis, keepdims=True) for axis in (0, 1)))
     limit = np.fmax(np.fmax(sigmas * sigma, least), np.abs(shared))
     return LEVEL.beyond(residual, limit) & (np.abs(across) > limit)
 

@@ -17,7 +17,7 @@ from ..stats import robust
 from ..stats.regression import fit_gain
 from ..stats.stack import FRAMES_FOR_BLINKS
 from ..thresholds import Thresholds
-from .fill_values import NEARBY, amid_gaps
+from .fill_values import NEARBY, explained_by_ground
 from .profiles import AROUND, lines_on_ground, outliers
 
 _UPPER_TENTH = 1.645  # sigma, which a tenth of normal values pass in size
@@ -96,8 +96,11 @@ def scene_faults(
         np.where((mask == Defect.DEAD) & (mean > middle), Defect.HOT, mask)
     )
     if raw:  # the predictor took every offset for part of the pattern
-        least = limits.gain_error * np.abs(middle)
-        gross = outliers(np.where(np.isnan(offset), np.nan, mean), limits.spike, least)
+        least, size = (
+            limits.gain_error * np.abs(middle),
+            1 / residuals.screen.predictor.typical.gain,
+        )
+        gross = outliers(np.where(np.isnan(offset), np.nan, mean), limits.spike, least, size)
         classes = np.where(gross.value > 0, Defect.HOT, Defect.OUTLIER)
         evidence = judge((gross & ~has(mask, Defect.NEVER_TRUST), classes)) + evidence
     mask = evidence.mask
@@ -174,7 +177,9 @@ def _fixed_faults(
     skewed = RESPONSE_ERROR.beyond(fit.gain - 1, least)
     skewed &= far | (varying.value > noisy_from * limits.drift / limits.noisy)
     flat = RESPONSE.below(np.abs(fit.gain), np.maximum(limits.dead, 2 * fit.gain_error))
-    shifted = _OFFSET.beyond(robust.median(scores), least_offset(np.maximum(seen, 1), limits)) & biased
+    shifted = (
+        _OFFSET.beyond(robust.median(scores), least_offset(np.maximum(seen, 1), limits)) & biased
+    )
     noisy = _NOISE.above(scatter / robust.median(series.noise), noisy_from) & varying.failed
     mild = noisy.failed | (calibrated & (shifted.failed | varying.failed))
     real = is_real(series.residuals, series.beside, series.noise, limits).any(0)
@@ -241,12 +246,12 @@ def stuck_elements(frames: Array, ignored: Array, limits: Thresholds) -> Evidenc
     stuck &= unread | apart | (chance < np.exp(-limits.new_level))
     # Amid saturation it is normal to give no reading, and a fault to give one value throughout.
     if not read.all():
-        readings = np.where(ignored, np.nan, read.sum(0))
-        stuck &= ~(unread & amid_gaps(readings / read.any((1, 2)).sum().clip(1), unread))
-        readable = robust.divide(readings, read.any(1).sum(0))
+        if (stuck & unread).any():
+            stuck &= ~explained_by_ground(read, unread)
+        readable = robust.divide(np.where(ignored, np.nan, read.sum(0)), read.any(1).sum(0))
         alone = still & (readable > 0.9) & (pairs >= _FEWEST_PAIRS)
         stuck = np.where(~unread & (robust.local_median(readable, 1, NEARBY) <= 0.5), alone, stuck)
-    bright = (low > robust.median(robust.mean(frames, 0), keepdims=True))
+    bright = low > robust.median(robust.mean(frames, 0), keepdims=True)
     return judge(
         (Outcome(UNREAD, 0, 1, stuck & unread), Defect.DEAD),
         (Outcome(STUCK, 0, 1, stuck & ~unread), np.where(bright, Defect.HOT, Defect.DEAD)),

@@ -134,7 +134,11 @@ class Learner:
         moments, found = Moments.of(frames), Moments.of(spectra.transpose(2, 1, 0))
         size, centre = self._size[:, None], self._centre[:, None]
         used = found.readings > 0
-        values = found.readings, found.total * size + found.readings * centre, found.squares * size**2
+        values = (
+            found.readings,
+            found.total * size + found.readings * centre,
+            found.squares * size**2,
+        )
         for plane, new in zip(moments, values):
             plane[self.bands] = np.where(used, new, plane[self.bands])
         return moments
@@ -179,7 +183,9 @@ class Learner:
             gaussian.fill(gaussian.fit(own, missing), typical, missing)
         else:
             spectra = self._some(_FITTED_SPECTRA) + self._means
-            self._precision = gaussian.fit(spectra, missing, start=self._precision, steps=1 if self._holed else 2)
+            self._precision = gaussian.fit(
+                spectra, missing, start=self._precision, steps=1 if self._holed else 2
+            )
         spectra = self._some(_MEASURED_SPECTRA) + self._means - own
         holes = np.isnan(spectra)
         if self._holed:  # the whole spectra alone may be the dark ones, which are less noisy

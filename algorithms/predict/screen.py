@@ -24,7 +24,9 @@ _ROUNDS = 6
 _GLANCE = 32  # frames, which tell a sigma to within a factor of 2
 _FEW_FRAMES = 4  # which tell a figure of the whole cube
 _MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
-MOST_HOLES = 0.5  # of a pixel's bands, or of those that predict a sample; with more it is not judged
+MOST_HOLES = (
+    0.5  # of a pixel's bands, or of those that predict a sample; with more it is not judged
+)
 _MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
 
 
@@ -164,9 +166,13 @@ class Screen:
                 room[column] -= len(new)
             plan = self.plan(part.start + columns, left_out[columns])
             scores = self.scores(products[columns], plan)
-            excess[columns], scale[columns] = self._excess(scores, plan, least[columns], known[columns])
+            excess[columns], scale[columns] = self._excess(
+                scores, plan, least[columns], known[columns]
+            )
 
-    def _excess(self, scores: Array, plan: _Plan, least: Array, known: Array) -> tuple[Array, Array]:
+    def _excess(
+        self, scores: Array, plan: _Plan, least: Array, known: Array
+    ) -> tuple[Array, Array]:
         """Return each element's excess of fourth powers, of which 1 makes a candidate, and how much
         worse than its bands' sigma each pixel is predicted. The scores are overwritten.
         """
@@ -321,7 +327,9 @@ class Residuals(NamedTuple):
                 residuals[some] = np.where(lost > MOST_HOLES, np.nan, residuals[some])
         residuals[(column < 0)[:, None] | np.isinf(self.scale)[column]] = np.nan
         if (self.known < 1).any():
-            residuals[np.isnan(self.frames[:, self.screen.predictor.bands[band], column].T)] = np.nan
+            residuals[np.isnan(self.frames[:, self.screen.predictor.bands[band], column].T)] = (
+                np.nan
+            )
         return residuals, np.sqrt(variance)
 
     def _lost(self, column: Array, bands: Array, weights: Array) -> Array:

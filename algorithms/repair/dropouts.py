@@ -64,7 +64,9 @@ class Dropouts(NamedTuple):
         floor = np.minimum(median - limits.spike * robust.sigma(values), -limits.dead * median)
         floor, dark = np.where(median > 0, floor, -np.inf), median - limits.outlier * detail
         bordered = has_slanted_border(filled[:: len(frames) // 64 + 1, :: len(exempt) // 6 + 1])
-        found = cls(dark, floor, detail, exempt, Clipping.of(frames, exempt), bordered, None, limits)
+        found = cls(
+            dark, floor, detail, exempt, Clipping.of(frames, exempt), bordered, None, limits
+        )
         if len(exempt) >= LEAST_BANDS or min(frames.shape[::2]) < 3:
             return found
         frames = np.where(exempt, np.nan, frames)

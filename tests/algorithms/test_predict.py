@@ -120,3 +120,14 @@ def test_a_plume_is_taken_out_and_a_pair_of_blinkers_stays():
     place = np.zeros(1, int)
     series = Series(place, place, (plume + blink)[None], np.ones((1, 30)), np.ones(1), around)
     np.testing.assert_array_equal(series.without_shared(DEFAULTS).residuals[0], blink)
+
+
+def test_wide_gaps_get_the_conditional_mean_of_their_own_spectrum(rng):
+    root = rng.normal(size=(BANDS, BANDS))
+    precision, spectra = root @ root.T + np.eye(BANDS), rng.normal(size=(1, BANDS, 900))
+    first, width = rng.integers(0, 8, 900), rng.integers(0, 25, 900)
+    gaps = (np.arange(BANDS)[:, None] >= first) & (np.arange(BANDS)[:, None] < first + width)
+    found = np.where(gaps, np.nan, spectra)
+    gaussian.complete(precision, found, np.zeros((1, BANDS), bool))
+    np.testing.assert_array_equal(found[0][~gaps], spectra[0][~gaps])
+    np.testing.assert_allclose((precision @ found[0])[gaps], 0, atol=1e-8)

@@ -28,7 +28,7 @@ from ...formats.raster.reader import is_plain_text
 Action = Callable[[int, bool], str]  # from a mask's value, and whether the element was rescaled
 
 _GIVEN = Measure("listed in MASK", "mask code")
-_MUCH_CLIPPED = 0.1  # of the samples
+_MUCH_CLIPPED = 0.01  # of the samples
 _FEW = 10  # marked elements, which are plausible in an array of any size
 
 
@@ -172,9 +172,10 @@ def _warn_of_weak_model(job: Job, source: Source, model: DetectorModel) -> None:
         )
     if model.findings is not None and (clipped := model.clipped) > _MUCH_CLIPPED:
         job.warn(
-            f"About {clipped:.0%} of the samples of {source.name} are clipped or missing in spectra "
-            "that have other readings. Where most of the bands that predict a sample are gone, "
-            "its faults are not found, and a repair errs by more than usual."
+            f"About {clipped:.0%} of the samples of {source.name} are clipped or missing in "
+            "spectra that have other readings. Where most of the bands that predict a sample are "
+            "gone, its faults are not found, and a repair errs by more than usual. An element that "
+            "is clipped throughout can pass for dead or hot."
         )
 
 
