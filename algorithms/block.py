@@ -18,13 +18,15 @@ class Block:
 
     `values` keeps the recording's own type, and repairs write to it only through `put`. That is
     how untouched samples stay bit for bit the input and every change gets its flag. It writes
-    nothing above `saturation`, a level or one for each row, as (row, 1).
+    nothing above `saturation`, a level or one for each row, as (row, 1). A finished block may have
+    a standard deviation, `sigma`, for each sample.
     """
 
     values: Array
     flags: Array
     nodata: float | None = None
     saturation: Array | float | None = None
+    sigma: Array | None = None
 
     @classmethod
     def of(
@@ -49,7 +51,8 @@ class Block:
         return len(self.values)
 
     def __getitem__(self, frames: slice | Array) -> Block:
-        return replace(self, values=self.values[frames], flags=self.flags[frames])
+        sigma = None if self.sigma is None else self.sigma[frames]
+        return replace(self, values=self.values[frames], flags=self.flags[frames], sigma=sigma)
 
     def flat(self) -> Block:
         """Return a one-dimensional view, which is several times as quick to index."""

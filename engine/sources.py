@@ -235,7 +235,11 @@ def join(blocks: list[Block]) -> Block:
     if len(blocks) == 1:
         return blocks[0]
     values, flags = [block.values for block in blocks], [block.flags for block in blocks]
-    return replace(blocks[0], values=np.concatenate(values), flags=np.concatenate(flags))
+    sigmas = [block.sigma for block in blocks if block.sigma is not None]
+    sigma = np.concatenate(sigmas) if sigmas else None
+    return replace(
+        blocks[0], values=np.concatenate(values), flags=np.concatenate(flags), sigma=sigma
+    )
 
 
 def _windows(frames: int, window: int) -> list[Span]:

@@ -25,7 +25,7 @@ from .common.tool import CLEAN, tool
 _FOR_ALL_LINES = tuple(
     replace(parameter, advanced=True) if parameter.name in ("COLD", "WARM") else parameter
     for parameter in clean.parameters
-    if parameter.name not in ("INPUT", "FLAGS", "FIND_REFERENCES")
+    if parameter.name not in ("INPUT", "FLAGS", "UNCERTAINTY", "FIND_REFERENCES")
     and not isinstance(parameter, Output)
 )
 
@@ -79,6 +79,12 @@ _FOR_ALL_LINES = tuple(
             "EVIDENCE",
             "Write the evidence for each line",
             "A table beside each cleaned line that says why each element was marked.",
+        ),
+        Switch(
+            "UNCERTAINTIES",
+            "Write the uncertainty of each line",
+            "A raster beside each cleaned line, with one standard deviation for each sample.",
+            optional=True,
         ),
         Text(
             "SCHEDULER",

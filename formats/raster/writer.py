@@ -1,4 +1,4 @@
-"""The one raster writer: frames to a staged GeoTIFF or ENVI file."""
+"""The one raster writer: frames to a staged GeoTIFF or ENVI file, or to an array."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from ..staging import Staging, files_of
 from .envi import create_envi
 from .envi_files import ENVI_SUFFIXES
 from .flat_file import INTERLEAVE_AXES, FlatFile
+from .gdal_calls import gdal
 from .geotiff import GeoTiff, create_geotiff
 from .info import RasterInfo
 from .layout import BAND, LAYOUT_AXES, as_raster
+from .memory import ArrayOutput
 from .slabs import SlabWriter
 
 RASTER_SUFFIXES = (".tif", ".tiff", *ENVI_SUFFIXES)
@@ -25,19 +27,31 @@ def require_raster_name(path: Path) -> None:
             f"Cannot tell a format from the name {path}. "
             f"End it in .tif for GeoTIFF, or in {', '.join(ENVI_SUFFIXES)} for ENVI."
         )
+    if path.suffix.lower() not in ENVI_SUFFIXES:
+        gdal.VersionInfo()  # if GDAL is missing, that shows before any work
 
 
 class RasterWriter:
     """Takes a raster's frames in order. The suffix of `path`, a claimed output, sets the format."""
 
     def __init__(
-        self, staging: Staging, path: Path, info: RasterInfo, layout: str, *, compress: bool = False
+        self,
+        staging: Staging,
+        path: Path | ArrayOutput,
+        info: RasterInfo,
+        layout: str,
+        *,
+        compress: bool = False,
     ) -> None:
-        require_raster_name(path)
         self._layout = layout
         self._axis = LAYOUT_AXES[layout][0]
         self._written = 0
-        self._storage: FlatFile | GeoTiff | SlabWriter
+        self._storage: FlatFile | GeoTiff | SlabWriter | ArrayOutput
+        if isinstance(path, ArrayOutput):
+            path.begin(info)
+            self._storage = path
+            return
+        require_raster_name(path)
         suffix = path.suffix.lower()
         if suffix in ENVI_SUFFIXES:
             natural = "bsq" if self._axis == BAND else "bil"

@@ -59,6 +59,7 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
         "output_flags": "_flags.tif",
         **({"report": "_report.html"} if job["REPORTS"] else {}),
         **({"output_correction": "_correction.tif"} if job.has("OUTPUT_CORRECTION") else {}),
+        **({"output_uncertainty": "_uncertainty.tif"} if job["UNCERTAINTIES"] else {}),
         **({"evidence": "_evidence.csv"} if job["EVIDENCE"] else {}),
     }
     plan = Plan(root, folder, settings, log)
@@ -103,6 +104,7 @@ def _located(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that have a value, with paths that workers can use."""
     settings = {key: value for key, value in given.items() if value is not None}
     for key in (key for key in _FILES if key in settings):
+        absolute(settings[key])  # which refuses what is in memory
         path = read_capture(settings[key], settings["layout"], settings.get("axes")).path
         if Path(settings[key]).exists():  # a subdataset's name is no path
             settings[key] = absolute(path)

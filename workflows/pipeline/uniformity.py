@@ -133,6 +133,13 @@ class SceneCorrection:
         if cube is not None and isinstance(stage, Corrected):
             stage.correct(Block.of(cube.frames), (0, len(cube.frames)))
 
+    @property
+    def has_pattern(self) -> bool:
+        """Whether a fixed pattern was found, of the elements or of a scanner."""
+        return self.found is not None and bool(
+            self.found.correction.changes.any() or self._parts[1]
+        )
+
     def corrected(self, source: Source) -> Source:
         """Return `source` after the correction, if one is to be applied."""
         if self.flag is None or not (self._parts[0].significant or self._parts[1]):
@@ -247,12 +254,12 @@ class Corrected(Stage):
         flat: GainOffset | None = None,
     ) -> None:
         super().__init__(source, lambda block: block)
-        self._found, self._scanner, self._kept = found, scanner, kept
-        self._flag, self._flat = flag, flat
+        self.found, self._scanner, self._kept = found, scanner, kept
+        self.source, self._flag, self._flat = source, flag, flat
 
     def read(self, start: int, stop: int) -> Block:
         block = super().read(start, stop)
-        if self._scanner or self._found.significant:
+        if self._scanner or self.found.significant:
             self.correct(block, (start, stop))
         return block
 
@@ -261,7 +268,7 @@ class Corrected(Stage):
         plain = block.values.dtype == np.float32 and not (self._flag or self._flat or self._scanner)
         if plain and not block.holds(Flag.UNUSABLE):  # which spares every copy
             kept = block.values[:, self._kept]
-            self._found.apply(block.values)
+            self.found.apply(block.values)
             block.values[:, self._kept] = kept
             return
         before = block.floats() if self._flat is None else self._flat.apply(block.floats())
@@ -269,7 +276,7 @@ class Corrected(Stage):
         with np.errstate(over="ignore", invalid="ignore"):
             if self._scanner:
                 self._scanner.apply_by_line(after, np.arange(*span))
-            self._found.apply(after)
+            self.found.apply(after)
             after -= before
             after /= 1 if self._flat is None else self._flat.gain
         # The change is added to the sample itself, which may hold more digits than float32.

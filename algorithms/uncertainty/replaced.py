@@ -1,0 +1,69 @@
+"""What the surroundings of replaced samples tell of their prediction's error.
+
+`index` is that of some samples in (frame, row, column).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..codes import Array
+from ..predict import gaussian
+from ..predict.bands import BandPredictor
+from ..repair.interpolation import between
+from ..stats import robust
+
+Index = tuple[Array, ...]
+
+_WINDOW = (2, 3)  # half the lines and half the columns around a sample
+_PRIOR = 4  # samples, for which the typical value counts in a local mean
+_LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is predicted
+_BATCH = 1 << 15  # samples
+
+
+def local_mean(squares: Array, index: Index, typical: Array | float, *, staring: bool) -> Array:
+    """Return the mean in the image around each sample, of what is not NaN and of `typical`."""
+    down, across = (np.arange(-half, half + 1) for half in _WINDOW)
+    along, (total, count) = int(staring), np.empty((2, len(index[0])))
+    for first in range(0, len(total), _BATCH):
+        part = slice(first, first + _BATCH)
+        at = [axis[part, None, None] for axis in index]
+        at[along], at[2] = at[along] + down[:, None], at[2] + across
+        window = squares.take(np.ravel_multi_index(at, squares.shape, mode="clip"))
+        total[part], count[part] = np.nansum(window, (1, 2)), (~np.isnan(window)).sum((1, 2))
+    return (total + _PRIOR * typical) / (count + _PRIOR)
+
+
+def gap_growth(unknown: Array, index: Index, *, staring: bool) -> Array:
+    """Return how many times an interpolation's variance is that between adjacent samples, or NaN.
+
+    The image is taken for a random walk, and the interpolation goes by the shorter way.
+    """
+    growth = np.full(len(index[0]), np.nan)
+    for axis in (int(staring), 2):
+        before, after, _ = between(unknown, index, axis)
+        near, far = np.abs(index[axis] - before), np.abs(after - index[axis])
+        bridge = np.where(after > before, 2 * near * far / np.maximum(near + far, 1), 2 * near)
+        growth = np.fmin(growth, np.where(before < 0, np.nan, bridge))
+    return growth
+
+
+def from_spectrum(
+    predictor: BandPredictor, frames: Array, unknown: Array, index: Index
+) -> tuple[Array, Array]:
+    """Return some `unknown` samples' residuals from their pixel's other bands, and how many times
+    their variance is that of a band which is missing alone. NaN where too few bands are left.
+    """
+    frame, row, column = index
+    bands, (gain, offset) = predictor.bands, predictor.centring
+    pixels, pixel = np.unique(frame * frames.shape[2] + column, return_inverse=True)
+    at = pixels[:, None] // frames.shape[2], bands, pixels[:, None] % frames.shape[2]
+    spectra, missing = np.nan_to_num(frames[at] * gain[at[1:]] + offset[at[1:]]), unknown[at]
+    missing[missing.mean(1) > 1 - _LEAST_KNOWN] = False
+    residuals, growth = np.full((2, len(pixels), len(gain)), np.nan, np.float32)
+    for some, lacking in gaussian.alike(missing):
+        covariance, weights = gaussian.conditional(predictor.precision, lacking)
+        own = some[:, None], bands[lacking]
+        residuals[own] = np.einsum("gkb,gb->gk", weights, spectra[some])
+        growth[own] = np.einsum("gkk->gk", covariance) * np.diag(predictor.precision)[lacking]
+    return robust.divide(residuals[pixel, row], gain[row, column]), growth[pixel, row]
