@@ -22,8 +22,6 @@ from .thresholds import Thresholds
 FEWEST_FRAMES = 8  # in which a fault can be told from the scene
 _ROUNDS = 4
 _HARMLESS = 0.1  # of a band's variance, which one element may add to what is learnt
-_HELD_OUT = 300  # good elements, on which the repair is tried
-_MOST_HELD_OUT = 0.02  # as a fraction of the good ones
 
 
 @dataclass
@@ -33,8 +31,7 @@ class DetectorModel:
     `correction` takes readings to the values that the model was fitted to, which are free of the
     references' gains and offsets. `frames` is the sample after it, NaN where unusable. The planes
     are (row, column). `mask` holds the known faults, and `evidence` those that the scene shows.
-    `candidates` are not relied on. `held_out` are good elements that the predictor has not learnt.
-    In a `noiseless` scene the residuals are mostly ground.
+    `candidates` are not relied on. In a `noiseless` scene the residuals are mostly ground.
     """
 
     limits: Thresholds
@@ -44,7 +41,6 @@ class DetectorModel:
     mask: Array
     evidence: Evidence
     candidates: Array
-    held_out: Array
     dropouts: Dropouts
     predictor: BandPredictor | None = None
     findings: Findings | None = None
@@ -123,17 +119,8 @@ def characterise(
     stuck = evidence.mask
     if correction is not None:
         frames = correction.apply(frames)
-    good = ~ignored & (known == 0) & (stuck == 0) & ~np.isnan(frames).all(0)
     model = DetectorModel(
-        limits,
-        correction,
-        frames,
-        ignored,
-        known,
-        evidence,
-        known != 0,
-        held_out_elements(good),
-        dropouts,
+        limits, correction, frames, ignored, known, evidence, known != 0, dropouts
     )
     if staring:
         return model
@@ -142,7 +129,7 @@ def characterise(
     if not learner.bands.size:
         return model
     if len(frames) < FEWEST_FRAMES or len(learner.bands) < LEAST_BANDS:
-        model.predictor = learner.fit(masked | model.candidates | model.held_out, limits)
+        model.predictor = learner.fit(masked | model.candidates, limits)
         return model
     residuals = _screened(learner, model, masked, each)
     model.predictor = residuals.screen.predictor
@@ -150,17 +137,7 @@ def characterise(
     model.findings = scene_faults(residuals, numbers, learner.mean, only_blinking(known), limits)
     model.evidence += model.findings.evidence & ~has(known, Defect.BAD)
     model.candidates = model.candidates | (model.found != 0)
-    model.held_out &= ~model.candidates
     return model
-
-
-def held_out_elements(good: Array) -> Array:
-    """Choose some of the `good` elements, always the same ones."""
-    elements = np.flatnonzero(good)
-    count = min(_HELD_OUT, max(int(_MOST_HELD_OUT * len(elements)), min(8, len(elements) // 8)))
-    chosen = np.zeros(good.shape, bool)
-    chosen.flat[np.random.default_rng(0).choice(elements, count, replace=False)] = True
-    return chosen
 
 
 def _screened(learner: Learner, model: DetectorModel, masked: Array, each: Mapper) -> Residuals:
@@ -174,7 +151,7 @@ def _screened(learner: Learner, model: DetectorModel, masked: Array, each: Mappe
     )
     faulty = model.candidates | odd_profiles(mean, deviation, limits)
     for _ in range(_ROUNDS):
-        predictor = learner.fit(masked | faulty | model.held_out, limits)
+        predictor = learner.fit(masked | faulty, limits)
         residuals = Screen(predictor, masked, faulty, limits, noise)(model.frames, each)
         tails = residuals.tails
         harmful = residuals.size > tails * np.sqrt(

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..algorithms.block import Block
-from ..algorithms.codes import DEFECT_NAMES, Array, Defect, Flag, has, only_blinking
+from ..algorithms.codes import DEFECT_NAMES, Array, Defect, has, only_blinking
 from ..algorithms.errors import BlindpixError
 from ..algorithms.stats import blas
 from ..formats.gains.gain import Gain, Target
@@ -38,6 +38,7 @@ from .opening import open_source, with_dark_lines
 from .options import Options, Results
 from .runner import Runner
 from .sources import FileSource, Source
+from .tally import Tally
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -263,33 +264,15 @@ class Job(Runner):
                 known = block.sigma
                 sigma.append(np.full(block.flags.shape, np.nan, "f4") if known is None else known)
 
-        earlier = self.recordings("FLAGS")[0] if self.has("FLAGS") else None
-        start = changed = unrepaired = unknown = 0
+        tally = Tally(source, self.recordings("FLAGS")[0] if self.has("FLAGS") else None)
         for block in self.blocks(source, 1.0) if blocks is None else blocks:
             write(block)
-            if block.sigma is not None:
-                usable = ~has(block.flags, Flag.UNUSABLE) & ~source.ignored
-                unknown += int(np.count_nonzero(np.isnan(block.sigma) & usable))
-            new = block.flags
-            if earlier is not None:
-                new = new & ~earlier.read(start, start + len(block))
-            changed += int(np.count_nonzero(new & Flag.CHANGED))
-            if block.holds(Flag.UNREPAIRED):
-                unrepaired += int(np.count_nonzero(has(new, Flag.UNREPAIRED) & ~source.excluded))
-            start += len(block)
-            del block, new  # or they would stay in memory while the next is awaited
+            tally.add(block)
+            del block  # or it would stay in memory while the next is awaited
         for block in self.blocks(dark, 1.0) if dark else ():
             write(block)
-        self.results["CHANGED_COUNT"] = changed
-        if changed:
-            self.info(f"Changed {changed:,} of {np.prod(source.shape, dtype=np.int64):,} samples.")
-        if unrepaired:
-            self.warn(f"{unrepaired:,} bad samples of {source.name} have no repair (flag 16).")
-        if unknown:
-            self.warn(
-                f"{unknown:,} samples of {source.name} get no uncertainty, as happens if they are "
-                "masked and not repaired, or were repaired earlier and UNCERTAINTY is not given."
-            )
+        self.results["CHANGED_COUNT"] = tally.changed
+        tally.tell(self)
 
     def _table_files(self) -> list[tuple[str, Path]]:
         named = ((key, name) for key, names in self._tables.items() for name in names)

@@ -30,9 +30,9 @@ from .common.tool import REFERENCES, tool
     title="Characterise blinking elements",
     group=REFERENCES,
     help=f"""
-        Classes each element of a steady view as good, bad, drifting or blinking, and measures the
-        levels, number and lengths of the blinks. Choose it for dark frames or a black body, of
-        any length. For blinks in a scene choose repairblinks.
+        Classes each element of a dark or flat stack as good, bad, drifting or blinking, and
+        measures the levels, number and lengths of the blinks. Choose it for dark frames or a black
+        body, of any length. For blinks in a scene choose repairblinks.
 
         A blinker switches between exactly two levels, and the rarer one is the blink. Its other
         frames are good, so the flags mark only the blinks. A jump of the whole array is reported
@@ -50,7 +50,7 @@ from .common.tool import REFERENCES, tool
         ),
         Number(
             "THRESHOLD",
-            "Threshold (times the usual noise)",
+            "Threshold (times the median noise)",
             "The largest standard deviation of a good element. By default it is set between 2.4 "
             "and 3.15, where the bad elements begin.",
             optional=True,
@@ -160,7 +160,7 @@ def _classes(job: Job, source: Source, stack: Stack) -> Array:
     mask[silent] = np.where(high, Defect.HOT, Defect.DEAD)[silent]
     if harris.looks_unsteady(stack, mask):
         job.warn(
-            f"{source.name} does not look like a steady view, or the thresholds do not suit it. "
+            f"{source.name} is no dark or flat stack, or the thresholds do not suit it. "
             "Choose dark frames or a black body, and check LAYOUT. For a scene use repairblinks."
             + (" DARK_LINES judges the dark lines at its end." if source.appended_dark else "")
         )

@@ -26,7 +26,7 @@ from .common.tool import RETRIEVE, tool
         gains instead, and needs neither reference.
 
         adaptive takes levels that blinks cannot move. Elements in the mask that have no response
-        of their own take that of their surroundings.
+        of their own take that of their neighbourhood.
 
         liu2022 takes plain means and gives the references the 3x3 repair, so the scene should
         have had the neighbours repair with the same mask. Source: {citations.LIU_2022}.""",

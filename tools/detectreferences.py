@@ -23,7 +23,7 @@ from .common.tool import REFERENCES, tool
         Finds dead, hot, weak, inverted, noisy, drifting and blinking elements in uniform views:
         black bodies, or a dark and a white reference. Choose it whenever you have such views.
 
-        adaptive compares each element's response, level and noise with its surroundings. It works
+        adaptive compares each element's response, level and noise with its neighbours. It works
         with one reference or a few frames, and the log says which tests it had to skip.
 
         liu2022 is the union of that paper's three masks, and needs both references. It flags some
@@ -38,7 +38,7 @@ from .common.tool import REFERENCES, tool
         Number(
             "THRESHOLD",
             "Threshold (robust sigma, adaptive)",
-            "How far from its surroundings an element must lie, in robust standard deviations. "
+            "How far from its neighbours an element must lie, in robust standard deviations. "
             "SENSITIVITY scales it.",
             default=DEFAULTS.outlier,
             advanced=True,

@@ -24,7 +24,7 @@ from .common.tool import REPAIR, tool
         banding that amplifiers add to each frame of a cube, and the row and column patterns of a
         video, for which the layout is staring.
 
-        Each correction is shrunk by its own significance, so a sound image stays as it is. Every
+        Each correction is shrunk by its own significance, so a good image stays as it is. Every
         sample that changes gets the flag 64. Dead, noisy and blinking elements are not repaired:
         use blindpix:clean for those.
 

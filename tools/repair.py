@@ -28,7 +28,7 @@ from .common.tool import REPAIR, tool
     help=f"""
         Gives the elements in a mask new values in every frame. All other samples stay bit for bit
         as they are. Choose it when you already have a mask. For raw counts add both references,
-        so that the elements' gains and offsets are evened out for the prediction.
+        so that the elements' gains and offsets are taken out for the prediction.
 
         adaptive learns from the scene how a pixel's bands predict each other, and uses
         neighbouring pixels where that does better. The log gives the expected error. An element

@@ -272,7 +272,7 @@ def test_a_sound_camera_passes_and_a_scene_is_warned_of(run, tmp_path, data):
     assert (read_plane(result["OUTPUT"]) != 0).mean() <= 0.001
     assert result["WARNINGS"] == []
     scene = write(tmp_path / "scene.tif", read(data / "scenes/aviris_jasper_ridge.tif")[::20])
-    assert "steady view" in run("blinkers", INPUT=scene, OUTPUT=tmp_path / "b.tif")["WARNINGS"][-1]
+    assert "flat stack" in run("blinkers", INPUT=scene, OUTPUT=tmp_path / "b.tif")["WARNINGS"][-1]
 
 
 @pytest.mark.parametrize("seed", [1, 2])

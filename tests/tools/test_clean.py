@@ -243,3 +243,9 @@ def test_bad_input_gets_an_error_and_leaves_nothing(
     with pytest.raises(QgsProcessingException, match=message):
         run("clean", METHOD=method, **{**given, **changes}, **outputs(tmp_path / "out"))
     assert not list((tmp_path / "out").iterdir())
+
+
+def test_a_recording_without_a_usable_sample_gets_a_warning(run, tmp_path):
+    empty = write(tmp_path / "empty.tif", np.full((12, 40, 30), np.nan, "f4"))
+    result = run("clean", INPUT=empty, OUTPUT=tmp_path / "out.tif")
+    assert any("No sample of" in text for text in result["WARNINGS"])

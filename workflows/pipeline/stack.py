@@ -133,7 +133,7 @@ class StackReader:
         if self._found > _MOST_JUMPS:
             self._job.warn(
                 f"The whole array of {name} jumps {self._found:,} times, and the result is "
-                "unreliable. Choose a steady view, such as dark frames or a black body."
+                "unreliable. Choose dark frames, or a view of a black body."
             )
         elif places:
             self._job.warn(

@@ -32,7 +32,7 @@ _DRAWN, _LISTED = 4, 10
 
 
 def write_report(job: Job, source: Source, found: Survey) -> None:
-    """Write REPORT about the steady view `source`."""
+    """Write REPORT about the dark or flat stack `source`."""
     sections = [checks_section(job, source), focal_plane(source, found.mask)]
     if found.mask.any() and not source.staring:
         sections.append(_worst_band(job, source, found))

@@ -1,0 +1,53 @@
+"""What a job did to the samples that it saves, for its log and its warnings."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..algorithms.block import Block
+from ..algorithms.codes import Flag, has
+from ..formats.raster.recording import Recording
+from .runner import Runner
+from .sources import Source
+
+
+class Tally:
+    """Takes the blocks of `source` in order. What the `earlier` flags hold is not counted again."""
+
+    def __init__(self, source: Source, earlier: Recording | None) -> None:
+        self._source, self._earlier = source, earlier
+        self.changed = self._frames = self._unrepaired = self._without_sigma = 0
+        self._empty = True
+
+    def add(self, block: Block) -> None:
+        """Count the next block."""
+        new, start = block.flags, self._frames
+        self._frames += len(block)
+        if self._earlier is not None:
+            new = new & ~self._earlier.read(start, self._frames)
+        self.changed += int(np.count_nonzero(new & Flag.CHANGED))
+        if block.holds(Flag.UNREPAIRED):
+            unrepaired = has(new, Flag.UNREPAIRED) & ~self._source.excluded
+            self._unrepaired += int(np.count_nonzero(unrepaired))
+        if block.sigma is not None:
+            usable = ~has(block.flags, Flag.UNUSABLE) & ~self._source.ignored
+            self._without_sigma += int(np.count_nonzero(np.isnan(block.sigma) & usable))
+        self._empty = self._empty and bool(has(block.flags, Flag.UNUSABLE).all())
+
+    def tell(self, log: Runner) -> None:
+        """Write the counts to the log."""
+        name, samples = self._source.name, np.prod(self._source.shape, dtype=np.int64)
+        if self.changed:
+            log.info(f"Changed {self.changed:,} of {samples:,} samples.")
+        if self._unrepaired:
+            log.warn(f"{self._unrepaired:,} bad samples of {name} have no repair (flag 16).")
+        if self._empty:
+            log.warn(
+                f"No sample of {name} is usable: all are no-data, saturated or beyond repair. "
+                "Check its no-data value and SATURATION."
+            )
+        if self._without_sigma:
+            log.warn(
+                f"{self._without_sigma:,} samples of {name} get no uncertainty, as happens if they "
+                "are masked and not repaired, or were repaired earlier and have no UNCERTAINTY."
+            )
