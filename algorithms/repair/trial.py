@@ -56,6 +56,7 @@ def try_fill(
     cost = frames * max(fill.weights.nnz, _LEAST_DONORS * count, 1)
     moves = int(np.clip(work / cost, *_MOVES))
     found = Trials(np.full((count, moves, frames), np.nan, "f4"), np.full((count, moves), np.nan))
+    masked = masked | _erratic(model)
     values, predicted = _completed(model, masked)
     bench = _Bench(fill, masked, predicted, np.where(masked, 0, noise), found)
     same = GainOffset.of(1, np.zeros(masked.shape))
@@ -73,6 +74,16 @@ def try_fill(
         # The predictor has learnt these very spectra, at a degree of freedom for each band.
         found.errors[...] /= max(1 - len(predictor.bands) / (frames * columns), 0.25) ** 0.5
     return found
+
+
+def _erratic(model: DetectorModel) -> Array:
+    """Tell which elements fail in a part of the sample, as no donor does once it is repaired."""
+    erratic = np.zeros(model.mask.shape, bool)
+    if model.findings is not None:
+        series = model.findings.series
+        wild = np.abs(series.residuals) > model.limits.spike * series.noise
+        erratic[series.rows, series.columns] = wild.any(1)
+    return erratic
 
 
 def _completed(model: DetectorModel, masked: Array) -> tuple[Array, Array]:

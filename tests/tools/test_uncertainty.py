@@ -66,7 +66,9 @@ def test_a_flight_from_samples_to_temperatures(data, tmp_path):
 
 def test_stripes_and_banding_leave_their_error(run, tmp_path):
     field = run("simulate", SCENARIO="field", SAMPLES=128, BANDS=64, LINES=400, OUTPUT=tmp_path)
-    found = bench.by_flag(read_frames(field["TRUTH"]), bench.cleaned(tmp_path, field))
+    results = bench.cleaned(tmp_path, field)
+    assert 1 < results["EXPECTED_ERROR"] / np.median(read_plane(field["NOISE"])) < 1.6
+    found = bench.by_flag(read_frames(field["TRUTH"]), results)
     assert found["Untouched"].within == pytest.approx(NORMAL, abs=2)
     assert found["Replaced"].within == pytest.approx(NORMAL, abs=4)
     assert found["All samples"].gain > 0.02

@@ -72,7 +72,9 @@ class CleanReport:
             sections += self._comparisons()
         if uniformity.found is not None:
             sources, applied = (self._before, self._after), uniformity.flag is not None
-            sections.append(stripes_section(self._job, *sources, uniformity.found, applied=applied))
+            sections.append(
+                stripes_section(self._job, *sources, uniformity.found, mask, applied=applied)
+            )
         methods = cleaning_methods(job, self._after, self._changes, calibration, uniformity)
         write_page(job, self._after, "Cleaning of", verdict, sections, methods)
 

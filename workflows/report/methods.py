@@ -18,7 +18,7 @@ from .page import Methods, count, share, size_of
 
 _REPAIRS = {
     Flag.RESCALED: "{} of miscalibrated elements were corrected by a fitted gain and offset",
-    Flag.BLINK_REMOVED: "{} had the step of a random telegraph signal subtracted",
+    Flag.BLINK_REMOVED: "{} had the step of a random telegraph signal (see Harris et al.) subtracted",
     Flag.PASSING_FAULT: "{} with a transient fault were replaced",
 }
 
@@ -41,7 +41,7 @@ def cleaning_methods(
             "Each sample was given a standard uncertainty, from its element's noise and the "
             "errors of its calibration and repair."
         )
-    return Methods(sentences, [citations.LIU_2022] * paper)
+    return Methods(sentences, _cited(sentences))
 
 
 def survey_methods(job: Job, source: Source) -> Methods:
@@ -52,7 +52,12 @@ def survey_methods(job: Job, source: Source) -> Methods:
         "building on Harris et al.",
         _marked(job, source),
     ]
-    return Methods(sentences, [citations.HARRIS])
+    return Methods(sentences, _cited(sentences))
+
+
+def _cited(sentences: list[str]) -> list[str]:
+    works = citations.LIU_2022, citations.DEMPSTER, citations.HARRIS
+    return [work for work in works if f"{work.split(',')[0]} et al." in " ".join(sentences)]
 
 
 def _detection(job: Job, source: Source) -> list[str]:
@@ -128,7 +133,10 @@ def _repairs(job: Job, source: Source, changes: Changes, paper: bool) -> list[st
     elif source.plane[0] < LEAST_BANDS:
         by = "a prediction from the neighbouring pixels and the other bands"
     else:
-        by = "their conditional mean given the pixel's other bands and its neighbours"
+        by = (
+            "their conditional mean given the pixel's other bands and its neighbours, under a "
+            "covariance fitted by expectation-maximisation (Dempster et al. 1977)"
+        )
     repairs = {Flag.REPLACED: f"{{}} of bad elements were replaced by {by}", **_REPAIRS}
     parts = [
         text.format(f"{number:,}")

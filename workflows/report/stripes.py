@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...algorithms.calibration.uniformity import Uniformity
+from ...algorithms.codes import Array
 from ...algorithms.stats import robust
 from ...engine.job import Job
 from ...engine.sources import Source
@@ -18,9 +19,12 @@ _FRAMES = 256  # that are read again
 
 
 def stripes_section(
-    job: Job, before: Source, after: Source, found: Uniformity, *, applied: bool
+    job: Job, before: Source, after: Source, found: Uniformity, mask: Array, *, applied: bool
 ) -> Section:
-    """Give the fit's own figures, and show the worst band as it was read and as it was written."""
+    """Give the fit's own figures, and show the worst band as it was read and as it was written.
+
+    The elements in `mask` are left out, since their faults would dwarf the stripes.
+    """
     figures, unit = found.figures(), unit_of(after)
     if not found.significant:
         return Section("Stripes and banding", "No stripes or readout banding are significant.")
@@ -30,13 +34,14 @@ def stripes_section(
         ("Stripes", *sizes[:2]),
         ("Readout banding", *sizes[2:4]),
     ]
-    text = "The table holds the fit's estimates over all bands, and the plots are measured."
+    text = "The table holds the fit's estimates over all bands, and the plots show good elements."
     if not applied:
         text = "They were not corrected: UNIFORMITY=on does that. " + text
     row = int(np.nan_to_num(np.hypot(figures.stripes_before, figures.banding_before)).argmax())
     frames = busiest(np.ones(after.shape[0], int), _FRAMES)
     span, pick = (frames.start, frames.stop), [lambda x: x[:, row]]
     images = [read_picks(job, each, span, pick)[0] for each in (before, after)]
+    images = [np.where(mask[row] != 0, np.nan, image) for image in images]
     name = f"{axis_names(after.layout)[1]} {numbers(after, 1, slice(None))[row]}"
     steps = [np.diff(image, prepend=np.nan) for image in images]
     means = [robust.median(step, 0) for step in steps]
