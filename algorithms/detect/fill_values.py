@@ -127,7 +127,7 @@ def _piles_up(values: Array, top: float) -> bool:
         return False
     below = values[values < top]
     nearest = np.partition(below, -pile)[-pile:] if len(below) > pile else below
-    return len(below) < pile or len(np.unique(nearest)) > _LEAST_PILE
+    return bool(len(below) < pile or len(np.unique(nearest)) > _LEAST_PILE)
 
 
 def _by_degrees(values: Array, top: Array | float) -> Array:

@@ -92,7 +92,8 @@ class Learner:
         if self.bands.size >= LEAST_BANDS:
             missing = masked[self.bands].T | self._unread
             holes = self._holes(missing)
-            self._holed = np.mean((holes > 0) & (holes < 1 - gaussian.LEAST_KNOWN)) > _FEW_HOLED
+            partial = (holes > 0) & (holes < 1 - gaussian.LEAST_KNOWN)
+            self._holed = bool(partial.mean() > _FEW_HOLED)
         if self._holed:
             self._standardise(frames, self._completed_moments(frames, missing), masked)
         self._gain = np.ones(self._unread.shape, np.float32)

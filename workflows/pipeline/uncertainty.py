@@ -79,7 +79,9 @@ def error_model(job: Job, detector: FittedDetector, references: References | Non
         job.note("The noise is measured in the two references.")
         views = [_sample(job, each, _SAMPLES // 2) for each in pair]
         parts = [
-            Changes.in_uniform_view(_scaled(v.frames, to_values), v.numbers, repair.masked, staring=source.staring)
+            Changes.in_uniform_view(
+                _scaled(v.frames, to_values), v.numbers, repair.masked, staring=source.staring
+            )
             for v in views
         ]
         squares, signal, shares = zip(*parts)
