@@ -197,6 +197,9 @@ def _fixed_faults(
     misfit = np.sqrt(robust.mean(np.square(scores)))
     shared = real * limits.noisy * np.fmax(scatter / robust.median(series.noise), 1)
     evident = misfit > np.fmax(least_misfit(seen, limits), shared)
+    # A wrong gain scales the mean and the detail alike, which ground does not keep up for long.
+    scaled = np.abs(fit.gain - 1 - error) < np.abs(error) / 2
+    evident |= scaled & skewed.failed & far & (seen >= _ENOUGH)
     return evidence & ((mild | inverted.failed | skewed.failed | far) & evident), scatter
 
 
