@@ -15,6 +15,7 @@ from ..formats.memory_files import as_path
 from ..formats.models import read_model, write_model
 from ..tools.clean import clean
 from ..tools.common import review, shared
+from ..tools.common.function import suggesting
 from ..tools.common.parameters import Integer, Output, Switch
 from ..workflows.fitted.later import PARTS, Fitted
 from ..workflows.fitted.treatment import Treatment, examined
@@ -58,6 +59,7 @@ class DetectorModel(Detected):
     _fitted: Fitted
     _nodata: float | None
 
+    @suggesting
     def apply(
         self,
         data: Any,
@@ -108,10 +110,11 @@ class DetectorModel(Detected):
         given = {"INPUT": data, "AXES": axes, "LAYOUT": own.layout, "FIRST_FRAME": first_frame}
         given["NODATA"] = self._nodata if nodata is None else nodata
         given["UNCERTAINTY"] = fitted.treatment.errors is not None
-        with issuing_warnings(feedback, depth=2) as listener:
+        with issuing_warnings(feedback, depth=3) as listener:
             result = run(tool, Cleaned, given, listener)
         return replace(result, history=(*self.history, *result.history))
 
+    @suggesting
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as a numpy .npz file, without pickle, which every later release reads.
 
@@ -124,6 +127,7 @@ class DetectorModel(Detected):
         write_model(as_path(path), {**parts, "mask": np.asarray(self.mask)})
 
     @classmethod
+    @suggesting
     def load(cls, path: str | os.PathLike[str]) -> DetectorModel:
         """Read a model.
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..algorithms.codes import Array
 from ..formats.raster.memory import ArrayRaster
+from ..tools.common.function import suggesting
 from .axes import Axes
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ class Result:
         """The names of the data's axes."""
         return self._axes.names
 
+    @suggesting
     def plot(self, before: Any = None, *, index: int | None = None) -> Figure:
         """Draw the result with matplotlib, and return the figure.
 

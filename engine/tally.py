@@ -49,5 +49,5 @@ class Tally:
         if self._without_sigma:
             log.warn(
                 f"{self._without_sigma:,} samples of {name} get no uncertainty, as happens if they "
-                "are masked and not repaired, or were repaired earlier and have no UNCERTAINTY."
+                "are frozen, masked and not repaired, or repaired earlier without an UNCERTAINTY."
             )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..block import Block
+from ..calibration.gain_offset import GainOffset
 from ..codes import Array, Defect, Flag, has
 from ..detect.flicker import Flicker
 from ..rts.baseline import log_odds, quiet_level, with_array_priors
@@ -69,6 +70,13 @@ class Repairs(NamedTuple):
             predicted=self.predicted[frame],
         )
 
+    def before(self, correction: GainOffset | None) -> Repairs:
+        """Return for the readings these repairs of the values after `correction`."""
+        if correction is None:
+            return self
+        gain, offset = (plane.take(self.elements) for plane in correction)
+        return self._replace(steps=self.steps / gain, predicted=(self.predicted - offset) / gain)
+
     def apply(self, block: Block, first: int) -> None:
         """Repair `block`, whose first frame is number `first` of the stretch."""
         chosen, flat = np.s_[first : first + len(block)], block.flat()
@@ -98,7 +106,11 @@ def _states(found: Flicker, limits: Thresholds) -> tuple[Array, Array, Array]:
     rare = (values > low) & (values < high) & (found.fractions < limits.quiet)
     fractions = np.where(rare, 0, found.fractions)
     regular = (found.width < limits.noisy) & (fractions[:, 1] > 0)
-    odds = log_odds(fractions, values / found.offset_error[:, None], rarity=0.5)
+    # Nor can such a level be the baseline, unless it is as common as an outer one.
+    outer = np.where((values == low) | (values == high), fractions, 1).min(1, keepdims=True)
+    odds = log_odds(
+        fractions * (fractions >= outer), values / found.offset_error[:, None], rarity=0.5
+    )
     odds = with_array_priors(np.where(regular[:, None], odds, -np.inf), values, fractions)
     baseline = np.take_along_axis(found.values, odds.argmax(1)[:, None], 1)
     fractions[(fractions * calm.sum(1)[:, None] < _LEAST_FRAMES - 0.5) & (values != baseline)] = 0

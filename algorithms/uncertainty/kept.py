@@ -9,20 +9,26 @@ import numpy as np
 
 from ..codes import Array
 from ..on_demand import special
+from ..rts.baseline import log_odds
 from ..stats import robust
 from .residuals import clipped_variance
 
+_RARITY = 2.0  # a state that fills a quarter of the frames is the baseline once in ten times
 
-def without_blinks(variance: Array, residuals: Array, steps: Array) -> Array:
+
+def without_blinks(variance: Array, residuals: Array, steps: Array, pattern: Array) -> Array:
     """Return the variance of blinkers' samples, from which `steps` were subtracted, or 0.
 
-    Any sample may be in the other state, and would then be wrong by a step.
+    Any sample may be in the other state, and would then be wrong by a step. So would all, if the
+    other state is the baseline. Good elements' mean residuals have the variance `pattern`.
     """
-    residuals, removed = residuals - robust.median(residuals, 0), steps != 0
+    offset, removed = robust.median(residuals, 0), steps != 0
+    residuals = residuals - offset
     scatter = clipped_variance(np.square(residuals), 0)
     count = removed.sum(0)
     step_error = np.nan_to_num(scatter) * robust.divide(1, count, 0)
-    jump = np.where(removed, steps, -robust.median(np.where(removed, steps, np.nan), 0))
+    step = robust.median(np.where(removed, steps, np.nan), 0)
+    jump = np.where(removed, steps, -step)
     switched = np.diff(removed, axis=0)
     rate = (switched.sum(0) + 1) / (len(steps) + 1)
     # To change one state makes a switch of each neighbour that agrees, and undoes any other.
@@ -31,6 +37,9 @@ def without_blinks(variance: Array, residuals: Array, steps: Array) -> Array:
     odds[1:] -= cost
     odds[:-1] -= cost
     doubt = np.nan_to_num(special.expit(odds) * jump**2)
+    scores = robust.divide(np.array([offset + step, offset]), np.sqrt(pattern + scatter / 4), 0)
+    other, own = log_odds(np.array([count, len(steps) - count]) + 1, scores, rarity=_RARITY)
+    doubt += np.nan_to_num(special.expit(other - own) * step**2)
     # Blinks inflate the noise that was measured on the unrepaired element.
     own = np.fmin(robust.divide(scatter, robust.median(variance, 0), 1), 1)
     return variance * np.where(own > 0, own, 1) + removed * step_error + doubt

@@ -17,7 +17,7 @@ from ..repair.interpolation import places
 from ..stats import robust
 from . import kept
 from .noise import Noise
-from .replaced import Index, from_spectrum, gap_growth, local_mean
+from .replaced import Index, from_spectrum, gap_error, local_mean
 from .residuals import clipped_variance, spatial_residuals, spectral_leak, spectral_residuals
 
 _WORK = 3e8  # multiplications, for the trials of the fill
@@ -133,10 +133,14 @@ class ErrorModel:
         variance[at] = kept.rescaled(variance[at], residuals[at], old, new)
         at = slice(None), has(happened, Flag.BLINK_REMOVED)
         steps = np.where(has(flags[at], Flag.BLINK_REMOVED), before[at] - values[at], 0)
-        variance[at] = kept.without_blinks(variance[at], residuals[at], steps)
+        offsets = robust.mean(residuals, 0)
+        pattern = robust.sigma(np.where(masked, np.nan, offsets))[np.nonzero(at[1])[0]] ** 2
+        variance[at] = kept.without_blinks(variance[at], residuals[at], steps, pattern)
         if found is not None:
             misfit = self.misfit[np.nonzero(masked)[0], 0]
             found.expected[:, masked] = (variance[:, masked] + found.leak[:, masked]) * misfit
+            if self.predictor is not None and self.predictor.raw:  # an offset is no error in counts
+                residuals -= np.nan_to_num(offsets).astype("f4")
             variance += _unexplained(found)
         if has(happened, _PREDICTED).any():
             variance[predicted] = self._replaced(values, donors, variance, predicted, found)
@@ -191,8 +195,8 @@ class ErrorModel:
         self, values: Array, unknown: Array, index: Index, near: _Near, found: _Misfit | None
     ) -> Array:
         """The variance by the pixel's other bands, or else by an interpolation in the image."""
-        growth = gap_growth(unknown, index, staring=self.staring)
-        spatial = np.maximum(near.detail * growth - near.noise, near.noise / 2)
+        spatial = gap_error(np.where(unknown, np.nan, values), index, near.detail, self.staring)
+        spatial = np.maximum(spatial - near.noise, near.noise / 2)
         if found is None or self.predictor is None:
             return spatial
         off, growth = from_spectrum(self.predictor, values, unknown | self.masked, index)

@@ -169,4 +169,4 @@ def _shrunk(ratio: Array, count: Array, faulty: Array) -> Array:
     real = np.fmax(robust.sigma(good) ** 2 - chance, 0)
     logs -= np.minimum((logs - centre) * error / (real + error), _SIGNIFICANT * np.sqrt(error))
     shrunk = np.exp(np.nan_to_num(np.where(count < _FEWEST, centre, logs)))
-    return shrunk / np.nan_to_num(robust.mean(np.where(faulty, np.nan, shrunk).ravel()), nan=1)
+    return shrunk / np.nan_to_num(clipped_variance(np.where(faulty, np.nan, shrunk).ravel()), nan=1)

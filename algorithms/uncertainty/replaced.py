@@ -5,6 +5,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 
 from ..codes import Array
@@ -16,6 +18,8 @@ from ..stats import robust
 Index = tuple[Array, ...]
 
 _WINDOW = (2, 3)  # half the lines and half the columns around a sample
+_ASIDE = (-4, -2, 0, 2, 4)  # pixels along a gap, at which its interpolation is tried
+_STUDENT = 1.5  # the variance of t for the six or so independent trials that a smooth image gives
 _PRIOR = 4  # samples, for which the typical value counts in a local mean
 _LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is predicted
 _BATCH = 1 << 15  # samples
@@ -34,18 +38,31 @@ def local_mean(squares: Array, index: Index, typical: Array | float, *, staring:
     return (total + _PRIOR * typical) / (count + _PRIOR)
 
 
-def gap_growth(unknown: Array, index: Index, *, staring: bool) -> Array:
-    """Return how many times an interpolation's variance is that between adjacent samples, or NaN.
+def gap_error(measured: Array, index: Index, detail: Array, staring: bool) -> Array:
+    """Return the mean squared error of an interpolation across the shorter way of a gap of NaN.
 
-    The image is taken for a random walk, and the interpolation goes by the shorter way.
+    The same interpolation is tried on the samples around. Where there are few, the image is taken
+    for a random walk, with the squared residual `detail` between adjacent samples.
     """
-    growth = np.full(len(index[0]), np.nan)
-    for axis in (int(staring), 2):
-        before, after, _ = between(unknown, index, axis)
+    unknown, (least, error) = np.isnan(measured), np.full((2, len(detail)), np.nan)
+    for axis, other in ((int(staring), 2), (2, int(staring))):
+        before, after, weight = between(unknown, index, axis)
         near, far = np.abs(index[axis] - before), np.abs(after - index[axis])
-        bridge = np.where(after > before, 2 * near * far / np.maximum(near + far, 1), 2 * near)
-        growth = np.fmin(growth, np.where(before < 0, np.nan, bridge))
-    return growth
+        growth = np.where(after > before, 2 * near * far / np.maximum(near + far, 1), 2 * near)
+        some = np.flatnonzero((before >= 0) & ~(growth >= least))
+        total, count = _PRIOR * (detail * growth)[some], np.full(len(some), _PRIOR)
+        places = np.array([each[some] for each in (index[axis], before, after)])
+        for along, aside in product((-2, -1, 1, 2), _ASIDE):
+            at = [each[some] for each in index]
+            at[axis], at[other] = places + along * (np.ptp(places, axis=0) + 1), at[other] + aside
+            own, first, last = measured.take(np.ravel_multi_index(at, measured.shape, mode="clip"))
+            squares = np.square(own - first - (last - first) * weight[some])
+            tried = ((at[axis] >= 0) & (at[axis] < measured.shape[axis])).all(0) & ~np.isnan(
+                squares
+            )
+            total, count = total + np.where(tried, squares, 0), count + tried
+        least[some], error[some] = growth[some], total / count
+    return _STUDENT * error
 
 
 def from_spectrum(

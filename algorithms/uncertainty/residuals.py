@@ -61,8 +61,9 @@ def spatial_residuals(frames: Array, masked: Array, reach: int = 1) -> Array:
 
 def clipped_variance(squares: Array, axis: int = -1) -> Array:
     """Return the mean of `squares`, in which none counts for more than three sigma."""
-    variance = robust.mean(squares, axis, keepdims=True)
-    for _ in range(5):
+    variance, median = (each(squares, axis, keepdims=True) for each in (robust.mean, robust.median))
+    variance = np.where(median > 0, np.fmin(variance, _CLIP * median), variance)
+    for _ in range(4):
         variance = robust.mean(clipped(squares, variance), axis, keepdims=True)
     return variance.squeeze(axis)
 

@@ -35,6 +35,12 @@ def require_uncertainty(uncertainty: Recording, values: Recording) -> None:
             f"{uncertainty.name} holds {kind or 'data'}, not standard deviations. Choose the "
             f"UNCERTAINTY that was written with {values.name}."
         )
+    units = [(each.info.key("data units") or "").strip("{} ") for each in (uncertainty, values)]
+    if kind == "uncertainty" and values.info.recorded("KIND") and units[0] != units[1]:
+        raise BlindpixError(
+            f"{uncertainty.name} is in {units[0] or 'no stated unit'}, but {values.name} in "
+            f"{units[1] or 'no stated unit'}. Choose the UNCERTAINTY that was written with it."
+        )
 
 
 def read_uncertainty(uncertainty: Recording, start: int, stop: int) -> Array:

@@ -127,3 +127,21 @@ def test_help_describes_every_argument(name):
     method = getattr(arrays.DetectorModel, name)
     for argument in set(inspect.signature(method).parameters) - {"self"}:
         assert re.search(rf"(?m)^{argument} : .+\n    \S", inspect.getdoc(method))
+
+
+def test_saturation_that_first_shows_in_a_later_block_is_flagged(cube):
+    case, model = cube
+    block = case.frames[FITTED:].copy()
+    block[20:40, :, 25:35] = 16383
+    assert (model.apply(block).flags[20:40, :, 25:35] == arrays.Flag.INVALID).all()
+
+
+def test_a_block_of_another_unit_or_band_order_does_not_pass(cube):
+    case, model = cube
+    assert "not cleaned already" in "".join(model.apply(case.truth).warnings)
+    with pytest.raises(TypeError, match="Did you mean 'nodata'"):
+        model.apply(case.frames, no_data=0)
+    bands = {"wavelength": np.linspace(8, 12, 16)}
+    labelled = xarray.DataArray(case.frames, bands, ("line", "wavelength", "sample"))
+    with pytest.raises(arrays.BlindpixError, match="same order"):
+        arrays.characterise(labelled).apply(labelled[:, ::-1])

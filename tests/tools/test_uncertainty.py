@@ -250,3 +250,71 @@ def test_few_frames_give_no_element_a_noise_of_its_own(run, tmp_path, frames):
     given = {"INPUT": write(tmp_path / "video.tif", video), "LAYOUT": "staring", "DETECT": False}
     results = run("clean", **given, **outputs(tmp_path))
     np.testing.assert_allclose(read(results["OUTPUT_UNCERTAINTY"]), 3, rtol=0.1)
+
+
+def test_an_unmasked_dead_element_leaves_the_others_noise_alone(run, tmp_path):
+    gain = np.ones((2, 60))
+    gain[1, 20] = 0.001
+    signals = {
+        "INPUT": mixtures(bands=2),
+        "COLD": np.zeros((64, 1, 1)),
+        "WARM": np.full((64, 1, 1), 2e3),
+    }
+    random = np.random.default_rng(0)
+    given = {
+        key: write_frames(tmp_path / f"{key}.tif", random.normal(500 + gain * signal, 4))
+        for key, signal in signals.items()
+    }
+    results = run("calibrate", CALIBRATION="reflectance", **given, **outputs(tmp_path))
+    assert np.nanmedian(read(results["OUTPUT_UNCERTAINTY"])) == pytest.approx(4 / 2e3, rel=0.05)
+
+
+def test_a_gap_gets_the_error_of_its_interpolation_and_a_frozen_line_none(run, tmp_path):
+    truth = 2000 + mixtures()
+    frames = noisy(truth)
+    for start in (20, 60, 100, 140):
+        frames[start : start + 4, :, 10:35] = 0
+    frames[180:185] = frames[179]
+    results = run("clean", INPUT=write_frames(tmp_path / "scene.tif", frames), **outputs(tmp_path))
+    errors, sigma = (
+        read_frames(results["OUTPUT"]) - truth,
+        read_frames(results["OUTPUT_UNCERTAINTY"]),
+    )
+    assert within(errors[frames == 0], sigma[frames == 0]) > 88
+    assert np.flatnonzero(np.isnan(sigma).all((1, 2))).tolist() == list(range(180, 185))
+
+
+@pytest.mark.parametrize("references", [False, True])
+def test_a_blinker_under_a_fixed_pattern_gets_its_baseline_or_the_doubt(run, tmp_path, references):
+    random = np.random.default_rng(0)
+    pattern, blinks = random.normal(1000, 60, (24, 32)), 90 * (np.arange(200) % 10 < 3)
+    pattern[12, 16] = 850  # so that its blinks look more like the other elements
+    given = {}
+    for key, signal in {"INPUT": 500, "COLD": 0, "WARM": 1000}.items():
+        frames = random.normal(pattern + signal, 4, (200, 24, 32))
+        frames[:, 12, 16] += blinks
+        given[key] = write(tmp_path / f"{key}.tif", frames.round().astype("u2"))
+    given = given if references else {"INPUT": given["INPUT"]}
+    results = run("clean", LAYOUT="staring", **given, **outputs(tmp_path))
+    error = np.abs(read(results["OUTPUT"])[:, 12, 16] - 1350.0)
+    sigma = read(results["OUTPUT_UNCERTAINTY"])[:, 12, 16]
+    assert within(error, sigma) > 90
+    assert (sigma.max() < 10) == references
+
+
+def test_a_switch_in_mid_exposure_is_no_baseline(run, data, tmp_path):
+    clip = write(tmp_path / "clip.tif", read(data / "staring/lwir_uniform.tif")[18:82])
+    results = run("suppressflicker", INPUT=clip, OUTPUT=tmp_path / "out.tif")
+    assert np.median(read(results["OUTPUT"])[:, 19, 53]) == pytest.approx(5812, abs=2)
+
+
+def test_an_uncertainty_that_is_not_the_input_s_is_refused_or_doubted(run, small_flight, tmp_path):
+    counts = run("clean", INPUT=small_flight["SCENE"], DETECT=False, **outputs(tmp_path, "counts"))
+    given = {"INPUT": small_flight["SCENE"], **calibration(small_flight)}
+    radiance = run("clean", **given, OUTPUT=tmp_path / "radiance.tif")["OUTPUT"]
+    again = {"INPUT": radiance, **outputs(tmp_path)}
+    with pytest.raises(QgsProcessingException, match=r"no stated unit, but .* in W m-2"):
+        run("removestripes", UNCERTAINTY=counts["OUTPUT_UNCERTAINTY"], **again)
+    doubted = run("removestripes", UNCERTAINTY=small_flight["TRUTH"], **again)
+    assert "written as data" in "".join(doubted["WARNINGS"])
+    assert "repaired by blindpix:clean" in "".join(run("removestripes", **again)["WARNINGS"])

@@ -299,6 +299,15 @@ def test_asking_for_reports_redoes_the_lines_that_lack_one(run, tmp_path):
     assert "north.raw" in (out / column(out, "report")["north.raw"]).read_text(encoding="utf-8")
 
 
+def test_an_uncertainty_is_written_on_request_and_a_stale_one_is_named(run, tmp_path):
+    line(tmp_path / "in/a.raw")
+    folders = {"INPUT": tmp_path / "in", "OUTPUT": tmp_path / "out"}
+    run("cleancampaign", UNCERTAINTIES=True, **folders)
+    assert (rasters.read(tmp_path / "out/a_clean_uncertainty.tif") > 0).all()
+    again = run("cleancampaign", UNIFORMITY="off", **folders)
+    assert any("a_clean_uncertainty.tif" in text for text in again["WARNINGS"])
+
+
 def test_viewing_a_line_leaves_it_current(tmp_path):
     source = rasters.write_frames(tmp_path / "a.tif", scene())
     clean_campaign(input=tmp_path, output=tmp_path / "out")

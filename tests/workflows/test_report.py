@@ -202,3 +202,12 @@ def test_the_report_ends_with_the_methods_of_its_run(run, small_flight, tmp_path
         assert fact in methods
     assert ("telegraph" in methods) == (method == "adaptive")
     assert ("10.3390/s22197403" in references) == (method == "liu2022")
+
+
+def test_the_methods_count_what_is_unusable_apart_from_what_is_excluded(run, tmp_path):
+    frames = steady((40, 10, 30))
+    frames[5, :, 7] = np.nan
+    given = {"INPUT": write_frames(tmp_path / "scene.tif", frames), "EXCLUDE_ROWS": "1-2"}
+    methods = Page(run("clean", **given, **outputs(tmp_path))["REPORT"]).text.split(" Methods ")[-1]
+    for fact in ("60 elements, were left alone", "Of 240 elements", "No sample", "numbered 8."):
+        assert fact in methods

@@ -6,7 +6,8 @@ import inspect
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any, TypeVar
+from functools import wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from ...engine.options import Results
 from .parameters import Choice, Parameter, refuse_array
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from .tool import Tool
 
 Returned = TypeVar("Returned")
+Method = TypeVar("Method", bound=Callable[..., Any])
 
 _API = f"{__name__.rsplit('.', 3)[0]}.workflows.api"
 _WIDTH = 88
@@ -73,9 +75,7 @@ def declared_function(
             return work({key.upper(): value for key, value in given.items()})
         for key, value in (*zip(signature.parameters, values), *given.items()):
             diagnose(key.upper(), value)
-        for unknown in sorted(set(given) - set(signature.parameters)):
-            hint = suggestion(unknown.lower(), signature.parameters)
-            raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}.{hint}")
+        _refuse_unknown(name, given, signature)
         raise TypeError(fault)
 
     arguments = [(f"{each.name.lower()} : {_kind(each)}", each.meaning) for each in parameters]
@@ -91,6 +91,24 @@ def declared_function(
     )
     vars(function)["__signature__"] = signature
     return function
+
+
+def suggesting(method: Method) -> Method:
+    """Let a hand-written function suggest the right name for a misspelt keyword too."""
+    signature = inspect.signature(method)
+
+    @wraps(method)
+    def checked(*values: Any, **given: Any) -> Any:
+        _refuse_unknown(method.__name__, given, signature)
+        return method(*values, **given)
+
+    return cast(Method, checked)
+
+
+def _refuse_unknown(name: str, given: Iterable[str], signature: inspect.Signature) -> None:
+    for unknown in sorted(set(given) - set(signature.parameters)):
+        hint = suggestion(unknown.lower(), signature.parameters)
+        raise TypeError(f"{name}() got an unexpected keyword argument {unknown!r}.{hint}")
 
 
 def suggestion(wrong: str, names: Iterable[str]) -> str:

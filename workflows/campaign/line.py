@@ -100,6 +100,7 @@ def clean_line(task: Task, feedback: Feedback, threads: int | None = None) -> Ou
         arguments: dict[str, Any] = {**task.arguments, **task.outputs}
         results = task.clean(**arguments, feedback=log, threads=threads)
         counts = {key: int(results[key]) for key in COUNTS}
+        _warn_of_outdated(task, log)
         _write_receipt(task, counts, log.warnings)
     except Cancelled:
         return Outcome(NOT_RUN, "Cancelled.")
@@ -126,6 +127,17 @@ def _stamp(file: Path) -> list[int | str]:
         stream.seek(max(status.st_size - _HASHED_BYTES, 0))
         digest.update(stream.read(_HASHED_BYTES))
     return [status.st_size, status.st_mtime_ns, digest.hexdigest()]
+
+
+def _warn_of_outdated(task: Task, log: Feedback) -> None:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        earlier = set(json.loads(task.receipt.read_bytes())["outputs"])
+        earlier -= {file.name for file in task.files}
+        if left := sorted(name for name in earlier if (task.receipt.parent / name).exists()):
+            log.warn(
+                f"{', '.join(left)} in {task.receipt.parent} came from an earlier run, and may not "
+                "describe the new output. Delete them, or ask for them again."
+            )
 
 
 def _write_receipt(task: Task, counts: dict[str, int], warnings: list[str]) -> None:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from ...algorithms.calibration.banding import Banding
 from ...algorithms.calibration.correction import Correction
@@ -21,10 +24,13 @@ from ...algorithms.repair.fill import Fill
 from ...algorithms.repair.learnt import Completion
 from ...algorithms.repair.rescaler import Rescaler
 from ...algorithms.repair.transients import Spectral, TransientRemover
+from ...algorithms.stats import robust
 from ...algorithms.thresholds import Thresholds
 from ...algorithms.uncertainty.model import ErrorModel
 from ...algorithms.uncertainty.noise import Noise
 from ...engine.job import Job
+from ...engine.sampling import sample
+from ...engine.saturation import saturation_levels
 from ...engine.sources import FileSource
 from ...formats.raster.layout import describe_plane
 from ..pipeline.calibrate import Scaling
@@ -32,12 +38,16 @@ from ..pipeline.uncertainty import ErrorBars
 from ..pipeline.uniformity import Correcting
 from .treatment import Chain, Treatment
 
+_FEW_FRAMES = 4
+_UNLIKE = 10.0  # times; counts and radiance differ by far more, and ground by less
+
 
 @dataclass(frozen=True)
 class Fitted:
     """A `treatment`, the job's settings, and how its `FileSource` read the recording.
 
-    Nothing of that is inferred again from a block, which may be too short to tell it.
+    A block may be too short to tell any of that. Only a saturation level that the recording did not
+    show is sought in it. `typical` is the median size of a reading.
     """
 
     treatment: Treatment
@@ -50,12 +60,16 @@ class Fitted:
     saturation: float | None
     ceilings: Array | None
     clipped_at: Array | None
+    wavelengths: Array | None
+    typical: float
 
     @classmethod
     def of(cls, job: Job, source: FileSource, treatment: Treatment) -> Fitted:
         """Take the state of the job that fitted `treatment` to `source`."""
         settings = job.limits, job.ledger.kept, job.ledger.searching, job.parameters["CALIBRATION"]
-        return cls(treatment, *settings, source.excluded, source.ignored, *source.levels)
+        levels = job.options.get("saturation"), *source.levels[1:]
+        bands, typical = source.info.spectral_bands()[0], _typical(job, source)
+        return cls(treatment, *settings, source.excluded, source.ignored, *levels, bands, typical)
 
     def chain(self, job: Job, first_frame: int | None) -> Chain:
         """Put the settings in force, and return the stages for the job's INPUT."""
@@ -82,17 +96,39 @@ class Fitted:
         job.ledger.kept, job.ledger.searching = self.kept, self.searching
         job.ledger.ran("those of the model", recording.name)
         job.ledger.evidence = Evidence(plane) if job.has("EVIDENCE") else None
-        source = FileSource(
-            recording,
-            recording.info,
-            excluded=self.excluded,
-            ignored=self.ignored,
-            saturation=self.saturation,
-            ceilings=self.ceilings,
-            clipped_at=self.clipped_at,
-        )
+        return steps.over(job, self._source(job), first_frame or 0)
+
+    def _source(self, job: Job) -> FileSource:
+        recording = job.recordings("INPUT")[0]
+        centres = recording.info.spectral_bands()[0]
+        if not (centres is None or self.wavelengths is None or job.layout == "staring"):
+            spacing = np.ptp(self.wavelengths) / len(centres)
+            if not np.allclose(centres, self.wavelengths, atol=spacing / 2):
+                raise BlindpixError(
+                    f"The wavelengths of {recording.name} are not those that the model was fitted "
+                    "to. Give its bands in the same order, or fit a model to these."
+                )
+        reading: dict[str, Any] = {"excluded": self.excluded, "ignored": self.ignored}
+        source = FileSource(recording, recording.info, **reading)
+        top, *found = saturation_levels(source, None, {"saturation": self.saturation}, job)
+        if self.ceilings is not None or self.clipped_at is not None:
+            found = [self.ceilings, self.clipped_at]
+        reading.update(saturation=top, ceilings=found[0], clipped_at=found[1])
+        source = FileSource(recording, recording.info, **reading)
         job.watched.append(source)
-        return steps.over(job, source, first_frame or 0)
+        typical = _typical(job, source)
+        if typical > _UNLIKE * self.typical > 0 or 0 < typical < self.typical / _UNLIKE:
+            job.warn(
+                f"The readings of {recording.name} are about {typical:.3g}, but the model was "
+                f"fitted to some of {self.typical:.3g}. Check that they are in the same unit, and "
+                "not cleaned already."
+            )
+        return source
+
+
+def _typical(job: Job, source: FileSource) -> float:
+    frames = sample(job, source, _FEW_FRAMES, 0).frames
+    return float(robust.median(np.abs(frames[:, ~source.ignored]).ravel()))
 
 
 # Stored models hold these names and those of their fields. A change needs a new format version.

@@ -87,7 +87,8 @@ class Treatment:
             before = self.correcting.over(calibrated, first_frame)
         result = Stage(before, self.rescaler.repair) if self.rescaler else before
         if self.remover is None:
-            result, mask = without_flicker(job, Stage(result, self.fill.repair), self.mask)
+            result = Stage(result, self.fill.repair)
+            result, mask = without_flicker(job, result, self.mask, self.fill.correction)
         else:  # the transients go first, so that no blink enters the fill
             result, mask = marking_blinkers(job, result, self.remover, self.mask, window_of(source))
             result = Stage(result, self.fill.repair)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...algorithms.block import Block
+from ...algorithms.calibration.gain_offset import GainOffset
 from ...algorithms.codes import Array, Defect, Flag
 from ...algorithms.detect.flicker import Flicker, find_flicker
 from ...algorithms.detect.flicker_screen import FEWEST_FRAMES, readings
@@ -27,9 +28,13 @@ class WithoutFlicker(Source):
     """Each stretch is studied when it is first read, in small blocks, and its repairs are kept.
 
     `mask` and `wrong`, each element's count of wrong frames, are complete once all has been read.
+    The frames are studied after `correction`, in which no fixed pattern hides a baseline.
     """
 
-    def __init__(self, runner: Runner, source: Source, mask: Array) -> None:
+    def __init__(
+        self, runner: Runner, source: Source, mask: Array, correction: GainOffset | None = None
+    ) -> None:
+        self._correction = correction
         self.name, self.layout, self.info = source.name, source.layout, source.info
         self.excluded, self.ignored = source.excluded, source.ignored
         self.mask = mask.copy()
@@ -91,6 +96,7 @@ class WithoutFlicker(Source):
                 block = self._source.read(*span)
                 plain = not (block.holds(Flag.UNUSABLE) or self.ignored.any())
                 values = block.values if plain else readings(block, self.ignored)
+                values = values if self._correction is None else self._correction.apply(values)
                 yield from compress(values, fresh[span[0] - first :])
 
         try:
@@ -110,7 +116,7 @@ class WithoutFlicker(Source):
         if found is not None:
             at = np.unravel_index(found.elements, self.plane)
             runner.ledger.enter(found.evidence(runner.limits).placed(at, self.plane))
-        return Repairs.of(found, self._given, runner.limits).spread(fresh)
+        return Repairs.of(found, self._given, runner.limits).before(self._correction).spread(fresh)
 
     def _count(self, repairs: Repairs) -> None:
         """An element is blind if it is so in every stretch; otherwise it blinks, if slowly."""
@@ -123,9 +129,11 @@ class WithoutFlicker(Source):
         self.mask[:] = self._given | kinds
 
 
-def without_flicker(job: Job, source: Source, mask: Array) -> tuple[Source, Array]:
+def without_flicker(
+    job: Job, source: Source, mask: Array, correction: GainOffset | None = None
+) -> tuple[Source, Array]:
     """Return the repaired source, and a mask that is complete once that has been read."""
     if job.ledger.spared(mask).all():
         return source, mask
-    steady = WithoutFlicker(job, source, mask)
+    steady = WithoutFlicker(job, source, mask, correction)
     return steady, steady.mask

@@ -21,12 +21,14 @@ from ...algorithms.uncertainty.references import calibration_errors
 from ...engine.job import Job
 from ...engine.sampling import Sample, frames_within, sample
 from ...engine.sources import Source, Stage
+from ...formats.history import read_history
 from ...formats.raster.uncertainty import read_uncertainty, require_uncertainty
 from .calibrate import Calibrated
 from .detector import FittedDetector, is_cube, window_of
 from .references import References
 
 _SAMPLES = 1 << 23  # from which the noise is measured
+_REPAIRING = [f"blindpix:{id}" for id in ("clean", "repair", "repairblinks", "suppressflicker")]
 _RUN = 16  # consecutive frames
 _SHARE = 0.03  # of the progress bar
 
@@ -62,6 +64,22 @@ def is_wanted(job: Job) -> bool:
     if job.has("UNCERTAINTY") and not job.has("OUTPUT_UNCERTAINTY"):
         job.warn("UNCERTAINTY is not used. To carry it on, name an OUTPUT_UNCERTAINTY.")
     return job.has("OUTPUT_UNCERTAINTY")
+
+
+def check_uncertainty(job: Job) -> None:
+    """Refuse an UNCERTAINTY that cannot be that of INPUT, and warn of one that may not be."""
+    uncertainty, values = (job.recordings(key)[0] for key in ("UNCERTAINTY", "INPUT"))
+    require_uncertainty(uncertainty, values)
+    if uncertainty.info.recorded("KIND") == "data":
+        job.warn(
+            f"{uncertainty.name} was written as data, not as an uncertainty. Check that it holds "
+            f"the standard deviations of {values.name}."
+        )
+
+
+def _repairing_tool(job: Job) -> str | None:
+    tools = (step.get("tool") for step in read_history(job.recordings("INPUT")[0].info))
+    return next((tool for tool in tools if tool in _REPAIRING), None)
 
 
 def _changes(
@@ -166,7 +184,12 @@ class ErrorBars:
     def of(cls, job: Job, detector: FittedDetector, references: References | None) -> ErrorBars:
         """Fit the errors of the detector's source after the job's repairs."""
         if job.has("UNCERTAINTY"):
-            require_uncertainty(job.recordings("UNCERTAINTY")[0], job.recordings("INPUT")[0])
+            check_uncertainty(job)
+        elif not job.has("FLAGS") and (tool := _repairing_tool(job)):
+            job.warn(
+                f"{detector.source.name} was repaired by {tool}. Without its UNCERTAINTY, the "
+                "replaced samples get the error bar of a measurement."
+            )
         to_values, dead = _to_values(detector), has(detector.mask, Defect.NEVER_TRUST)
         gain = 1.0 if to_values is None else to_values.gain
         return cls(_error_model(job, detector, references), detector.correction, gain, dead)
@@ -189,7 +212,7 @@ class ErrorBars:
             sigma = np.sqrt(self.model.variance(Window(values, old, flags, given)))
             if self.flat is not None:
                 sigma /= np.abs(self.flat.gain)
-        unknown = np.isinf(sigma) | before.excluded
+        unknown = np.isinf(sigma) | before.excluded | before.repeats(*span)[:, None, None]
         if given is None:  # only the earlier tool knew the error of its repairs
             unknown |= (has(earlier, Flag.REPAIRED) | self.dead) & ~has(flags, Flag.REPAIRED)
         sigma[unknown] = np.nan

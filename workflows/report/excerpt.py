@@ -44,7 +44,7 @@ def numbers(source: Source, axis: int, part: slice) -> Array:
 
 def unit_of(source: Source) -> str:
     """Return the unit of the samples, or a stand-in."""
-    return (source.info.key("data units") or "").strip("{} ") or "the input's units"
+    return (source.info.key("data units") or "").strip("{} ") or "data units"
 
 
 def _floats(values: Array, nodata: float | None) -> Array:

@@ -18,7 +18,7 @@ from .page import Methods, count, share, size_of
 
 _REPAIRS = {
     Flag.RESCALED: "{} of miscalibrated elements were corrected by a fitted gain and offset",
-    Flag.BLINK_REMOVED: "{} had the step of a random telegraph signal (see Harris et al.) subtracted",
+    Flag.BLINK_REMOVED: "{} lost the step of a random telegraph signal (Harris et al.)",
     Flag.PASSING_FAULT: "{} with a transient fault were replaced",
 }
 
@@ -76,8 +76,9 @@ def _detection(job: Job, source: Source) -> list[str]:
             )
             if job.has(key)
         ]
+        level = f" at {job['SENSITIVITY']} sensitivity" * (job["METHOD"] == "adaptive")
         sentences = [
-            f"Detector elements were tested at {job['SENSITIVITY']} sensitivity, with "
+            f"Detector elements were tested{level}, with "
             f"{_listed(['the scene', *given])}. The tests were: {', '.join(tests)}."
         ]
     if job.has("MASK"):
@@ -89,8 +90,9 @@ def _detection(job: Job, source: Source) -> list[str]:
 
 def _marked(job: Job, source: Source) -> str:
     bad, blinking = job.results["BAD_COUNT"], job.results["BLINKING_COUNT"]
-    elements = source.plane[0] * source.plane[1]
-    return (
+    elements, left = int((~source.ignored).sum()), int(source.ignored.sum())
+    aside = f"Telemetry, excluded rows and bad bands, {count(left, 'element')}, were left alone. "
+    return aside * bool(left) + (
         f"Of {count(elements, 'element')}, {bad:,} ({share(bad, elements)}) were marked as bad and "
         f"{blinking:,} ({share(blinking, elements)}) as blinking."
     )
@@ -125,7 +127,7 @@ def _uniformity(job: Job, uniformity: SceneCorrection) -> list[str]:
 
 
 def _repairs(job: Job, source: Source, changes: Changes, paper: bool) -> list[str]:
-    samples = int(np.prod(source.shape, dtype=np.int64))
+    samples = source.shape[0] * int((~source.ignored).sum())
     if paper:
         by = "the mean of their good neighbours"
     elif source.staring or source.plane[0] == 1:
@@ -144,18 +146,18 @@ def _repairs(job: Job, source: Source, changes: Changes, paper: bool) -> list[st
         if (number := changes.samples(bit))
     ]
     repaired = changes.samples(Flag.REPAIRED)
-    if not repaired:
-        return ["No sample was repaired."]
     sentences = [
         f"Of {count(samples, 'sample')}, {repaired:,} ({share(repaired, samples)}) were repaired: "
         f"{'; '.join(parts)}."
+        if repaired
+        else "No sample was repaired."
     ]
     if (error := job.results.get("EXPECTED_ERROR")) is not None:
         sentences.append(
             f"On good elements the replacement erred by {error:.3g} RMS, in {unit_of(source)}, "
             "including their own noise."
         )
-    if unusable := changes.samples(Flag.UNUSABLE):
+    if unusable := int(changes.unusable[~source.ignored].sum()):
         sentences.append(f"Saturated, missing or unrepaired samples numbered {unusable:,}.")
     return sentences
 

@@ -16,7 +16,7 @@ from ...algorithms.thermal.units import brightness, is_plausible, plausible_unit
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source, Span
-from ...formats.raster.uncertainty import require_uncertainty
+from ..pipeline.uncertainty import check_uncertainty
 
 _SAMPLE_BUDGET = 1 << 21
 _JUDGED_PIXELS = 2000
@@ -57,7 +57,7 @@ class Radiance:
         leave_out_wild(self._sample, self._typical)
         self._uncertainty, self.noise = job.optional("UNCERTAINTY"), None
         if self._uncertainty is not None:
-            require_uncertainty(*(job.recordings(key)[0] for key in ("UNCERTAINTY", "INPUT")))
+            check_uncertainty(job)
             own = self._uncertainty.info.band_numbers("data gain values")
             self._sigma_gain = np.abs(self._gain if own is None else (own * factors)[:, None])
             self.noise = robust.median(self._sampled(job, self._uncertainty, self._sigma), 0)
