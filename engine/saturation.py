@@ -45,7 +45,8 @@ def saturation_levels(
     if not np.isfinite(levels).any():
         return top, None, None
     level = levels[np.isfinite(levels)].max()
-    if not bits and ((levels != level).any() or (frames != np.rint(frames)).any()):  # no counts
+    # A converter's ceiling is one whole number for all bands, and nothing lies above it.
+    if not bits and ((levels != frames.max()).any() or (frames != np.rint(frames)).any()):
         runner.note(
             f"The values of {source.name} are clipped, at up to {level:g}. No repair relies on "
             "those samples. To have them flagged, set SATURATION or clean the counts."
@@ -71,7 +72,7 @@ def _other_levels(source: FileSource, frames: Array) -> Array:
     """Return a cube's (row, 1) levels. In few bands, or in video, a pile may well be a fault."""
     if source.staring:
         return np.full((1, 1), np.inf)
-    values = frames.astype(np.result_type(frames.dtype, np.float32))
+    values = frames.astype(np.result_type(frames.dtype, np.float32), copy=False)
     levels = clipping_levels(values, values.min(0) == values.max(0), 1)
     return np.where(levels > 0, levels, np.inf)  # unusable samples were set to 0
 

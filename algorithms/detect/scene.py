@@ -243,7 +243,7 @@ def stuck_elements(frames: Array, ignored: Array, limits: Thresholds) -> Evidenc
     # At an edge, only a few bands of a column are faults: all of them are a margin.
     stuck = still & (inside | (still.mean(0) < 0.25)) & (nearby(lively) > 0.5)
     # Rounded readings can hold still by chance for some frames, but then they are like the others.
-    chance = nearby(1 - (changes + 1) / (pairs + 2)) ** pairs
+    chance = nearby((pairs - changes + 2) / (pairs + 4)) ** pairs  # few pairs tell a rate poorly
     least, most = nearby(low), nearby(high)
     apart = (pairs >= _FEWEST_PAIRS) & ((low < 2 * least - most) | (low > 2 * most - least))
     stuck &= unread | apart | (chance < np.exp(-limits.new_level))

@@ -24,7 +24,11 @@ def warn_if_resampled(job: Job, source: Source) -> None:
     """Warn if the image looks resampled to a map, as firmly as the evidence allows, and
     if it has large gaps that are not declared as no-data.
     """
+    watched, job.watched = job.watched, []
     lines = _some_lines(job, source)
+    copied = copied_share(lines)
+    # Resampling copies lines as it does pixels, and the warning below then names the true cause.
+    job.watched = [each for each in watched if not (copied and each is source)]
     gaps, fill, cube = gap_fraction(lines), fill_value(lines), source.plane[0] >= LEAST_BANDS
     # Only in few bands do pixels drop out to 0 as a matter of course.
     if gaps > _LARGE_GAPS * (fill == 0 and not cube) and not source.staring:
@@ -36,7 +40,6 @@ def warn_if_resampled(job: Job, source: Source) -> None:
     signs = []
     if has_slanted_border(lines):
         signs.append("it has a slanted empty border")
-    copied = copied_share(lines)
     if copied:
         signs.append(f"at least {copied:.0%} of its pixels repeat their neighbour exactly")
     verdict = "looks resampled to a map" if signs else "may have been resampled to a map"
