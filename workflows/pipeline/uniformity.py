@@ -281,7 +281,10 @@ class Corrected(Stage):
             after /= 1 if self._flat is None else self._flat.gain
         # The change is added to the sample itself, which may hold more digits than float32.
         wanted = np.isfinite(after) & (after != 0) & ~self._kept
-        new = to_type(np.where(wanted, block.values + after, 0), block.values.dtype, block.nodata)
+        new = np.where(wanted, block.values + after, 0)
+        if block.saturation is not None:
+            new = np.minimum(new, np.maximum(block.saturation, block.values))
+        new = to_type(new, block.values.dtype, block.nodata)
         wanted &= new != block.values
         np.copyto(block.values, new, where=wanted)
         block.flags |= wanted * np.uint8(self._flag)
