@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
+from ..detect.fill_values import clipping_levels
 from ..predict.bands import LEAST_BANDS
 from ..stats import robust
 from ..stats.regression import fit_gain
@@ -22,6 +23,7 @@ from .pattern import Search
 from .spectra import few_frames, replace_faults
 from .stripes import Stripes, fit_stripes
 
+_SELDOM = 0.05  # of the frames
 LEAST_SIZE = 16  # frames, and columns
 
 
@@ -168,6 +170,7 @@ class _Sample:
         sizes = np.abs(glance[:, self.rows, :: glance.shape[2] // LEAST_SIZE])
         if (sizes > 0).any():  # a power of two keeps every digit, and the squares in range
             self.scale = 2.0 ** round(float(np.log2(robust.median(sizes[sizes > 0]))))
+        frames = _without_clipped_spectra(frames, excluded | ~self.rows[:, None])
         self.values = values = np.empty((frames.shape[2], self.rows.sum(), len(frames)), np.float32)
         for band, row in enumerate(np.flatnonzero(self.rows)):
             np.multiply(frames[:, row].T, np.float32(1 / self.scale), out=values[:, band])
@@ -234,6 +237,27 @@ class _Sample:
             self.values, known, masked, self.unlit, self._noise, limits, spectral=self.spectral
         )
         return found and found.placed(self.rows, self.scale)
+
+
+def _without_clipped_spectra(frames: Array, excluded: Array) -> Array:
+    """Return a cube with NaN throughout the pixels that are saturated in some of their bands.
+
+    An element's mean over its unclipped samples is too low, and would pass for its offset. Gaps
+    that an element has only seldom, or nearly always, are left to the prediction.
+    """
+    if frames.shape[1] < LEAST_BANDS:
+        return frames
+    constant = ~(np.fmax.reduce(frames) > np.fmin.reduce(frames))
+    holes = np.isnan(frames)
+    if np.isfinite(levels := clipping_levels(frames, excluded | constant, 1)).any():
+        holes |= frames == levels
+    if not holes.any():
+        return frames
+    empty = (holes | excluded).all(1, keepdims=True)
+    lacking = robust.divide((holes & ~empty).sum(0), (~empty).sum(0), 0)
+    always = (lacking > 1 - _SELDOM) & ~excluded
+    clipped = (holes & (lacking > _SELDOM) & ~always & ~excluded).any(1, keepdims=True)
+    return np.where(clipped | always | holes, np.float32(np.nan), frames)
 
 
 def _with_outliers(

@@ -50,6 +50,9 @@ class Blinks(NamedTuple):
         index = slice(None), series.rows, series.columns
         before = block.values[index]
         after = before - (self.slow[self.slow.any(1)] * series.sigma[:, None]).T
+        if block.saturation is not None:
+            level = np.broadcast_to(block.saturation, block.values.shape[1:])[index[1:]]
+            after = np.minimum(after, np.maximum(level, before))
         after = to_type(np.nan_to_num(after), before.dtype, block.nodata)
         changed = ~has(block.flags[index], Flag.UNUSABLE | Flag.REPAIRED) & (after != before)
         block.values[index] = np.where(changed, after, before)
