@@ -15,7 +15,7 @@ from ..workflows.api import clean, simulate
 from .table import Table, real_data
 
 _BANDS = 40, 400
-_SIZES = (64, 300), (320, 600), (320, 2400)  # samples and lines
+_SIZES = (64, 300), (320, 600)  # samples and lines
 _REFERENCES = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE")
 
 
