@@ -29,10 +29,10 @@ from ..formats.raster.info import RasterInfo
 from ..formats.raster.memory import ArrayOutput
 from ..formats.raster.reader import FileName, open_recording
 from ..formats.raster.recording import Recording
-from ..formats.raster.uncertainty import uncertainty_info
 from ..formats.raster.writer import RasterWriter, require_raster_name
 from ..formats.staging import Staging
 from ..formats.tables.text import from_system
+from ..formats.uncertainty import uncertainty_info
 from .about import version
 from .opening import open_source, with_dark_lines
 from .options import Options, Results

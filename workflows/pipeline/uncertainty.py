@@ -22,7 +22,7 @@ from ...engine.job import Job
 from ...engine.sampling import Sample, frames_within, sample
 from ...engine.sources import Source, Stage
 from ...formats.history import read_history
-from ...formats.raster.uncertainty import read_uncertainty, require_uncertainty
+from ...formats.uncertainty import read_uncertainty, require_uncertainty
 from .calibrate import Calibrated
 from .detector import FittedDetector, is_cube, window_of
 from .references import References

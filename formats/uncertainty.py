@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...algorithms.codes import Array
-from ...algorithms.errors import BlindpixError
-from .info import RasterInfo
-from .recording import Recording
+from ..algorithms.codes import Array
+from ..algorithms.errors import BlindpixError
+from .raster.info import RasterInfo
+from .raster.recording import Recording
 
 _SHARED_KEYS = ("data gain values", "data units", "reflectance scale factor")
 
