@@ -95,7 +95,7 @@ def test_counts_that_clip_at_any_level_calibrate_without_false_faults(sound, cle
     frames[::4, 2, 40] += 240
     found = clean(np.minimum(frames, level), calibration="flat", **references)
     np.testing.assert_array_equal(found.flags == Flag.INVALID, frames >= level)
-    assert np.argwhere(found.mask).tolist() == [[2, 40]]
+    assert np.argwhere(found.mask).tolist() == [[2, 40]] and found.mask[2, 40] == Defect.BLINKING
     plain = clean(frames, calibration="flat", uniformity="off", **references).values
     assert np.abs(found.values - plain)[found.flags == 0].max() < 3 * 600 * SIGMA
     assert found.changed[::4, 2, 40].mean() > 0.9 and found.changed.sum() <= 40
