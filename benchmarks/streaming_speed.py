@@ -101,8 +101,10 @@ def command_tables(folder: Path) -> Iterator[Table]:
     line = Line(folder)
     scene, mask = line.repeated("SCENE", LINES), line.flight["TRUTH_MASK"]
     radiance = {"INPUT": scene, **line.references, "OUTPUT": line.output}
+    sigma = folder / "sigma.bil"
     runs: Runs = {
         "blindpix clean": radiance,
+        "blindpix clean --output-uncertainty": {**radiance, "OUTPUT_UNCERTAINTY": sigma},
         "blindpix clean --no-detect --mask": {**radiance, "DETECT": False, "MASK": mask},
         "blindpix calibrate": {**radiance, "MASK": mask},
     }
@@ -113,6 +115,7 @@ def command_tables(folder: Path) -> Iterator[Table]:
         for title, parameters in runs.items():
             costs[title].append(command(title.split()[1], **parameters))
             line.output.unlink()
+            sigma.unlink(missing_ok=True)
     copy = min(copies)
     rows = [["Plain copy", f"{copy:.2f}", "1.0", ""]]
     for title, tries in costs.items():

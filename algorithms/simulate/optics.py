@@ -8,7 +8,7 @@ from ..codes import Array
 from ..on_demand import ndimage
 from .ground import Ground, View
 
-_BLUR = (0.5, 0.6, 0.5)  # standard deviations in lines, bands and samples
+BLUR = (0.5, 0.6, 0.5)  # standard deviations in lines, bands and samples
 _SMILE = 0.3  # bands, at the ends of the slit
 _KEYSTONE = 0.3  # samples, in the corners of the array
 _MARGIN = 2  # lines that the blur reaches
@@ -19,7 +19,7 @@ def through_optics(ground: Ground, start: int, stop: int) -> View:
     first = max(start - _MARGIN, 0)
     view = ground.view(first, min(stop + _MARGIN, ground.lines))
     inner = slice(start - first, stop - first)
-    radiance = ndimage.gaussian_filter(view.radiance, _BLUR, mode="nearest")[inner]
+    radiance = ndimage.gaussian_filter(view.radiance, BLUR, mode="nearest")[inner]
     band, sample = (np.linspace(-1, 1, size) for size in radiance.shape[1:])
     radiance = _shifted(radiance, _SMILE * sample**2, 1)
     radiance = _shifted(radiance, _KEYSTONE * np.outer(band, sample), 2)

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.stats import spearmanr
 
 from ...algorithms.codes import Array, Flag, has
 from ...algorithms.simulate.faults import clustered
+from ...algorithms.simulate.optics import BLUR
 from ...algorithms.stats import robust
+from ...algorithms.thermal.atmosphere import Atmosphere
+from ...formats.raster.reader import open_recording
+from ...formats.tables.spectra import read_atmosphere, write_atmosphere
 from ...tests.support.rasters import read_frames, read_plane, write, write_frames
 from ...workflows.api import clean, repair, tes
 from ..scoring import reference_flight
@@ -80,7 +86,7 @@ def by_flag(truth: Array, results: dict[str, Any]) -> dict[str, Honesty]:
 def temperatures(
     folder: Path, flight: dict[str, Any], results: dict[str, Any]
 ) -> tuple[Honesty, list[float]]:
-    """Judge `tes` under the true atmosphere. Also return its RMS errors, weighted and not."""
+    """Judge `tes` under the flight's table. Also return its RMS errors, weighted and not."""
     truth, rms = read_plane(flight["TRUTH_TEMPERATURE"]), []
     for weights in (None, results["OUTPUT_UNCERTAINTY"]):
         found = tes(
@@ -95,6 +101,15 @@ def temperatures(
         rms.insert(0, float(np.sqrt(np.nanmean(errors**2))))
     sigma, known = read_plane(found["TEMPERATURE_UNCERTAINTY"]).ravel(), ~np.isnan(errors)
     return Honesty.of(errors[known], sigma[known], np.zeros(known.sum(), int)), rms
+
+
+def blurred_atmosphere(folder: Path, flight: dict[str, Any]) -> Path:
+    """Write the field flight's atmosphere as its optics blur it. Their smile is left out."""
+    bands = open_recording(flight["SCENE"]).info.spectral_bands()
+    wavelength, clear, path, sky = read_atmosphere(Path(flight["ATMOSPHERE"])).on_bands(*bands)
+    clear, path, reflected = gaussian_filter1d([clear, path, clear * sky], BLUR[1], mode="nearest")
+    write_atmosphere(folder / "blurred.csv", Atmosphere(wavelength, clear, path, reflected / clear))
+    return folder / "blurred.csv"
 
 
 def held_out(folder: Path, frames: Array, bad: Array) -> tuple[Array, Array, Array]:
@@ -116,27 +131,31 @@ def held_out(folder: Path, frames: Array, bad: Array) -> tuple[Array, Array, Arr
 
 
 def tables(folder: Path, data: Path) -> Iterator[Table]:
-    for name, settings in (
-        ("The reference flight", {}),
-        ("The field flight", {"scenario": "field"}),
-    ):
-        scores, rms = [], []
+    kelvins: dict[str, list[tuple[Honesty, list[float]]]] = defaultdict(list)
+    for name, settings in (("Reference flight", {}), ("Field flight", {"scenario": "field"})):
+        scores: dict[str, list[Honesty]] = defaultdict(list)
         for seed in SEEDS:
             flight = reference_flight(folder, data, seed, **settings)
             results = cleaned(folder, flight)
-            kelvin, errors = temperatures(folder, flight, results)
-            scores.append({**by_flag(read_frames(flight["TRUTH"]), results), "Temperature": kelvin})
-            rms.append(errors)
-        rows = []
-        for kind in scores[0]:
-            found = np.array([each[kind] for each in scores if kind in each])
-            span = f"{found[:, 0].min():.1f} to {found[:, 0].max():.1f}"
-            within, *others = Honesty(*found.mean(0)).cells()
-            rows.append([kind, f"{within} ({span})", *others])
-        weighted, plain = np.mean(rms, 0)
-        title = f"{name}, {len(SEEDS)} seeds; tes errs by {weighted:.3f} K, or {plain:.3f} K"
-        yield Table(f"{title} without UNCERTAINTY", ["Samples", *COLUMNS], rows)
+            for kind, score in by_flag(read_frames(flight["TRUTH"]), results).items():
+                scores[kind].append(score)
+            if settings:
+                seen = {**flight, "ATMOSPHERE": blurred_atmosphere(folder, flight)}
+                kelvins[f"{name}, blurred table"].append(temperatures(folder, seen, results))
+            kelvins[name].append(temperatures(folder, flight, results))
+        rows = [[kind, *_mean(found)] for kind, found in scores.items()]
+        yield Table(f"{name}, {len(SEEDS)} seeds", ["Samples", *COLUMNS], rows)
+    rows = []
+    for name, runs in kelvins.items():
+        honesty, rms = zip(*runs)
+        rows.append([name, *_mean(honesty), *(f"{each:.2f}" for each in np.mean(rms, 0))])
+    yield Table("Temperatures", ["Flight", *COLUMNS, "RMSE, K", "Without `UNCERTAINTY`"], rows)
     yield _jasper(folder, read_frames(data / "scenes/aviris_jasper_ridge.tif"))
+
+
+def _mean(seeds: Sequence[Honesty]) -> list[str]:
+    within, *others = Honesty(*np.mean(seeds, 0)).cells()
+    return [f"{within} ({min(seeds).within:.1f} to {max(seeds).within:.1f})", *others]
 
 
 def _jasper(folder: Path, cube: Array) -> Table:
