@@ -16,7 +16,7 @@ from ..formats.raster.info import RECORD_PREFIX
 from ..formats.raster.layout import BAND, LAYOUT_AXES
 from ..formats.raster.memory import ArrayRaster
 from .axes import Axes, Roles, to_raster
-from .labelled import dims_of
+from .labelled import aligned, dims_of
 from .results import Correction
 from .samples import numbers, raster_of
 from .spectral import atmosphere_table, spectral_keys, stated_bands
@@ -30,7 +30,7 @@ class Inputs:
     """
 
     def __init__(self, given: Mapping[str, Any], lead: str = "INPUT") -> None:
-        self.given, self.lead, self.data = given, lead, given[lead]
+        self.given, self.lead, self.data = dict(given), lead, given[lead]
         name, self.dims = quoted(lead), dims_of(self.data)
         if is_name(self.data):
             raise BlindpixError(
@@ -107,7 +107,13 @@ class Inputs:
             f"axes {' or '.join(dict.fromkeys(wanted))}."
         )
 
+    def _aligned(self, given: Any) -> Any:
+        """Put a DataArray's detector elements in the order that the data have them in."""
+        roles = zip(self.dims or (), self.axes.roles)
+        return aligned(given, self.data, [dim for dim, role in roles if role != self.axes.frame])
+
     def _frames(self, key: str, given: Any) -> ArrayRaster:
+        given = self.given[key] = self._aligned(given)  # a repaired reference is made like it
         axes, values = self.axes, numbers(key, given)
         plane = axes.without(axes.frame)
         self.roles[key] = self._roles(key, given, values, axes.roles, plane, (axes.frame, *plane))
@@ -115,6 +121,7 @@ class Inputs:
         return self.rasters[key]
 
     def _samples(self, key: str, given: Any) -> ArrayRaster:
+        given = aligned(given, self.data, self.dims or ())
         values = numbers(key, given)
         if not values.ndim:
             values = np.broadcast_to(values, self.shape)
@@ -129,6 +136,7 @@ class Inputs:
 
     def _plane(self, key: str, given: Any, *others: Roles, blank: float = 0) -> ArrayRaster:
         """Return a map of the focal plane. One with the axes of `others` is spread over it."""
+        given = self._aligned(given)
         axes, values = self.axes, numbers(key, given)
         if np.ma.is_masked(given):
             values = np.where(given.mask, np.array(blank, np.result_type(values, blank)), values)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,24 @@ def coordinate(given: Any, along: Hashable | None, names: Sequence[str]) -> Any:
         if set(values.dims) <= {along} and values.dtype.kind in "iuf"
     }
     return next((found[name] for name in names if name in found), None)
+
+
+def aligned(given: Any, like: Any, dims: Iterable[Hashable]) -> Any:
+    """Return a DataArray in the order of the coordinates that `like` has along `dims`.
+
+    Coordinates that are others altogether, as those of another place, leave it as it is.
+    """
+    if dims_of(given) is None or dims_of(like) is None:
+        return given
+    for dim in dims:
+        for key, own in given.coords.items():
+            if own.dims == (dim,) and key in like.coords and like.coords[key].dims == (dim,):
+                have, want = np.asarray(own), np.asarray(like.coords[key])
+                order, wanted = np.argsort(have, kind="stable"), np.argsort(want, kind="stable")
+                if np.array_equal(have[order], want[wanted]) and (order != wanted).any():
+                    given = given.isel({dim: order[np.argsort(wanted)]})
+                    break
+    return given
 
 
 def labelled_like(like: Any, values: Array, dims: Sequence[Hashable], name: str, unit: str) -> Any:

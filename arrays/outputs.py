@@ -47,6 +47,9 @@ def fields_of(
         else:
             roles = axes.without(BAND if name in _IMAGES else None)
             found[name] = _like(inputs, name, raster.values, roles, _unit(raster))
+            gains = raster.info.band_numbers("data gain values")
+            if gains is not None and inputs.dims is not None:
+                found[name].attrs["scale_factor"] = abs(float(gains[0]))
     return found
 
 

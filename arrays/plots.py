@@ -16,6 +16,7 @@ from ..algorithms.errors import BlindpixError
 from ..formats.masks.rasters import DEFECT_COLOURS, FLAG_COLOURS
 from ..formats.raster.layout import BAND, LAYOUT_AXES, LINE, SAMPLE
 from .axes import Axes, Roles, to_raster
+from .labelled import aligned, dims_of
 
 _PANEL = (3.6, 4.6)  # inches
 _STRETCH = (1, 99)  # per cent
@@ -29,6 +30,9 @@ Panel = Callable[[Any], None]
 def draw(result: Any, axes: Axes, before: Any, index: int | None) -> Figure:
     """Return a figure with a panel for each of the result's main arrays."""
     panels: list[Panel] = []
+    like: Any = getattr(result, "data", getattr(result, "emissivity", None))
+    if (dims := dims_of(like)) and {*dims} == {*(dims_of(before) or ())}:
+        before = aligned(before.transpose(*dims), like, dims)
     if hasattr(result, "temperature"):
         panels += _retrieval(result, axes, before, index)
     if hasattr(result, "data"):

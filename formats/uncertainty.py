@@ -8,7 +8,10 @@ import numpy as np
 
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
+from ..algorithms.stats import robust
+from ..algorithms.thermal.units import is_same_unit
 from .raster.info import RasterInfo
+from .raster.layout import LAYOUT_AXES
 from .raster.recording import Recording
 
 _SHARED_KEYS = ("data gain values", "data units", "reflectance scale factor")
@@ -35,16 +38,34 @@ def require_uncertainty(uncertainty: Recording, values: Recording) -> None:
             f"{uncertainty.name} holds {kind or 'data'}, not standard deviations. Choose the "
             f"UNCERTAINTY that was written with {values.name}."
         )
-    units = [(each.info.key("data units") or "").strip("{} ") for each in (uncertainty, values)]
-    if kind == "uncertainty" and values.info.recorded("KIND") and units[0] != units[1]:
+    units = [_unit(each.info) for each in (uncertainty, values)]
+    both_told = all(units) or (kind == "uncertainty" and values.info.recorded("KIND"))
+    if both_told and not is_same_unit(*units):
         raise BlindpixError(
             f"{uncertainty.name} is in {units[0] or 'no stated unit'}, but {values.name} in "
-            f"{units[1] or 'no stated unit'}. Choose the UNCERTAINTY that was written with it."
+            f"{units[1] or 'no stated unit'}. Choose the UNCERTAINTY that was written with it, or "
+            "give both the same unit."
         )
 
 
-def read_uncertainty(uncertainty: Recording, start: int, stop: int) -> Array:
-    """Return some frames as float32, NaN where they hold no standard deviation."""
+def stored_factors(uncertainty: RasterInfo, values: RasterInfo) -> Array:
+    """Return each band's factor from the uncertainty's stored numbers to those of the values.
+
+    An uncertainty that states neither a scale nor a unit is taken to be stored like the values.
+    """
+    if uncertainty.band_numbers("data gain values") is None and not _unit(uncertainty):
+        return np.ones(values.shape[0])
+    return np.abs(robust.divide(uncertainty.band_scales()[0], values.band_scales()[0]))
+
+
+def read_uncertainty(uncertainty: Recording, values: RasterInfo, start: int, stop: int) -> Array:
+    """Return some frames as float32 on the scale of the stored `values`, or NaN if unknown."""
     stored = uncertainty.read(start, stop)
     known = (stored >= 0) & (stored < np.finfo("f4").max) & (stored != uncertainty.info.nodata)
-    return np.where(known, stored, np.nan).astype(np.float32)
+    factors = stored_factors(uncertainty.info, values).astype("f4")[:, None, None]
+    factors = np.broadcast_to(factors, values.shape).transpose(LAYOUT_AXES[uncertainty.layout])
+    return np.where(known, stored, np.nan).astype(np.float32) * factors[start:stop]
+
+
+def _unit(info: RasterInfo) -> str:
+    return (info.key("data units") or "").strip("{} ")

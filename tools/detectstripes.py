@@ -7,6 +7,7 @@ from ..algorithms.errors import BlindpixError
 from ..algorithms.published import jung
 from ..algorithms.thresholds import DEFAULTS
 from ..engine.job import Job
+from ..workflows.pipeline.resampled import warn_if_resampled
 from ..workflows.pipeline.review import begin_review, end_review
 from ..workflows.pipeline.stripes import adaptive_stripes_mask, profile_mask, too_small
 from .common import review, shared
@@ -86,6 +87,7 @@ def detect_stripes(job: Job) -> None:
     source = job.source("INPUT")
     if problem := too_small(source):
         raise BlindpixError(f"{problem} Choose a larger image, and check LAYOUT.")
+    warn_if_resampled(job, source)
     known = begin_review(job, source)
     if method == "adaptive":
         threshold *= job.limits.outlier / DEFAULTS.outlier

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..engine.job import Job
 from ..workflows.pipeline.detector import FittedDetector
+from ..workflows.pipeline.resampled import warn_if_resampled
 from ..workflows.pipeline.uncertainty import with_uncertainty
 from ..workflows.pipeline.uniformity import destriped
 from .common import shared
@@ -59,6 +60,7 @@ from .common.tool import REPAIR, tool
 )
 def remove_stripes(job: Job) -> None:
     source = job.source("INPUT")
+    warn_if_resampled(job, source)
     mask = job.mask(source)
     result = destriped(job, source, mask, job["SCAN_LINES"])
     job.save(with_uncertainty(job, result, FittedDetector(job, result, mask)))

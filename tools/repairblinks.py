@@ -8,6 +8,7 @@ from ..engine.job import Job
 from ..workflows.pipeline.detector import FittedDetector
 from ..workflows.pipeline.liu2022 import without_spikes
 from ..workflows.pipeline.references import References
+from ..workflows.pipeline.resampled import warn_if_resampled
 from ..workflows.pipeline.review import begin_review, blinks_repaired, end_review
 from ..workflows.pipeline.uncertainty import with_uncertainty
 from .common import review, shared
@@ -59,6 +60,7 @@ def repair_blinks(job: Job) -> None:
             f"{source.name} is read as staring frames, which have no spectrum to show blinks. "
             "Choose blindpix:suppressflicker, or correct LAYOUT."
         )
+    warn_if_resampled(job, source)
     mask = begin_review(job, source)
     if job["METHOD"] == "liu2022":
         references, detector = None, FittedDetector(job, source, mask)

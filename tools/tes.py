@@ -264,17 +264,24 @@ def _write(
             key: values[key].reshape(shape).transpose(0, 2, 1).astype(np.float32, "C")
             for key in writers
         }
-        return frames, np.bincount(doubt, minlength=256), wild
+        return frames, doubt.reshape(shape[:2]), wild
 
-    counts, left_out = np.zeros(256, np.int64), 0
-    for frames, some, wild in job.map(retrieve, source.spans(job.block_frames), 1.0):
-        counts, left_out = counts + some, left_out + wild
+    counts, poor, left_out = np.zeros(256, np.int64), np.zeros(source.plane[1]), 0
+    for frames, doubt, wild in job.map(retrieve, source.spans(job.block_frames), 1.0):
+        counts += np.bincount(doubt.ravel(), minlength=256)
+        poor, left_out = poor + has(doubt, Doubt.POOR_FIT).sum(0), left_out + wild
         for key, writer in writers.items():
             writer.append(frames[key])
     if left_out:
         job.warn(
             f"{left_out:,} samples of {source.name} are many times as bright as the bands beside "
             "them, and get no weight. They may be uncalibrated, or from unrepaired elements."
+        )
+    if limit >= 0 and (columns := np.flatnonzero(poor > source.shape[0] / 2)).size:
+        job.warn(
+            f"{columns.size:,} column(s) of {source.name} fit poorly in most lines, the first at "
+            f"sample {columns[0]} from 0, and their temperatures may be far off. QUALITY shows "
+            "them. Unless they see an unusual material, clean the cube first."
         )
     return counts
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..detect.fill_values import clipping_levels
+from ..detect.fill_values import blank_pixels, clipping_levels
+from ..detect.resampling import fill_value
 from ..predict.bands import LEAST_BANDS
 from ..stats import robust
 from ..stats.regression import fit_gain
@@ -24,6 +25,7 @@ from .spectra import few_frames, replace_faults
 from .stripes import Stripes, fit_stripes
 
 _SELDOM = 0.05  # of the frames
+_AMPLE = 64  # frames; in crops of Jasper Ridge under 50, the ground passes for stripes
 LEAST_SIZE = 16  # frames, and columns
 
 
@@ -41,12 +43,14 @@ class Figures(NamedTuple):
 class Uniformity:
     """A fixed `correction`, and the `banding` that is measured anew in each frame.
 
-    `noise` is each row's, and NaN where nothing was measured.
+    `noise` is each row's, and NaN where nothing was measured. `fill` is a value that stands for
+    no-data without being declared.
     """
 
     correction: Correction
     banding: Banding | None
     noise: Array
+    fill: float | None = None
 
     @property
     def significant(self) -> bool:
@@ -90,19 +94,37 @@ def fit_uniformity(
     that stands alone far out of its band is left as it is, for the search for faults. `period` is
     that of a pattern across the track, which is otherwise sought.
     """
+    fill = _fill(frames, excluded)
     if correction is not None:
         frames = frames.copy()
         correction.apply(frames)
-    sample = _Sample(frames, excluded, limits)
+    wide = _widened(limits, len(frames))
+    sample = _Sample(frames, excluded, wide)
     if not sample.groups:
-        return Uniformity(correction or Correction.none(excluded.shape), None, sample.noise())
+        return Uniformity(correction or Correction.none(excluded.shape), None, sample.noise(), fill)
     if correction is None:
-        search = Search(limits, period, long=np.ptp(numbers) + 1 >= limits.long_track)
+        search = Search(wide, period, long=np.ptp(numbers) + 1 >= limits.long_track)
         stripes = sample.stripes(search)
         stripes.correction.apply(sample.values.transpose(2, 1, 0))
-        own = _with_outliers(stripes, sample, frames, limits, spare_faults)
+        own = _with_outliers(stripes, sample, frames, wide, spare_faults)
         correction = own.scaled(sample.scale).placed(sample.rows)
-    return Uniformity(correction, sample.banding(limits), sample.noise())
+    return Uniformity(correction, sample.banding(limits), sample.noise(), fill)
+
+
+def _fill(frames: Array, excluded: Array) -> float | None:
+    """Return the commonest value of a cube's blank pixels, or the fill value of a few bands."""
+    if frames.shape[1] < LEAST_BANDS:
+        return None if np.isnan(value := fill_value(frames)) else value
+    frame, column = np.nonzero(blank_pixels(frames, excluded))
+    values, counts = np.unique(robust.median(frames[frame, :, column]), return_counts=True)
+    return float(values[counts.argmax()]) if counts.size else None
+
+
+def _widened(limits: Thresholds, frames: int) -> Thresholds:
+    """In a short track both halves see much the same ground, so their agreement proves less."""
+    factor = max(_AMPLE / frames, 1)
+    names = "outlier", "persistence", "noisy"
+    return replace(limits, **{name: getattr(limits, name) * factor for name in names})
 
 
 def fit_scanner(

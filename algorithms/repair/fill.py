@@ -49,7 +49,7 @@ class Fill:
 
     def predict(self, frames: Array) -> Array:
         """Return (frame, target) values for (frame, row, column) floats, or NaN."""
-        return self._predict(frames)[0]
+        return self.prediction(frames)[0]
 
     def repair(self, block: Block) -> Block:
         """Replace the targets in `block`, and flag those for which there is no donor."""
@@ -59,7 +59,7 @@ class Fill:
         clipped = _clipped(block)
         if clipped is not None:
             frames = np.where(clipped, np.float32(np.nan), frames)
-        values, valid_fraction = self._predict(frames)
+        values, valid_fraction = self.prediction(frames)
         if clipped is not None:
             values = self._amid_saturation(values, block.values, clipped)
         flat = block.flat()
@@ -110,7 +110,8 @@ class Fill:
         weights.data = weights.data * gain[weights.indices]
         return weights.tocsc().tocoo(), bias + self.weights @ offset.astype(np.float64)
 
-    def _predict(self, frames: Array) -> tuple[Array, Array]:
+    def prediction(self, frames: Array) -> tuple[Array, Array]:
+        """Do as `predict`, and also return the fraction of the weight that is on usable donors."""
         weights, bias = self._on_readings
         values, valid_fraction = _sums(weights, frames) + bias, np.ones((len(frames), 1))
         holed = np.flatnonzero(np.isnan(values[:, ~np.isnan(bias)]).any(1))

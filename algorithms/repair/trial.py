@@ -69,7 +69,7 @@ def try_fill(
     if rows > 1 and not bench.count.all():
         physical = axis.physical or same
         bench.count[bench.count > 0] = moves
-        bench.run(values, physical, physical, elements[axis.order].T, _outwards(rows))
+        bench.run(values, physical, physical, elements[axis.order].T, _outwards(rows), jumps=True)
     if predictor:
         # The predictor has learnt these very spectra, at a degree of freedom for each band.
         found.errors[...] /= max(1 - len(predictor.bands) / (frames * columns), 0.25) ** 0.5
@@ -104,6 +104,16 @@ def _outwards(count: int) -> Iterable[int]:
     return (side * step for step in range(1, count) for side in (1, -1))
 
 
+def _variance(readings: Array, weights: Array, starts: Array) -> Array:
+    """Return the weighted variance within each run of (donor, frame) readings, over all frames."""
+    total = np.add.reduceat(weights, starts)[:, None]
+    mean, square = (
+        robust.divide(np.add.reduceat(weights[:, None] * readings**power, starts), total)
+        for power in (1, 2)
+    )
+    return robust.mean(square - mean**2)
+
+
 class _Bench:
     """Enters trials into `found`. `count` is how many each target has had."""
 
@@ -128,9 +138,14 @@ class _Bench:
         expected: GainOffset,
         lines: Array,
         steps: Iterable[int],
+        *,
+        jumps: bool = False,
     ) -> None:
         """Move the sums along `lines` of flat indices. `own` puts all elements on one scale, on
         which the sums take them to be after `expected`.
+
+        Values with `jumps`, such as a spectrum, may have one amid a target's donors. The scatter
+        of those beyond that in any trial is then added to the errors.
         """
         gain, offset = (plane.ravel().astype(np.float64) for plane in own)
         sums = self._sums @ sparse.diags(1 / expected.gain.ravel().astype(np.float64))
@@ -142,10 +157,16 @@ class _Bench:
             inside = (to >= 0) & (to < lines.shape[1])
             return np.where(inside, lines[line[elements], to * inside], -1)
 
+        def scatter(part: sparse.csr_matrix, elements: Array, targets: Array) -> Array:
+            readings = values[elements] * gain[elements, None] + offset[elements, None]
+            weights = part.data**2 * (part.indices != np.repeat(targets, np.diff(part.indptr)))
+            return _variance(readings, weights, part.indptr[:-1])
+
+        unseen = np.full(len(self._targets), np.nan)
         for step in steps:
             some = np.flatnonzero((self.count < self._found.noise.shape[1]) & self._has_donors)
             if not some.size:
-                return
+                break
             targets = moved(self._targets[some], step)
             some = some[(targets >= 0) & ~self._masked[targets]]
             if not some.size:
@@ -165,3 +186,11 @@ class _Bench:
             self._found.errors[at] = (errors @ values + shift[:, None])[fair]
             self._found.noise[at] = noise[fair]
             self.count[some[fair]] += 1
+            if jumps:
+                here, there = (
+                    scatter(part, e, self._targets[some]) for e in (part.indices, donors)
+                )
+                unseen[at[0]] = np.fmin(unseen[at[0]], (here - there)[fair])
+        if (some := np.flatnonzero(unseen > 0)).size:
+            growth = 1 + robust.divide(unseen[some], self._found.mean_squares[some], 0)
+            self._found.errors[some] *= np.sqrt(growth)[:, None, None]

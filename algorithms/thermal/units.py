@@ -49,6 +49,14 @@ def stated_factors(text: str, centres: Array) -> Array | None:
     return power * unit_factors(f"W/m2/sr/{found[3].replace('cm', 'cm-1')}", centres)
 
 
+def is_same_unit(first: str, second: str) -> bool:
+    """Tell whether two texts are the same, or spell one unit of radiance."""
+    own, other = (stated_factors(text, np.array([1.0, 10.0])) for text in (first, second))
+    if own is None or other is None:
+        return first.casefold() == second.casefold()
+    return bool(np.allclose(own / other, 1))
+
+
 def brightness(centres: Array, spectra: Array) -> Array:
     """Return each spectrum's median brightness temperature."""
     return robust.median(inverse_planck(centres, spectra))

@@ -24,6 +24,7 @@ _WORK = 3e8  # multiplications, for the trials of the fill
 _CHANCE = 3.0  # standard errors, beyond which a pixel or an element fits worse than the others
 _LOCAL_CHANCE = 0.5  # two standard errors of the mean square of the 30 residuals around a sample
 _WORST_TRIAL = 2.0  # times the median variance of the trials of one element
+_ALL_DONORS = 0.99  # of a fill's weight; the loss of the rest hardly adds to its error
 _MEASURED = 8000  # samples of each row, about
 _LEAST_FRAMES = 8  # in which an element's residuals tell anything
 _PREDICTED = Flag.REPLACED | Flag.PASSING_FAULT
@@ -174,24 +175,29 @@ class ErrorModel:
 
     def _fixed(
         self, values: Array, donors: Array, variance: Array, index: Index, near: _Near
-    ) -> Array:
-        """The variance of the samples that belong to `fill`, and NaN for the others."""
+    ) -> tuple[Array, Array]:
+        """The variance of the samples that belong to `fill`, and NaN for the others.
+
+        Also tell those that have all their donors. For the rest it is only a lower bound.
+        """
         frame, row, column = index
         target = np.full(self.masked.size, -1)
         target[self.fill.targets] = np.arange(len(self.fill.targets))
         at = frame, target[row * donors.shape[2] + column]
         if not (at[1] >= 0).any():
-            return np.full(len(frame), np.nan)
+            return np.full(len(frame), np.nan), np.zeros(len(frame), bool)
         squares = self.fill.weights.power(2)
         leak = np.stack([squares @ np.fmax(each, 0).ravel() for each in variance])[at]
         # Where its own spectrum is lacking, a prediction errs with the detail of the image.
         spatial = (self.predictor is None) | (self.masked.mean(0) > 0.5)[column]
         relative = np.where(spatial, robust.divide(near.detail, self.detail[row], 1), 1)
-        best = (leak + self.excess[at[1]] * relative + near.noise) * near.worse - near.noise
-        off = values - self.fill.predict(donors)[at]
-        return np.where(at[1] < 0, np.nan, best + off**2)
+        noise = np.nan_to_num(near.noise)  # a band without a good element shows none
+        best = (leak + self.excess[at[1]] * relative + noise) * near.worse - noise
+        mean, usable = np.broadcast_arrays(*self.fill.prediction(donors))
+        errors = np.where(at[1] < 0, np.nan, best + (values - mean[at]) ** 2)
+        return errors, ~np.isnan(errors) & (usable[at] > _ALL_DONORS)
 
-    def _transient(
+    def _amid_gaps(
         self, values: Array, unknown: Array, index: Index, near: _Near, found: _Misfit | None
     ) -> Array:
         """The variance by the pixel's other bands, or else by an interpolation in the image."""
@@ -225,10 +231,11 @@ class ErrorModel:
             local_mean(detail, index, self.detail[row], staring=self.staring),
             worse,
         )
-        errors = self._fixed(values[index], donors, variance, index, near)
-        if (rest := np.isnan(errors)).any():
+        errors, whole = self._fixed(values[index], donors, variance, index, near)
+        if (rest := ~whole).any():
             index, near = tuple(axis[rest] for axis in index), _Near(*(n[rest] for n in near))
-            errors[rest] = self._transient(values, np.isnan(measured), index, near, found)
+            amid = self._amid_gaps(values, np.isnan(measured), index, near, found)
+            errors[rest] = np.fmax(errors[rest], amid)
         return errors + (self.banding + self.stripes)[row, 0]
 
 
@@ -236,7 +243,8 @@ def _excess(repair: AdaptiveFill, noise: Array) -> Array:
     """Return each target's variance beyond what the plane `noise` gives it.
 
     One trial on a fault cannot move it. As far as chance allows, it is the same multiple of its
-    donors' noise as that of the other targets.
+    donors' noise as that of the other targets. But the trials of a wholly masked band are other
+    bands, whose differences are no faults, so all of them count.
     """
     trials, leak = repair.trials(_WORK, noise), repair.fill.weights.power(2) @ noise.ravel()
     variance = clipped_variance(np.square(trials.errors))
@@ -244,7 +252,9 @@ def _excess(repair: AdaptiveFill, noise: Array) -> Array:
     excess = robust.mean(variance - trials.noise)
     chance = 2 * robust.sigma(variance - trials.noise) / np.sqrt(variance.shape[1])
     typical = leak * robust.median(np.r_[robust.divide(excess, leak), np.nan])
-    return np.maximum(excess - np.clip(np.nan_to_num(excess - typical), -chance, chance), 0)
+    excess -= np.clip(np.nan_to_num(excess - typical), -chance, chance)
+    whole = repair.masked.all(1)[repair.fill.targets // repair.masked.shape[1]]
+    return np.maximum(np.where(whole, trials.mean_squares - robust.mean(trials.noise), excess), 0)
 
 
 def _by_row(squares: Array) -> Array:

@@ -94,3 +94,5 @@ def _scratch() -> Iterator[str]:
     finally:
         for name in gdal.ReadDir(folder) or ():
             gdal.Unlink(f"{folder}/{name}")
+        if gdal.VSIStatL(folder):
+            gdal.Rmdir(folder)

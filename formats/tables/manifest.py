@@ -28,9 +28,13 @@ _HEADINGS = {
 _SEPARATORS = ",;\t|"
 # The first cell of a row that lists no line.
 _REMARK = re.compile(
-    r"#(\s.*)?|(grand |sub)?(totals?|sum|mean|average|count)( \(.*\)|:.*)?", re.I | re.S
+    r"#(\s.*)?|(grand |sub)?(totals?( (flights|lines|files))?|sum|mean|average|count)"
+    r"( \(.*\)|:.*)?",
+    re.I | re.S,
 )
-_NO_FILE = re.compile(r"-*|[(\[].*[)\]]|units?|text|path|file|name", re.I)  # in a row of units
+_NO_FILE = re.compile(
+    r"-*|[(\[].*[)\]]|units?|text|path|file|(file ?)?name", re.I
+)  # in a row of units
 # Spaces without width, and those without a break that hide a cell's quotes from the csv module.
 _PADDING = re.compile(r'[\u200b\ufeff]|[\xa0\u202f]+(?= *")')
 _READING = re.compile(r"([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d\d?)?)\s*(\D*)", re.I)

@@ -11,6 +11,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
+import xarray
 
 from blindpix import arrays
 from blindpix.arrays.wording import PHRASES
@@ -146,3 +147,6 @@ def test_the_picture_shows_the_band_with_the_repairs():
     assert [text.get_text() for text in panels["Mask"].get_legend().texts] == ["dead"]
     with pytest.raises(arrays.BlindpixError, match="from 0 to 2"):
         result.plot(index=3)
+    labelled = xarray.DataArray(dead, dims=AXES.split(","))
+    given = arrays.clean(labelled).plot(labelled.T).axes[0]
+    assert (given.images[0].get_array() == dead[..., 2]).all()

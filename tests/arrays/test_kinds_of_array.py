@@ -4,6 +4,7 @@ import itertools
 import pickle
 import tracemalloc
 from dataclasses import FrozenInstanceError
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -138,6 +139,23 @@ def test_a_data_array_keeps_its_labels(labelled):
     assert result.flags.sel(band=1, y=0, x=0) == arrays.Flag.INVALID
     mask = arrays.detect(labelled).mask
     assert mask.dims == ("band", "x") and set(mask.coords) == set(labelled.coords) - {"y"}
+
+
+@pytest.mark.parametrize("dim", ["x", "band"])
+def test_labelled_arguments_follow_the_order_of_the_data(labelled, dim):
+    cold = labelled.min("y") - 50
+    mask = cold.copy(data=MASK.T)
+    turned = labelled.sortby(dim, ascending=False)
+    given = {**BODIES, "cold": cold, "warm": cold + 200}
+    for work in (partial(arrays.calibrate, **given), partial(repair, axes=None, mask=mask)):
+        xarray.testing.assert_allclose(work(turned).data.sortby(dim), work(labelled).data)
+
+
+def test_the_uncertainty_of_packed_data_is_packed_alike(labelled):
+    plain = repair(labelled, None, MASK.T, uncertainty=True).uncertainty
+    labelled.attrs.update(scale_factor=0.01, add_offset=5.0)
+    packed = repair(labelled, None, MASK.T, uncertainty=True).uncertainty
+    assert_allclose(xarray.decode_cf(packed.to_dataset()).uncertainty, plain / 100, rtol=1e-3)
 
 
 def test_wavelengths_in_any_unit_or_from_the_data(labelled):

@@ -215,3 +215,11 @@ def test_an_uncertainty_survives_the_map(run, small_flight, tmp_path):
     info, mapped = open_recording(output).info, rasters.read(output)
     assert (info.recorded("KIND"), info.key("data units"), info.dtype) == ("uncertainty", "K", "f4")
     assert np.isin(mapped[~np.isnan(mapped)], rasters.read(sigma)).all()
+
+
+def test_a_column_that_fits_poorly_is_warned_of(cube, separate):
+    radiance = seen()
+    sound = separate(cube(radiance))
+    radiance[7::20, 30] *= 3
+    assert not sound["WARNINGS"]
+    assert "the first at sample 7 " in "".join(separate(cube(radiance))["WARNINGS"])

@@ -168,6 +168,36 @@ def test_a_short_cube_has_only_its_true_faults(cube, clean, first, lines):
     assert np.argwhere(has(clean(frames).mask, Defect.BAD)).tolist() == [[20, 60], [60, 90]]
 
 
+@pytest.mark.parametrize(("first", "lines"), [(10, 16), (0, 20), (60, 20), (35, 30)])
+def test_the_ground_of_a_short_cube_is_not_taken_for_stripes(cube, tmp_path, first, lines):
+    frames = cube[first : first + lines]
+    api.remove_stripes(input=envi(tmp_path / "in.raw", frames), output=tmp_path / "out.bil")
+    np.testing.assert_array_equal(read_frames(tmp_path / "out.bil"), frames)
+
+
+@pytest.mark.parametrize("fill", [0, -9999])
+@pytest.mark.parametrize("bands", [1, 32])
+def test_removing_stripes_leaves_an_undeclared_border(cube, tmp_path, fill, bands):
+    truth = cube[:, 60 : 60 + bands] + 500.0
+    frames = (truth + np.random.default_rng(0).normal(0, 100, truth.shape[1:])).astype("i2")
+    line, _, sample = np.indices(frames.shape)
+    border = sample < 0.3 * line
+    frames[border] = fill
+    api.remove_stripes(input=envi(tmp_path / "in.raw", frames), output=tmp_path / "out.bil")
+    after = read_frames(tmp_path / "out.bil")
+    assert (after[border] == fill).all()
+    assert (after - truth)[~border].std() < 0.9 * (frames - truth)[~border].std()
+
+
+@pytest.mark.parametrize("tool", [api.remove_stripes, api.detect_stripes, api.repair_blinks])
+def test_every_search_of_a_scene_warns_of_a_slanting_border(cube, tmp_path, tool):
+    frames, log = cube[:, 60:76].astype("i2"), Log()
+    line, _, sample = np.indices(frames.shape)
+    frames[sample < 0.3 * line] = -9999
+    tool(input=envi(tmp_path / "in.raw", frames), output=tmp_path / "out.tif", feedback=log)
+    assert "looks resampled" in " ".join(log.warnings)
+
+
 @pytest.mark.parametrize("lines", [16, 32, 80])
 def test_a_short_band_has_only_its_true_faults(data, clean, lines):
     band = read_frames(data / "scenes/sentinel2_swir.tif")

@@ -318,3 +318,39 @@ def test_an_uncertainty_that_is_not_the_input_s_is_refused_or_doubted(run, small
     doubted = run("removestripes", UNCERTAINTY=small_flight["TRUTH"], **again)
     assert "written as data" in "".join(doubted["WARNINGS"])
     assert "repaired by blindpix:clean" in "".join(run("removestripes", **again)["WARNINGS"])
+
+
+@pytest.mark.parametrize("layout", ["pushbroom", "pushbroom-rotated", "staring"])
+def test_a_given_uncertainty_is_read_with_its_own_scale_and_unit(run, tmp_path, layout):
+    def labelled(name, frames, unit, gains=None):
+        path = write_frames(tmp_path / name, frames.astype("f4"))
+        scales = f"data gain values = {{{', '.join(map(str, gains))}}}\n" if gains else ""
+        with path.with_suffix(".hdr").open("a") as header:
+            header.write(f"data units = {unit}\n{scales}")
+        return path
+
+    frames, gains = noisy(mixtures(20, 2, 20)), np.array([0.5, 0.25])
+    given = {"INPUT": labelled("scene.bil", frames, "W m-2 sr-1 um-1", list(gains))}
+    given |= {"DETECT": False, "LAYOUT": layout, "UNIFORMITY": "off", **outputs(tmp_path)}
+    for stored, own in ((6, None), (600, [0.01, 0.01])):
+        sigma = labelled(f"{stored}.bil", 0 * frames + stored, "W/m2/sr/um", own)
+        found = read(run("clean", **given, UNCERTAINTY=sigma)["OUTPUT_UNCERTAINTY"])
+        np.testing.assert_allclose(np.median(found, (1, 2)) * gains, 6, rtol=1e-4)
+    with pytest.raises(QgsProcessingException, match="is in microflicks, but"):
+        run("clean", **given, UNCERTAINTY=labelled("other.bil", 0 * frames + 600, "microflicks"))
+
+
+def test_a_repair_among_missing_bands_gets_a_wider_error_bar(run, tmp_path):
+    truth, rng = mixtures(bands=16), np.random.default_rng(2)
+    frames, bad = rng.normal(truth, 4).astype("f4"), rng.random(truth.shape[1:]) < 0.03
+    frames[rng.random(frames.shape) < 0.1] = np.nan
+    frames[:, bad] = 0
+    given = {"MASK": write(tmp_path / "mask.tif", bad.astype("u1")), **outputs(tmp_path)}
+    results = run("repair", INPUT=write_frames(tmp_path / "scene.tif", frames), **given)
+    assert bench.by_flag(truth, results)["Replaced"].within == pytest.approx(NORMAL, abs=4)
+
+
+def test_a_band_without_a_good_element_gets_an_error_bar(data, tmp_path):
+    cube, bad = read_frames(data / "scenes/aviris_jasper_ridge.tif"), np.zeros((198, 100), bool)
+    bad[29] = True
+    assert within(*bench.held_out(tmp_path, cube, bad)[:2]) == pytest.approx(NORMAL, abs=4)

@@ -203,9 +203,10 @@ def test_a_doubtful_temperature_spoils_only_its_row(tmp_path, cells):
     assert (second.files, second.kelvins) == ({"input": "b, c"}, {"cold_temperature": 283.5})
 
 
-def test_a_manifests_units_totals_and_odd_spaces(tmp_path):
-    rows = ["input;cold_temperature;warm_temperature", ";(°C);K", '\xa0"a;b.raw"\xa0;10;300']
-    rows += ["\u200btotal.raw\xa0;11;301", "Total;21;601", ";Mean;300,5"]
+@pytest.mark.parametrize("units", [";(°C);K", "filename;°C;K"])
+def test_a_manifests_units_totals_and_odd_spaces(tmp_path, units):
+    rows = ["input;cold_temperature;warm_temperature", units, '\xa0"a;b.raw"\xa0;10;300']
+    rows += ["\u200btotal.raw\xa0;11;301", "Total;21;601", ";Mean;300,5", "Total lines;2;"]
     (tmp_path / "m.csv").write_text("\n".join(rows), encoding="utf-8")
     assert [
         (e.files, *e.kelvins.values(), e.fault) for e in read_manifest(tmp_path / "m.csv")[0]

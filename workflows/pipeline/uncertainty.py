@@ -208,7 +208,8 @@ class ErrorBars:
         old = _scaled(before.read(*span).floats(), self.flat) if kept else values
         with np.errstate(over="ignore", invalid="ignore"):
             if job.has("UNCERTAINTY"):
-                given = (read_uncertainty(job.recordings("UNCERTAINTY")[0], *span) * self.gain) ** 2
+                stated, info = job.recordings("UNCERTAINTY")[0], job.recordings("INPUT")[0].info
+                given = (read_uncertainty(stated, info, *span) * self.gain) ** 2
             sigma = np.sqrt(self.model.variance(Window(values, old, flags, given)))
             if self.flat is not None:
                 sigma /= np.abs(self.flat.gain)

@@ -274,6 +274,8 @@ class Correcting:
             after /= 1 if self.flat is None else self.flat.gain
         # The change is added to the sample itself, which may hold more digits than float32.
         wanted = np.isfinite(after) & (after != 0) & ~self.kept
+        if self.found.fill is not None:
+            wanted &= ~((before == self.found.fill) | self.kept).all(1, keepdims=True)
         new = np.where(wanted, block.values + after, 0)
         if block.saturation is not None:
             new = np.minimum(new, np.maximum(block.saturation, block.values))

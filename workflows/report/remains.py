@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...engine.feedback import Feedback
 from ...engine.job import Job
 from ...engine.sampling import frames_within, spread_spans
 from ...engine.sources import Source, join
-from ...formats.raster.layout import frame_shape
+from ...formats.raster.layout import as_raster
 from ..pipeline.detector import FittedDetector
 from ..pipeline.flicker import without_flicker
 from .page import Section, count, frame_name, share
@@ -40,10 +41,6 @@ class Remains(Source):
         self._spans = spread_spans(whole, wanted, run) or [whole]
         self._parts: list[Block] = []
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return sum(map(len, self._parts)), *frame_shape(self.info.shape, self.layout)[1:]
-
     def add(self, block: Block, start: int) -> None:
         """Take the output's next block, whose first frame has the number `start`."""
         for first, last in self._spans:
@@ -58,6 +55,8 @@ class Remains(Source):
     def measure(self, job: Job) -> Found:
         """Search the frames as `clean` would, without the references, the mask or KEEP."""
         self._parts = [join(self._parts)]
+        bands, lines, samples = as_raster(self._parts[0].values, self.layout).shape
+        self.info = replace(self.info, shape=(bands, lines, samples))
         with Job(job.tool, feedback=_Silent(job.feedback), threads=job.threads) as again:
             again.limits = job.limits
             detector = FittedDetector(again, self, np.zeros(self.plane, np.uint16))

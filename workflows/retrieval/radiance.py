@@ -16,6 +16,7 @@ from ...algorithms.thermal.units import brightness, is_plausible, plausible_unit
 from ...engine.job import Job
 from ...engine.sampling import frames_within, sample
 from ...engine.sources import Source, Span
+from ...formats.uncertainty import stored_factors
 from ..pipeline.uncertainty import check_uncertainty
 
 _SAMPLE_BUDGET = 1 << 21
@@ -58,8 +59,8 @@ class Radiance:
         self._uncertainty, self.noise = job.optional("UNCERTAINTY"), None
         if self._uncertainty is not None:
             check_uncertainty(job)
-            own = self._uncertainty.info.band_numbers("data gain values")
-            self._sigma_gain = np.abs(self._gain if own is None else (own * factors)[:, None])
+            stored = stored_factors(self._uncertainty.info, info)
+            self._sigma_gain = np.abs(self._gain) * stored[:, None]
             self.noise = robust.median(self._sampled(job, self._uncertainty, self._sigma), 0)
         if job["CHECK_UNIT"]:
             self._require_plausible(unit)
