@@ -18,6 +18,7 @@ from .interpolation import nearest_good
 # A masked sample that is itself no-data may lie in a no-data area. It gets a value only if more
 # than this fraction of its donors' weight is on valid samples.
 _VALID_FRACTION = 0.6
+_BLANK = 0.8  # of the good bands; a repair may have changed the others
 _LARGE_FRAME = 1 << 13  # elements
 
 
@@ -64,11 +65,25 @@ class Fill:
             values = self._amid_saturation(values, block.values, clipped)
         flat = block.flat()
         index = np.arange(len(block))[:, None] * block.values[0].size + self.targets
+        if self.complete is not None:
+            self._keep_blanks(values, block.values)
         invalid = has(flat.flags[index], Flag.INVALID)
         done = np.isfinite(values) & (~invalid | (valid_fraction > _VALID_FRACTION))
         flat.put(index[done], values[done], Flag.REPLACED)
         flat.flags[index[~done & ~invalid]] |= Flag.UNREPAIRED
         return block
+
+    def _keep_blanks(self, values: Array, readings: Array) -> None:
+        """Where a target reads the same as its pixel's good bands, that is fill and no spectrum."""
+        row, column = np.unravel_index(self.targets, readings.shape[1:])
+        good = np.ones(readings.shape[1:], bool)
+        good[row, column] = False
+        own, first = readings[:, row, column], good.argmax(0)[column]
+        frame, at = np.nonzero((own == readings[:, first, column]) & good[first, column])
+        same = readings[frame, :, column[at]] == own[frame, at, None]
+        counted = good[:, column[at]].T
+        blank = (same & counted).sum(1) > np.maximum(_BLANK * counted.sum(1), 1)
+        values[frame[blank], at[blank]] = own[frame[blank], at[blank]]
 
     def _amid_saturation(self, values: Array, readings: Array, clipped: Array) -> Array:
         """Give a target its neighbours' saturated value if they enclose it, or nothing else tells.

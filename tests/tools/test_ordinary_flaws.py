@@ -189,6 +189,16 @@ def test_removing_stripes_leaves_an_undeclared_border(cube, tmp_path, fill, band
     assert (after - truth)[~border].std() < 0.9 * (frames - truth)[~border].std()
 
 
+def test_a_dead_element_keeps_the_fill_of_an_undeclared_border(cube, clean):
+    frames = cube.astype("i2")
+    line, _, sample = np.indices(frames.shape)
+    border = sample < 0.3 * line
+    frames[:, 50, 15], frames[border] = 0, -9999
+    found = clean(frames)
+    assert (found.values[border] == -9999).all()
+    assert np.abs(found.values - cube.astype(float))[~border].max() < 200
+
+
 @pytest.mark.parametrize("tool", [api.remove_stripes, api.detect_stripes, api.repair_blinks])
 def test_every_search_of_a_scene_warns_of_a_slanting_border(cube, tmp_path, tool):
     frames, log = cube[:, 60:76].astype("i2"), Log()
