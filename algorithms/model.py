@@ -11,10 +11,11 @@ from .calibration.two_point import SceneLevels
 from .codes import Array, Defect, Mapper, has, only_blinking
 from .detect.profiles import odd_profiles
 from .detect.scene import Findings, scene_faults, stuck_elements
+from .detect.stripes import periodic_elements
 from .evidence import Evidence
 from .predict.bands import LEAST_BANDS, BandPredictor, Learner
 from .predict.screen import Residuals, Screen
-from .repair.dropouts import Dropouts
+from .repair.dropouts import Dropouts, Found
 from .rts.levels import Levels
 from .stats import robust
 from .thresholds import Thresholds
@@ -113,9 +114,15 @@ def characterise(
     dropouts = Dropouts.of(frames, ignored, limits)
     evidence = Evidence(known.shape)
     if not staring:
-        frames[dropouts.find(frames, has(known, Defect.NEVER_TRUST))[0]] = np.nan
-        frames = dropouts.measured(frames)
-        evidence = stuck_elements(frames, ignored | has(known, Defect.NEVER_TRUST), limits)
+        dead = has(known, Defect.NEVER_TRUST)
+        found = dropouts.search(frames, dead)
+        frames[found.take(~found.stuck).where] = np.nan
+        runs, measured = found.take(found.stuck), dropouts.measured(frames)
+        evidence = stuck_elements(measured, ignored | dead, limits)
+        masked = ignored | dead | (evidence.mask != 0)
+        runs = runs.take(~masked[runs.where[1:]])
+        measured[_stuck_runs(frames, runs, dropouts, masked, correction).where] = np.nan
+        frames = measured
     stuck = evidence.mask
     if correction is not None:
         frames = correction.apply(frames)
@@ -131,6 +138,11 @@ def characterise(
     if len(frames) < FEWEST_FRAMES or len(learner.bands) < LEAST_BANDS:
         model.predictor = learner.fit(masked | model.candidates, limits)
         return model
+    # So many faults would be learnt as the band's noise, and would move its mean.
+    model.evidence += periodic_elements(frames, learner.mean, masked | model.candidates, limits)
+    skewed = has(known | model.found, Defect.MISCALIBRATED)
+    model.candidates = model.candidates | skewed
+    learner.centre_without(masked, skewed)
     residuals = _screened(learner, model, masked, each)
     model.predictor = residuals.screen.predictor
     model.noiseless = residuals.whiteness < 1 / limits.noisy
@@ -138,6 +150,22 @@ def characterise(
     model.evidence += model.findings.evidence & ~has(known, Defect.BAD)
     model.candidates = model.candidates | (model.found != 0)
     return model
+
+
+def _stuck_runs(
+    frames: Array, runs: Found, dropouts: Dropouts, masked: Array, correction: GainOffset | None
+) -> Found:
+    """Return the `runs` that a predictor learnt without them does not take for ground."""
+    if not runs.values.size:
+        return runs
+    others = np.array(dropouts.measured(frames))
+    others[runs.where] = np.nan
+    masked, limits = masked | np.isnan(others).all(0), dropouts.limits
+    learner = Learner(others if correction is None else correction.apply(others), masked)
+    if len(learner.bands) < LEAST_BANDS:
+        return runs
+    screen = Screen(learner.fit(masked, limits).after(correction), masked, masked, limits, 1.0)
+    return dropouts.judged(frames, runs, screen, masked)[0]
 
 
 def _screened(learner: Learner, model: DetectorModel, masked: Array, each: Mapper) -> Residuals:

@@ -13,6 +13,7 @@ WIDEST_RUN = 12  # columns side by side; a wider band of them is taken for the s
 _STRETCHES = 16  # of the track, whose disagreement gives an estimate's standard error
 _TAILS = 30.0  # degrees of freedom of the scene's own steps
 _LONGEST_PERIOD = 32  # columns; rarer faults are found one by one
+_REPEATS = 6  # of a period, at least
 _MINOR = 0.3  # of the largest error in a run of columns
 _PERIODIC = Measure("error at a regular spacing", "of the signal")
 
@@ -66,10 +67,10 @@ def periodic_columns(steps: Array, threshold: float, least: float) -> Outcome:
     """
     count = len(steps) + 1
     odd, best = _PERIODIC.above(np.zeros(count), least), np.inf
-    for period in range(2, min(_LONGEST_PERIOD, len(steps) // 6) + 1):
-        folded = np.pad(steps, (0, -len(steps) % period), constant_values=np.nan).reshape(
-            -1, period
-        )
+    for period in _periods(int(np.count_nonzero(~np.isnan(steps)))):
+        folded = _folded(steps, period)
+        if np.count_nonzero(~np.isnan(folded), 0).min() < _REPEATS / 2:
+            continue
         pattern = robust.median(folded, 0)
         residuals = (folded - pattern).ravel()
         cost = float(robust.mean(np.abs(residuals))) * (1 + 2 * period / len(steps))
@@ -77,8 +78,46 @@ def periodic_columns(steps: Array, threshold: float, least: float) -> Outcome:
             levels = np.r_[0, np.cumsum(pattern - pattern.mean())[:-1]]
             errors = np.abs(levels - np.sort(levels)[period // 2])
             limit = max(threshold * robust.sigma(residuals), _MINOR * errors.max(), least)
-            odd, best = _PERIODIC.above(np.resize(errors, count), limit), cost
+            skipped = _skipped(steps, pattern, float(limit) / 2)
+            odd, best = _PERIODIC.above(np.resize(errors, count), limit) & ~skipped, cost
     return odd
+
+
+def _skipped(steps: Array, pattern: Array, least: float) -> Array:
+    """Tell which columns lack the steps of a `pattern` that those a period away both have.
+
+    Stripes too far apart to be folded fit half of their period, with good columns between.
+    """
+    period, pattern = len(pattern), np.resize(pattern, len(steps))
+    pattern = np.where((np.abs(pattern) > least) & ~np.isnan(steps), pattern, 0)
+    excess = np.pad(pattern * np.nan_to_num(steps - pattern / 2), 1)
+    lacks = np.pad(excess[1:] + excess[:-1] < 0, period)
+    return np.asarray(lacks[period:-period] & ~lacks[: -2 * period] & ~lacks[2 * period :])
+
+
+def may_be_periodic(means: Array, least: float) -> Array:
+    """Tell quickly which rows of a plane of `means` repeat a step of half the `least` error."""
+    size = np.abs(means[:, 1:]) + np.abs(means[:, :-1])
+    steps = robust.divide(2 * np.diff(means), size)
+    large = (steps > least / 2).astype(np.float32) - (steps < -least / 2)
+    large[np.isnan(steps)] = np.nan
+    rows = np.flatnonzero(np.count_nonzero(np.abs(large) > 0, 1) >= _REPEATS)
+    found = np.zeros(len(means), bool)
+    for period in _periods(steps.shape[1]):
+        found[rows] |= (np.abs(robust.mean(_folded(large[rows], period), 1)) > 0.5).any(1)
+    return found
+
+
+def _periods(steps: int) -> range:
+    return range(2, min(_LONGEST_PERIOD, steps // _REPEATS) + 1)
+
+
+def _folded(steps: Array, period: int) -> Array:
+    """Return (..., step) as (..., repeat, phase)."""
+    repeats = -(-steps.shape[-1] // period)
+    folded = np.full((*steps.shape[:-1], repeats * period), np.nan, steps.dtype)
+    folded[..., : steps.shape[-1]] = steps
+    return folded.reshape(*steps.shape[:-1], repeats, period)
 
 
 def odd_columns(steps: Array, variance: Array, threshold: float) -> Array:

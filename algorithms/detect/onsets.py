@@ -8,12 +8,15 @@ import numpy as np
 
 from ..codes import Array
 from ..on_demand import ndimage
+from ..predict.bands import LEAST_BANDS
+from ..repair.interpolation import places
 from ..stats import robust
 from ..thresholds import Thresholds
 from .column_steps import WIDEST_RUN
 from .resampling import from_ends
 
 _SHORTEST = 16  # lines of one value
+_STRIDE = _SHORTEST // 3  # lines; every such run holds three that lie so far apart
 _ASPECT = 8  # lines for each column; a stouter patch of one value is clipped ground
 _VOTERS = 31  # lines
 _MAJORITY = 0.6  # of those, which must change too much
@@ -23,6 +26,8 @@ _ALWAYS = 0.9  # of the track; an element that is noisy for longer belongs in th
 class Onsets(NamedTuple):
     """(row, column) planes, from a sample: the value at which an element sticks, or NaN, and the
     fraction of the track in which it is noisy. They reveal a fault's first lines in a window.
+
+    A cube's noisy stretches are left to its other bands, which show them far better.
     """
 
     stuck_at: Array
@@ -30,28 +35,64 @@ class Onsets(NamedTuple):
     quantum: float
 
     @classmethod
-    def of(cls, frames: Array, limits: Thresholds) -> Onsets:
-        """Search (frame, row, column) readings."""
+    def of(cls, frames: Array, skipped: Array, limits: Thresholds) -> Onsets:
+        """Search (frame, row, column) readings, but for the elements `skipped`."""
         stuck_at, noisy = np.zeros((2, *frames.shape[1:]), np.float32)
-        quantum = robust.quantum(frames)
-        for row, image in enumerate(frames.swapaxes(0, 1)):
-            stuck = stuck_samples(image, quantum, limits)
-            stuck_at[row] = np.fmax.reduce(np.where(stuck, image, np.nan))
-            image = np.where(stuck, np.nan, image)
-            noisy[row] = noisy_samples(image, quantum, noisy[row] > 0, limits).mean(0)
-        return cls(stuck_at, noisy, quantum)
+        found = cls(stuck_at + np.nan, noisy, robust.quantum(frames))
+        for row in np.flatnonzero(found.suspects(frames, skipped)).tolist():
+            image = np.where(skipped[row], np.nan, frames[:, row])
+            stuck = found._held(image, limits)
+            found.stuck_at[row] = np.fmax.reduce(np.where(stuck, image, np.nan))
+            if len(noisy) < LEAST_BANDS:
+                image = np.where(stuck, np.nan, image)
+                noisy[row] = noisy_samples(image, found.quantum, noisy[row] > 0, limits).mean(0)
+        return found
+
+    def suspects(self, frames: Array, skipped: Array) -> Array:
+        """Tell which rows are worth a search. In a cube, a glance at a few frames clears most."""
+        if len(skipped) < LEAST_BANDS:
+            return np.ones(len(skipped), bool)
+        rows = ((frames[0] == self.stuck_at) | (frames[-1] == self.stuck_at)).any(1)
+        some = frames[::_STRIDE]
+        same = some[1:] == some[:-1]
+        still = same[1:] & same[:-1]
+        if not still.any():
+            return np.asarray(rows)
+        # Only the rim of a still area can have a live column beside it.
+        still &= ~skipped
+        still[..., 1:-1] &= ~(still[..., 2:] & still[..., :-2])
+        step, row, column = places(still)
+        for line in range(1, 2 * _STRIDE):
+            kept = frames[step * _STRIDE + line, row, column] == some[step, row, column]
+            step, row, column = step[kept], row[kept], column[kept]
+        rows[row] = True
+        return np.asarray(rows)
+
+    def stuck(self, image: Array, row: int, limits: Thresholds) -> Array:
+        """Tell which samples of a row's (line, column) image are stuck."""
+        return np.asarray(self._held(image, limits) | from_ends(image == self.stuck_at[row], 0))
+
+    def runs(self, frames: Array, skipped: Array, limits: Thresholds) -> tuple[Array, ...]:
+        """Return the (frame, row, column) index of the stuck samples."""
+        found = [(np.zeros(0, np.intp),) * 3]
+        for row in np.flatnonzero(self.suspects(frames, skipped)).tolist():
+            image = np.where(skipped[row], np.nan, frames[:, row])
+            frame, column = places(self.stuck(image, row, limits))
+            found.append((frame, np.full_like(frame, row), column))
+        return tuple(np.concatenate(each) for each in zip(*found))
 
     def find(self, image: Array, row: int, limits: Thresholds) -> Array:
         """Tell which samples of a row's (line, column) image are stuck or noisy."""
-        stuck = stuck_samples(image, self.quantum, limits) | from_ends(
-            image == self.stuck_at[row], 0
-        )
+        stuck = self.stuck(image, row, limits)
         noisy = noisy_samples(
             np.where(stuck, np.nan, image), self.quantum, self.noisy[row] > 0, limits
         )
-        return stuck | (
-            noisy & (self.noisy[row] < _ALWAYS)
-        )  # what is always noisy belongs in the mask
+        return np.asarray(stuck | (noisy & (self.noisy[row] < _ALWAYS)))
+
+    def _held(self, image: Array, limits: Thresholds) -> Array:
+        """Each band of a cube may be rounded to a step of its own."""
+        own = robust.quantum(image) if len(self.noisy) >= LEAST_BANDS else self.quantum
+        return stuck_samples(image, own, limits)
 
 
 def stuck_samples(image: Array, quantum: float, limits: Thresholds) -> Array:

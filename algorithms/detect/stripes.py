@@ -13,7 +13,7 @@ from ..on_demand import ndimage
 from ..repair.interpolation import between
 from ..stats import robust
 from ..thresholds import Thresholds
-from .column_steps import column_steps, logarithm, odd_columns, periodic_columns
+from .column_steps import column_steps, logarithm, may_be_periodic, odd_columns, periodic_columns
 from .onsets import stuck_samples
 from .resampling import fill_value
 
@@ -38,6 +38,11 @@ class Sensitivity(NamedTuple):
     threshold: float
     least: float
     least_periodic: float
+
+    @classmethod
+    def cautious(cls, limits: Thresholds) -> Sensitivity:
+        """Return that for work that changes data unasked."""
+        return cls(limits.outlier, limits.least_error, limits.least_pattern)
 
 
 class Stripes(NamedTuple):
@@ -65,6 +70,27 @@ def adaptive_stripes(
         evidence += fitted.placed(np.nonzero(live), live.shape)
         evidence += judge((periodic & live, Defect.MISCALIBRATED))
     return Stripes(evidence, bright, stuck.any(0) & unmarked)
+
+
+def periodic_elements(frames: Array, mean: Array, masked: Array, limits: Thresholds) -> Evidence:
+    """Find a cube's periodic stripes in (frame, row, column) readings with the plane `mean`.
+
+    What most bands of a column share is a pattern of the readout, which no other band can mend.
+    """
+    rows, cautious = [Evidence(masked.shape[1:])] * len(masked), Sensitivity.cautious(limits)
+    suspects = may_be_periodic(np.where(masked, np.nan, mean), cautious.least_periodic)
+    plain = np.flatnonzero(~suspects & (masked.mean(1) < 0.5))
+    for row in np.flatnonzero(suspects) if plain.size else ():
+        live = ~masked[row] & (np.count_nonzero(~np.isnan(frames[:, row]), 0) >= LEAST_LINES)
+        if live.sum() < LEAST_COLUMNS:
+            continue
+        nearest = plain[np.abs(plain - row).argmin()]
+        own, other = (logarithm(frames[:, each][:, live]) for each in (row, nearest))
+        # The nearest band takes out most of the ground, unless it is too unlike this one.
+        tests = (_periodic(column_steps(logs)[0], live, cautious) for logs in (own - other, own))
+        rows[row] = judge(*((test & live, Defect.MISCALIBRATED) for test in tests))
+    evidence = Evidence.stacked(rows)
+    return evidence & (2 * (evidence.mask != 0).sum(0) <= (~masked).sum(0))
 
 
 def roads(codes: Array, bright: Array, judged: Array) -> Array:
@@ -108,17 +134,22 @@ def stuck_columns(image: Array, sticking: Array | float = 0) -> Evidence:
 
 def _off_level(image: Array, live: Array, sensitivity: Sensitivity) -> tuple[Array, Outcome]:
     """Tell which of the `live` columns, which make up `image`, are off. Test all for a period."""
-    logs, numbers, threshold = logarithm(image), np.flatnonzero(live), sensitivity.threshold
+    logs, threshold = logarithm(image), sensitivity.threshold
     steps, variance = column_steps(logs)
-    adjacent = np.full(len(live) - 1, np.nan)
-    adjacent[numbers[:-1]] = np.where(np.diff(numbers) == 1, steps, np.nan)
-    periodic = periodic_columns(adjacent, threshold, sensitivity.least_periodic)
+    periodic = _periodic(steps, live, sensitivity)
     off = periodic.failed[live]
     if not off.any():
         off = odd_columns(steps, variance, threshold)
     if off.any():  # faint stripes are judged without the strong ones beside them
         off[~off] = odd_columns(*column_steps(logs[:, ~off]), threshold)
     return off, periodic
+
+
+def _periodic(steps: Array, live: Array, sensitivity: Sensitivity) -> Outcome:
+    """Test all columns for a period, given the `steps` between those that are `live`."""
+    numbers, adjacent = np.flatnonzero(live), np.full(len(live) - 1, np.nan)
+    adjacent[numbers[:-1]] = np.where(np.diff(numbers) == 1, steps, np.nan)
+    return periodic_columns(adjacent, sensitivity.threshold, sensitivity.least_periodic)
 
 
 def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> tuple[Evidence, Array]:

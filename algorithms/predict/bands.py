@@ -121,6 +121,15 @@ class Learner:
         self._changes /= self._size.astype(np.float32)[:, None]
         np.clip(self._changes, -LARGEST, LARGEST, out=self._changes)
 
+    def centre_without(self, masked: Array, skewed: Array) -> None:
+        """Take each band's centre from the elements that are not `skewed`, if it has any."""
+        means = np.where(
+            (masked | skewed)[self.bands].T | self._unread, np.nan, self._means[..., 0]
+        )
+        shift = np.nan_to_num(robust.mean(means, 0)) * skewed[self.bands].any(1)
+        self._centre = self._centre + shift * self._size
+        self._means -= (shift * ~self._unread).astype(np.float32)[..., None]
+
     def _holes(self, missing: Array) -> Array:
         """Return the (column, frame) fraction of the bands that are NaN and not `missing`."""
         return (np.isnan(self._changes) & ~missing[..., None]).sum(1) / len(self.bands)

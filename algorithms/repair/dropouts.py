@@ -1,6 +1,6 @@
 """Dropouts: samples that fall to one stuck value, often in many columns side by side.
 
-In an image of few bands, a column that sticks or turns noisy for a while is replaced with them.
+A column that sticks for a while is replaced with them. In few bands, so is one that turns noisy.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from ..detect.onsets import Onsets
 from ..detect.resampling import from_ends, has_slanted_border
 from ..on_demand import ndimage
 from ..predict.bands import LEAST_BANDS
+from ..predict.screen import Screen
 from ..stats import robust
 from ..thresholds import DEFAULTS, Thresholds
 from .interpolation import between, closeness, places
@@ -27,6 +28,24 @@ _ZONE = (33, 5)  # lines and columns around a dropout, in which others may have 
 _SCALES = ((61,), (15, 61), (15, 61), (5, 15, 61))  # pixels, over which it is averaged in turn
 _SPECKLE = 4.0  # times the good samples' change from line to line
 _LEAST_SPECKLES = 16  # pairs of samples, to measure that
+_NEAR = 0.4  # of the samples around clipped dark ground, at least, are about as low
+
+
+class Found(NamedTuple):
+    """Faulty samples' (frame, row, column) index, and `values` from their surroundings.
+
+    Those that are `stuck` lie in a cube's runs of one value.
+    """
+
+    where: tuple[Array, ...]
+    values: Array
+    stuck: Array
+
+    def take(self, which: Array) -> Found:
+        """Return some of the samples."""
+        return Found(
+            tuple(axis[which] for axis in self.where), self.values[which], self.stuck[which]
+        )
 
 
 class Dropouts(NamedTuple):
@@ -67,11 +86,12 @@ class Dropouts(NamedTuple):
         found = cls(
             dark, floor, detail, exempt, Clipping.of(frames, exempt), bordered, None, limits
         )
-        if len(exempt) >= LEAST_BANDS or min(frames.shape[::2]) < 3:
+        if min(frames.shape[::2]) < 3:
             return found
-        frames = np.where(exempt, np.nan, frames)
-        frames[found.find(frames)[0]] = np.nan
-        return found._replace(onsets=Onsets.of(frames, limits))
+        if len(exempt) < LEAST_BANDS:
+            filled = np.where(exempt, np.nan, filled)
+            filled[found.find(filled)[0]] = np.nan
+        return found._replace(onsets=Onsets.of(filled, exempt, limits))
 
     def measured(self, frames: Array) -> Array:
         """Return readings with NaN for a cube's undeclared fill, and where it is clipped."""
@@ -82,28 +102,96 @@ class Dropouts(NamedTuple):
 
         The (row, column) elements that were `replaced` are not searched.
         """
+        return self.search(frames, replaced)[:2]
+
+    def search(self, frames: Array, replaced: Array | None = None) -> Found:
+        """Do as `find`, and tell the stuck samples too."""
         skipped = self.exempt if replaced is None else self.exempt | replaced
         lowest = np.fmin(np.where(skipped, np.inf, np.fmin.reduce(frames)), np.inf)
         rows, low = np.arange(len(lowest)), lowest.min(1)
         repeats = (frames[:, rows, lowest.argmin(1)] == low).sum(0) + (low == lowest.T).sum(0) - 1
         candidates = (low < self.dark) & ((repeats >= _FEWEST) | (low <= 0))
-        found = [(np.zeros(0, np.intp),) * 3 + (np.zeros(0),)]
-        blank = blank_pixels(frames, self.exempt) if candidates.any() else np.zeros(0, bool)
-        for row in np.flatnonzero(candidates | bool(self.onsets)).tolist():
+        suspects = self.onsets.suspects(frames, skipped) if self.onsets else candidates & False
+        parts = [(*(np.zeros(0, np.intp),) * 3, np.zeros(0), np.zeros(0, bool))]
+        if not (candidates | suspects).any():
+            return Found(parts[0][:3], *parts[0][3:])
+        cube, blank = len(skipped) >= LEAST_BANDS, blank_pixels(frames, self.exempt)
+        border = self._border(frames, blank) if suspects.any() else blank
+        found = {}
+        for row in np.flatnonzero(candidates | suspects).tolist():
             image = np.where(skipped[row], np.nan, frames[:, row])
-            faulty = (
-                self._dropped(image, row, low[row], blank)
-                if candidates[row]
-                else np.zeros(image.shape, bool)
-            )
-            if self.onsets:
-                faulty |= self.onsets.find(np.where(faulty, np.nan, image), row, self.limits)
+            faulty = stuck = np.zeros(image.shape, bool)
+            if self.onsets and cube and suspects[row]:
+                sought = np.where(border, np.nan, image)
+                stuck = self.onsets.stuck(sought, row, self.limits)
+                stuck &= image != self.clipping.high[row]
+                image[stuck] = np.nan
+            if candidates[row]:
+                faulty = self._dropped(image, row, low[row], blank)
+            if self.onsets and not cube:
+                faulty = faulty | self.onsets.find(
+                    np.where(faulty, np.nan, image), row, self.limits
+                )
+            if faulty.any() or stuck.any():
+                found[row] = faulty, stuck, np.isnan(image)
+        lost = _lost_whole(frames, skipped, blank, [each[0] for each in found.values()])
+        for row in range(len(skipped)) if lost.any() else found:
+            image = frames[:, row]
+            faulty, stuck, missing = found.get(row, (lost, lost, np.isnan(image)))
+            faulty = (faulty | stuck | lost) & ~skipped[row] & ~np.isnan(image)
             index = places(faulty)
-            values = _from_surroundings(image, index, faulty | np.isnan(image))
+            values = _from_surroundings(image, index, faulty | missing | skipped[row] | blank)
             frame, column, values = (each[~np.isnan(values)] for each in (*index, values))
-            found.append((frame, np.full_like(frame, row), column, values))
-        *where, values = (np.concatenate(each) for each in zip(*found))
-        return tuple(where), values
+            held = stuck[frame, column] & ~lost[frame, column]
+            parts.append((frame, np.full_like(frame, row), column, values, held))
+        *where, values, held = (np.concatenate(each) for each in zip(*parts))
+        return Found(tuple(where), values, held)
+
+    def judged(
+        self, frames: Array, found: Found, screen: Screen, masked: Array
+    ) -> tuple[Found, Array]:
+        """Return which of the samples `found` in a cube are faults, and what their other bands
+        predict, or NaN. Clipped or quiet ground has the same values, but is predicted to.
+        """
+        lines, line = np.unique(found.where[0], return_inverse=True)
+        some, at = self.measured(frames[lines]), (line, *found.where[1:])
+        some[at] = np.nan
+        screen.predictor.complete(some, masked)
+        error = some[at] - frames[found.where]
+        faulty = ~(error < self.limits.spike * screen.sigma[at[1:]])
+        if self.onsets and found.stuck.any():
+            runs = found.take(found.stuck).where
+            faulty[found.stuck] = self._faulty_runs(
+                frames, runs, error[found.stuck], screen, self.onsets.quantum
+            )
+        return found.take(faulty), some[at][faulty]
+
+    def _faulty_runs(
+        self, frames: Array, where: tuple[Array, ...], error: Array, screen: Screen, quantum: float
+    ) -> Array:
+        """Judge each run whole, and with those in the other bands of its column."""
+        frame, row, column = where
+        sigma, value = screen.sigma[row, column], frames[where]
+        # Near an end of the band's range a reading may be clipped, each element at its own level.
+        rows, own = np.unique(row, return_inverse=True)
+        for side, extreme in ((1, np.fmax), (-1, np.fmin)):
+            end = extreme.reduce(extreme.reduce(frames)[rows], 1)[own]
+            clipped = np.abs(value - end) <= 2 * self.limits.gain_error * np.abs(end)
+            error[clipped & (side * error > 0)] = 0
+        # Without a prediction it is the noise that tells: it moves every reading of the ground.
+        # Residuals far below what the predictor allows for are no noise.
+        noisy = (sigma > quantum) & (robust.median(screen.predictor.unit) > 1 / self.limits.noisy)
+        odd = noisy | blank_pixels(frames, self.exempt)[frame, column]
+        wrong = np.where(np.isnan(error), odd, np.abs(error) > self.limits.offset * sigma)
+        alone = _mostly(wrong & ~np.isnan(error), column * len(rows) + own)
+        return np.asarray(alone | _mostly(wrong, column))
+
+    def _border(self, frames: Array, blank: Array) -> Array:
+        """Tell which of a cube's `blank` pixels lie in a border or a wide area."""
+        if not blank.any():
+            return blank
+        ends = self.bordered and from_ends(blank | np.isnan(frames).all(1), 1)
+        return np.asarray(blank & (_squares(blank) | ends))
 
     def _dropped(self, image: Array, row: int, lowest: float, blank: Array) -> Array:
         """Tell which samples dropped out. Those at the stuck value, fill too, are set to NaN.
@@ -128,7 +216,7 @@ class Dropouts(NamedTuple):
             if value < self.dark[row] and np.count_nonzero(equal) >= (_FEWEST if value else 1):
                 around = image[ndimage.binary_dilation(equal) & ~equal]
                 near = around < value + self.limits.outlier / 2 * self.detail[row]
-                fallen |= equal & (np.count_nonzero(near) < 0.4 * len(near))
+                fallen |= equal & (np.count_nonzero(near) < _NEAR * len(near))
         return fallen
 
 
@@ -162,9 +250,44 @@ def _areas(fallen: Array, missing: Array) -> Array:
     if not fallen.any():
         return fallen
     closed = fallen | missing
-    area = ndimage.maximum_filter(ndimage.minimum_filter(closed, _AREA, mode="nearest"), _AREA)
     bridged = closed & ndimage.maximum_filter(fallen, (1, _BRIDGED))
-    return np.asarray(ndimage.binary_propagation(area & fallen, mask=bridged))
+    return np.asarray(ndimage.binary_propagation(_squares(closed) & fallen, mask=bridged))
+
+
+def _squares(where: Array) -> Array:
+    return np.asarray(
+        ndimage.maximum_filter(ndimage.minimum_filter(where, _AREA, mode="nearest"), _AREA)
+    )
+
+
+def _lost_whole(frames: Array, skipped: Array, blank: Array, dropouts: list[Array]) -> Array:
+    """Tell which `blank` pixels hold one value in every band, and are `dropouts` in some.
+
+    In a dark band their fall does not show. Around clipped ground many samples share its value.
+    """
+    lost = np.zeros_like(blank)
+    for each in dropouts if blank.any() else ():
+        lost |= each & blank
+    if not lost.any():
+        return lost
+    frame, column = places(lost)
+    spectra = np.where(skipped[:, column].T, np.nan, frames[frame, :, column])
+    level = np.fmin.reduce(spectra, 1)
+    lost[frame, column] = np.fmax.reduce(spectra, 1) == level
+    patches, count = ndimage.label(lost)
+    value = np.zeros(count + 1, frames.dtype)
+    value[patches[frame, column]] = level
+    around = ndimage.grey_dilation(patches, 3) * ~lost
+    frame, column = places(around)
+    patch = around[frame, column]
+    shared = (frames[frame, :, column] <= value[patch, None]).mean(1)
+    total, size = (np.bincount(patch, each, count + 1) for each in (shared, None))
+    return np.asarray(lost & (total <= _NEAR * size)[patches])
+
+
+def _mostly(true: Array, group: Array) -> Array:
+    """Tell for each member whether most of its `group` are `true`."""
+    return np.asarray((2 * np.bincount(group, true) > np.bincount(group))[group])
 
 
 def _from_surroundings(image: Array, index: tuple[Array, ...], unusable: Array) -> Array:

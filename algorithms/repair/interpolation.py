@@ -6,12 +6,14 @@ import numpy as np
 
 from ..codes import Array
 
+_WALKED = 8  # steps, after which it is quicker to scan the whole line
+
 
 def nearest_good(unusable: Array, index: tuple[Array, ...], axis: int, step: int) -> Array:
     """Walk along `axis` from each place in `index` to the first usable one, or to -1."""
     found = np.array(index[axis])
     walking = np.arange(len(found))
-    while walking.size:
+    for _ in range(_WALKED):
         found[walking] += step
         outside = (found[walking] < 0) | (found[walking] >= unusable.shape[axis])
         found[walking[outside]] = -1
@@ -19,6 +21,19 @@ def nearest_good(unusable: Array, index: tuple[Array, ...], axis: int, step: int
         place = [along[walking] for along in index]
         place[axis] = found[walking]
         walking = walking[unusable[tuple(place)]]
+        if not walking.size:
+            return found
+    lines, size = np.moveaxis(unusable, axis, -1), unusable.shape[axis]
+    others = [along[walking] for along in index]
+    del others[axis]
+    line = np.zeros(len(walking), np.intp)
+    for along, count in zip(others, lines.shape):
+        line = line * count + along
+    _, first, line = np.unique(line, return_index=True, return_inverse=True)
+    lines = lines[tuple(along[first] for along in others)].reshape(-1, size)
+    ahead = np.where(lines, -1 if step < 0 else size, np.arange(size))[:, ::-step]
+    ahead = (np.maximum if step < 0 else np.minimum).accumulate(ahead, 1)[:, ::-step]
+    found[walking] = np.where(ahead < size, ahead, -1)[line, found[walking]]
     return found
 
 

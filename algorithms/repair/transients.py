@@ -138,19 +138,17 @@ class TransientRemover:
     def _without_dropouts(self, block: Block) -> Array:
         """Replace the dropouts, from the pixel's other bands where possible. Return the floats."""
         frames = block.floats()
-        index, values = self.dropouts.find(frames, self.masked)
-        if not values.size:
+        found = self.dropouts.search(frames, self.masked)
+        if not found.values.size:
             return frames
-        if self.spectral is not None and self._screen is not None:
-            lines, line = np.unique(index[0], return_inverse=True)
-            some = self.dropouts.measured(frames[lines])
-            some[line, index[1], index[2]] = np.nan
-            self._screen.predictor.complete(some, self.masked | self.spectral.candidates)
-            spectral = some[line, index[1], index[2]]
-            values = np.where(np.isnan(spectral), values, spectral)
-            # Dark ground that is clipped has the same value, but the other bands predict no more.
-            noise = self._screen.sigma[index[1:]]
-            fell = ~(spectral - frames[index] < self.limits.spike * noise)
-            index, values = tuple(axis[fell] for axis in index), values[fell]
-        block.put(index, values, Flag.PASSING_FAULT)
-        return block.floats()
+        if self.spectral is None or self._screen is None:
+            block.put(found.where, found.values, Flag.PASSING_FAULT)
+            return block.floats()
+        unreliable = self.masked | self.spectral.candidates
+        found, values = self.dropouts.judged(frames, found, self._screen, unreliable)
+        unpredicted = np.isnan(values)
+        block.put(found.where, np.where(unpredicted, found.values, values), Flag.PASSING_FAULT)
+        frames = np.array(block.floats())
+        # What was interpolated is other ground, by which the pixel's good bands cannot be judged.
+        frames[found.take(unpredicted).where] = np.nan
+        return frames

@@ -22,6 +22,9 @@ def column_blinks(frames: Array, gain: Array, limits: Thresholds) -> Blinks:
     columns, reach = frames.shape[2], max(BESIDE)
     padded = np.pad(frames, ((0, 0), (0, 0), (reach, reach)), constant_values=np.nan)
     around = np.stack([padded[..., reach + side :][..., :columns] for side in BESIDE], -1)
+    # Clipping takes the bright side of a slope, so a neighbour counts only with its opposite.
+    gaps = np.isnan(around)
+    around[(gaps & ~gaps.all(0))[..., ::-1]] = np.nan
     detail = frames - robust.median(around)
     detail -= robust.median(detail, 0)
     sigma = robust.sigma(detail.swapaxes(0, 1).reshape(frames.shape[1], -1), centre=0)

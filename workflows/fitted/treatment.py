@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from ...algorithms.codes import Array
@@ -12,7 +13,7 @@ from ...algorithms.repair.transients import TransientRemover
 from ...engine.job import Job
 from ...engine.sources import Source, Stage
 from ..pipeline.calibrate import Calibration, Scaling
-from ..pipeline.detector import FittedDetector, marking_blinkers, window_of
+from ..pipeline.detector import FittedDetector, marking_blinkers, sparing_stuck_runs, window_of
 from ..pipeline.flicker import without_flicker
 from ..pipeline.references import References
 from ..pipeline.repair import fixed_repairs
@@ -82,10 +83,13 @@ class Treatment:
 
     def over(self, job: Job, source: Source, first_frame: int = 0) -> Chain:
         """Return the stages for frames from number `first_frame` on."""
-        before = calibrated = self.scaling.over(source) if self.scaling else source
-        if self.correcting:
-            before = self.correcting.over(calibrated, first_frame)
-        result = Stage(before, self.rescaler.repair) if self.rescaler else before
+        result = before = calibrated = self.scaling.over(source) if self.scaling else source
+        if self.correcting and self.correcting.significant:
+            correct = partial(self.correcting.over, first_frame=first_frame)
+            result = before = correct(calibrated)
+            if self.remover:
+                result = sparing_stuck_runs(calibrated, correct, self.remover)
+        result = Stage(result, self.rescaler.repair) if self.rescaler else result
         if self.remover is None:
             result = Stage(result, self.fill.repair)
             result, mask = without_flicker(job, result, self.mask, self.fill.correction)

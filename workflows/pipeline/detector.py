@@ -10,7 +10,8 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.calibration.gain_offset import GainOffset
-from ...algorithms.codes import Array, Defect, Flag
+from ...algorithms.codes import Array, Defect, Flag, has
+from ...algorithms.detect.onsets import Onsets
 from ...algorithms.evidence import Evidence
 from ...algorithms.model import FEWEST_FRAMES, DetectorModel, characterise
 from ...algorithms.predict.bands import LEAST_BANDS
@@ -31,6 +32,7 @@ _SAMPLES = 1 << 22  # to learn from
 _LEAST_FRAMES = 64  # enough to see a blinker's levels, unless that is over `_MOST_SAMPLES`
 _MOST_SAMPLES = 1 << 24
 _WINDOW_SAMPLES = 6_400_000
+_HELD = 128  # a bit of the flags that no output has
 _SHARE = 0.06  # of the progress bar
 
 
@@ -91,7 +93,11 @@ class FittedDetector:
         # Pairs of frames tell an element's wander from its noise.
         some = sample(job, source, frames_within(source, _SAMPLES, least), _SHARE, run=2)
         if self._uniformity and is_cube(source):
+            skipped, frames = source.ignored | has(self.mask, Defect.NEVER_TRUST), some.frames
+            stuck = Onsets.of(frames, skipped, job.limits).runs(frames, skipped, job.limits)
+            held, frames[stuck] = frames[stuck], np.nan
             self._uniformity.fit(source, self.mask | self._blinkers, self._correction, some)
+            frames[stuck] = held  # as `sparing_stuck_runs` leaves them
         return characterise(
             some.frames,
             some.numbers,
@@ -206,6 +212,30 @@ def corrected(source: Source, correction: GainOffset) -> Source:
         return Block(correction.apply(block.floats()), block.flags)
 
     return Stage(source, treat, info=source.info.with_meaning("f4"))
+
+
+def sparing_stuck_runs(
+    source: Source, correct: Callable[[Source], Source], remover: TransientRemover
+) -> Source:
+    """Return a cube after `correct`, but for its runs of one value.
+
+    A correction that changes from frame to frame would hide those from the `remover`.
+    """
+    onsets = remover.dropouts.onsets
+    if onsets is None or not is_cube(source):
+        return correct(source)
+    skipped = remover.masked | remover.dropouts.exempt
+
+    def hold(block: Block) -> Block:
+        block.flags[onsets.runs(block.floats(), skipped, remover.limits)] |= _HELD | Flag.UNREPAIRED
+        return block
+
+    def release(block: Block) -> Block:
+        if block.holds(_HELD):
+            block.flags[has(block.flags, _HELD)] ^= _HELD | Flag.UNREPAIRED
+        return block
+
+    return Stage(correct(Stage(source, hold, window=window_of(source))), release)
 
 
 def marking_blinkers(

@@ -46,7 +46,7 @@ def adaptive_stripes_mask(
         return np.zeros(source.plane, np.uint16)
     masked = has(known, Defect.BAD) | source.ignored
     limits = job.limits
-    cautious = adaptive.Sensitivity(limits.outlier, limits.least_error, limits.least_pattern)
+    cautious = adaptive.Sensitivity.cautious(limits)
 
     def judge(image: Array, row: int) -> adaptive.Stripes:
         columns = masked.all(0) if source.staring else masked[row]
