@@ -608,7 +608,7 @@ class Thresholds:
         "A pair's patches share an error of level, two of tilt and one of curvature",
     )
     least_drift: float = _entry(
-        0.5,
+        0.25,
         "robust sigmas of the ties' residuals",
         "The vignetting's tilt and curvature may always change so much from frame to frame",
         "In simulated flights less holds back a drifting tilt, and more adds error at one heading",

@@ -78,7 +78,7 @@ _SAMPLES = 10 << 20  # that the model is fitted to: 32 frames of 640 by 512, whi
         Switch(
             "LEVEL",
             "Remove each frame's offset",
-            "A true warming of the ground during the flight is removed with it.",
+            "The frames then hold the ground's temperature at the flight's mean time.",
             default=True,
         ),
         Switch(

@@ -6,6 +6,7 @@ A place is the complex number column + i row, in cells from the thumbnail's cent
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,9 @@ _STILL = 1.5  # cells; a shorter shift is where the camera's own pattern matches
 _ANGLES = 180  # in half a turn
 _RINGS = np.linspace(0.06, 0.3, 24)  # cycles a cell, in which two spectra are compared
 _TURNS_TRIED = 2
+_TURN_STEP = 5  # degrees, to which a turn is rounded to tell how much two frames overlap
 _REFINEMENTS = 4
+_SETTLED = 0.1  # cells; after so small a step, the next is lost in the noise
 
 
 class Match(NamedTuple):
@@ -58,11 +61,11 @@ def places_of(shape: tuple[int, ...]) -> Array:
     return np.asarray(columns + 1j * rows[:, None])
 
 
-def values_at(image: Array, places: Array) -> Array:
-    """Interpolate an image, with NaN outside it."""
+def values_at(image: Array, places: Array, outside: float = np.nan) -> Array:
+    """Interpolate an image."""
     rows, columns = image.shape
     at = [places.imag + (rows - 1) / 2, places.real + (columns - 1) / 2]
-    return np.asarray(ndimage.map_coordinates(image, at, order=1, cval=np.nan))
+    return np.asarray(ndimage.map_coordinates(image, at, order=1, cval=outside))
 
 
 def find_match(first: Array, second: Array, turn: complex, limits: Thresholds) -> Match | None:
@@ -70,49 +73,60 @@ def find_match(first: Array, second: Array, turn: complex, limits: Thresholds) -
 
     `turn` is the likely rotation. If it fails, those that the two spectra suggest are tried.
     """
-    side = max(first.shape)
+    square = _in_square(first)
+    side, places = len(square), _square_places(first.shape)
     size = (fft.next_fast_len(round(side * (2 - limits.least_overlap)), True),) * 2
-    top, left = ((side - each) // 2 for each in first.shape)
-    canvas = np.full((side, side), np.nan, np.float32)
-    canvas[top : top + first.shape[0], left : left + first.shape[1]] = first
-    places = places_of(first.shape)[0, 0] + np.arange(side) - left
-    places = places + 1j * (np.arange(side) - top)[:, None]
-    spectra = _spectra(canvas, size)
-    least_cells = limits.least_overlap * first.size
+    spectrum = fft.rfft2(square, size)
     # What two frames share without any motion is the camera's, as over water.
     needed = max(limits.match_correlation, _correlation(first, second))
     for each in _turns(first, second, turn):
-        turned = _spectra(values_at(second, places / each), size)
-        shift, height = _peak(spectra, turned, least_cells, still=abs(each - 1) * side < 2 * _STILL)
+        degrees = _TURN_STEP * round(np.angle(each, deg=True) / _TURN_STEP)
+        weights = _shift_weights(first.shape, size, degrees, limits.least_overlap)
+        cross = spectrum * fft.rfft2(values_at(second, places / each, 0), size).conj()
+        shift, height = _peak(cross, weights, still=abs(each - 1) * side < 2 * _STILL)
         if height >= limits.match_peak:
             match, correlation = _refined(first, second, Match(1 / each, 0j, -shift / each))
-            if correlation > needed and np.abs(match(places) - places).mean() > _STILL:
+            some = places[::8, ::8]
+            if correlation > needed and np.abs(match(some) - some).mean() > _STILL:
                 return match
     return None
 
 
-def _spectra(canvas: Array, size: tuple[int, ...]) -> Array:
-    """Return the transforms of an image and of its footprint, where it is not NaN."""
-    inside = ~np.isnan(canvas)
-    return np.asarray(fft.rfft2(np.array([np.where(inside, canvas, 0), inside], np.float32), size))
+def _in_square(image: Array) -> Array:
+    """Pad an image with 0 to a square, in which another fits however it is turned."""
+    spare = max(image.shape) - np.array(image.shape)
+    return np.pad(image, np.c_[spare // 2, spare - spare // 2])
 
 
-def _peak(first: Array, second: Array, least_cells: float, *, still: bool) -> tuple[complex, float]:
+def _square_places(shape: tuple[int, ...]) -> Array:
+    """Return the place of each cell of that square."""
+    down, across = (np.arange(max(shape)) - (max(shape) - n) // 2 - (n - 1) / 2 for n in shape)
+    return np.asarray(across + 1j * down[:, None])
+
+
+@lru_cache(maxsize=32)
+def _shift_weights(
+    shape: tuple[int, ...], size: tuple[int, ...], degrees: int, least: float
+) -> Array:
+    """Return 1 over the root of the cells that overlap at each shift, and 0 if they are too few."""
+    whole, turn = np.ones(shape, np.float32), np.exp(1j * np.radians(degrees))
+    footprints = _in_square(whole), values_at(whole, _square_places(shape) / turn, 0)
+    first, second = fft.rfft2(footprints, size)
+    cells = fft.irfft2(first * second.conj(), size)
+    return np.asarray((cells >= least * whole.size) / np.sqrt(np.maximum(cells, 1)))
+
+
+def _peak(cross: Array, weights: Array, *, still: bool) -> tuple[complex, float]:
     """Return the best shift, and its height in standard deviations of all that overlap enough."""
-    size = first.shape[1]
-    cross = first * second.conj()
-    cross[0] /= (np.abs(cross[0]) + np.float32(1e-9)) ** np.float32(_WHITENING)
-    score, cells = fft.irfft2(cross, (size, size))
-    lags = fft.fftfreq(size, 1 / size)
-    allowed = cells >= least_cells
+    whitened = cross * (np.abs(cross) + np.float32(1e-9)) ** np.float32(-_WHITENING)
+    score = fft.irfft2(whitened, weights.shape) * weights
+    lags = fft.fftfreq(len(score), 1 / len(score))
     if still:
         near = np.abs(lags) < _STILL
-        allowed[np.ix_(near, near)] = False
-    score = score[allowed] / np.sqrt(cells[allowed])
-    if not score.any():
-        return 0j, 0.0
-    row, column = divmod(np.flatnonzero(allowed)[score.argmax()], size)
-    return complex(lags[column], lags[row]), float(score.max() / score.std())
+        score[np.ix_(near, near)] = 0
+    row, column = divmod(score.argmax(), len(score))
+    sigma = np.sqrt(np.vdot(score, score) / np.count_nonzero(weights))
+    return complex(lags[column], lags[row]), float(score[row, column] / (sigma or 1))
 
 
 def _turns(first: Array, second: Array, likely: complex) -> Iterator[complex]:
@@ -139,7 +153,8 @@ def _rings(image: Array) -> Array:
 def _refined(first: Array, second: Array, match: Match) -> tuple[Match, float]:
     """Take Gauss-Newton steps on every other cell. Return the match and its correlation."""
     some = np.s_[::2, ::2]
-    places, wanted = places_of(first.shape)[some].ravel(), first[some].ravel()
+    grid = places_of(first.shape)[some]
+    places, wanted = grid.ravel(), first[some].ravel()
     down, across = (slope[some].ravel() for slope in np.gradient(first))
     slopes = (across + 1j * down).conj()
     terms = np.array([slopes * places, slopes * places.conj(), slopes])
@@ -150,11 +165,13 @@ def _refined(first: Array, second: Array, match: Match) -> tuple[Match, float]:
         if not seen[inside].any():
             return match, 0.0
         gain = np.linalg.norm(wanted[inside]) / np.linalg.norm(seen[inside])
-        part, residuals = design[:, inside], wanted[inside] - gain * seen[inside]
+        part, residuals = design.compress(inside, 1), wanted[inside] - gain * seen[inside]
         step = np.linalg.lstsq(part @ part.T, part @ residuals, rcond=None)[0]
         a, b, c = step[:3] + 1j * step[3:]
         match = match.after(Match(1 + a, b, c))
-    return match, _correlation(first[some], values_at(second, match(places_of(first.shape)[some])))
+        if (abs(a) + abs(b)) * abs(places[0]) + abs(c) < _SETTLED:
+            break
+    return match, _correlation(first[some], values_at(second, match(grid)))
 
 
 def _correlation(first: Array, second: Array) -> float:

@@ -33,14 +33,16 @@ def cell_means(image: Array, size: int) -> Array:
     image = image[top : top + rows * size, left : left + columns * size]
 
     def sums(values: Array) -> Array:
-        strips = values.reshape(rows, size, columns * size).sum(1, dtype=np.float64)
+        strips = values.reshape(rows, size, columns * size).sum(1, np.result_type(values, float))
         return np.asarray(strips.reshape(rows, columns, size).sum(2))
 
     known = np.isfinite(image)
     if known.all():
         return sums(image) / size**2
     counts = sums(known)
-    return robust.divide(sums(np.where(known, image, 0)), counts * (2 * counts > size**2))
+    return np.asarray(
+        sums(np.where(known, image, 0)) * robust.divide(1, counts * (2 * counts > size**2))
+    )
 
 
 def detail(image: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from .track import Link, Track, find_track
 _PATCHES_ACROSS = 16  # the longer side of a frame
 _MOST_PATCHES = 32  # of one pair
 _LAGS = (1, 2, 4, 8, 16)  # frames back, for a camera that moves slowly or has a blurred frame
+_REMEMBERED = 256  # frames' details, of 64 kB at most: a few flight lines
 
 
 class Ties(NamedTuple):
@@ -60,11 +62,11 @@ def find_ties(
     NaN without them. `each` runs the parts of the work, as `map` does.
     """
     shape = thumbnail(0).shape
+    detail_of = lru_cache(_REMEMBERED)(lambda frame: detail(thumbnail(frame)))
 
     def overlap(first: int, second: int, turn: complex) -> _Overlap | None:
-        images = thumbnail(first), thumbnail(second)
-        match = find_match(detail(images[0]), detail(images[1]), turn, limits)
-        return match and _patches(Link(first, second, match), *images)
+        match = find_match(detail_of(first), detail_of(second), turn, limits)
+        return match and _patches(Link(first, second, match), thumbnail(first), thumbnail(second))
 
     def with_earlier(frame: int) -> _Overlap | None:
         # Rounding down makes the frames of a slow camera meet in one chain.
@@ -96,8 +98,8 @@ def _patches(link: Link, first: Array, second: Array) -> _Overlap | None:
     if not len(known):
         return None
     chosen = np.random.default_rng(link[:2]).permutation(known)[:_MOST_PATCHES]
-    seen = places + 0 * differences  # a patch at the overlap's edge has its own centre
-    centres = (cell_means(seen.real, size) + 1j * cell_means(seen.imag, size)).ravel()[chosen]
+    # A patch at the overlap's edge has its own centre.
+    centres = cell_means(places + 0 * differences, size).ravel()[chosen]
     both = np.stack([centres, link.match(centres)], 1).astype(np.complex64)
     return _Overlap(link, both, means[chosen])
 

@@ -84,10 +84,9 @@ def test_a_frame_over_water_takes_its_offset_from_its_neighbours_in_time():
     survey.centres[14] = survey.centres[13] - 20j  # their columns' pattern must not match
     found = levelled(survey, camera)
     assert np.flatnonzero(found.ties == 0).tolist() == [13, 14]
-    offsets = found.adjustment.offsets
-    errors = np.sqrt(found.adjustment.offset_errors**2 - found.compass.errors**2)
+    offsets, errors = found.adjustment.offsets, found.adjustment.offset_errors
     assert np.allclose(offsets[12:16], np.linspace(offsets[12], offsets[15], 4), atol=0.01)
-    assert errors[13:15].min() > 2 * np.median(errors)
+    assert errors[13:15].min() > np.hypot(errors[[12, 15]].mean(), 0.04)  # K; a step is 0.1
 
 
 def test_a_pattern_of_the_camera_alone_is_no_match():
@@ -131,7 +130,7 @@ def test_a_compass_tilt_that_a_steady_camera_shows_is_removed(rise, tags):
     found = levelled(survey, camera, tags, tags, drift=tilts)
     fit = found.adjustment
     own = fit.vignetting() + np.tensordot(fit.drifts, fit.drift_shapes(), 1)
-    assert found.compass.removed == pytest.approx(abs(rise), rel=0.15)
+    assert found.adjustment.compass_tilt == pytest.approx(abs(rise), rel=0.15)
     assert np.abs(fit.offsets - camera.offsets).max() < 0.06
     assert np.std(own - camera.vignetting - tilts) < 0.06 and fit.offset_errors.max() < 0.15
 
@@ -146,5 +145,5 @@ def test_offsets_that_follow_the_heading_are_no_tilt(lag, jump):
         head_wind.append(cooling := cooling + (wind - cooling) / (1 + lag))
     camera.offsets += np.array(head_wind) + jump * (np.arange(FRAMES) >= 18)
     found = levelled(survey, camera)
-    assert not found.compass.removed
+    assert not found.adjustment.compass_tilt
     assert np.ptp(found.adjustment.offsets - camera.offsets) < 0.06

@@ -165,6 +165,8 @@ def account_for_flight(job: Job, source: Source, flight: Flight) -> None:
     """Log the levelling, warn of what the flight could not tell, and return the figures."""
     job.info(f"Matched {len(flight.ties.frames):,} pair(s) of frames.")
     job.info(outcome(flight, unit_name(source)))
+    if flight.levelling.adjustment.offsets.any():
+        job.info(definition(flight, unit_name(source)))
     if flight.levelling.significant:
         job.info(gradient_caveat(flight, unit_name(source)))
     for question in open_questions(flight) if job["LEVEL"] or job["VIGNETTING"] else ():
@@ -198,20 +200,31 @@ def outcome(flight: Flight, unit: str) -> str:
     return f"Two views of a place differed by {before:.3g} {unit}, and now by {after:.3g} {unit}."
 
 
+def definition(flight: Flight, unit: str) -> str:
+    """Say to which time the levelled frames refer, and what trend that has removed."""
+    elapsed, offsets = flight.seconds - flight.seconds.mean(), flight.levelling.adjustment.offsets
+    trend = elapsed @ offsets / (elapsed @ elapsed or 1) * np.ptp(elapsed)
+    return (
+        "The frames now hold the ground's temperature at the flight's mean time. A trend of "
+        f"{trend:+.2g} {unit} from the first frame to the last was removed: the camera's drift "
+        "together with any warming of the whole ground."
+    )
+
+
 def gradient_caveat(flight: Flight, unit: str) -> str:
     """Say how well the flight tells a gradient on the ground from a tilt in its frames."""
-    removed, errors = flight.levelling.compass
-    found = (
-        f"The offsets stepped with the drone's motion, which shows one of {removed:.2g} {unit} "
-        "across a frame."
-        if removed
-        else "The offsets' steps prove none."
+    found = flight.levelling.adjustment
+    sun = (
+        f"One of {found.compass_tilt:.2g} {unit} across a frame kept its compass direction, as "
+        "from the sun, and was removed."
+        if found.compass_tilt
+        else "None was proven to keep its compass direction, as one from the sun would."
     )
     return (
-        "A tilt that keeps its compass direction, as from the sun, passes in the overlaps for a "
-        f"gradient on the ground. {found} What they leave open is a standard error of up to "
-        f"{errors.max():.2g} {unit} between the field's edge and its middle, which the offsets' "
-        "standard errors include. Targets of known temperature at the field's ends would settle it."
+        f"A tilt in the frames can pass in the overlaps for a gradient on the ground. {sun} What "
+        "remains open gives the offsets a standard error of up to "
+        f"{found.offset_errors[flight.levelling.ties > 0].max():.2g} {unit}, which neighbouring "
+        "frames share. Targets of known temperature at the field's ends would settle it."
     )
 
 

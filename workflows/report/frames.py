@@ -11,6 +11,7 @@ from ...engine.job import Job
 from ...engine.sources import Source
 from ..pipeline.levelling import (
     Flight,
+    definition,
     disagreement,
     gradient_caveat,
     open_questions,
@@ -22,8 +23,7 @@ from .page import Methods, Section, census, count, focal_plane, write_page
 
 _ALWAYS_OPEN = (
     "Overlaps show only differences. An error that all frames share stays, since the flight's mean "
-    "is kept: only a target of known temperature shows it. A true warming or cooling of the whole "
-    "ground during the flight is taken for the camera's, and removed."
+    "is kept: only a target of known temperature shows it."
 )
 
 
@@ -33,6 +33,8 @@ def write_report(
     """Write REPORT, once the mask is saved."""
     unit, levelling = unit_name(source), flight.levelling
     verdict = [outcome(flight, unit), census(job, mask.size)]
+    if levelling.adjustment.offsets.any():
+        verdict.insert(1, definition(flight, unit))
     caveats = [*open_questions(flight), *[gradient_caveat(flight, unit)] * levelling.significant]
     sections = [
         _agreement(flight, unit),
@@ -55,7 +57,7 @@ def write_report(
         f"{count(len(flight.ties.frames), 'pair')} of overlapping frames were matched by phase "
         "correlation, and the differences between their patches were adjusted by robust least "
         f"squares, keeping the flight's mean. Besides the repairs, this was subtracted: {removed}.",
-        verdict[0],
+        *verdict[:-1],
     ]
     write_page(job, source, "Cleaning of", verdict, sections, Methods(methods))
 
