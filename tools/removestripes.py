@@ -105,6 +105,9 @@ def remove_stripes(job: Job) -> None:
         raise BlindpixError(f"ANGLE has no use for {source.name} with {other}. Leave it empty.")
     mask, job.results["SCAN_LINES_FOUND"] = job.mask(source), 0
     result, found = _fit(job, source, mask)
+    if (own := found.model.uniformity) and own.significant and not source.staring:
+        along_lines = (own.scanner is not None) != (source.layout == "pushbroom-rotated")
+        job.results.setdefault("ANGLE_FOUND", 90.0 if along_lines else 0.0)
     account_for_uniformity(job, result, found)
     job.save(Applied(job, result, found.model))
 

@@ -82,6 +82,7 @@ def test_a_scanner_longer_than_its_sample(destripe, band, settings):
     result, _, results = destripe(striped, **settings)
     assert left(result, striped, truth) < 0.15
     assert "layout" in settings or results["SCAN_LINES_FOUND"] == 16
+    assert results["ANGLE_FOUND"] == 90
 
 
 @pytest.mark.parametrize("name", ["saved.tif", "saved.bil"])
