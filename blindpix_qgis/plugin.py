@@ -19,7 +19,7 @@ from .translation import install_translation
 
 _MENU = "&Blindpix"
 _MENU_TOOLS = (
-    *("clean", "cleanframes", "cleancampaign", "destripe"),
+    *("clean", "cleanframes", "cleancampaign", "removestripes"),
     *("blinkers", "temperaturemap", "simulate"),
 )
 

@@ -5,12 +5,19 @@ from __future__ import annotations
 import re
 import uuid
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import qgis.utils
-from qgis.core import QgsProcessingLayerPostProcessorInterface, QgsProcessingUtils, QgsRasterLayer
+from qgis.core import (
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsRasterLayer,
+)
+from qgis.PyQt.QtCore import QTimer
 
 from ..algorithms.errors import BlindpixError
 from .styles import Rank, apply_style, apply_vector_style, share_stretch
@@ -87,8 +94,10 @@ class _Finish(QgsProcessingLayerPostProcessorInterface):
             return
         if rank is Rank.TEMPERATURE:
             share_stretch(_of_its_batch(project, layer, self._label, feedback))
-        _show_first_map(project, layer)
-        _stack(project.layerTreeRoot(), layer, set(context.layersToLoadOnCompletion()))
+        sources = set(context.layersToLoadOnCompletion())
+        _stack(project.layerTreeRoot(), layer, sources)
+        if qgis.utils.iface is not None and not unmapped:  # once QGIS has chosen its own view
+            QTimer.singleShot(0, partial(_show_first_map, layer.id(), sources))
 
 
 def _of_its_batch(project: Any, layer: Any, label: str, feedback: Any) -> list[Any]:
@@ -101,16 +110,18 @@ def _of_its_batch(project: Any, layer: Any, label: str, feedback: Any) -> list[A
     return [*earlier, layer]
 
 
-def _show_first_map(project: Any, layer: Any) -> None:
-    """Give a project that had only layers without a CRS that of its first map, and go there.
+def _show_first_map(layer_id: str, sources: set[str]) -> None:
+    """Go to a project's first map and take its CRS, if there are also layers without one.
 
-    QGIS does so only for the very first layer, and would draw this one in degrees, out of shape.
+    QGIS would draw it in degrees, out of shape, or zoom out so far that all layers show as dots.
+    `sources` are the files that were opened with it.
     """
-    others = [each for each in project.mapLayers().values() if each.id() != layer.id()]
-    if layer.crs().isValid() and others and not any(each.crs().isValid() for each in others):
+    project = QgsProject.instance()
+    layer, layers = project.mapLayer(layer_id), project.mapLayers().values()
+    maps = [each.source() for each in layers if each.crs().isValid()]
+    if layer is not None and len(maps) < len(layers) and sources.issuperset(maps):
         project.setCrs(layer.crs())
-        if qgis.utils.iface is not None:
-            qgis.utils.iface.mapCanvas().setExtent(layer.extent())
+        qgis.utils.iface.mapCanvas().zoomToFeatureExtent(layer.extent())
 
 
 def _stack(root: Any, layer: Any, sources: set[str]) -> None:

@@ -1,10 +1,11 @@
 """What test_desktop.py does inside the real desktop."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import qgis.utils
-from desktop import layer_of, open_dialog, press_run, wait
+from desktop import ROOT, layer_of, open_dialog, press_run, wait
 from inspector_session import has_left, overrule_a_blinker, press_help
 from processing.core.ProcessingResults import resultsList
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
@@ -51,6 +52,9 @@ def open_from_the_menu():
         dialog.close()
 
     assert len(menu_entries()) == 8
+    readme = (ROOT / "README.md").read_text("utf-8")
+    first_tools = {f"{title}\u2026" for title in re.findall(r"\| ([\w ]+) \(`\w+`\) \|", readme)}
+    assert len(first_tools) == 3 and first_tools <= {each.text() for each in menu_entries()}
     QTimer.singleShot(0, close)
     menu_entries()[0].trigger()
     assert "clean a recording" in titles[0].lower(), titles
@@ -72,7 +76,8 @@ def clean_from_the_dialog():
 
 
 def run_a_model(flight):
-    QgsProject.instance().clear()
+    QgsProject.instance().setDirty(False)
+    qgis.utils.iface.newProject(False)
     names = ("COLD", "WARM", "COLD_TEMPERATURE", "WARM_TEMPERATURE", "GEOLOCATION", "ATMOSPHERE")
     given = {**{n: flight[n] for n in names}, "COLD": str(Path(flight["COLD"]).with_suffix(".hdr"))}
     dialog = open_dialog("temperaturemap", INPUT=flight["SCENE"], **given)
@@ -80,6 +85,7 @@ def run_a_model(flight):
     press_run(dialog)
     assert layers()[0] == ("flight \u2013 Temperature map", "singlebandpseudocolor"), layers()
     assert len(set(layers())) == 6, layers()
+    is_in_view(QgsProject.instance().mapLayersByName(layers()[0][0])[0])
 
 
 def run_a_batch(tool, rows, folder):
@@ -156,10 +162,14 @@ def edit_a_step():
 def map_a_swath(flight):
     """The project holds only layers without a CRS."""
     given = {"INPUT": flight["TRUTH_TEMPERATURE"], "GEOLOCATION": flight["GEOLOCATION"]}
-    layer = layer_of(press_run(open_dialog("georeference", **given))["OUTPUT"])
+    is_in_view(layer_of(press_run(open_dialog("georeference", **given))["OUTPUT"]))
+
+
+def is_in_view(layer):
     wait(lambda: True)
+    view, extent = qgis.utils.iface.mapCanvas().extent(), layer.extent()
     assert QgsProject.instance().crs() == layer.crs()
-    assert qgis.utils.iface.mapCanvas().extent().contains(layer.extent().buffered(-1))
+    assert view.contains(extent.buffered(-1)) and view.area() < 20 * extent.area(), view
 
 
 def open_everything():
