@@ -15,6 +15,7 @@ from qgis.PyQt.QtWidgets import QLabel
 from ...algorithms.codes import Array
 from ...formats.raster.layout import axis_names, first_number
 from ...processing_provider.parameters import tr
+from ...workflows.report.excerpt import unit_of
 from .probe import Probe, Trace, raster_index
 from .run import Run
 
@@ -86,7 +87,7 @@ class Plots(QLabel):  # every theme gives a label its colour
             plot.relim()
             plot.set_autoscale_on(True)
         frame_axis, row_axis, _ = axis_names(run.layout)
-        unit = (run.cube.info.key("data units") if run.cube else None) or ""
+        unit = unit_of(run.cube.info) if run.cube else ""
         self._draw_picture(run, probe, ink)
         heading = tr("Column, by line") if run.layout == "staring" else tr("Spectrum, by band")
         rows = np.array(probe.spectrum.indices) + first_number(row_axis)
@@ -168,9 +169,10 @@ def _title(plot: Any, text: str, ink: str) -> None:
 
 
 def _trace(plot: Any, trace: Trace, numbers: Array, chosen: float, ink: str) -> None:
+    marker = "." if len(numbers) < 9 else ""
     for values, colour in ((trace.before, _BEFORE), (trace.after, _AFTER)):
         if values is not None:
-            plot.plot(numbers, values, color=colour, linewidth=0.9, marker="." * (len(values) < 9))
+            plot.plot(numbers, values, color=colour, linewidth=0.9, marker=marker)
     marked = trace.after if trace.before is None else trace.before
     if marked is not None:
         _dots(plot, numbers, marked, trace.repaired)

@@ -11,13 +11,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from maps import projected
+from osgeo import osr
 from rasters import read, read_frames, read_plane, write, write_frames
 
 from blindpix.algorithms.codes import Flag
 from blindpix.engine.about import version
+from blindpix.formats.raster.reader import open_recording
 from blindpix.workflows.api import clean
 from blindpix.workflows.report import charts
 from blindpix.workflows.report.changes import Changes
+from blindpix.workflows.report.excerpt import unit_of
 
 
 class Page(HTMLParser):
@@ -86,6 +90,7 @@ def test_clean_reports_what_it_wrote(run, small_flight, tmp_path, monkeypatch, m
     assert f"METHOD {method}" in page.text
     assert f"Blindpix {version()}" in page.text
     assert str(tmp_path) not in page.text
+    assert "All other samples were only calibrated" in page.text
     if method == "adaptive":
         assert f"off by {result['EXPECTED_ERROR']:.3g} RMS, in W m-2" in page.text
     else:
@@ -213,3 +218,19 @@ def test_the_methods_count_what_is_unusable_apart_from_what_is_excluded(run, tmp
     methods = Page(run("clean", **given, **outputs(tmp_path))["REPORT"]).text.split(" Methods ")[-1]
     for fact in ("60 elements, were left alone", "Of 240 elements", "No sample", "numbered 8."):
         assert fact in methods
+
+
+def test_a_scaled_map_is_reported_in_counts_and_without_elements(tmp_path):
+    swath = steady((150, 150)) + np.random.default_rng(1).normal(0, 6, 150)
+    place = {"transform": (10, 1e-3, 0, 50, 0, -1e-3), "crs": osr.SRS_WKT_WGS84_LAT_LONG}
+    source = write(tmp_path / "map.bil", projected(swath, 30)[None], nodata=np.nan, **place)
+    with source.with_suffix(".hdr").open("a") as header:
+        header.write("data gain values = {0.02}\ndata units = K\n")
+    assert unit_of(open_recording(source).info) == "counts of 0.02 K"
+    given = {"input": source, "output": tmp_path / "o.tif", "report": tmp_path / "r.html"}
+    left = Page(clean(**given)["REPORT"])
+    assert "has stripes at 30" in left.text and "slanting stripes escape it" in left.text
+    removed = Page(clean(**given, uniformity="on")["REPORT"])
+    assert "Band 1" in removed.pictures
+    assert "corrected for slanting stripes" in removed.text.rpartition(" Methods ")[2]
+    assert not re.search(r"\d elements|faulty element", left.text + removed.text)

@@ -7,12 +7,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from ...algorithms.codes import Array
+from ...algorithms.evidence import COUNTS
 from ...algorithms.stats import robust
 from ...engine.about import version
 from ...engine.job import Job
 from ...engine.sources import Source
+from ...formats.values import stated_unit
 from . import charts
-from .excerpt import unit_of
 from .page import Methods, Section, count, percentage, size_of, write_page
 
 _TITLES = {
@@ -36,9 +37,8 @@ def write_report(job: Job, source: Source, columns: Mapping[str, Array], reasons
             if _TITLES[key] in curves
         ),
     ]
-    text = (
-        f"Noise and striping are standard deviations, in {unit_of(source)}. Bad bands are shaded."
-    )
+    unit = stated_unit(source.info) or COUNTS  # the columns are scaled
+    text = f"Noise and striping are standard deviations, in {unit}. Bad bands are shaded."
     pictures = [("Quality by band", charts.by_band(curves, bad))] if curves else []
     sections = [Section("By band", text, pictures)]
     if bad.any():

@@ -8,10 +8,7 @@ import numpy as np
 
 from ...algorithms.codes import DEFECT_NAMES
 from ...algorithms.published.harris import Survey
-from ...formats.raster.layout import (
-    element_headings,
-    element_origin,
-)
+from ...formats.raster.layout import element_headings, element_origin
 from ...formats.tables.columns import write_table
 
 

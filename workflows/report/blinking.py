@@ -9,10 +9,7 @@ from ...algorithms.published.harris import Survey
 from ...algorithms.stats import robust
 from ...engine.job import Job
 from ...engine.sources import Source
-from ...formats.raster.layout import (
-    axis_names,
-    describe_element,
-)
+from ...formats.raster.layout import describe_element
 from . import charts
 from .charts import Trace
 from .checks import checks_section
@@ -20,6 +17,7 @@ from .excerpt import SHOWN, busiest, numbers, read_picks, unit_of
 from .methods import survey_methods
 from .page import (
     Section,
+    band_picture,
     blink_lengths,
     census,
     count,
@@ -55,7 +53,7 @@ def _verdict(job: Job, source: Source, found: Survey) -> list[str]:
     noise = robust.median(np.where(found.mask == 0, found.stack.deviation, np.nan).ravel())
     if np.isfinite(noise):
         verdict.append(
-            f"The median noise of the good elements is {noise:.3g}, in {unit_of(source)}."
+            f"The median noise of the good elements is {noise:.3g}, in {unit_of(source.info)}."
         )
     return [*verdict, "This tool repairs nothing."]
 
@@ -65,11 +63,7 @@ def _worst_band(job: Job, source: Source, found: Survey) -> Section:
     row = int(faulty.sum(1).argmax())
     columns = busiest(faulty[row], 2 * SHOWN)
     (band,) = read_picks(job, source, (0, SHOWN), [lambda x: x[:, row, columns]])
-    band = band - robust.median(band, 0)
-    axes, origin = axis_names(source.layout)[::2], (0, columns.start)
-    if source.layout == "pushbroom-rotated":
-        band, axes, origin = band.T, axes[::-1], origin[::-1]
-    picture = charts.images({"": band}, axes, origin, unit_of(source))
+    picture = band_picture(source, {"": band - robust.median(band, 0)}, (0, columns.start))
     text = (
         f"Band {row + 1} has {count(int(faulty[row].sum()), 'faulty element')}. Blinks show as "
         "dashes, and noisy elements as rough stripes."
@@ -105,7 +99,7 @@ def _blinks(job: Job, source: Source, found: Survey) -> Section:
         Trace(name, x, readings, levels=levels[at])
         for name, at, readings in zip(names, drawn, series.T)
     ]
-    picture = charts.traces(traces, frame_name(source), unit_of(source))
+    picture = charts.traces(traces, frame_name(source), unit_of(source.info))
     text, lengths = blink_lengths(source, found.runs.lengths)
     text += " The worst blinkers are those with the largest step times time spent blinking."
     return Section(

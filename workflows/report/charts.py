@@ -1,4 +1,4 @@
-"""The reports' pictures, each a PNG in base 64.
+"""The reports' pictures, each a PNG in base 64, and the `draw_` functions that fill one plot.
 
 They use no pyplot and change no setting of matplotlib's, which QGIS shares with other plugins.
 """
@@ -20,8 +20,9 @@ from ...algorithms.codes import DEFECT_NAMES, Array, Defect, has
 from ...formats.masks.rasters import DEFECT_COLOURS
 from ...formats.raster.layout import first_number
 
-_INCHES, _DPI = 10.0, 110
-_MOST_CELLS = (200, 400)  # rows and columns in which one element still shows
+_WIDTH, _DPI = 10.0, 110
+_LEFT, _TOP, _ROW_GAP, _COLUMN_GAP = 1.0, 0.35, 0.55, 0.8  # inches
+_MOST_CELLS = (200, 300)  # rows and columns in which one element still shows
 _BEFORE, _AFTER, _BLINKING = "#d52800", "#123a66", "#f0a000"
 _SIGNED = "RdBu_r"
 
@@ -36,27 +37,52 @@ class Trace(NamedTuple):
     levels: Sequence[float] = ()
 
 
+def draw_codes(
+    plot: Any,
+    codes: Array,
+    names: Mapping[int, str],
+    colours: Mapping[int, tuple[int, int, int]],
+    axes: Sequence[str],
+) -> list[Patch]:
+    """Colour a plane of bits, and return its legend. A cell shows its first bit among `names`."""
+    cells = codes
+    for axis, (size, most) in enumerate(zip(codes.shape, _MOST_CELLS)):
+        count = min(size, most)
+        cells = np.bitwise_or.reduceat(cells, np.arange(count) * size // count, axis)
+    picture = np.full((*cells.shape, 3), DEFECT_COLOURS[0], np.uint8)
+    present = [bit for bit in names if has(cells, bit).any()]
+    for bit in reversed(present):
+        picture[has(cells, bit)] = colours[bit]
+    _show(plot, picture, axes, shape=codes.shape)
+    return [Patch(color=f"#{bytes(colours[bit]).hex()}", label=names[bit]) for bit in present]
+
+
+def draw_image(
+    plot: Any,
+    image: Array,
+    axes: Sequence[str],
+    good: Array,
+    origin: tuple[int, int] = (0, 0),
+    cmap: str = "gray",
+) -> Any:
+    """Draw an image with the stretch that suits the values `good`. `origin` counts from 0."""
+    good = good[np.isfinite(good)]
+    low, high = np.percentile(good, [0.5, 99.5]) if good.size else (0, 1)
+    return _show(plot, image, axes, origin, cmap=cmap, vmin=low, vmax=high)
+
+
+def draw_scale(image: Any, unit: str) -> None:
+    """Put a colour bar under an image."""
+    place = image.axes.inset_axes([0.05, -0.24, 0.9, 0.04])
+    style = {"label": _plain(unit), "orientation": "horizontal", "ticks": MaxNLocator(4)}
+    image.figure.colorbar(image, cax=place, **style)
+
+
 def class_map(mask: Array, axes: Sequence[str]) -> str:
     """Draw the focal plane. Where elements share a cell, it shows the gravest class among them."""
-    bits = np.array([*DEFECT_NAMES, 0])
-    rank = np.select(
-        [has(mask, bit) for bit in bits[:-1]], list(range(len(bits) - 1)), len(bits) - 1
-    )
-    for axis, most in enumerate(_MOST_CELLS):
-        size = mask.shape[axis]
-        cells = min(size, most)
-        rank = np.minimum.reduceat(rank, np.arange(cells) * size // cells, axis)
-    colours = np.array([DEFECT_COLOURS[bit] for bit in bits], np.uint8)
     figure, (plot,) = _figure(float(np.clip(1.2 + 9 * mask.shape[0] / mask.shape[1], 1.7, 6)))
-    _image(plot, colours[rank], axes, (0, 0), mask.shape)
-    patches = [
-        Patch(color=tuple(colours[index] / 255), label=DEFECT_NAMES[bits[index]])
-        for index in np.unique(rank)
-        if bits[index]
-    ]
-    plot.legend(
-        handles=patches, ncol=7, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=9
-    )
+    handles = draw_codes(plot, mask, DEFECT_NAMES, DEFECT_COLOURS, axes)
+    _legend_above(plot, handles=handles, columnspacing=1, handlelength=1)
     return _png(figure)
 
 
@@ -72,23 +98,31 @@ def class_counts(mask: Array, axes: Sequence[str]) -> str:
             plot.fill_between(edges, counts, step="post", color=colour, label=label, linewidth=0.4)
         plot.set(xlabel=name, ylabel="elements", xlim=edges[[0, -1]], ylim=(0, None))
         _whole(plot.xaxis, plot.yaxis)
-    plots[0].legend(ncol=2, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, fontsize=9)
+    _legend_above(plots[0])
     return _png(figure)
 
 
 def images(
     planes: Mapping[str, Array], axes: Sequence[str], origin: tuple[int, int], unit: str
 ) -> str:
-    """Draw images side by side, all stretched as suits the last. `origin` counts from 0."""
-    last = list(planes.values())[-1]
-    known = last[np.isfinite(last)]
-    low, high = np.percentile(known, [0.5, 99.5]) if known.size else (0, 1)
-    figure, plots = _figure(4.2, columns=len(planes))
+    """Draw one image, or two in the stretch of the second and then their difference."""
+    *earlier, last = planes.values()
+    figure, plots = _figure(4.6, columns=3 if earlier else 1, bottom=1.3, gap=0.12)
+    figure.set_dpi(150)  # so that each of 400 samples gets a pixel
     for plot, (title, plane) in zip(plots, planes.items()):
-        shown = _image(plot, plane, axes, origin, plane.shape, cmap="gray", vmin=low, vmax=high)
+        shown = draw_image(plot, plane, axes, last, origin)
         plot.set_title(title, fontsize=10)
         plot.set_facecolor(_BEFORE)  # shows through where there is no reading
-    figure.colorbar(shown, ax=plots, label=_plain(unit), aspect=30, pad=0.02)
+    draw_scale(shown, unit)
+    if earlier:
+        removed = earlier[0] - last
+        sizes = np.abs(removed[np.isfinite(removed) & (removed != 0)])
+        reach = 3 * np.median(sizes) if sizes.size else 1  # not the largest: a dead element's
+        shown = _show(plots[2], removed, axes, origin, cmap=_SIGNED, vmin=-reach, vmax=reach)
+        plots[2].set_title(" less ".join(planes), fontsize=10)
+        draw_scale(shown, unit)
+    for plot in plots[1:]:
+        plot.yaxis.set_visible(False)
     return _png(figure)
 
 
@@ -109,7 +143,7 @@ def traces(each: Sequence[Trace], x_label: str, unit: str, *, clip: bool = False
         plot.set_title(trace.title, fontsize=10, loc="left")
         plot.margins(x=0.01)
     if each[0].after is not None:
-        plots[0].legend(ncol=2, loc="lower right", bbox_to_anchor=(1, 0.97), frameon=False)
+        _legend_above(plots[0], "right")
     plots[len(plots) // 2].set_ylabel(_plain(unit))
     plots[-1].set_xlabel(x_label)
     return _png(figure)
@@ -168,11 +202,11 @@ def offsets(x: Array, values: Array, errors: Array, untied: Array, x_label: str,
 
 def signed_planes(planes: Mapping[str, Array], unit: str) -> str:
     """Draw planes of the detector side by side, each on its own scale about 0."""
-    figure, plots = _figure(3.6, columns=len(planes))
+    figure, plots = _figure(3.6, columns=len(planes), gap=1.0)
     for plot, (title, plane) in zip(plots, planes.items()):
         reach = np.abs(plane).max()
         style = {"cmap": _SIGNED, "vmin": -reach, "vmax": reach}
-        shown = _image(plot, plane, ("line", "sample"), (0, 0), plane.shape, **style)
+        shown = _show(plot, plane, ("line", "sample"), **style)
         plot.set_aspect("equal")
         plot.set_title(title, fontsize=10)
         figure.colorbar(shown, ax=plot, label=_plain(unit), pad=0.02)
@@ -193,19 +227,40 @@ def track(places: Array, pairs: Array, values: Array, axes: Sequence[str], unit:
     return _png(figure)
 
 
-def _figure(height: float, rows: int = 1, columns: int = 1) -> tuple[Figure, list[Any]]:
-    figure = Figure((_INCHES, height), _DPI, facecolor="white", constrained_layout=True)
+def _figure(
+    height: float, rows: int = 1, columns: int = 1, bottom: float = 0.55, gap: float = _COLUMN_GAP
+) -> tuple[Figure, list[Any]]:
+    """Lengths are in inches. The margins are fixed, since fitting them draws a figure twice."""
+    figure = Figure((_WIDTH, height), _DPI, facecolor="white")
+    plot_width = (0.96 * _WIDTH - _LEFT - gap * (columns - 1)) / columns
+    plot_height = (height - _TOP - bottom - _ROW_GAP * (rows - 1)) / rows
+    figure.subplots_adjust(
+        left=_LEFT / _WIDTH,
+        right=0.96,
+        bottom=bottom / height,
+        top=1 - _TOP / height,
+        wspace=gap / plot_width,
+        hspace=_ROW_GAP / plot_height,
+    )
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def _image(
+def _legend_above(plot: Any, side: str = "left", **style: Any) -> None:
+    corner = (1 if side == "right" else 0, 1)
+    style.update(ncol=10, frameon=False, fontsize=9, borderaxespad=0)
+    plot.legend(loc=f"lower {side}", bbox_to_anchor=corner, **style)
+
+
+def _show(
     plot: Any,
     values: Array,
     axes: Sequence[str],
-    origin: tuple[int, int],
-    shape: tuple[int, ...],
+    origin: tuple[int, int] = (0, 0),
+    shape: tuple[int, ...] | None = None,
     **style: Any,
 ) -> Any:
+    """Draw `values` over `shape` rows and columns, numbered as users count them."""
+    shape = shape or values.shape
     top, left = (start + first_number(axis) - 0.5 for start, axis in zip(origin, axes))
     extent = (left, left + shape[1], top + shape[0], top)
     plot.set(ylabel=axes[0], xlabel=axes[1])
@@ -227,5 +282,7 @@ def _plain(text: str) -> str:
 
 def _png(figure: Figure) -> str:
     file = BytesIO()
-    FigureCanvasAgg(figure).print_png(file, metadata={"Software": None})
+    FigureCanvasAgg(figure).print_png(
+        file, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
     return b64encode(file.getvalue()).decode("ascii")

@@ -45,7 +45,6 @@ def _smallest(check: Check, output: Source) -> str:
     size = float(robust.median(np.abs(np.ravel(check.smallest)).astype(float)))
     if np.isnan(size):
         return "Ran; its limit is no single size."
-    unit = check.unit
-    if check.subject == Path(output.name).name and output.info.key("data units"):
-        unit = unit.replace(COUNTS, unit_of(output))
+    is_of_scene = check.subject == Path(output.name).name  # the references keep their own unit
+    unit = check.unit.replace(COUNTS, unit_of(output.info)) if is_of_scene else check.unit
     return f"{np.format_float_positional(size, 3, fractional=False, trim='-')} {unit}"

@@ -12,24 +12,23 @@ from ...algorithms.model.fit import Fit
 from ...algorithms.uniformity.corrector import Uniformity
 from ...engine.job import Job
 from ...engine.sources import Source
-from ...formats.raster.layout import (
-    axis_names,
-    describe_element,
-)
+from ...formats.raster.layout import axis_names, describe_element
 from ..pipeline.calibrate import KINDS
 from . import charts
 from .changes import Changes
 from .charts import Trace
 from .checks import checks_section, checks_sentence
 from .excerpt import busiest, numbers, read_picks, unit_of
-from .methods import cleaning_methods
+from .methods import cleaning_methods, corrected_for
 from .page import (
     Section,
+    band_picture,
     blink_lengths,
     census,
     count,
     focal_plane,
     frame_name,
+    is_plain_map,
     percentage,
     write_page,
 )
@@ -48,7 +47,7 @@ class CleanReport:
         self._changes = Changes(after.shape)
         self._remains = Remains(after)
         self._axes = axis_names(after.layout)
-        self._unit = unit_of(after)
+        self._unit = unit_of(after.info)
 
     def blocks(self) -> Iterator[Block]:
         """Yield the output, and count what this job did to it."""
@@ -65,31 +64,23 @@ class CleanReport:
 
     def write(self, mask: Array, calibration: str, found: Fit) -> None:
         """Write REPORT."""
-        job, remains = self._job, self._remains.measure(self._job)
-        verdict = [
-            *self._verdict(calibration, found.model.uniformity),
-            checks_sentence(job),
-            remains.sentence,
-        ]
+        job, changes, uniformity = self._job, self._changes, found.model.uniformity
+        sentence, remains = self._remains.measure(job)
+        verdict = [*self._verdict(calibration, uniformity), checks_sentence(job), sentence]
         if job.ledger.searching and not job.ledger.tested:
             verdict.insert(0, "Nothing could be tested.")
-        opening, details = self._comparisons() if self._changes.changed.any() else ([], [])
-        sections = [checks_section(job, self._after), remains.section]
-        sections += [focal_plane(self._after, mask), self._samples(), *details]
-        uniformity = found.model.uniformity
+        opening, details = self._comparisons() if changes.samples(Flag.CHANGED) else ([], [])
+        sections = [checks_section(job, self._after)]
+        if not is_plain_map(job):
+            sections.append(focal_plane(self._after, mask))
+        sections += [self._samples(), *details]
         if found.seen is not None:
-            sources, applied = (self._before, self._after), uniformity is not None
-            sections.append(stripes_section(job, *sources, found.seen, mask, applied=applied))
-        methods = cleaning_methods(job, self._after, self._changes, calibration, uniformity)
+            before = None if uniformity is None else self._before
+            sections.append(stripes_section(job, before, self._after, found.seen, mask))
+        methods = cleaning_methods(job, self._after, changes, calibration, uniformity)
+        title = "Cleaning of"
         write_page(
-            job,
-            self._after,
-            "Cleaning of",
-            verdict,
-            sections,
-            methods,
-            earned=remains.clear,
-            opening=opening,
+            job, self._after, title, verdict, sections, methods, remains=remains, opening=opening
         )
 
     def _verdict(self, calibration: str, uniformity: Uniformity | None) -> list[str]:
@@ -100,18 +91,15 @@ class CleanReport:
             f"Repaired {count(changed, 'sample')}, {percentage(changed, samples)} of the recording."
         )
         verdict = [headline if changed else "No sample was repaired.", census(self._job, size)]
-        others = "All other samples" if changed else "All samples"
-        if uniformity is not None:
-            sizes = uniformity.figures()
-            rms = np.sqrt(np.mean(sizes.stripes_before**2 + sizes.banding_before**2))
-            verdict.append(
-                f"The non-uniformity correction changed the samples with flag 64, by about "
-                f"{rms:.3g} RMS in {self._unit}."
-            )
-        elif self._changes.samples(Flag.UNIFORMITY):
-            rest = "stripes" if self._job.ledger.on_map else "the slow drift of some offsets"
-            verdict.append(f"The samples with flag 64 were corrected for {rest}.")
-        elif calibration == "none":
+        if reason := corrected_for(self._job, self._changes, uniformity):
+            by = ""
+            if uniformity is not None:
+                sizes = uniformity.figures()
+                rms = np.sqrt(np.mean(sizes.stripes_before**2 + sizes.banding_before**2))
+                by = f" They changed by about {rms:.3g} RMS, in {self._unit}."
+            verdict.append(f"The samples with flag 64 were corrected for {reason}.{by}")
+        others = "All other samples" if changed or reason else "All samples"
+        if calibration == "none":
             verdict.append(f"{others} are bit for bit the input.")
         else:
             verdict.append(f"{others} were only calibrated, to {KINDS[calibration]}.")
@@ -132,7 +120,7 @@ class CleanReport:
                 "the error of the same repair when it is tried on good elements, and it includes "
                 "their own noise."
             )
-        elif self._changes.samples(Flag.CHANGED):
+        elif self._changes.samples(Flag.REPAIRED):
             text = "The error of these repairs was not measured in this run."
         else:
             text = "Nothing was repaired."
@@ -140,7 +128,7 @@ class CleanReport:
             (f"{bit}: {FLAG_NAMES[bit]}", f"{number:,}", percentage(number, samples))
             for bit, number in self._changes.by_flag().items()
         ]
-        table = [("Flag", "Samples", "Share"), *rows] if rows else []
+        table = [("Flag", "Samples", "Fraction"), *rows] if rows else []
         return Section("Repairs and their expected error", text, table=table)
 
     def _comparisons(self) -> tuple[list[tuple[str, str]], list[Section]]:
@@ -149,7 +137,9 @@ class CleanReport:
         frames = busiest(changes.by_frame, _FRAMES)
         worst = np.argsort(-changes.transients.frames, kind="stable")[:_CANDIDATES]
         worst = worst[changes.transients.frames[worst] > 0]
-        row, column = int(changes.changed.sum(1).argmax()), int(changes.changed.sum(0).argmax())
+        row, column = source.plane[0] // 2, source.plane[1] // 2
+        if changes.changed.any():
+            row, column = int(changes.changed.sum(1).argmax()), int(changes.changed.sum(0).argmax())
         columns = busiest(changes.changed.sum(0) if source.staring else changes.changed[row])
         picks = [
             lambda x: x.reshape(len(x), -1)[:, worst],
@@ -168,9 +158,7 @@ class CleanReport:
             plot = self._profile(band, row, frames, columns)
         else:
             plot = self._spectrum(spectra, column, frames)
-        text = (
-            "This and the picture at the top show where most was changed, in one unit and stretch."
-        )
+        text = "This and the picture at the top show where most samples were changed."
         sections = [Section("Before and after", text, [plot])]
         if len(worst):
             sections.append(self._blinks(series, worst, frames))
@@ -179,11 +167,10 @@ class CleanReport:
     def _worst_band(
         self, band: tuple[Array, ...], row: int, frames: slice, columns: slice
     ) -> tuple[str, str]:
-        axes, origin = self._axes[::2], (frames.start, columns.start)
-        if self._after.layout == "pushbroom-rotated":
-            band, axes, origin = tuple(each.T for each in band), axes[::-1], origin[::-1]
-        picture = charts.images(dict(zip(("before", "after"), band)), axes, origin, self._unit)
-        return f"The worst band, {row + 1}", picture
+        planes = dict(zip(("before", "after"), band))
+        picture = band_picture(self._after, planes, (frames.start, columns.start))
+        name = "The worst band," if self._changes.changed.any() else "Band"
+        return f"{name} {row + 1}", picture
 
     def _worst_frame(self, frames: slice, columns: slice) -> tuple[str, str]:
         frame = frames.start + int(self._changes.by_frame[frames].argmax())
@@ -203,9 +190,8 @@ class CleanReport:
             x, label = numbers(source, 1, slice(None)), "band"
         title = f"{self._axes[0]} {frames.start + at}, {self._axes[2]} {column}"
         trace = Trace(title, x, spectra[0][at], spectra[1][at])
-        return f"A spectrum of the worst {self._axes[2]}", charts.traces(
-            [trace], label, self._unit, clip=True
-        )
+        picture = charts.traces([trace], label, self._unit, clip=True)
+        return f"A spectrum of the worst {self._axes[2]}", picture
 
     def _profile(
         self, band: tuple[Array, ...], row: int, frames: slice, columns: slice
@@ -215,9 +201,8 @@ class CleanReport:
         if source.staring:
             title += f", line {row}"
         trace = Trace(title, numbers(source, 2, columns), band[0][at], band[1][at])
-        return "A profile across the image", charts.traces(
-            [trace], self._axes[2], self._unit, clip=True
-        )
+        picture = charts.traces([trace], self._axes[2], self._unit, clip=True)
+        return "A profile across the image", picture
 
     def _blinks(self, series: tuple[Array, ...], worst: Array, frames: slice) -> Section:
         source, (before, after) = self._after, series

@@ -7,9 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...algorithms.codes import Array
+from ...algorithms.evidence import COUNTS
 from ...engine.job import Job
 from ...engine.sources import FILLER, Source, Span
+from ...formats.raster.info import RasterInfo
 from ...formats.raster.layout import axis_names, first_number
+from ...formats.values import stated_unit
 
 SHOWN = 400  # pixels along an image's side, so that a stripe one pixel wide still shows
 
@@ -42,9 +45,13 @@ def numbers(source: Source, axis: int, part: slice) -> Array:
     return np.arange(source.shape[axis])[part] + first_number(axis_names(source.layout)[axis])
 
 
-def unit_of(source: Source) -> str:
-    """Return the unit of the samples, or a stand-in."""
-    return (source.info.key("data units") or "").strip("{} ") or "data units"
+def unit_of(info: RasterInfo) -> str:
+    """Return the unit of the stored numbers, which are counts if the file has a scale."""
+    gain, offset = info.band_scales()
+    unit = stated_unit(info)
+    if (gain == 1).all() and not offset.any():
+        return unit or COUNTS
+    return f"counts of {gain[0]:.3g} {unit}" if unit and not np.ptp(gain) else "stored counts"
 
 
 def _floats(values: Array, nodata: float | None) -> Array:

@@ -14,7 +14,7 @@ from ...engine.sources import Source
 from ..pipeline.calibrate import BY_DARK, KINDS
 from .changes import Changes
 from .excerpt import unit_of
-from .page import Methods, count, percentage, size_of
+from .page import Methods, count, is_plain_map, percentage, size_of
 
 _REPAIRS = {
     Flag.RESCALED: "{} of miscalibrated elements were corrected by a fitted gain and offset",
@@ -33,9 +33,10 @@ def cleaning_methods(
         f"The recording, {size_of(source)}, was cleaned with Blindpix {version()}, by {method}.",
         *_detection(job, source),
         *_calibration(job, calibration),
-        *_uniformity(job, uniformity),
-        *_repairs(job, source, changes, paper),
     ]
+    if reason := corrected_for(job, changes, uniformity):
+        sentences.append(f"The data were corrected for {reason}.")
+    sentences += _repairs(job, source, changes, paper)
     if job.has("OUTPUT_UNCERTAINTY"):
         sentences.append(
             "Each sample was given a standard uncertainty, from its element's noise and the "
@@ -76,23 +77,24 @@ def _detection(job: Job, source: Source) -> list[str]:
             )
             if job.has(key)
         ]
-        level = f" at {job['SENSITIVITY']} sensitivity" * (job["METHOD"] == "adaptive")
+        level = f" at {job['SENSITIVITY']} sensitivity" if job["METHOD"] == "adaptive" else ""
+        tested = "Detector elements" if job.ledger.has_elements else "The samples of the map"
         sentences = [
-            f"Detector elements were tested{level}, with "
+            f"{tested} were tested{level}, with "
             f"{_listed(['the scene', *given])}. The tests were: {', '.join(tests)}."
         ]
     if job.has("MASK"):
         sentences.append("A given mask of faulty elements was applied.")
     if kept := int(np.count_nonzero(job.ledger.kept)):
         sentences.append(f"Elements known to be good, {kept:,} in all, were exempt.")
-    return [*sentences, _marked(job, source)]
+    return sentences if is_plain_map(job) else [*sentences, _marked(job, source)]
 
 
 def _marked(job: Job, source: Source) -> str:
     bad, blinking = job.results["BAD_COUNT"], job.results["BLINKING_COUNT"]
     elements, left = int((~source.ignored).sum()), int(source.ignored.sum())
     aside = f"Telemetry, excluded rows and bad bands, {count(left, 'element')}, were left alone. "
-    return aside * bool(left) + (
+    return (aside if left else "") + (
         f"Of {count(elements, 'element')}, {bad:,} ({percentage(bad, elements)}) were marked as "
         f"bad and {blinking:,} ({percentage(blinking, elements)}) as blinking."
     )
@@ -114,15 +116,23 @@ def _calibration(job: Job, kind: str) -> list[str]:
     return [f"Each element was calibrated to {KINDS[kind]} by a two-point fit to {by}."]
 
 
-def _uniformity(job: Job, found: Uniformity | None) -> list[str]:
-    if found is None:
-        return []
+def corrected_for(job: Job, changes: Changes, found: Uniformity | None) -> str:
+    """Say what the samples with flag 64 were corrected for, or return "" if there are none."""
+    if found is None or not found.significant:
+        if not changes.samples(Flag.UNIFORMITY):
+            return ""
+        if job.ledger.on_map and job["UNIFORMITY"] == "on":
+            return "slanting stripes, by a fit to the scene along their direction"
+        return "the slow drift of some offsets"
     origin = (
         "a correction from another recording" if job.has("CORRECTION") else "a fit to the scene"
     )
-    parts = [f"residual non-uniformity, by {origin}"] * found.has_pattern
-    parts += ["readout banding, frame by frame"] * (found.banding is not None)
-    return [f"The data were corrected for {', and for '.join(parts)}."] if parts else []
+    parts = {
+        f"residual non-uniformity, by {origin}": found.has_pattern,
+        "readout banding, frame by frame": found.banding is not None,
+        "stripes that vary along their length": found.varying is not None,
+    }
+    return ", and for ".join(name for name, applied in parts.items() if applied)
 
 
 def _repairs(job: Job, source: Source, changes: Changes, paper: bool) -> list[str]:
@@ -153,8 +163,8 @@ def _repairs(job: Job, source: Source, changes: Changes, paper: bool) -> list[st
     ]
     if (error := job.results.get("EXPECTED_ERROR")) is not None:
         sentences.append(
-            f"On good elements the replacement erred by {error:.3g} RMS, in {unit_of(source)}, "
-            "including their own noise."
+            f"On good elements the replacement erred by {error:.3g} RMS, in "
+            f"{unit_of(source.info)}, including their own noise."
         )
     if unusable := int(changes.unusable[~source.ignored].sum()):
         sentences.append(f"Saturated, missing or unrepaired samples numbered {unusable:,}.")

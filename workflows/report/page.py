@@ -16,6 +16,7 @@ from ...engine.job import Job
 from ...engine.sources import Source
 from ...formats.raster.layout import axis_names
 from . import charts
+from .excerpt import unit_of
 
 _TEMPLATE = Path(__file__).with_name("report.html")
 
@@ -65,11 +66,20 @@ def size_of(source: Source) -> str:
     return f"{frames} of {columns} and {rows}"
 
 
+def is_plain_map(job: Job) -> bool:
+    """Tell whether the image has no detector elements to speak of, not even a stuck column."""
+    return not (
+        job.ledger.has_elements or job.results["BAD_COUNT"] or job.results["BLINKING_COUNT"]
+    )
+
+
 def census(job: Job, elements: int) -> str:
     """Put the counts of the mask that `job` saved into a sentence."""
     bad, blinking = job.results["BAD_COUNT"], job.results["BLINKING_COUNT"]
     if not job.ledger.searching:
         return f"No fault was sought. MASK lists {bad:,} bad and {blinking:,} blinking elements."
+    if is_plain_map(job):
+        return "On a map the columns are no detector elements, so each sample was judged alone."
     if not bad and not blinking and not job.ledger.tested:
         return "Whether any element is faulty is unknown."
     if not bad and not blinking:
@@ -95,7 +105,14 @@ def focal_plane(source: Source, mask: Array) -> Section:
         "An element is one place on the detector. One that only blinks is good between its "
         "blinks, and one that is only miscalibrated is good once rescaled."
     )
-    return Section("Faulty elements", text, pictures, [("Class", "Elements", "Share"), *rows])
+    return Section("Faulty elements", text, pictures, [("Class", "Elements", "Fraction"), *rows])
+
+
+def band_picture(source: Source, planes: Mapping[str, Array], origin: tuple[int, int]) -> str:
+    """Draw (frame, column) parts of a push-broom's band the way up that the raster has them."""
+    if source.layout == "pushbroom-rotated":
+        planes, origin = {title: plane.T for title, plane in planes.items()}, origin[::-1]
+    return charts.images(planes, ("line", "sample"), origin, unit_of(source.info))
 
 
 def blink_lengths(source: Source, lengths: Mapping[int, int]) -> tuple[str, tuple[str, str]]:
@@ -117,11 +134,12 @@ def write_page(
     sections: Sequence[Section],
     methods: Methods,
     *,
-    earned: bool = True,
+    remains: Sequence[str] = (),
     opening: Sequence[tuple[str, str]] = (),
 ) -> None:
-    """Write REPORT. The first sentence of `verdict` is its headline. It is green if that is
-    `earned`, and nothing was warned of. The `opening` pictures stand above it.
+    """Write REPORT. The first sentence of `verdict` is its headline, under the `opening` pictures.
+
+    It is green only if there was no warning, and no fault `remains` in the output.
     """
     record: dict[str, Any] = {"LAYOUT": source.layout, **job.parameters}
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
@@ -130,8 +148,7 @@ def write_page(
         size=size_of(source),
         opening=opening,
         verdict=verdict,
-        earned=earned,
-        warnings=[job.published(warning) for warning in job.warnings],
+        warnings=[*map(job.published, job.warnings), *remains],
         sections=sections,
         methods=methods,
         record=record,

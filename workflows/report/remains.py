@@ -16,7 +16,7 @@ from ...engine.job import Job
 from ...engine.sampling import frames_within, spread_spans
 from ...engine.sources import Source
 from ...formats.raster.layout import as_raster
-from .page import Section, count
+from .page import count
 
 _SAMPLES = 1 << 22
 _LEAST_LINES = 2 * LEAST_SIZE
@@ -25,19 +25,14 @@ _MOST_FRAMES = 16  # of a video
 _RARE = 1e-5  # of the samples; the spikes of good AVIRIS and Lepton recordings are fewer
 _FEW_IMAGES = 0.1  # of all; spikes that keep coming are an element's
 _NEARLY_ALL = 0.9  # of the images
-_ROAD = "a straight road shows in every band too, so look at the pictures"
-_TITLE = "What remains in the output"
+_ROAD = "a straight road shows in every band, as does dust on the slit, so look at the pictures"
 
 
-class Found(NamedTuple):
-    """The verdict's `sentence` on what remains, and the `section` with its counts.
-
-    The output is `clear` if it could be looked at, and showed nothing.
-    """
+class Outcome(NamedTuple):
+    """A `sentence` for the verdict, and one for each kind of fault that `remains`."""
 
     sentence: str
-    section: Section
-    clear: bool
+    remains: list[str]
 
 
 class Remains:
@@ -60,31 +55,35 @@ class Remains:
             if part := block[max(first - start, 0) : max(last - start, 0)]:
                 parts.append(np.where(self._output.ignored, np.float32(np.nan), part.floats()))
 
-    def measure(self, job: Job) -> Found:
+    def measure(self, job: Job) -> Outcome:
         """Look at each band of each stretch as an image."""
         layout = self._output.layout
         cubes = [as_raster(np.concatenate(parts), layout) for parts in self._parts.values()]
         images = [image for cube in cubes for image in cube if min(image.shape) >= LEAST_SIZE]
         if all(np.isnan(image).all() for image in images):
-            sentence = "The output has too few readings to be looked at for what remains."
-            return Found(sentence, Section(_TITLE, sentence), clear=False)
+            return Outcome("", ["The output has too few readings for a second look at it."])
         seen = list(job.each(lambda image: look(image, job.limits), images))
         spikes = _own_spikes(seen, self._output)
         is_rare = sum(spikes) < _RARE * len(images) * images[0].size
         is_rare &= sum(map(bool, spikes)) < _FEW_IMAGES * len(images)
-        rows = [row for row in _kinds(seen, [] if is_rare else spikes, job) if row[1]]
         looked = f"A second look at {count(len(images), 'image')} of the output"
-        sentence = f"{looked} finds no spike, stripe or step."
+        remains = [
+            f"{looked} still finds {name} in {_how_many(number, len(images))}: {remedy}."
+            for name, number, remedy in _kinds(seen, [] if is_rare else spikes, job)
+            if number
+        ]
+        if remains:
+            return Outcome("", remains)
+        found = "no spike, stripe or step"
         if any(spikes):
-            sentence = f"{looked} finds only {count(sum(spikes), 'lone spike')}, as good scenes do."
-        if rows:
-            parts = (f"{name} in {images:,} ({remedy})" for name, images, remedy in rows)
-            sentence = f"{looked} still finds {'; '.join(parts)}."
-        text = (
-            f"{sentence} It assumes no layout and no model, and sees only what is plain in a "
-            "single band and sharper than optics can draw. The ground may have made some of that."
-        )
-        return Found(sentence, Section(_TITLE, text), clear=not rows)
+            found = f"only {count(sum(spikes), 'lone spike')}, as good scenes have"
+        return Outcome(f"{looked} finds {found}. Faint or slanting stripes escape it.", [])
+
+
+def _how_many(number: int, images: int) -> str:
+    if number < images:
+        return f"{number:,} of them"
+    return "it" if images == 1 else "all of them"
 
 
 def _own_spikes(seen: list[Look], output: Source) -> list[int]:
@@ -116,8 +115,8 @@ def _kinds(seen: list[Look], spikes: list[int], job: Job) -> list[tuple[str, int
         ("lines", "pushbroom-rotated", [each.lines for each in seen]),
     ):
         lone = sum(each.number > 0 and not each.dense for each in marks)
-        is_shared = len(marks) >= LEAST_BANDS and lone > _NEARLY_ALL * len(marks)
-        advice = _ROAD if is_shared and job.layout != "staring" else remedy(layout)
+        in_all_bands = len(marks) >= LEAST_BANDS and lone > _NEARLY_ALL * len(marks)
+        advice = _ROAD if in_all_bands and job.layout != "staring" else remedy(layout)
         kinds.append((f"stripes or steps along the {name}", lone, advice))
         kinds.append((f"a pattern along the {name}", sum(each.dense for each in marks), pattern))
     return kinds

@@ -20,13 +20,14 @@ _FRAMES = 256  # that are read again
 
 
 def stripes_section(
-    job: Job, before: Source, after: Source, found: Uniformity, mask: Array, *, applied: bool
+    job: Job, before: Source | None, after: Source, found: Uniformity, mask: Array
 ) -> Section:
     """Give the fit's own figures, and show the worst band as it was read and as it was written.
 
-    The elements in `mask` are left out, since their faults would dwarf the stripes.
+    `before` is None if the correction was not applied. The elements in `mask` are left out, since
+    their faults would dwarf the stripes.
     """
-    figures, unit = found.figures(), unit_of(after)
+    figures, unit, applied = found.figures(), unit_of(after.info), before is not None
     likely = likely_parts(found, job.limits) if found.likely and (applied or found.proven) else ""
     if not found.significant:
         text = likely or "No stripes or readout banding are significant."
@@ -39,31 +40,24 @@ def stripes_section(
     ]
     text = "The table holds the fit's estimates over all bands, and the plots show good elements."
     if not applied:
-        advice = ": UNIFORMITY=on does that" * found.is_visible(job.limits)
-        text = f"They were not corrected{advice}. {text}"
+        advice = ": UNIFORMITY=on does that" if found.is_visible(job.limits) else ""
+        text = f"These stripes were not corrected{advice}. {text}"
     row = int(np.nan_to_num(np.hypot(figures.stripes_before, figures.banding_before)).argmax())
     frames = busiest(np.ones(after.shape[0], int), _FRAMES)
     span, pick = (frames.start, frames.stop), [lambda x: x[:, row]]
-    images = [read_picks(job, each, span, pick)[0] for each in (before, after)]
+    images = [read_picks(job, each, span, pick)[0] for each in (before, after) if each is not None]
     images = [np.where(mask[row] != 0, np.nan, image) for image in images]
     name = f"{axis_names(after.layout)[1]} {numbers(after, 1, slice(None))[row]}"
     steps = [np.diff(image, prepend=np.nan) for image in images]
-    means = [robust.median(step, 0) for step in steps]
-    trace = Trace(
-        f"Median step from column to column, {name}",
-        numbers(after, 2, slice(None)),
-        means[0],
-        means[1],
-    )
+    title, columns = f"Median step from column to column, {name}", numbers(after, 2, slice(None))
+    medians = [robust.median(step, 0) for step in steps]
+    trace = Trace(title, columns, medians[0], medians[-1] if applied else None)
     pictures = [("Stripes", charts.traces([trace], axis_names(after.layout)[2], unit, clip=True))]
     if found.banding and len(found.banding.edges) > 2:
         join = int(found.banding.edges[1])
         title = f"Step between two amplifiers at column {join}, {name}"
-        trace = Trace(title, numbers(after, 0, frames), steps[0][:, join], steps[1][:, join])
-        pictures.append(
-            (
-                "Readout banding at a join between amplifiers",
-                charts.traces([trace], frame_name(after), unit),
-            )
-        )
+        corrected = steps[-1][:, join] if applied else None
+        trace = Trace(title, numbers(after, 0, frames), steps[0][:, join], corrected)
+        picture = charts.traces([trace], frame_name(after), unit)
+        pictures.append(("Readout banding at a join between amplifiers", picture))
     return Section("Stripes and banding", f"{text} {likely}".strip(), pictures, table)
