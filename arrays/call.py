@@ -75,11 +75,8 @@ def _run(tool: Tool, kind: type[Kind], given: Mapping[str, Any], listener: Liste
         raise BlindpixError(f"AXES {inputs.axes.names} have no band. Give a cube of spectra.")
     for each in tool.arguments:
         value = given.get(each.name)
-        if (
-            isinstance(each, Text)
-            and each.name != "AXES"
-            and not isinstance(value, (str, type(None)))
-        ):
+        takes_text = isinstance(each, Text) and each.name != "AXES"
+        if takes_text and value is not None and not isinstance(value, str):
             raise BlindpixError(f"{each.name} cannot be {value!r}. Give text. {each.help}")
     asked = given.get("UNCERTAINTY")
     values = {

@@ -85,11 +85,11 @@ def arguments_of(tool: Tool) -> list[Parameter]:
     """Return what a tool takes among arrays, under the names that the tool has for it."""
     declared = {each.name: each for each in tool.arguments}
     found: list[Parameter] = []
-    if "INPUT" in declared:
-        found.append(
-            Argument("INPUT", declared["INPUT"].label, f"{declared['INPUT'].help} {_DATA}")
-        )
-    found += [_AXES, *[_LAYOUT] * any(each.name == "LAYOUT" for each in tool.parameters)]
+    if data := declared.get("INPUT"):
+        found.append(Argument("INPUT", data.label, f"{data.help} {_DATA}"))
+    found.append(_AXES)
+    if any(each.name == "LAYOUT" for each in tool.parameters):
+        found.append(_LAYOUT)
     for name, each in declared.items():
         if name in FORMS and not isinstance(each, Switch):
             kind, text = FORMS[name].annotation, f"{each.help} {FORMS[name].help}"
@@ -97,7 +97,8 @@ def arguments_of(tool: Tool) -> list[Parameter]:
                 kind = f"bool | {kind}"
                 text += " With it, or with True in its place, the result has uncertainties too."
             found.append(Argument(name, each.label, text, optional=each.optional, kind=kind))
-            found += [_FWHM] * (name == "WAVELENGTHS")
+            if name == "WAVELENGTHS":
+                found.append(_FWHM)
         elif name == "OUTPUT_COLD":
             found.append(_REFERENCES)
         elif name == "REPORT" or not (isinstance(each, Output) or name in _FILES_ONLY):

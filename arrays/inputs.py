@@ -50,11 +50,8 @@ class Inputs:
         self.roles: dict[str, Roles] = {lead: self.axes.roles}  # of each recording that was read
         self.rasters = {lead: self.raster}
         self.warnings: list[str] = []
-        if (
-            named is None
-            and not (self.dims or keys)
-            and min(self.shape) < min(self.shape[2:] or [0])
-        ):
+        is_guessed = named is None and not (self.dims or keys)
+        if is_guessed and values.ndim == 3 and self.shape[2] > min(self.shape):
             self.warnings.append(
                 f"{name}, of the shape {self.shape}, is taken as (line, sample, band). If that is "
                 "wrong, good samples are changed. Give AXES."
@@ -135,7 +132,7 @@ class Inputs:
         return raster
 
     def _plane(self, key: str, given: Any, *others: Roles, blank: float = 0) -> ArrayRaster:
-        """Return a map of the focal plane. One with the axes of `others` is spread over it."""
+        """Return a map of the focal plane. One with the axes of `others` is broadcast over it."""
         given = self._aligned(given)
         axes, values = self.axes, numbers(key, given)
         if np.ma.is_masked(given):
@@ -164,7 +161,7 @@ class Inputs:
     def _gains(self, key: str, given: Any) -> list[Any]:
         is_list = isinstance(given, (list, tuple))
         several = is_list and any(is_name(each) or getattr(each, "ndim", 0) for each in given)
-        by_band = [(BAND,)] * (BAND in self.axes.without(self.axes.frame))
+        by_band = [(BAND,)] if BAND in self.axes.without(self.axes.frame) else []
         return [
             each if is_name(each) else self._plane(key, each, *by_band, (), blank=np.nan)
             for each in (given if several else [given])

@@ -72,7 +72,7 @@ class Result:
         main = next(name for name, value in values.items() if hasattr(value, "shape"))
         parts = [f"{main}={_brief(values[main])}", f"axes={','.join(self.axes)}"]
         parts += [f"{name}={value}" for name, value in values.items() if isinstance(value, int)]
-        parts += [f"{len(self.warnings)} warning(s)"] * bool(self.warnings)
+        parts += [f"{len(self.warnings)} warning(s)"] if self.warnings else []
         return f"{type(self).__name__}({', '.join(parts)})"
 
 

@@ -74,7 +74,7 @@ def _spare_value(values: Array, mask: Array, given: Any, dtype: np.dtype[Any]) -
     limits, beneath = np.iinfo(dtype), int(values[np.unravel_index(mask.argmax(), mask.shape)])
     ends = [limits.max, limits.min] if dtype.kind == "u" else [limits.min, limits.max]
     fill = given.view().fill_value  # to ask the array itself would set it there
-    for value in [beneath] * bool(fill == beneath) + ends:
+    for value in [beneath, *ends] if fill == beneath else ends:
         if not any(((part == value) & ~gone).any() for part, gone in zip(values, mask)):
             return int(value)
     return int(ends[0])

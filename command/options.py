@@ -122,24 +122,24 @@ def _parser(tool: Tool) -> _Parser:
     width = min(shutil.get_terminal_size().columns - 2, _WIDEST)
     needed = (f"{_option(p.name)} {_placeholder(p)}" for p in tool.arguments if p.required)
     about = (_reworded(text, tool) for text in (f"{tool.title}.", *tool.paragraphs()))
-    results = (f"  {each.name}: {each.label}" for each in tool.results)
+    results = [f"  {each.name}: {each.label}" for each in tool.results]
     parser = _Parser(
         f"blindpix {tool.id}",
         " ".join(["%(prog)s", *needed, "[options]"]),
         "\n\n".join(textwrap.fill(text, width, break_on_hyphens=False) for text in about),
-        "\n".join(["results, beside the names of the outputs:", *results]) * bool(tool.results),
+        "\n".join(["results, beside the names of the outputs:", *results]) if results else "",
         formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, width=width),
         add_help=False,
         allow_abbrev=False,
     )
     titles = ("inputs and settings", "outputs", "advanced", "general")
-    usual, outputs, advanced, general = map(parser.add_argument_group, titles)
+    main, outputs, advanced, general = map(parser.add_argument_group, titles)
     for each in _offered(tool):
         is_rare = each.advanced or each not in tool.parameters
-        group = outputs if isinstance(each, Output) else advanced if is_rare else usual
+        group = outputs if isinstance(each, Output) else advanced if is_rare else main
         default = ("off", "on")[each.default] if isinstance(each, Switch) else each.default
-        text = _reworded(each.meaning, tool) + " Required." * each.required
-        text += f" Default: {default}." * (default not in (None, ""))
+        text = _reworded(each.meaning, tool) + (" Required." if each.required else "")
+        text += "" if default in (None, "") else f" Default: {default}."
         group.add_argument(
             _option(each.name), dest=each.name, help=text.replace("%", "%%"), **_form(each)
         )
@@ -167,7 +167,9 @@ def _placeholder(parameter: Parameter) -> str:
     if isinstance(parameter, Choice):
         return "{" + ",".join(parameter.choices) + "}"
     kind = parameter.takes.removesuffix(" to write").split()[-1].upper()
-    return "FILE" if kind == "LINES" else kind.removesuffix("S" * isinstance(parameter, Rasters))
+    if kind == "LINES":
+        return "FILE"
+    return kind.removesuffix("S") if isinstance(parameter, Rasters) else kind
 
 
 def _option(name: str) -> str:

@@ -18,7 +18,7 @@ def labelled(text: str, tool: Tool) -> str:
         parameter = parameters[name]
         if value and isinstance(parameter, Choice):
             value = tr(parameter.label_of(value)).partition(" (")[0]
-        return _quoted(tr(parameter.label) + f": {value}" * bool(value))
+        return _quoted(f"{tr(parameter.label)}: {value}" if value else tr(parameter.label))
 
     return respelt(text, parameters, label, _title)
 

@@ -115,7 +115,7 @@ def main(folder: Path) -> None:
         bar.setVisible(bar.objectName() == "mMapNavToolBar")
     window.statusBar().hide()
     window.resize(1000, 640)
-    flight = press_run(open_dialog("simulate"))
+    flight = press_run(open_dialog("simulate", OUTPUT=str(folder / "flight")))
     show(flight["SCENE"])
     canvas.setExtent(QgsRectangle(0, -280, 320, 0))
     shoot(window, "recording.png")

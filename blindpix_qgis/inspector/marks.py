@@ -8,10 +8,7 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...engine.job import Job
-from ...formats.raster.layout import (
-    element_headings,
-    element_origin,
-)
+from ...formats.raster.layout import element_headings, element_origin
 from ...formats.tables.columns import write_table
 from ...workflows.pipeline.masks import edited
 from .run import Element, Run

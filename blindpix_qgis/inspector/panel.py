@@ -25,7 +25,7 @@ from .reader import Reader
 from .related import Moved
 from .run import Element, Run
 
-Sight = tuple[Element, "Probe | None"]
+Selection = tuple[Element, "Probe | None"]
 
 
 class Inspector(QgsDockWidget):
@@ -48,8 +48,10 @@ class Inspector(QgsDockWidget):
         self.pointer.setButton(controls.pick)
         self.pointer.canvasClicked.connect(self._clicked)
         self.reader.failed.connect(self._failed)
-        controls.table.chosen.connect(lambda element: self._go(element, self._frame(), seek=True))
-        controls.plots.frame_chosen.connect(lambda frame: self._go(self.element, frame))
+        controls.table.chosen.connect(
+            lambda element: self._select(element, self._frame(), seek=True)
+        )
+        controls.plots.frame_chosen.connect(lambda frame: self._select(self.element, frame))
         controls.before.toggled.connect(controls.plots.show_before)
         for button, act in (
             (controls.pick, self.begin),
@@ -73,21 +75,21 @@ class Inspector(QgsDockWidget):
         self.controls.pick.setChecked(True)
         layer = self._iface.activeLayer()
         if is_raster_file(layer) and not (self.run and Path(layer.source()) in self.run.places):
-            self._look(layer.source(), _prepare)
+            self._inspect(layer.source(), _fit_ahead)
 
     def locate(self, file: Path) -> None:
         """Look for the missing files again: this may be one, and others may lie beside it."""
         self._located.insert(0, file)
         self.reader.release()
         if self.element is None:
-            self._look(self._source, lambda _: None)
+            self._inspect(self._source, lambda _: None)
         else:
-            self._go(self.element, self._frame())
+            self._select(self.element, self._frame())
 
     def save(self, mask: Path) -> None:
         """Write the edited mask, and the keep list beside it."""
         verdicts = self.marks.verdicts()
-        self._do(lambda run: save(run, verdicts, mask), self._saved)
+        self._work_on_run(lambda run: save(run, verdicts, mask), self._saved)
 
     def unload(self) -> None:
         """Leave nothing behind in the desktop."""
@@ -115,31 +117,31 @@ class Inspector(QgsDockWidget):
         at, path = self.pointer.toLayerCoordinates(layer, point), Path(layer.source())
         band, last = next(iter(layer.renderer().usesBands()), 1) - 1, self._frame()
 
-        def work(run: Run) -> Sight:
+        def work(run: Run) -> Selection:
             shown = None if path in run.masks else band
             element, frame = sample_at(run, run.places[path], (at.x(), at.y()), shown)
             return element, probe(
                 run, element, last if frame is None else frame, seek=frame is None
             )
 
-        self._look(layer.source(), work)
+        self._inspect(layer.source(), work)
 
-    def _go(self, element: Element | None, frame: int, *, seek: bool = False) -> None:
-        def work(run: Run) -> Sight | None:
+    def _select(self, element: Element | None, frame: int, *, seek: bool = False) -> None:
+        def work(run: Run) -> Selection | None:
             if element is None or element[0] >= run.plane[0] or element[1] >= run.plane[1]:
                 return None  # the files were written again, and are of another size
             return element, probe(run, element, frame, seek=seek)
 
         layer = self._iface.activeLayer()
         of_run = is_raster_file(layer) and self.run and Path(layer.source()) in self.run.places
-        self._look(layer.source() if of_run else self._source, work, jump=True)
+        self._inspect(layer.source() if of_run else self._source, work, jump=True)
 
-    def _look(
-        self, source: str, work: Callable[[Run], Sight | None], *, jump: bool = False
+    def _inspect(
+        self, source: str, work: Callable[[Run], Selection | None], *, jump: bool = False
     ) -> None:
-        def show(run: Run, sight: Sight | None) -> None:
+        def show(run: Run, selection: Selection | None) -> None:
             is_new, self.run, self._source = run is not self.run, run, source
-            self.element, self.probe = sight or (None, None)
+            self.element, self.probe = selection or (None, None)
             self.pointer.marker.hide()
             if self.element is not None:
                 self.pointer.point_at(run, source, self.element, self._frame(), jump=jump)
@@ -148,7 +150,7 @@ class Inspector(QgsDockWidget):
         self.controls.title.setText(tr("Reading\u2026"))
         self.reader.look(source, self._hints(source), work, show)
 
-    def _do(self, work: Callable[[Run], Any], then: Callable[[Run, Any], None]) -> None:
+    def _work_on_run(self, work: Callable[[Run], Any], then: Callable[[Run, Any], None]) -> None:
         shown = self.run.name if self.run else ""
 
         def on_the_run_shown(run: Run) -> Any:
@@ -197,7 +199,7 @@ class Inspector(QgsDockWidget):
         element = self.marks.undo()
         self._show(relist=True)
         if element != self.element:
-            self._go(element, self._frame(), seek=True)
+            self._select(element, self._frame(), seek=True)
 
     def _ask_where(self) -> None:
         folder = str(Path(self._source).parent)
@@ -207,8 +209,8 @@ class Inspector(QgsDockWidget):
     def _ask_to_save(self) -> None:
         source, kinds = Path(self._source), "GeoTIFF (*.tif);;ENVI (*.bsq)"
         temporary = self._source.startswith(QgsProcessingUtils.tempFolder())
-        usual = (Path.home() if temporary else source.parent) / "edited_mask.tif"
-        if name := QFileDialog.getSaveFileName(self, tr("Save the mask"), str(usual), kinds)[0]:
+        proposed = (Path.home() if temporary else source.parent) / "edited_mask.tif"
+        if name := QFileDialog.getSaveFileName(self, tr("Save the mask"), str(proposed), kinds)[0]:
             self.save(Path(name if Path(name).suffix else f"{name}.tif"))
 
     def _saved(self, _: Run, files: dict[str, str]) -> None:
@@ -217,9 +219,11 @@ class Inspector(QgsDockWidget):
     def _clean_again(self) -> None:
         verdicts = self.marks.verdicts()
         mask = Path(QgsProcessingUtils.generateTempFilename("edited_mask.tif"))
-        self._do(lambda run: {**run.clean_parameters(), **save(run, verdicts, mask)}, self._offer)
+        self._work_on_run(
+            lambda run: {**run.clean_parameters(), **save(run, verdicts, mask)}, self._open_clean
+        )
 
-    def _offer(self, _: Run, parameters: dict[str, Any]) -> None:
+    def _open_clean(self, _: Run, parameters: dict[str, Any]) -> None:
         import processing  # the Processing plugin may load after this one
 
         self.dialog = processing.createAlgorithmDialog("blindpix:clean", parameters)
@@ -245,6 +249,6 @@ class Inspector(QgsDockWidget):
         self._show(relist=True)
 
 
-def _prepare(run: Run) -> None:
+def _fit_ahead(run: Run) -> None:
     """Do now what the first click would have to wait for."""
     run.fit_calibration()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...algorithms.codes import Array, Flag
+from ...algorithms.codes import Array, Flag, has
 from ...algorithms.errors import BlindpixError
 from ...algorithms.rts.element import residual_levels
 from ...algorithms.thresholds import DEFAULTS
@@ -31,7 +31,7 @@ class Trace(NamedTuple):
     @property
     def repaired(self) -> Array:
         """Where a sample has a flag other than that of a non-uniformity correction."""
-        return np.asarray((self.flags | Flag.UNIFORMITY) != Flag.UNIFORMITY)
+        return has(self.flags, Flag.REPAIRED | Flag.UNUSABLE)
 
 
 class Probe(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...algorithms.block import Block
-from ...algorithms.codes import Array, Flag
+from ...algorithms.codes import Array, Flag, has
 from ...algorithms.errors import BlindpixError
 from ...algorithms.stats.gain_offset import recovered
 from ...formats.boxes import Box, read_box
@@ -188,9 +188,7 @@ class Run:
         rows, columns = map(range, self.plane)
         read: Any = [self._stored((range(at, at + 1), rows, columns)) for at in frames.tolist()]
         before, after, flags = map(np.concatenate, zip(*read))
-        repaired = (
-            (flags | Flag.UNIFORMITY) != Flag.UNIFORMITY if self.flags else self.mask[None] != 0
-        )
+        repaired = has(flags, Flag.REPAIRED | Flag.UNUSABLE) if self.flags else self.mask[None] != 0
         return recovered(before, np.where(repaired, np.nan, after))
 
     def clean_parameters(self) -> dict[str, Any]:

@@ -3,18 +3,9 @@
 from __future__ import annotations
 
 from ...formats.masks.rasters import class_names, flag_names
-from ...formats.raster.layout import (
-    axis_names,
-    describe_element,
-    first_number,
-)
+from ...formats.raster.layout import axis_names, describe_element, first_number
 from .probe import Probe
 from .run import Element, Finding, Run
-
-
-def numbered(axis: str, index: int) -> str:
-    """Name a band, line or sample as users count it."""
-    return f"{axis} {index + first_number(axis)}"
 
 
 def title(run: Run, element: Element, good: bool | None) -> str:
@@ -45,7 +36,7 @@ def sentences(run: Run, element: Element, probe: Probe | None) -> list[str]:
         flags = flag_names(int(series.flags[series.indices.index(probe.frame)]))
         said.append(
             f"It has a flag in {series.repaired.sum():,} of {len(series.indices):,} {axis}s. "
-            f"In {numbered(axis, probe.frame)}: {flags}."
+            f"In {axis} {probe.frame + first_number(axis)}: {flags}."
         )
     elif run.after:
         said.append("Without the flags, the changed samples cannot be marked.")

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from blindpix.command.options import parse
 from blindpix.engine.about import version
 from blindpix.tools import all_tools
 from blindpix.tools.common.parameters import OpenResults
+from blindpix.workflows.api import simulate
 
 COMMAND = [sys.executable, "-m", "blindpix"]
 
@@ -130,3 +132,19 @@ def test_a_signal_leaves_nothing_behind(repair, tmp_path, number, code):
         log = job.communicate()[1]
     assert job.returncode == code and log.endswith("Cancelled. No output was written.\n")
     assert set(tmp_path.iterdir()) == before
+
+
+def test_the_commands_of_the_readme_do_their_jobs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    simulate(output=".", samples=40, bands=24, lines=120, frames=32)
+    simulate(output=".", scenario="drone", samples=160, lines=128, frames=6)
+    random = np.random.default_rng(0)
+    write(
+        tmp_path / "band.tif", np.float32(random.normal(99, 1, (80, 60)) + random.normal(0, 3, 60))
+    )
+    readme = (Path(__file__).parents[2] / "README.md").read_text("utf-8").replace("\\\n", "")
+    commands = re.findall(r"(?m)^blindpix (.*)", readme)
+    assert [each.split()[0] for each in commands] == ["clean", "removestripes", "cleanframes"]
+    for command in commands:
+        assert main([*command.split(), "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["CHANGED_COUNT"] > 0
