@@ -32,6 +32,7 @@ _SPREAD = 2  # cells to either side, over which optics and resampling spread an 
 _ECHO = 0.3  # the autocorrelation of steps that repeat
 _SLOWEST = 4  # orders, which are tested even if those before them show nothing
 _PASSED = 0.4  # cycles a cell, up to which resampling passes most of a stripe's power
+_BLUNT = (0.03, 0.12)  # cycles a cell, at which the steps of white stripes have little power
 _RESAMPLED = 1.5  # times what it passes there
 _SHARP = 0.25  # cycles a cell, above which optics leave little of any ground
 _ITERATIONS = (30, 8)  # at most, for stripes that are fixed and for those that vary
@@ -89,20 +90,24 @@ def fit_profiles(fine: Table, broad: Table | None, limits: Thresholds, *, wide: 
     for whole in without_roads([fine, broad] if broad else [fine], limits):
         table = whole.without(stripes)
         spectrum = _Spectrum.of(table)
+        spectrum = spectrum if wide else spectrum.with_fields(slice(0, 1), limits)
         ratio = _fixed_ratio(spectrum, limits) * (spectrum.noise < noise)
         if np.isinf(noise).all() and not wide:
             ratio = _white(ratio, spectrum, fine.slant.frequencies)
         fixed, noise = _posterior(table, ratio[None]), spectrum.noise
         stripes = stripes + fixed
         if ratio.any():
-            stripes = stripes + fit_varying(table.without(fixed), ratio, limits)
+            stripes = stripes + fit_varying(table.without(fixed), ratio, limits, wide=wide)
     return stripes
 
 
-def fit_varying(table: Table, colour: Array | None, limits: Thresholds) -> Array:
+def fit_varying(
+    table: Table, colour: Array | None, limits: Thresholds, *, wide: bool = True
+) -> Array:
     """Return the (part, bin) stripes that vary along their length, from the slowest order on.
 
     Across, their power over the ground's is in proportion to `colour`, or else they are white.
+    Unless they may be `wide`, they are told from the edges of fields.
     """
     spectrum = _Spectrum.of(table)
     frequencies, telling = table.slant.frequencies, np.ones(len(spectrum.ground), bool)
@@ -112,7 +117,9 @@ def fit_varying(table: Table, colour: Array | None, limits: Thresholds) -> Array
     ratios, first = np.zeros((len(table.sums) // 2, len(colour))), 0
     while first < len(ratios):
         orders = slice(first, min(max(2 * first, 1), len(ratios)))
-        excess, inside = spectrum.excess(orders)
+        own = spectrum if wide else spectrum.with_fields(orders, limits)
+        excess, inside = own.excess(orders)
+        inside *= robust.divide(spectrum.ground, own.ground, 0)
         shape = colour * spectrum.stepping * inside
         size, nats = _size(excess - limits.anisotropy, shape * telling, limits)
         if nats * (orders.stop - first) * spectrum.filled > limits.stripe_power:
@@ -173,6 +180,7 @@ class _Spectrum(NamedTuple):
     `equal` is the order that has the same frequency. Taking steps leaves `stepping` of a
     frequency's power. `scale` takes a ratio of powers to that at weight 1. `noise` is the
     ground's power in the units of the stripes. The image has `filled` a fraction of the bins.
+    `across` are the frequencies at right angles to the stripes.
     """
 
     power: Array
@@ -182,6 +190,7 @@ class _Spectrum(NamedTuple):
     scale: float
     noise: Array
     filled: float
+    across: Array
 
     @classmethod
     def of(cls, table: Table) -> _Spectrum:
@@ -202,12 +211,28 @@ class _Spectrum(NamedTuple):
         total = weights.sum(0)
         filled = float(robust.divide(total.mean(), _typical(total), 0))
         equal = equal * (slant.frequencies * filled * slant.bins / slant.division > _REPEATS)
-        return cls(power, ground, equal, stepping, float(scale), ground / signal, filled)
+        across = slant.frequencies * np.hypot(1, slant.slope)
+        return cls(power, ground, equal, stepping, float(scale), ground / signal, filled, across)
 
     def excess(self, orders: slice) -> tuple[Array, Array]:
         """Return the power of some orders over the ground's, and where it may be the stripes'."""
         inside = self.equal >= _NARROW * orders.stop
         return robust.divide(self.power[orders].mean(0), self.ground, 0) * inside, inside * 1.0
+
+    def with_fields(self, orders: slice, limits: Thresholds) -> _Spectrum:
+        """Add to the ground's power what the edges of fields give to some orders.
+
+        Their steps are white, while those of stripes one cell wide grow with the frequency.
+        """
+        power = self.power[orders].mean(0) - limits.anisotropy * self.ground
+        low, high = ((self.across > a) & (self.across < b) for a, b in (_BLUNT, (_SHARP, _PASSED)))
+        rise, little = power[high].mean() - power[low].mean(), self.stepping[low].mean()
+        stripes = _RESAMPLED * max(rise, 0) / (self.stepping[high].mean() - little)
+        values = self.power[orders, low]
+        chance = _STANDARD_ERROR * values.mean() / np.sqrt(values.size * self.filled)
+        fields = power[low].mean() - stripes * little
+        more = 1 + robust.divide(fields * (fields > chance), self.ground, 0) * (self.across < 0.5)
+        return self._replace(ground=self.ground * more, noise=self.noise * more)
 
 
 def _fixed_ratio(spectrum: _Spectrum, limits: Thresholds) -> Array:

@@ -28,5 +28,12 @@ def with_roads_and_fields(band, rng):
     return band * fields
 
 
+def with_strip_fields(band, width, length, rng):
+    """Cover the ground with fields of about that size, whose long sides follow the columns."""
+    strips = np.cumsum(rng.random(band.shape[1]) < 1 / width)
+    fields = np.cumsum(rng.random((len(band), strips[-1] + 1)) < 1 / length, 0)[:, strips]
+    return band * rng.normal(1, 0.1, (fields.max() + 1, strips[-1] + 1))[fields, strips]
+
+
 def rms(values):
     return float(np.sqrt(np.nanmean(np.square(values, dtype=float))))

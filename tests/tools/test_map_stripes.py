@@ -16,6 +16,7 @@ from blindpix.tests.support.maps import (
     projected,
     rms,
     with_roads_and_fields,
+    with_strip_fields,
 )
 from blindpix.tests.support.rasters import read, write
 
@@ -91,6 +92,13 @@ def test_a_road_along_the_stripes_stays(band):
     on_road = projected(1.0 * (road != band), 15, NEAREST) > 0
     error = (arrays.remove_stripes(seen, IMAGE).data - truth)[on_road]
     assert abs(error.mean()) < 0.1 * 0.6 * band.mean()
+
+
+def test_narrow_fields_along_the_stripes_stay(band):
+    fields = with_strip_fields(band, 5, 40, np.random.default_rng(2))
+    truth, seen = (projected(each, 17) for each in (fields, fields * gains(500)))
+    assert left(arrays.remove_stripes(seen, IMAGE).data, seen, truth) < 0.8
+    assert arrays.remove_stripes(truth, IMAGE).changed_count == 0
 
 
 def test_counts_with_undeclared_fill_in_any_blocks_and_layout(run, tmp_path, band):
