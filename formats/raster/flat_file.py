@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -82,6 +83,8 @@ class FlatFile:
             if window.nbytes > _FLUSHED_BYTES:
                 file.flush()
                 os.fsync(file.fileno())
+                if sys.platform == "linux":  # whose cache is slow to grow, and can now be reused
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def is_across(self, axis: int) -> bool:
         """Tell whether a window along `axis` is scattered over the whole file."""
