@@ -45,7 +45,7 @@ def _timing(name: str, label: str, help: str, above: float | None = None) -> Num
         must have one datum.""",
     tags=("IGM", "navigation", "SBET", "IMU", "GPS", "DEM", "boresight", "direct georeferencing"),
     parameters=(
-        Raster("INPUT", "Recording", "Only its size and its header are used."),
+        Raster("INPUT", "Recording", "Only its size, header and frame counter are used."),
         File(
             "NAVIGATION",
             "Navigation",

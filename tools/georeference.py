@@ -9,10 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..algorithms.block import Block
-from ..algorithms.codes import Array, Flag
+from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
 from ..algorithms.geometry.grid import Grid
-from ..algorithms.geometry.swath import OWN, look_up, resample
+from ..algorithms.geometry.resample import bilinear, nearest
+from ..algorithms.geometry.swath import (
+    NEIGHBOUR_LINES,
+    OWN,
+    Claims,
+    best_claims,
+    is_of_empty_pixel,
+    prominence,
+)
 from ..engine.job import Job
 from ..engine.sources import Source, Span
 from ..formats.memory_files import MemoryPath, as_path
@@ -22,13 +30,14 @@ from ..formats.raster.info import Georeferencing, RasterInfo
 from ..formats.raster.mosaic import Mosaic
 from ..formats.raster.writer import takes_tiles
 from ..workflows.pipeline.blanking import without_uncalibrated
+from ..workflows.retrieval.described import described_data, missing_data
 from ..workflows.retrieval.swath import Swath
 from .common import shared
 from .common.parameters import Choice, Crs, Number, Raster, RasterOutput, Result
 from .common.tool import RETRIEVE, tool
 
 _PIECE_VALUES = 6 << 20  # on the map, in all bands
-_PIECE_CELLS = 1 << 18
+_PIECE_CELLS = 1 << 15
 _LEAST_PIECE = 4  # lines
 _STRIP = 16  # rows of a map that has no tiles, which are written together
 _SPARE_VALUES = 64  # integers at the end of a type that may serve as no-data
@@ -45,9 +54,9 @@ _UNMAPPED_KEYS = {"x start", "y start", "pixel size", UNCALIBRATED_KEY}
         data as the detector saw them.
 
         By default each pixel gets a cell of its own and keeps its value, also where the swath
-        jitters or scans overlap. The other cells take the nearest pixel. Rasters mapped with the
-        same geolocation file and settings share one grid. Cells lie on multiples of their size, so
-        the lines of a survey align if they have one RESOLUTION or GRID.""",
+        jitters or scans overlap. The other cells take the pixel that saw them, or no-data. Flags,
+        quality and uncertainty show the same pixels as their data. Cells lie on multiples of their
+        size, so the lines of a survey align if they have one RESOLUTION or GRID.""",
     tags=("IGM", "geolocation", "geocorrect", "orthorectify", "warp", "UTM", "GLT"),
     parameters=(
         Raster("INPUT", "Raster", "Any raster with the lines and samples of the recording."),
@@ -91,6 +100,14 @@ _UNMAPPED_KEYS = {"x start", "y start", "pixel size", UNCALIBRATED_KEY}
             choices=("nearest", "bilinear"),
             advanced=True,
         ),
+        Raster(
+            "DATA",
+            "Data that the raster describes",
+            "Their values decide between pixels that overlap. By default the output that Blindpix "
+            "wrote with the raster.",
+            optional=True,
+            advanced=True,
+        ),
         shared.AXES,
         RasterOutput(
             "OUTPUT", "Map", "Cells outside the swath are no-data. In a GeoTIFF they take no room."
@@ -107,6 +124,7 @@ def georeference(job: Job) -> None:
             f"{source.name} holds flags, which cannot be averaged. Choose RESAMPLING=nearest."
         )
     cells, crs = _given_cells(job)
+    data = described_data(job, source)
     swath = Swath(job, source, job["AXIS_ORDER"], job["GEOLOCATION_CRS"], crs)
     what = "The cell size of GRID" if job.has("GRID") else "RESOLUTION"
     grid = swath.lossless_grid(job) if cells is None else swath.grid_on(cells, what)
@@ -123,18 +141,23 @@ def georeference(job: Job) -> None:
     with tempfile.TemporaryFile(dir=None if isinstance(path, MemoryPath) else path.parent) as file:
         tile = (TILE, TILE) if tiled else (_STRIP, grid.columns)
         mosaic = Mosaic(file, shape, tile, source.info.dtype)
-        nodata, crowded = _lay(job, source, swath, grid, resampling, mosaic)
+        nodata, crowded = _lay(job, source, data or source, swath, grid, mosaic)
         info = _mapped(source.info, grid, swath.crs, nodata)
         writer = job.writer("OUTPUT", info, kind=kind, tiled=tiled)
         corners = mosaic.corners if tiled else [(row, 0) for row in range(0, grid.rows, _STRIP)]
         for corner in job.map(lambda corner: corner, corners, 1.0):
             values, ranks = mosaic.tile(*corner, nodata)
+            if data is source:  # whatever fill values it has, the map has one
+                np.copyto(values, values.dtype.type(nodata), where=is_of_empty_pixel(ranks))
             writer.put(values, *corner)
-            crowded -= int((ranks == OWN).sum())
+            crowded -= int((ranks <= OWN).sum())
+    if data is None and crowded and _is_fine(grid, swath):
+        raise missing_data(source)
     if crowded and cells is None:
         job.warn(
             f"Up to {crowded:,} pixels are not on the map, since the lines of {swath.name} pile up "
-            "or cross. To see them all, cut the swath there and map its parts."
+            "or cross. A pixel that stands out takes precedence there. To see them all, cut the "
+            "swath and map its parts."
         )
     elif crowded:
         job.info(f"Up to {crowded:,} pixels are not on the map, since its cells are too large.")
@@ -161,27 +184,38 @@ def _given_cells(job: Job) -> tuple[Grid | None, str | None]:
     return Grid(left, top, abs(width), abs(height)), place.crs
 
 
+def _is_fine(grid: Grid, swath: Swath) -> bool:
+    """Tell whether a prominent pixel may take a crowded cell. In larger ones that would be bias."""
+    return max(grid.width, grid.height) <= swath.lossless_cell
+
+
 def _lay(
-    job: Job, source: Source, swath: Swath, grid: Grid, resampling: str, mosaic: Mosaic
+    job: Job, source: Source, data: Source, swath: Swath, grid: Grid, mosaic: Mosaic
 ) -> tuple[float, int]:
     """Lay the swath into the mosaic. Return a value to serve as no-data, and the pixels' count."""
-    _, bands, samples = source.shape
+    lines, bands, samples = np.maximum(source.shape, data.shape).tolist()
     line_cells = samples * max(swath.pixel**2 / (grid.width * grid.height), 1)
     length = max(int(min(_PIECE_VALUES / bands, _PIECE_CELLS) / line_cells), _LEAST_PIECE)
     spare = candidates = _spare_values(source.info)
 
-    def place(span: Span) -> tuple[Array, Array, Array, int] | None:
-        first, places, own_cells = swath.piece(grid, span)
-        block, own = source.read(first, first + len(places)), slice(*np.subtract(span, first))
-        empty = _empty_pixels(block, source.info)
-        if not (count := int((~np.isnan(places) & ~empty)[own].sum())):
-            return None
-        lookup = look_up(places, empty, own_cells, grid, swath.pixel, own)
-        return lookup.cell, lookup.rank, resample(block, lookup, resampling), count
+    def place(span: Span) -> tuple[Claims, Array, int]:
+        first, last = max(span[0] - NEIGHBOUR_LINES, 0), min(span[1] + NEIGHBOUR_LINES, lines)
+        block, own = source.read(first, last), slice(span[0] - first, span[1] - first)
+        image = _band_mean(block if data is source else data.read(first, last), data.info)
+        empty, prominent = np.isnan(image), prominence(image) * _is_fine(grid, swath)
+        footprints, cells = swath.piece(grid, span)
+        claims = best_claims(footprints, cells, empty[own], prominent[own], grid, swath.pixel)
+        pixel = claims.pixel + own.start * samples
+        if job["RESAMPLING"] == "bilinear":
+            centres = grid.centres(*np.divmod(claims.cell, grid.columns))
+            values = bilinear(block, swath.places(first, last), pixel, centres)
+        else:
+            values = nearest(block, pixel)
+        return claims, values, int((~np.isnan(footprints.places) & ~empty[own]).sum())
 
     pixels = 0
-    for cells, rank, values, count in filter(None, job.map(place, swath.pieces(length), 0.7)):
-        mosaic.offer(cells, rank, values)
+    for claims, values, count in job.map(place, swath.pieces(length), 0.7):
+        mosaic.offer(claims.cell, claims.rank, values)
         pixels += count
         if len(candidates) > 1 and spare.size:
             spare = spare[
@@ -195,12 +229,13 @@ def _lay(
     return (spare if spare.size else candidates)[0].item(), pixels
 
 
-def _empty_pixels(block: Block, info: RasterInfo) -> Array:
-    """Return a boolean (line, sample) array of the pixels with a fill value in every band."""
-    flags = Block.of(block.values, nodata=block.nodata).flags
+def _band_mean(block: Block, info: RasterInfo) -> Array:
+    """Return a (line, sample) image, with NaN where every band holds a fill value."""
+    known = Block.of(block.values, nodata=block.nodata).flags == 0
     if (threshold := info.fill_threshold()) is not None:
-        flags[block.values <= threshold] = Flag.INVALID
-    return flags.all(1)
+        known &= block.values > threshold
+    with np.errstate(invalid="ignore", over="ignore"):
+        return block.values.sum(1, float, where=known) / known.sum(1, np.int32)
 
 
 def _spare_values(info: RasterInfo) -> Array:

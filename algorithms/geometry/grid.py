@@ -12,7 +12,6 @@ from ..codes import Array
 _HALF_DIAGONAL = 0.7072  # the farthest that a place can be from the centre of its cell
 _ROUND_NUMBERS = (8, 6, 5, 4, 3, 2.5, 2, 1.5, 1.2, 1)  # so that like flights get the same cell
 _ROUNDING = 1e-6  # of a cell
-_LEAST_BLOCK = 4  # cells to the side of the blocks in which cells are sought
 
 
 class Grid(NamedTuple):
@@ -58,16 +57,33 @@ class Grid(NamedTuple):
         """Return the distance within which a cell and a pixel count as one place."""
         return _HALF_DIAGONAL * max(pixel_side, self.width, self.height)
 
-    def near(self, places: Array, reach: float) -> Array:
-        """Return the rising numbers of the cells within `reach` of `places`, and of some more."""
-        side = max(math.ceil(reach / min(self.width, self.height)), _LEAST_BLOCK)
-        rows, columns = (each // side for each in self.position(places))
-        around = np.add.outer([-1, 0, 1], [-1j, 0, 1j])
-        blocks = side * np.unique(np.add.outer(np.unique(rows + 1j * columns), around))
-        rows, columns = np.indices((side, side)).reshape(2, 1, -1)
-        rows = rows + blocks.real.astype(int)[:, None]
-        columns = columns + blocks.imag.astype(int)[:, None]
-        return np.sort((rows * self.columns + columns)[self.holds(rows, columns)])
+    def cells_at(self, places: Array) -> Array:
+        """Return the numbers of the cells that hold `places`."""
+        rows, columns = (each.astype(int) for each in self.position(places))
+        return rows * self.columns + columns
+
+    def cells_within(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """Return the box, the row and the column of each cell whose centre lies in some boxes.
+
+        Those reach from `low`, in the south-west, to `high`.
+        """
+        (bottom, left), (top, right) = self.position(low), self.position(high)
+        rows, row_counts = _centres_between(top, bottom, self.rows)
+        columns, column_counts = _centres_between(left, right, self.columns)
+        box = np.repeat(np.arange(len(low)), row_counts)
+        rows, counts = _runs(rows, row_counts), column_counts[box]
+        return np.repeat(box, counts), np.repeat(rows, counts), _runs(columns[box], counts)
+
+
+def _centres_between(start: Array, stop: Array, size: int) -> tuple[Array, Array]:
+    """Return the first and the count of the rows or columns with centres between two positions."""
+    first, end = (np.clip(np.rint(each), 0, size).astype(int) for each in (start, stop))
+    return first, end - first
+
+
+def _runs(firsts: Array, counts: Array) -> Array:
+    """Return runs of consecutive integers, end to end."""
+    return np.arange(counts.sum()) + np.repeat(firsts - np.cumsum(counts) + counts, counts)
 
 
 def round_sizes(largest: float, least: float) -> list[float]:

@@ -56,4 +56,5 @@ class Mosaic:
             least[cells] = rank
             for plane, band in zip(tile, values):
                 plane[cells] = band
-        return tile.reshape(bands, *self._tile)[:, : rows - row, : columns - column], least
+        on_map = np.s_[..., : rows - row, : columns - column]
+        return tile.reshape(bands, *self._tile)[on_map], least.reshape(self._tile)[on_map]

@@ -101,8 +101,10 @@ def flat():
 def locate(run, tmp_path):
     """Return the (3, line, sample) IGM with NaN for no place, and all that the tool said."""
 
-    def locate(navigation=None, keys="", **parameters):
-        scene = rasters.write(tmp_path / "scene.bsq", np.ones((2, LINES, SAMPLES), "u2"))
+    def locate(navigation=None, keys="", counter=(1,) * LINES, **parameters):
+        counts = np.ones((2, len(counter), SAMPLES), "u2")
+        counts[0, :, 0] = np.mod(counter, 2**16)
+        scene = rasters.write(tmp_path / "scene.bsq", counts)
         with scene.with_suffix(".hdr").open("a") as header:
             header.write(keys)
         usual = {"FIELD_OF_VIEW": FIELD, "GROUND_HEIGHT": 500, "START_TIME": START}
@@ -274,6 +276,60 @@ def test_the_ways_to_time_the_lines_agree(locate, flat, tmp_path):
         (numbered, {"TIME_OFFSET": -0.1}),
     ):
         assert apart(locate(navigation, START_TIME=None, **parameters)[0], flat).max() < 0.05
+
+
+KEPT = np.delete(np.arange(LINES), [1, 17, 18, 19, 44, 58])
+OWL = "sensor type = AisaOWL\n"
+BY_LINE = "line_from_0" + HEADING[4:]
+
+
+@pytest.mark.parametrize("timing", ["start", "stamps", "frames", "lines", "all rows", "own rows"])
+def test_the_frame_counter_times_the_lines_after_lost_frames(locate, tmp_path, timing):
+    poses, log = flight(TIMES, SOUTH_WEST), tmp_path / "log.csv"
+    write = {
+        "start": lambda: write_log(log, poses=flight(LOGGED, SOUTH_WEST)),
+        "stamps": lambda: write_sentences(log, pulses(70, 120, 170), SOUTH_WEST),
+        "frames": lambda: write_log(log, np.arange(LINES), poses, BY_LINE),
+        "lines": lambda: write_log(log, np.arange(len(KEPT)), poses[:, KEPT], BY_LINE),
+        "all rows": lambda: write_log(log, TIMES, poses),
+        "own rows": lambda: write_log(log, TIMES[KEPT], poses[:, KEPT]),
+    }
+    start = START if timing == "start" else None
+    igm, _, said = locate(write[timing](), OWL, 65500 + KEPT, START_TIME=start)
+    assert apart(igm, traced(poses[:, KEPT], level)).max() < 0.05
+    assert "shows 6 lost frame(s)" in said
+
+
+def test_a_first_sample_that_is_no_counter_is_not_taken_for_one(locate, flat):
+    counts = np.random.default_rng(0).integers(900, 905, LINES)
+    assert apart(locate(None, OWL, counts)[0], flat).max() < 0.05
+
+
+def test_lost_frames_that_cannot_be_placed_are_refused(locate, flat, tmp_path):
+    def refused(message, *given, **parameters):
+        with pytest.raises(QgsProcessingException, match=message):
+            locate(*given, **parameters)
+
+    numbered = write_log(tmp_path / "lines.csv", np.arange(LINES), flight(TIMES), BY_LINE)
+    refused("numbers 60 lines, but .* has 54, so frames were lost", numbered, "", KEPT)
+    rows = write_log(tmp_path / "rows.csv", TIMES)
+    refused("a row for each of 60 frames, .* has 54 lines", rows, "", KEPT, START_TIME=None)
+    refused("runs backwards at line 30", None, OWL, np.r_[100:130, 0:30])
+    header = "fps = 20\nStart Time = UTC TIME: 23:59:58\nStop Time = UTC TIME: 00:00:0{}\n"
+    refused(
+        "lasted 6.0 s, but its 60 lines fill only 3.0 s", None, header.format(4), FRAME_RATE=None
+    )
+    assert "lasted 6.0 s" in locate(None, header.format(4))[1]
+    assert not locate(None, header.format(2), FRAME_RATE=None)[1]
+    (tmp_path / "scene.log").write_text(
+        "Dropped Frame Log\n 4 dropped frame incidents, 6 dropped frames"
+    )
+    refused("counts 6 dropped frames.*Give LINE_TIMES", None, "", KEPT)
+    np.savetxt(tmp_path / "times.txt", TIMES[KEPT])
+    assert (
+        apart(locate(None, "", KEPT, LINE_TIMES=tmp_path / "times.txt")[0], flat[:, KEPT]).max()
+        < 0.05
+    )
 
 
 def test_a_spreadsheets_table_in_radians(locate, flat, tmp_path):

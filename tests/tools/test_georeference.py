@@ -8,6 +8,7 @@ from qgis.core import QgsProcessingException
 from scipy.spatial import cKDTree
 
 from blindpix.formats.raster.reader import open_recording
+from blindpix.workflows import api
 
 
 def system(code):
@@ -98,7 +99,9 @@ def test_lines_that_fold_back_and_spread_out_give_each_cell_a_near_pixel(mapped)
     cells = centres(dataset).transpose(1, 2, 0)
     nearest, filled = cKDTree(flat).query(cells)[0], number >= 0
     distance = np.hypot(*(flat[number[filled]] - cells[filled]).T)
-    assert (distance <= np.maximum(3, nearest[filled] * 1.002)).all()
+    # At the swath's ragged edge the nearest pixel may end short of a cell that the next one covers.
+    slack = np.where(np.isin(number[filled] % 40, (0, 39)), 0.55 / 0.45, 1.002)
+    assert (distance <= np.maximum(3, nearest[filled] * slack)).all()
     assert filled[nearest < 0.7 * 3].all()
     assert len(np.unique(number[filled])) == len(flat)
 
@@ -225,9 +228,9 @@ def test_pixels_on_the_cells_corners_are_all_kept(mapped):
 
 
 def test_pixels_that_find_no_room_are_counted(run, tmp_path):
-    points = swath(100, 12)
+    points = swath(130, 12)
     points[:, 20:80] = points[:, 20:21]  # the aircraft hovers
-    number = np.arange(1200, dtype="f4").reshape(100, 12)
+    number = np.arange(1560, dtype="f4").reshape(130, 12)
     files = {"INPUT": number, "GEOLOCATION": points}
     files = {key: rasters.write(tmp_path / f"{key}.tif", each) for key, each in files.items()}
     results = run("georeference", **files, OUTPUT=tmp_path / "map.tif", **UTM)
@@ -235,13 +238,155 @@ def test_pixels_that_find_no_room_are_counted(run, tmp_path):
     assert 0 < lost < 720 and f"Up to {lost} pixels are not on the map" in results["WARNINGS"][0]
 
 
+def picked(values, number, nodata=np.nan):
+    """Return the map that has the same pixels as a map of their numbers."""
+    return np.where(number < 0, nodata, values.take(number, mode="clip"))
+
+
+def hovering():
+    points = swath(200, 24)
+    points[:, 50:140] = points[:, 50:51]
+    return points, np.s_[55:135:10], np.arange(1, 24, 3)
+
+
+def crossing():
+    """The line comes back over its start 260 lines later."""
+    line, sample = np.mgrid[:290, :24]
+    place = 3 * (41.4 + sample - 12) * np.exp(1j * line / 41.4)
+    lines = [4, 10, 16, 22, 267, 273, 279, 285]
+    return np.stack([4.3e5 + place.real, 6.2e6 + place.imag]), lines, np.arange(1, 24, 3)
+
+
+@pytest.mark.parametrize("flight", [hovering, crossing])
+def test_a_fire_of_one_pixel_stays_where_pixels_pile_up(mapped, tmp_path, flight):
+    points, lines, samples = flight()
+    kelvin = np.random.default_rng(0).normal(290, 0.2, points[0].shape).astype("f4")
+    spots = np.arange(len(kelvin))[lines], samples
+    kelvin[spots] += [3, 5, 50, 400, -3, -20, 4, 9]
+    dataset = mapped(points, kelvin, **UTM)
+    found, cell = dataset.ReadAsArray(), dataset.GetGeoTransform()[1]
+    assert np.isin(kelvin[spots], found).all()
+    assert not np.isin(kelvin, found).all()
+    assert np.std(found[abs(found - 290) < 2]) == pytest.approx(
+        0.2, rel=0.05
+    )  # noise is not chosen
+    data = rasters.write(tmp_path / "kelvin.tif", kelvin)
+    number = mapped(points, name="number.tif", DATA=data, RESOLUTION=cell, **UTM).ReadAsArray()
+    np.testing.assert_array_equal(picked(kelvin, number), found)
+
+
+def test_large_cells_do_not_favour_what_stands_out(mapped):
+    points, values = swath(60), np.zeros((60, 40), "f4")
+    values[::5, ::5] = 1
+    found = mapped(points, values, RESOLUTION=11, **UTM).ReadAsArray()
+    assert np.nanmean(found) == pytest.approx(values.mean(), abs=0.03)
+
+
+@pytest.mark.parametrize(("heading", "slant"), [(0, 0), (50, 0.4), (200, -1.5)])
+def test_the_ground_behind_a_ridge_is_no_data(mapped, heading, slant):
+    """Seen from 45 degrees, a wall hides as much ground as it is high: 8 pixels."""
+    line, sample = np.mgrid[:40, :90]
+    wall = 40.3 + slant * (line - 20)
+    aside = np.where((sample > wall) & (sample < wall + 8), wall, sample)
+    turn = 3 * np.exp(1j * np.radians(heading))
+    place = 4.3e5 + 6.2e6j + (aside + 1j * line) * turn
+    dataset = mapped(np.stack([place.real, place.imag]), **UTM)
+    x, y = centres(dataset)
+    at, filled = (x + 1j * y - 4.3e5 - 6.2e6j) / turn, dataset.ReadAsArray() >= 0
+    inside = (abs(at.real - 44.5) < 44.5) & (abs(at.imag - 19.5) < 19.5)
+    behind = at.real - 40.3 - slant * (at.imag - 20)
+    margin = 0.75 * np.hypot(1, slant)
+    assert not filled[inside & (behind > margin) & (behind < 8 - margin)].any()
+    assert filled[inside & ((behind < -margin) | (behind > 8 + margin))].all()
+
+
+@pytest.mark.parametrize("lost", [1, 2, 25])
+def test_the_ground_of_lost_frames_is_no_data(mapped, lost):
+    points = swath(80, pitch=0.5)
+    dataset = mapped(np.delete(points, np.s_[30 : 30 + lost], 1), **UTM)
+    cells, filled = centres(dataset).transpose(1, 2, 0), dataset.ReadAsArray() >= 0
+    distance, pixel = cKDTree(points.reshape(2, -1).T).query(cells)
+    is_lost = (pixel // 40 >= 30) & (pixel // 40 < 30 + lost)
+    assert not filled[is_lost & (distance < 0.6)].any()
+    assert filled[~is_lost & (distance < 1.5)].all()
+
+
+@pytest.mark.parametrize("uneven", ["jitter", "rounded", "noise", "hills"])
+def test_uneven_steps_are_no_gaps(mapped, uneven):
+    line, sample = np.mgrid[:120, :60].astype(float)
+    if uneven == "jitter":
+        line += np.random.default_rng(0).normal(0, 0.25, (120, 1))
+    elif uneven == "noise":
+        line, sample = [3 * line, sample] + np.random.default_rng(0).uniform(
+            -0.15, 0.15, (2, 120, 60)
+        )
+    elif uneven == "rounded":
+        line, sample = np.rint(1.2 * line), np.rint(1.15 * sample)
+    else:
+        sample += 4 * np.sin(sample / 5 + line / 7)
+    dataset = mapped(np.stack([4.3e5 + 3 * sample, 6.2e6 + 3 * line]), **UTM)
+    x, y = (centres(dataset) - [[[4.3e5]], [[6.2e6]]]) / 3
+    assert (dataset.ReadAsArray()[(abs(x - 30) < 24) & (abs(y - 60) < 58)] >= 0).all()
+
+
+def bow_tie(lines, samples, scan=16):
+    """Return the places of overlapping scans, and the pixels that are deleted as duplicates."""
+    line, sample = np.mgrid[:lines, :samples]
+    side, off_centre = 2 * sample / (samples - 1) - 1, line % scan - (scan - 1) / 2
+    growth = 1 + side**2
+    along = line - off_centre + off_centre * growth
+    place = samples // 2 * (side + 0.3 * side**3) + 1j * along
+    return place, (np.abs(off_centre) - 1) * growth > scan / 2
+
+
+def test_flags_show_the_pixels_of_their_data(mapped, tmp_path):
+    place, deleted = bow_tie(48, 41)
+    points = np.stack([4.3e5 + 3 * place.real, 6.2e6 + 3 * place.imag])
+    values = 300 + np.random.default_rng(0).normal(size=deleted.shape).astype("f4")
+    values[deleted], values[24, 20], values[18, 2] = np.nan, np.nan, 500
+    files = {key: tmp_path / key / "result.tif" for key in ("output", "output_flags")}
+    for file in files.values():
+        file.parent.mkdir()  # as QGIS does for temporary outputs
+    scan = rasters.write(tmp_path / "scan.tif", values)
+    api.remove_stripes(input=scan, saturation=500, layout="pushbroom", **files)
+    swaths = [rasters.read(file) for file in files.values()]
+    data, flags = (
+        mapped(points, f, name=f"{k}.tif", **UTM).ReadAsArray() for k, f in files.items()
+    )
+    number = mapped(points, DATA=files["output"], **UTM).ReadAsArray()
+    np.testing.assert_array_equal(data, picked(swaths[0], number))
+    np.testing.assert_array_equal(flags, picked(swaths[1], number, 255))
+    # A saturated pixel and an empty one have the same flag, but only the second gives way.
+    assert set(flags[data == 500]) == set(flags[number == 24 * 41 + 20]) == {8}
+    assert (flags[data < 400] != 8).all()
+    moved_away = files["output"].rename(tmp_path / "renamed.tif")
+    with pytest.raises(QgsProcessingException, match=r"written with result.tif.*Give it as DATA"):
+        mapped(points, files["output_flags"], name="lone.tif", **UTM)
+    given = mapped(points, files["output_flags"], name="given.tif", DATA=moved_away, **UTM)
+    np.testing.assert_array_equal(given.ReadAsArray(), flags)
+
+
+def test_the_outputs_of_tes_show_the_pixels_of_the_temperature(mapped, small_flight, tmp_path):
+    place, deleted = bow_tie(32, 21)
+    points = np.stack([4.3e5 + 3 * place.real, 6.2e6 + 3 * place.imag])
+    clean = open_recording(small_flight["TRUTH"])
+    radiance = np.where(deleted, np.nan, rasters.read(clean.name)[:, :32, :21])
+    cube = rasters.write(tmp_path / "radiance.tif", radiance)
+    np.savetxt(tmp_path / "bands.txt", clean.info.spectral_bands()[0])
+    keys = "temperature", "quality", "temperature_uncertainty", "emissivity"
+    files = {key: tmp_path / f"{key}.tif" for key in keys}
+    given = {"atmosphere": small_flight["ATMOSPHERE"], "wavelengths": tmp_path / "bands.txt"}
+    api.tes(input=cube, method="nem", **given, **files)
+    number = mapped(points, DATA=files["temperature"], **UTM).ReadAsArray()
+    for key, file in files.items():
+        expected = [picked(band, number) for band in rasters.read(file)]
+        mapped(points, file, name=f"{key}_map.tif", **UTM)
+        np.testing.assert_array_equal(rasters.read(tmp_path / f"{key}_map.tif"), expected)
+
+
 @pytest.mark.parametrize(("scan", "heading", "located"), [(16, 0, 1), (10, 77, 1), (32, 200, 0)])
 def test_deleted_duplicates_leave_no_hole_and_a_cloud_stays_one(mapped, scan, heading, located):
-    line, sample = np.mgrid[:160, :81]
-    side, off_centre = sample / 40 - 1, line % scan - (scan - 1) / 2
-    growth = 1 + side**2
-    place = 40 * (side + 0.3 * side**3) + 1j * (line - off_centre + off_centre * growth)
-    deleted = (np.abs(off_centre) - 1) * growth > scan / 2
+    place, deleted = bow_tie(160, 81, scan)
     values = np.where(deleted | (np.abs(place - (40 + 80j)) < 6), np.nan, 1.0)
     turn = 750 * np.exp(1j * np.radians(heading))
     place = np.where(deleted & (not located), np.nan, 5e5 + 6e6j + place * turn)
@@ -259,6 +404,15 @@ def test_a_lone_pixel_of_no_data_stays_a_gap(mapped):
     dataset = mapped(points, values, **UTM)
     away = np.hypot(*(centres(dataset) - points[:, 20, 20, None, None]))
     assert np.isnan(dataset.ReadAsArray().flat[away.argmin()])
+
+
+def test_every_fill_value_becomes_the_maps_no_data(mapped, tmp_path):
+    values = np.ones((40, 40), "i2")
+    values[10:14, 10:14], values[20:24, 20:24] = -9998, -9997
+    path = rasters.write(tmp_path / "values.bsq", values)
+    with path.with_suffix(".hdr").open("a") as header:
+        header.write("data ignore threshold = -9997\n")
+    assert np.unique(mapped(swath(40), path, **UTM).ReadAsArray()).tolist() == [-32768, 1]
 
 
 def test_a_map_takes_the_cells_of_grid_and_covers_the_whole_swath(mapped, tmp_path):

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ...algorithms.geometry.footprints import Footprints, pixel_sizes
 from ...algorithms.geometry.grid import Grid, own_cells, round_sizes
-from ...algorithms.geometry.swath import NEIGHBOUR_LINES, pixel_sizes
 from ...algorithms.stats import robust
 from ...engine.job import Job
 from ...engine.sources import Source, Span
@@ -66,6 +66,9 @@ class Swath:
         self._low, self._high = np.fmin.reduce(surveys[:, :2]), np.fmax.reduce(surveys[:, 2:4])
         self._require_places(self._low)
         self.pixel, self._shortest = robust.median(surveys[:, 4:6], 0).tolist()
+        self._shortest = max(self._shortest, self.pixel / _MOST_CROWDED)
+        # With a diagonal of the shortest side, evenly spaced pixels have room at any heading.
+        self.lossless_cell = self._shortest / math.sqrt(2)
         if unplaced := int(surveys[:, 6].sum()):
             job.warn(f"{unplaced:,} pixels have no coordinates in {self.name}, and are left out.")
         self._extent = float(np.hypot(*(self._high - self._low)))
@@ -73,7 +76,7 @@ class Swath:
         self._require_pixels()
         self._stretches = [(at, min(at + _STRETCH, lines)) for at in range(0, lines, _STRETCH)]
         self._lock = threading.Lock()
-        self._recent: dict[tuple[Grid, Span], tuple[Array, Array]] = {}
+        self._recent: dict[tuple[Grid, Span], tuple[Footprints, Array]] = {}
 
     def places(self, start: int, stop: int) -> Array:
         """Return the (line, sample) places on the map, as x + iy."""
@@ -96,13 +99,8 @@ class Swath:
         return self._covering(cells)
 
     def lossless_grid(self, job: Job) -> Grid:
-        """Return the coarsest grid of a round size on which each pixel has a cell of its own.
-
-        The first that is tried has a diagonal no longer than a pixel's shortest side, which is
-        enough for evenly spaced pixels at any heading.
-        """
-        shortest = max(self._shortest, self.pixel / _MOST_CROWDED)
-        for size in round_sizes(shortest / math.sqrt(2), shortest / _MOST_CROWDED):
+        """Return the coarsest grid of a round size on which each pixel has a cell of its own."""
+        for size in round_sizes(self.lossless_cell, self._shortest / _MOST_CROWDED):
             grid = self._covering(Grid(0.0, 0.0, size, size))
             if all(job.map(partial(self._has_room, grid), self._stretches, 0.05)):
                 break
@@ -117,29 +115,29 @@ class Swath:
             for at in range(start, stop, step)
         ]
 
-    def piece(self, grid: Grid, span: Span) -> tuple[int, Array, Array]:
-        """Return the first line, the places and the own cells of a piece with its neighbours.
-
-        The cells do not depend on the pieces, so rasters with any count of bands share them.
-        """
+    def piece(self, grid: Grid, span: Span) -> tuple[Footprints, Array]:
+        """Return the footprints and the own cells of a piece. Neither depends on the pieces."""
         key = grid, self._stretches[span[0] // _STRETCH]
         with self._lock:
             if key not in self._recent:
                 self._recent = dict([*self._recent.items()][-1:]) | {key: self._stretch(*key)}
-            places, cells = self._recent[key]
-        first, origin = max(span[0] - NEIGHBOUR_LINES, 0), max(key[1][0] - _OVERLAP, 0)
-        lines = slice(first - origin, span[1] + NEIGHBOUR_LINES - origin)
-        return first, places[lines], cells[lines]
+            footprints, cells = self._recent[key]
+        lines = slice(*np.subtract(span, key[1][0]))
+        return footprints.part(lines), cells[lines]
 
-    def _stretch(self, grid: Grid, span: Span) -> tuple[Array, Array]:
-        """Return the places and the own cells of some lines, and of those that may overlap them."""
+    def _stretch(self, grid: Grid, span: Span) -> tuple[Footprints, Array]:
+        places, first = self._with_overlap(span), min(span[0], _OVERLAP)
+        lines = slice(first, first + span[1] - span[0])
+        return Footprints.of(places, lines, self.pixel), own_cells(places, grid, self.pixel)[lines]
+
+    def _with_overlap(self, span: Span) -> Array:
+        """Return the places of some lines, and of those that may overlap them."""
         lines = self._file.info.shape[1]
-        places = self.places(max(span[0] - _OVERLAP, 0), min(span[1] + _OVERLAP, lines))
-        return places, own_cells(places, grid, self.pixel)
+        return self.places(max(span[0] - _OVERLAP, 0), min(span[1] + _OVERLAP, lines))
 
     def _has_room(self, grid: Grid, span: Span) -> bool:
-        places, cells = self._stretch(grid, span)
-        return bool((np.isnan(places) | (cells >= 0)).all())
+        places = self._with_overlap(span)
+        return bool((np.isnan(places) | (own_cells(places, grid, self.pixel) >= 0)).all())
 
     def _covering(self, cells: Grid) -> Grid:
         return cells.covering(self._low - self.pixel / 2, self._high + self.pixel / 2)
