@@ -317,9 +317,8 @@ def test_uneven_steps_are_no_gaps(mapped, uneven):
     if uneven == "jitter":
         line += np.random.default_rng(0).normal(0, 0.25, (120, 1))
     elif uneven == "noise":
-        line, sample = [3 * line, sample] + np.random.default_rng(0).uniform(
-            -0.15, 0.15, (2, 120, 60)
-        )
+        noise = np.random.default_rng(0).uniform(-0.15, 0.15, (2, 120, 60))
+        line, sample = 3 * line + noise[0], sample + noise[1]
     elif uneven == "rounded":
         line, sample = np.rint(1.2 * line), np.rint(1.15 * sample)
     else:

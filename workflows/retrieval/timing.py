@@ -40,14 +40,14 @@ def line_times(job: Job, source: FileSource, navigation: Navigation) -> Array:
     frames = np.arange(source.shape[0]) if counted is None else counted
     if lost := frames[-1] + 1 - len(frames):
         job.info(f"The frame counter of {source.name} shows {lost:,} lost frame(s).")
+    rows = np.zeros(0) if navigation.rows is None else navigation.rows
     if navigation.by_line:
         if offset and not rate:
             raise no_rate
-        return _numbered_lines(job, source, navigation, frames) + offset * (rate or 0.0)
-    rows = () if navigation.rows is None or start is not None else navigation.rows
-    if len(rows) in (len(frames), frames[-1] + 1):
+        return _numbered_lines(job, source, rows, frames) + offset * (rate or 0.0)
+    if start is None and len(rows) in (len(frames), frames[-1] + 1):
         job.info(f"{name} has as many rows as there are lines, and each is taken for its line.")
-        return np.asarray(rows)[frames if len(rows) > len(frames) else slice(None)] + offset
+        return (rows[frames] if len(rows) > len(frames) else rows) + offset
     if not rate:
         raise no_rate
     if counted is None:
@@ -55,21 +55,17 @@ def line_times(job: Job, source: FileSource, navigation: Navigation) -> Array:
     if start is None and stamps:
         job.info(f"The time stamps in {name} time the lines.")
         return frame_times(frames, stamps, rate) + offset
-    if len(rows) > frames[-1] + 1 and not offset and abs(np.ptp(rows) * rate + 1 - len(rows)) < 0.5:
-        raise BlindpixError(
-            f"{name} has a row for each of {len(rows):,} frames, but {source.name} has "
-            f"{len(frames):,} lines. If frames were lost, remove their rows or give LINE_TIMES. "
-            "If none was, give START_TIME."
-        )
+    if start is None and not offset and len(rows) > frames[-1] + 1:
+        _require_other_rate(job, source, rows, rate)
     if start is None:
         start = _header_start(job, source, navigation)
     job.info(f"Line 0 is at {start + offset:.3f} s, and {rate:g} lines follow in a second.")
     return start + offset + frames / rate
 
 
-def _numbered_lines(job: Job, source: Source, navigation: Navigation, frames: Array) -> Array:
+def _numbered_lines(job: Job, source: Source, rows: Array, frames: Array) -> Array:
     """Return each line's number in a table by lines, which may have rows for lost frames too."""
-    lines, rows = np.arange(len(frames)), np.asarray(navigation.rows)
+    lines = np.arange(len(frames))
     dark = source.appended_dark.shape[0] if source.appended_dark else 0
     if not np.array_equal(rows, np.arange(len(rows))) or len(rows) <= len(lines):
         return lines
@@ -81,6 +77,16 @@ def _numbered_lines(job: Job, source: Source, navigation: Navigation, frames: Ar
         f"{job['NAVIGATION']} numbers {len(rows):,} lines, but {source.name} has {len(lines):,}, "
         "so frames were lost or cut off. Remove their rows, and number the others from 0."
     )
+
+
+def _require_other_rate(job: Job, source: Source, rows: Array, rate: float) -> None:
+    """Refuse a table with too many rows, if their times show that there is one for each frame."""
+    if np.rint(np.ptp(rows) * rate) + 1 == len(rows):
+        raise BlindpixError(
+            f"{job['NAVIGATION']} has a row for each of {len(rows):,} frames, but {source.name} "
+            f"has {source.shape[0]:,} lines. If frames were lost, remove their rows or give "
+            "LINE_TIMES. If none was, give START_TIME."
+        )
 
 
 def _require_no_loss(job: Job, source: FileSource, rate: float) -> None:
