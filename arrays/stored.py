@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algorithms.calibration.calibrator import Calibrator
 from ..algorithms.codes import only_blinking
-from ..algorithms.detect.blinks import KeptLevels
+from ..algorithms.detect.known_blinks import KeptLevels
 from ..algorithms.kind import Kind
 from ..algorithms.model.detector import DetectorModel
 from ..algorithms.predict.bands import BandPredictor

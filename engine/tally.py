@@ -10,6 +10,8 @@ from ..formats.raster.recording import Recording
 from .runner import Runner
 from .sources import Source
 
+_CACHED = 1 << 19  # flags that are counted at a time
+
 
 class Tally:
     """Takes the blocks of `source` in order. What the `earlier` flags hold is not counted again."""
@@ -18,6 +20,7 @@ class Tally:
         self._source, self._earlier = source, earlier
         self.changed = self._repaired = self._frames = self._unrepaired = self._without_sigma = 0
         self._empty = True
+        self._lacking = ~source.excluded * np.uint8(Flag.UNREPAIRED)
 
     def add(self, block: Block) -> None:
         """Count the next block."""
@@ -25,11 +28,10 @@ class Tally:
         self._frames += len(block)
         if self._earlier is not None:
             new = new & ~self._earlier.read(start, self._frames)
-        self.changed += int(np.count_nonzero(new & Flag.CHANGED))
-        self._repaired += int(np.count_nonzero(new & Flag.REPAIRED))
-        if block.holds(Flag.UNREPAIRED):
-            unrepaired = has(new, Flag.UNREPAIRED) & ~self._source.excluded
-            self._unrepaired += int(np.count_nonzero(unrepaired))
+        for frames in np.array_split(new, new.size // _CACHED + 1):
+            self.changed += int(np.count_nonzero(frames & Flag.CHANGED))
+            self._repaired += int(np.count_nonzero(frames & Flag.REPAIRED))
+            self._unrepaired += int(np.count_nonzero(frames & self._lacking))
         if block.sigma is not None:
             usable = ~has(block.flags, Flag.UNUSABLE) & ~self._source.ignored
             self._without_sigma += int(np.count_nonzero(np.isnan(block.sigma) & usable))

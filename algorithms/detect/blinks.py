@@ -83,32 +83,14 @@ class Blinks(NamedTuple):
         ).placed((series.rows, series.columns), block.values.shape[1:])
 
 
-class KeptLevels(NamedTuple):
-    """The `levels` that a model keeps of some blinkers, about their baseline and in the units of
-    the readings. `number` is the (row, column) plane of each one's place among them, or -1.
-    """
-
-    number: Array
-    levels: Levels
+def series_levels(series: Series, known: Array, limits: Thresholds) -> tuple[Levels, Array]:
+    """Fit each series' levels, which `known` blinkers get more readily, and its typical noise."""
+    values, typical = well_predicted(series, limits)
+    penalty = np.where(known, limits.known_level, limits.new_level)
+    return fit_levels(values, typical, limits, penalty=penalty), typical
 
 
-def series_levels(
-    series: Series, known: Array, limits: Thresholds, kept: KeptLevels | None = None
-) -> tuple[Levels, Array]:
-    """Fit each series' levels, which `known` blinkers get more readily, unless the `kept` ones
-    explain it. Also return its typical noise.
-    """
-    values, typical = _well_predicted(series, limits)
-    penalty, start = np.where(known, limits.known_level, limits.new_level), None
-    if kept is not None:
-        number = kept.number[series.rows, series.columns]
-        levels, sigma = kept.levels.take(number), series.sigma
-        fractions = levels.fractions * (number >= 0)[:, None]
-        start = Levels(levels.values / sigma[:, None], fractions, levels.width / np.abs(sigma))
-    return fit_levels(values, typical, limits, penalty=penalty, start=start), typical
-
-
-def _well_predicted(series: Series, limits: Thresholds) -> tuple[Array, Array]:
+def well_predicted(series: Series, limits: Thresholds) -> tuple[Array, Array]:
     """Return the residuals with NaN in badly predicted pixels, and each series' typical noise."""
     typical = np.nan_to_num(robust.median(series.noise[:, ::4]), nan=1)
     poor = series.noise > limits.poor_fit * typical[:, None]
@@ -143,7 +125,6 @@ def find_blinks(
     limits: Thresholds,
     *,
     on_road: Array | bool = False,
-    kept: KeptLevels | None = None,
     excess: Array | float = 1.0,
 ) -> Blinks:
     """Explain series whose baseline is about 0: by levels, or else by wander. Replace the rest.
@@ -152,7 +133,7 @@ def find_blinks(
     show a large step, and wander stays. `excess` is each element's noise over its band's.
     """
     residuals, road = series.residuals, np.reshape(on_road, (-1, 1))
-    fit, typical = series_levels(series, known, limits, kept)
+    fit, typical = series_levels(series, known, limits)
     relative = np.maximum(series.noise / typical[:, None], 1)
     state = decode(residuals, relative, fit)
     slow, noise = _wander(series, fit, state, known, limits)
@@ -178,7 +159,7 @@ def find_blinks(
     replace = wild_frames(scores, limits) & ~np.isnan(scores)
     some = np.flatnonzero(replace.any(1))
     replace[some] &= ~_wild_is_real(series.take(some), replace[some], known[some], limits)[:, None]
-    replace |= _between_levels(level, scores, limits) & blink.any(1, keepdims=True)
+    replace |= between_levels(level, scores, limits) & blink.any(1, keepdims=True)
     replace |= blink & ~measured & (np.abs(scores) > limits.separation)
     # Levels that drift or scatter cannot be subtracted.
     replace |= off & (known & ~clean & ~wanders)[:, None] & ~np.isnan(scores)
@@ -188,7 +169,7 @@ def find_blinks(
     return Blinks(series, amounts, flags, slow * ~road)
 
 
-def _between_levels(level: Array, scores: Array, limits: Thresholds) -> Array:
+def between_levels(level: Array, scores: Array, limits: Thresholds) -> Array:
     """Tell which samples lie between their `level` and that of the frame before or after.
 
     The element has then switched during the exposure.
@@ -224,7 +205,7 @@ def _wander(
     series: Series, fit: Levels, state: Array, known: Array, limits: Thresholds
 ) -> tuple[Array, Array]:
     """Return the wander, where that is likelier than the levels and else 0, and the noise on it."""
-    values, typical = _well_predicted(series, limits)
+    values, typical = well_predicted(series, limits)
     covered = robust.mean(robust.divide(np.diff(values), np.diff(fit.at(state))))
     # A known blinker that switches abruptly between narrow levels needs no other explanation.
     ambiguous = ~(known & ~(covered <= limits.abrupt) & (fit.width < limits.plain * typical))

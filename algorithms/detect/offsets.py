@@ -18,7 +18,6 @@ from ..on_demand import ndimage
 from ..predict import gaussian
 from ..predict.bands import Learner
 from ..stats import robust
-from ..stats.blas import matmul
 from ..thresholds import Thresholds
 from .fixed import least_offset
 
@@ -50,7 +49,7 @@ def steady_offsets(
     changes, means = learner.along_track(_STRETCHES)
     given = left_out[learner.bands].T | np.isnan(means).all(2) | learner.censored
     held_out, rim = candidates[learner.bands].T & ~given, np.zeros_like(given)
-    precision = gaussian.fit(changes, given | held_out, steps=1)
+    precision = learner.fit_precision(changes, given | held_out, steps=1)
 
     def measure() -> tuple[Array, Array, Array]:
         size, score, misfit = _mean_residuals(precision, means, given, held_out, learner.frames)
@@ -65,7 +64,7 @@ def steady_offsets(
         rim |= ndimage.maximum_filter(crowded, _RIM)
         held_out = (held_out | new | rim) & ~given
         plain = ~rim.any(1) | (rim.any(1).mean() > 0.5)
-        precision = gaussian.fit(changes[plain], (given | held_out)[plain], steps=1)
+        precision = learner.fit_precision(changes[plain], (given | held_out)[plain], steps=1)
         size, score, misfit = measure()
     for _ in range(_PRUNINGS if held_out.any() else 0):
         held_out &= score > 0.5
@@ -100,7 +99,7 @@ def _mean_residuals(
     missing, scale = given | held_out, np.sqrt(np.diag(precision))[:, None]
     predicted = np.where(np.isnan(means), np.nan_to_num(robust.mean(means, keepdims=True)), means)
     gaussian.fill(precision, predicted, missing)
-    residuals = matmul(precision / scale, predicted) + (means - predicted) * scale
+    residuals = (gaussian.residuals(precision, predicted) + means - predicted) * scale
     residuals[given] = np.nan
     residuals -= np.nan_to_num(robust.median(np.where(missing[..., None], np.nan, residuals), 0))
     mean = robust.mean(residuals)

@@ -24,8 +24,9 @@ from ..stats.gain_offset import GainOffset
 from ..stats.regression import fit_gain
 from ..thresholds import Thresholds
 from ..validity.profiles import AROUND, lines_on_ground, outliers
-from .blinks import FEWEST, KeptLevels, baseline_level, levels_are_real, series_levels
+from .blinks import FEWEST, baseline_level, levels_are_real, series_levels
 from .fixed import least_noise, least_offset, regression_faults
+from .known_blinks import KeptLevels
 from .offsets import clusters
 
 _COMMON = 0.1  # of the frames, for a level to be no accident

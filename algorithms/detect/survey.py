@@ -129,7 +129,7 @@ def survey(scene: Scene, each: Mapper) -> Scene:
     moments, skewed = Moments.of(frames), has(scene.known | periodic.mask, Defect.MISCALIBRATED)
     odd = _odd_profiles(Profiles.of(moments, masked), limits)
     skewed &= (masked | skewed).mean(1, keepdims=True) < _MOST_SKEWED
-    learner = Learner(frames, masked, odd | skewed, moments)
+    learner = Learner(frames, masked, odd | skewed, moments, each)
     if len(learner.bands) < LEAST_BANDS:
         return scene
     scene = replace(scene, evidence=scene.evidence + periodic)
@@ -137,7 +137,7 @@ def survey(scene: Scene, each: Mapper) -> Scene:
     unlearnt = residuals.screen.left_out
     offsets = steady_offsets(learner, masked | scene.candidates, unlearnt, limits)
     if (offsets.unlearnt & ~unlearnt).any():
-        learner = Learner(frames, masked, odd | skewed, moments)  # which has not learnt them
+        learner = Learner(frames, masked, odd | skewed, moments, each)  # which has not learnt them
         residuals = _screened(learner, scene, unlearnt, offsets.unlearnt, each)
     profiles, blinkers = Profiles.of(learner.moments, masked), only_blinking(scene.known)
     findings = scene_faults(

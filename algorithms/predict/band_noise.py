@@ -6,7 +6,6 @@ import numpy as np
 
 from ..codes import Array
 from ..stats import robust
-from ..stats.blas import matmul
 from . import gaussian
 from .bands import BandPredictor
 
@@ -49,7 +48,7 @@ def _own_sigma(predictor: BandPredictor, spectra: Array, masked: Array, axis: in
     gaussian.complete(precision, spectra, missing)
     gaussian.fill(precision, spectra, missing)
     weights = precision / np.diag(precision)[:, None]
-    residuals = matmul(weights.astype(spectra.dtype), spectra)
+    residuals = gaussian.residuals(precision, spectra)
     residuals[unread] = np.nan
     measured = pooled_noise(residuals, axis, 1) ** 2
     own = np.nan_to_num(measured)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..codes import Array
+from ..codes import Array, Mapper
 from ..kind import LEAST_BANDS
 from ..rts.levels import fit_levels
 from ..stats import robust
-from ..stats.blas import matmul
 from ..stats.gain_offset import GainOffset
 from ..stats.interpolation import places
 from ..stats.moments import Moments
@@ -110,7 +110,7 @@ def by_column(frames: Array, bands: Array, out: Array | None = None) -> Array:
     shape = frames.shape[2], len(bands), len(frames)
     spectra = np.empty(shape, np.float32) if out is None else out[: np.prod(shape)].reshape(shape)
     for index, band in enumerate(bands):  # one band is transposed within the cache
-        spectra[:, index] = frames[:, band].T
+        spectra[:, index] = np.ascontiguousarray(frames[:, band]).T
     return spectra
 
 
@@ -145,15 +145,17 @@ class Learner:
         masked: Array,
         odd: Array | bool = False,
         moments: Moments | None = None,
+        each: Mapper = map,
     ) -> None:
+        self.fit_precision = partial(gaussian.fit, each=each)
         self.frames, self._masked, masked = len(frames), masked, masked | odd
         self._standardise(frames, moments or Moments.of(frames), masked)
         self._holed = False
         if self.bands.size >= LEAST_BANDS:
             missing = masked[self.bands].T | self._unread
             holes = self._holes(missing)
-            partial = (holes > 0) & (holes < 1 - gaussian.LEAST_KNOWN)
-            self._holed = bool(partial.mean() > _FEW_HOLED)
+            holed = (holes > 0) & (holes < 1 - gaussian.LEAST_KNOWN)
+            self._holed = bool(holed.mean() > _FEW_HOLED)
         if self._holed:
             self._standardise(frames, self._completed_moments(frames, missing), masked)
         self._gain = np.ones(self._unread.shape, np.float32)
@@ -187,7 +189,7 @@ class Learner:
 
     def _completed_moments(self, frames: Array, missing: Array) -> Moments:
         """Means over unclipped samples are of other ground in each band, and make no spectrum."""
-        precision = gaussian.fit(self._some(_FITTED_SPECTRA) + self._means, missing, steps=1)
+        precision = self.fit_precision(self._some(_FITTED_SPECTRA) + self._means, missing, steps=1)
         spectra = self._changes + self._means
         gaussian.complete(precision, spectra, missing)
         spectra.swapaxes(1, 2)[np.isnan(spectra).any(1, where=~missing[..., None])] = np.nan
@@ -220,7 +222,7 @@ class Learner:
         missing = left_out[self.bands].T | self._unread
         first = self._precision is None
         if self._precision is None:
-            self._precision = gaussian.fit(self._some(_FITTED_SPECTRA), missing, steps=1)
+            self._precision = self.fit_precision(self._some(_FITTED_SPECTRA), missing, steps=1)
             # The means of a band that is mostly clipped are predictions, and show no pattern.
             read = np.isnan(self._some(_MEASURED_SPECTRA)).mean((0, 2)) < 0.5
             scores = _scores(self._precision, self._means, missing)[..., 0]
@@ -240,13 +242,13 @@ class Learner:
                 gain[fault] = 1 / self._gain[fault]
                 self._changes /= gain[..., None]
                 self._gain *= gain
-                self._precision = gaussian.fit(
+                self._precision = self.fit_precision(
                     self._some(_FITTED_SPECTRA), missing, start=self._precision, steps=1
                 )
             own = self._means
         else:
             spectra = self._some(_FITTED_SPECTRA) + self._means
-            self._precision = gaussian.fit(
+            self._precision = self.fit_precision(
                 spectra, missing, start=self._precision, steps=1 if self._holed else 2
             )
         spectra = self._some(_MEASURED_SPECTRA) + self._means - own
@@ -295,7 +297,8 @@ def _scores(precision: Array, spectra: Array, missing: Array) -> Array:
     """Return each usable band's residual from the others, in conditional deviations."""
     filled = spectra.copy()
     gaussian.fill(precision, filled, missing)
-    scores = matmul((precision / np.sqrt(np.diag(precision))[:, None]).astype(np.float32), filled)
+    scores = gaussian.residuals(precision, filled)
+    scores *= np.sqrt(np.diag(precision)).astype(np.float32)[:, None]
     scores[missing] = np.nan
     return scores
 
@@ -306,7 +309,7 @@ def _has_pattern(scores: Array) -> bool:
     """
     steps = np.diff(scores, axis=0, append=np.nan).astype(np.float64)
     known = np.nan_to_num(steps)
-    own = np.where(np.isnan(steps), np.nan, matmul(known, without_shared_spectra(known).T))
+    own = np.where(np.isnan(steps), np.nan, known @ without_shared_spectra(known).T)
     return bool(robust.median(robust.sigma(own, 0, centre=0)) > 2**0.5)
 
 
@@ -318,7 +321,7 @@ def _pattern_gains(
     """
     predicted = changes.copy()
     gaussian.fill(precision, predicted, missing)
-    predicted -= matmul((precision / np.diag(precision)[:, None]).astype(np.float32), predicted)
+    predicted -= gaussian.residuals(precision, predicted)
     residuals = np.nan_to_num(changes - predicted)
     # One saturated fire would otherwise set the gains of its whole column.
     misfit = np.einsum("ijk,ijk,ij->ik", residuals, residuals, (~missing).astype(np.float32))

@@ -11,11 +11,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..codes import Array
+from ..codes import Array, Mapper
 from ..stats.blas import matmul
 from ..stats.interpolation import interpolate, places
 
 _BATCH_VALUES = 1 << 20
+_CACHED = 1 << 18  # samples
 LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is still predicted
 _BRIDGED = 0.05  # fraction of a spectrum that may be interpolated for a first guess
 _FEW_GAPS = 12  # bands, which are quicker to solve for spectrum by spectrum
@@ -32,6 +33,23 @@ def conditional(precision: Array, bands: Array) -> tuple[Array, Array]:
     rows = precision[bands]
     covariance = np.linalg.inv(np.take_along_axis(rows, bands[..., None, :], -1))
     return covariance, matmul(covariance, rows)
+
+
+def residuals(precision: Array, spectra: Array) -> Array:
+    """Return each band less its conditional mean given all the others."""
+    return matmul((precision / np.diag(precision)[:, None]).astype(spectra.dtype), spectra)
+
+
+def outer_sum(spectra: Array, each: Mapper = map) -> Array:
+    """Return the (band, band) sums of products over the spectra that hold no NaN, in float64."""
+
+    def of_part(part: Array) -> Array:
+        values = part.swapaxes(0, 1).astype(np.float64, order="C").reshape(spectra.shape[1], -1)
+        if (holed := np.isnan(values.sum(0))).any():
+            values[:, holed] = 0
+        return matmul(values, values.T)
+
+    return np.sum(list(each(of_part, np.array_split(spectra, spectra.size // _CACHED + 1))), 0)
 
 
 def solve(precision: Array, bands: Array, vectors: Array) -> Array:
@@ -166,6 +184,7 @@ def fit(
     *,
     start: Array | None = None,
     steps: int = 3,
+    each: Mapper = map,
 ) -> Array:
     """Return the precision, by expectation-maximisation from `start` or from interpolation.
 
@@ -185,11 +204,8 @@ def fit(
             scatter += fill(precision, whole, missing)
         else:
             _interpolate(whole, missing)
-        values = whole.transpose(1, 0, 2).astype(np.float64, order="C").reshape(bands, -1)
-        if holed:
-            values = values[:, ~np.isnan(values).any(0)]
-        count = max(values.shape[1], 1)
-        precision = np.linalg.inv(_regularised((matmul(values, values.T) + scatter) / count, count))
+        count = max(int((~np.isnan(whole).any(1)).sum()) if holed else whole[:, 0].size, 1)
+        precision = np.linalg.inv(_regularised((outer_sum(whole, each) + scatter) / count, count))
     return (precision + precision.T) / 2
 
 

@@ -24,7 +24,8 @@ def spectral_residuals(predictor: BandPredictor, frames: Array, masked: Array) -
 def spectral_leak(predictor: BandPredictor, variance: Array) -> Array:
     """Return the variance that the other bands' (frame, row, column) `variance` gives to those."""
     squares = predictor.centring.gain[predictor.bands] ** 2
-    others = _weights(predictor) ** 2 - np.eye(len(squares), dtype="f4")
+    weights = predictor.precision / np.diag(predictor.precision)[:, None]
+    others = (weights**2 - np.eye(len(squares))).astype(np.float32)
     leak = matmul(others, np.fmax(variance.take(predictor.bands, 1), 0) * squares)
     return _in_rows(predictor, np.divide(leak, squares, out=leak))
 
@@ -56,10 +57,6 @@ def clipped_variance(squares: Array, axis: int = -1) -> Array:
 def clipped(squares: Array, variance: Array) -> Array:
     """Limit `squares` to three sigma, and keep the mean that they have for normal noise."""
     return np.minimum(squares, (_CLIP * variance).astype(squares.dtype)) / _CLIPPED_MEAN
-
-
-def _weights(predictor: BandPredictor) -> Array:
-    return (predictor.precision / np.diag(predictor.precision)[:, None]).astype(np.float32)
 
 
 def _in_rows(predictor: BandPredictor, values: Array) -> Array:

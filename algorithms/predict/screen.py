@@ -14,13 +14,13 @@ from ..codes import Array, Mapper
 from ..on_demand import ndimage
 from ..stats import robust
 from ..stats.blas import matmul
-from ..stats.interpolation import nearest_good
+from ..stats.interpolation import nearest_good, places
 from ..thresholds import Thresholds
 from . import gaussian
 from .bands import LARGEST, BandPredictor, by_column
 from .series import BESIDE, Series
 
-_CACHED = 1 << 19  # samples treated at a time; with fewer, threads wait for each other
+_CACHED = 1 << 18  # samples treated at a time; with fewer, threads wait for each other
 _IN_A_ROW = 2  # such parts make one piece of work
 _ROUNDS = 6
 _GLANCE = 32  # frames, which tell a sigma to within a factor of 2
@@ -298,6 +298,17 @@ class Residuals(NamedTuple):
             )
         mean[screen.masked] = deviation[screen.masked] = np.nan
         return screen.predictor.plane(mean, np.nan), screen.predictor.plane(deviation, np.nan)
+
+    def own_series(self, elements: Array) -> Series:
+        """Return the series of a plane's `elements`, with no columns around them."""
+        screen, predictor = self.screen, self.screen.predictor
+        column, band = places(elements[predictor.bands].T & ~screen.masked)
+        residuals, deviation = self._residuals(column, band, self.left_out[column])
+        rows, sigma = predictor.bands[band], deviation * screen.unit[column, band]
+        residuals /= sigma[:, None].astype(np.float32)
+        noise = np.where(np.isfinite(self.scale), self.scale, 1)[column]
+        sigma = sigma / predictor.centring.gain[rows, column]
+        return Series(rows, column, residuals, noise, sigma, residuals[None][:0])
 
     def series(self, elements: Array) -> Series:
         """Return the series of a plane's `elements`, with those of the columns beside them.

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..codes import Array
 from ..stats import robust
-from ..stats.blas import matmul
 
 SIZE, CENTRE = 25, 12
 DOWN, ACROSS = (offset.ravel() for offset in np.mgrid[-2:3, -2:3])
@@ -83,9 +82,9 @@ def window_covariance(examples: Array, noise: float, least_noise: float) -> Arra
     covariance = np.eye(SIZE)
     for _ in range(3 if len(examples) else 0):
         # Windows that hold a target or an unknown fault are left out.
-        distance = (matmul(examples, np.linalg.inv(with_planes(covariance))) * examples).sum(1)
+        distance = (examples @ np.linalg.inv(with_planes(covariance)) * examples).sum(1)
         kept = examples[distance <= 3 * np.median(distance)]
-        covariance = matmul(kept.T, kept) + _PRIOR_WINDOWS * np.eye(SIZE)
+        covariance = kept.T @ kept + _PRIOR_WINDOWS * np.eye(SIZE)
         covariance = (covariance + covariance[::-1, ::-1]) / (2 * (len(kept) + _PRIOR_WINDOWS))
     values, vectors = np.linalg.eigh(covariance)
     values = np.maximum(values, max((least_noise / noise) ** 2, 1e-7 * values[-1]))

@@ -12,7 +12,6 @@ from ..on_demand import ndimage, sparse
 from ..predict import gaussian
 from ..predict.bands import BandPredictor
 from ..stats import robust
-from ..stats.blas import matmul
 from ..stats.gain_offset import GainOffset
 from ..stats.interpolation import between
 from .classic import line_fill
@@ -29,15 +28,14 @@ def lag_covariances(predictor: BandPredictor, frames: Array, masked: Array) -> A
     missing = masked[predictor.bands].T
     gaussian.fill(predictor.precision, spectra, missing)
     usable = ~np.isnan(spectra).any(1) & (missing.mean(1) < 0.5)[:, None]
-    spectra = spectra.transpose(0, 2, 1)
+    spectra.swapaxes(1, 2)[~usable] = np.nan
     result = np.zeros((3, *predictor.precision.shape))
-    values = spectra[usable].astype(np.float64)
-    result[0] = matmul(values.T, values) / max(len(values), 1)
+    result[0] = gaussian.outer_sum(spectra) / max(usable.sum(), 1)
     for lag in (1, 2):
         # Through differences, so that the few unpaired spectra cannot outweigh the noise.
-        changes = (spectra[lag:] - spectra[:-lag])[usable[lag:] & usable[:-lag]].astype(np.float64)
-        if len(changes):
-            result[lag] = result[0] - matmul(changes.T, changes) / (2 * len(changes))
+        if pairs := np.count_nonzero(usable[lag:] & usable[:-lag]):
+            changes = gaussian.outer_sum(spectra[lag:] - spectra[:-lag])
+            result[lag] = result[0] - changes / (2 * pairs)
     return result
 
 
@@ -116,7 +114,7 @@ def _centred_weights(
     parts = [(np.arange(len(band)), column, own)]
 
     # Kriging of what the other bands cannot tell: a gas plume, or all of a one-band image.
-    variance, near, far = (np.einsum("ij,ij->i", matmul(residual, lag), residual) for lag in lags)
+    variance, near, far = (np.einsum("ij,ij->i", residual @ lag, residual) for lag in lags)
     before, after, weight = between(missing, (band, column), 1)
     fraction = np.where(
         after > before, robust.divide(2 * near, variance + far, 0), robust.divide(near, variance, 0)

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..block import Block
 from ..codes import Array, Defect, Flag, has, only_blinking
-from ..detect.blinks import KeptLevels, find_blinks
+from ..detect.blinks import find_blinks
 from ..detect.column_blinks import column_blinks
+from ..detect.known_blinks import KeptLevels
 from ..detect.survey import Scene
 from ..evidence import Evidence
 from ..kind import FEWEST_FRAMES
@@ -122,7 +123,8 @@ class Transients:
         tested = self.known  # in a few frames only a known blinker can be told
         if len(block) >= FEWEST_FRAMES:
             tested = residuals.varying > np.where(self.known, 0.2, 1)
-        whole, poor = residuals.series(tested), spectral.roads | residuals.near_holes
+        blinked, explained = self._by_kept_levels(block, residuals, spectral, tested)
+        whole, poor = residuals.series(tested & ~explained), spectral.roads | residuals.near_holes
         # Where the ground is predicted poorly, a new fault must be alone in having an excess.
         alone = whole.is_alone(self.limits)
         proven = alone | ~poor[whole.columns] | self.known[whole.rows, whole.columns]
@@ -134,14 +136,32 @@ class Transients:
             self.known[at],
             self.limits,
             on_road=poor[at[1]],
-            kept=spectral.levels,
             excess=spectral.noise[at],
         )
-        blinked = blinks.remove(block)
+        blinked += blinks.remove(block)
         self._remove_spill(block, residuals, spectral.baseline, *blinks.spikes())
         if self.wander:  # a plume is slow too, but it is wider
             blinks.remove_wander(block, alone[proven])
         return blinked
+
+    def _by_kept_levels(
+        self, block: Block, residuals: Residuals, spectral: Spectral, tested: Array
+    ) -> tuple[Evidence, Array]:
+        """Remove the blinks that the model's levels explain, and tell in which elements.
+
+        An excess in an adjacent column may be that of a plume, which only the search can tell.
+        """
+        explained = np.zeros_like(tested)
+        if spectral.levels is None:
+            return Evidence(tested.shape), explained
+        varying = np.pad(residuals.varying > 1, ((0, 0), (1, 1)))
+        alone = tested & (spectral.levels.number >= 0) & ~varying[:, 2:] & ~varying[:, :-2]
+        series = residuals.own_series(alone)
+        at = series.rows, series.columns
+        series.residuals[...] -= spectral.baseline[at][:, None]
+        blinks = spectral.levels.blinks(series, spectral.noise[at], self.limits)
+        explained[blinks.series.rows, blinks.series.columns] = True
+        return blinks.remove(block), explained
 
     def _remove_spill(
         self, block: Block, residuals: Residuals, baseline: Array, *spikes: Array

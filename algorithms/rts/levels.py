@@ -15,9 +15,8 @@ MOST_LEVELS = 4
 _EXPLAINED = 1.15  # a width within this factor of the expected noise leaves no level to find
 _CLEAR_SEPARATION = 8.0  # widths; between such levels the first cut is already right
 # In widths. A value so far from one level, or from each of several, may belong to a further one.
-_FIRST_STRAY, _STRAY = 3.3, 4.2
+_FIRST_STRAY, STRAY = 3.3, 4.2
 _REFINEMENTS = 4
-_KEPT_WEIGHT = 2  # samples, for which a level from other frames counts
 
 
 class Levels(NamedTuple):
@@ -51,13 +50,11 @@ def fit_levels(
     limits: Thresholds,
     *,
     penalty: Array | float | None = None,
-    start: Levels | None = None,
 ) -> Levels:
     """Fit (series, frame) values, leaving out NaN. `noise` is the width expected of each series.
 
     Levels are added one by one, each by the best cut through the sorted values, and kept if they
-    are distinct and raise the log-likelihood by `penalty`, by default `limits.new_level`. No
-    search is made where the levels `start`, from other frames, explain a series.
+    are distinct and raise the log-likelihood by `penalty`, by default `limits.new_level`.
     """
     ordered = np.sort(series, 1)
     known = ~np.isnan(ordered)
@@ -74,57 +71,32 @@ def fit_levels(
     active = np.arange(len(series))
     penalties = np.broadcast_to(limits.new_level if penalty is None else penalty, len(series))
     edges = np.stack([np.zeros_like(count), count], 1)
-    if start is not None:
-        start = Levels((start.values - centre) / unit, start.fractions, start.width / unit[:, 0])
-        explained, fit = _confirmed(ordered, known, start)
-        for whole, part in zip(best, fit):
-            whole[explained] = part
-        active, edges = np.delete(active, explained), np.delete(edges, explained, 0)
     for number in range(1, MOST_LEVELS + 1):
         if not active.size:
             break
         if number > 1:
             edges = _cut(sums[active], squares[active], edges)
         fit = _from_edges(sums[active], squares[active], edges)
-        close = np.flatnonzero(~_distinct(fit, _CLEAR_SEPARATION))
+        close = np.flatnonzero(~are_distinct(fit, _CLEAR_SEPARATION))
         if close.size:
             some = active[close]
             for whole, part in zip(fit, _refined(ordered[some], known[some], fit.take(close))):
                 whole[close] = part
         likelihood, worst = _likelihood(ordered[active], known[active], fit)
         score = np.where(
-            _distinct(fit, limits.separation), likelihood - penalties[active] * number, -np.inf
+            are_distinct(fit, limits.separation), likelihood - penalties[active] * number, -np.inf
         )
         better = score > best_score[active]
         chosen = active[better]
         best_score[chosen], best.width[chosen] = score[better], fit.width[better]
         best.values[chosen, :number] = fit.values[better]
         best.fractions[chosen, :number] = fit.fractions[better]
-        stray = better & (worst > (_STRAY if number > 1 else _FIRST_STRAY))
+        stray = better & (worst > (STRAY if number > 1 else _FIRST_STRAY))
         worth_more = (count[active] > 2 * number) & (stray | (fit.width > _EXPLAINED))
         active, edges = active[worth_more], edges[worth_more]
     order = np.argsort(-best.fractions, 1, kind="stable")
     values, fractions = (np.take_along_axis(part, order, 1) for part in best[:2])
     return Levels(values * unit + centre, fractions, best.width * unit[:, 0])
-
-
-def _confirmed(series: Array, known: Array, start: Levels) -> tuple[Array, Levels]:
-    """Return the numbers of the series that clear levels `start` explain, and those levels updated.
-
-    A level that a series does not visit keeps its value, and counts as seen once or twice.
-    """
-    some = np.flatnonzero(start.number > 1)
-    series, known, start = series[some], known[some], start.take(some)
-    at_level = (start.nearest(series) == np.arange(MOST_LEVELS)[:, None, None]) & known
-    prior = _KEPT_WEIGHT * (start.fractions > 0)
-    sizes = at_level.sum(2).T + prior
-    values = divide((at_level * series).sum(2).T + prior * start.values, sizes, 0)
-    misfit = np.abs(series - (at_level * values.T[..., None]).sum(0)) * known
-    width = _width(np.square(misfit).sum(1), known.sum(1))
-    fit = Levels(values, sizes / sizes.sum(1, keepdims=True), width)
-    good = (width < _EXPLAINED * start.width) & (misfit.max(1) < _STRAY * width)
-    good &= _distinct(fit._replace(values=np.where(sizes > 0, values, np.nan)), _CLEAR_SEPARATION)
-    return some[good], fit.take(good)
 
 
 def _width(squares: Array, count: Array) -> Array:
@@ -205,6 +177,7 @@ def _likelihood(series: Array, known: Array, fit: Levels) -> tuple[Array, Array]
     return ((top + np.log(total)) * known).sum(1, np.float64), worst
 
 
-def _distinct(fit: Levels, separation: float) -> Array:
+def are_distinct(fit: Levels, separation: float) -> Array:
+    """Tell in which series no two levels are within `separation` widths."""
     gaps = np.diff(np.sort(fit.values, 1), axis=1)
     return ~(gaps < separation * fit.width[:, None]).any(1)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..codes import Array
-from ..stats.blas import matmul
+from ..predict.gaussian import outer_sum
 
 _SPECTRA_PER_BAND = 25  # from which a covariance is taken
 _PRECISION = 1e-6  # of float32 sums
@@ -27,8 +27,8 @@ def few_frames(values: Array, bands: int | None = None) -> Array:
 
 def covariance(values: Array) -> Array:
     """Return the regularised second moments of the bands."""
-    flat = values.transpose(1, 0, 2).astype(np.float64, order="C").reshape(values.shape[1], -1)
-    moments = matmul(flat, flat.T) / flat.shape[1]
+    count = values[:, 0].size
+    moments = outer_sum(values) / count
     moments += np.diag(0.1 * _PRECISION * np.diag(moments) + _PRECISION**2)
     # A small sample makes the least eigenvalues too small.
-    return moments + np.diag(2 * len(flat) / flat.shape[1] / np.diag(np.linalg.inv(moments)))
+    return moments + np.diag(2 * len(moments) / count / np.diag(np.linalg.inv(moments)))

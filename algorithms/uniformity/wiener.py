@@ -14,7 +14,6 @@ import numpy as np
 from ..codes import Array
 from ..on_demand import ndimage
 from ..stats import robust
-from ..stats.blas import matmul
 from ..thresholds import Thresholds
 
 WINSOR = 4.0  # robust sigma
@@ -119,7 +118,7 @@ def _edges(differences: Array, white: Array, own: Array, limits: Thresholds) -> 
     rank, expected = np.arange(differences.shape[1], 0, -1.0), own + 2 * white
     laws = np.multiply.outer(_EDGE_SIZES, rank ** -_EDGE_POWERS[:, None]).reshape(-1, len(rank))
     scores = differences**2 / expected
-    nats = (matmul(scores, (laws / (1 + laws)).T) - np.log1p(laws).sum(1)) / 2
+    nats = (scores @ (laws / (1 + laws)).T - np.log1p(laws).sum(1)) / 2
     edge = nats.max(1, keepdims=True) > limits.edge
     return np.asarray(edge * np.maximum(laws[nats.argmax(1)], scores - _STRAY**2) * expected)
 
@@ -129,9 +128,9 @@ def smooth_course(differences: Array, white: Array, limits: Thresholds) -> Array
     profile = np.pad(np.cumsum(differences, 0), ((1, 0), (0, 0)))
     powers = np.vander(np.linspace(-1, 1, len(profile)), _OPTICS_DEGREE + 1, increasing=True)
     basis = np.linalg.qr(powers)[0][:, 1:]
-    sizes = matmul(basis.T, profile)
+    sizes = basis.T @ profile
     sizes *= np.maximum(1 - robust.divide(limits.smooth_course * white, sizes**2, 1), 0)
-    return matmul(np.diff(basis, axis=0), sizes)
+    return np.asarray(np.diff(basis, axis=0) @ sizes)
 
 
 class _Solved(NamedTuple):
