@@ -2,10 +2,10 @@
 
 A smooth field on the ground can be traded for offsets and tilts that follow the drone's position,
 and no tie notices. So each of a frame's own unknowns is taken to change little from one frame to
-the next, beyond three causes: a trend in time; the airflow, which the offset follows; and a tilt
+the next, beyond a trend in time and two causes: the airflow, which the offset follows, and a tilt
 that keeps its compass direction when the camera turns, as the sun's does.
 
-The unknowns are all offsets, then each drift of all frames, the terms of V, and the causes' sizes.
+The unknowns are all offsets, then each drift of all frames, the terms of V, the trends, and the causes.
 """
 
 from __future__ import annotations
@@ -20,7 +20,11 @@ from ..thresholds import Thresholds
 from .adjustment import ORDERS, PER_FRAME
 
 _TREND_DEGREE = 4  # in time, which follows a camera's warming up
-_LAGS = np.array([0.1, 1, 4, 16, 1e4])  # frames in which a camera follows the air
+_LAGS = np.array([0.1, 1, 4, 16, 64])  # frames in which a camera follows the air: up to minutes
+_PER_LAG = 3  # causes: the velocity along two axes, and the speed
+_STRENGTHS = 0.5 ** np.arange(-1, 6)  # of that response, in standard deviations of the offsets
+_OPEN = 10.0  # of the ties' RMS difference: a standard deviation that leaves a cause to `hypotheses`
+_BEND = 45.0  # degrees between two moves: half the corner at a flight line's end
 _CAUCHY = 2.385  # robust sigma: the usual width of this weight, 95 % efficient in normal noise
 _FIRST_DRIFT = 0.1  # of the ties' RMS difference, a frame; with 0.03 a real flight settles too late
 _HELD = 1e4  # the weight that keeps one frame's own unknowns at 0; any serves
@@ -34,8 +38,9 @@ def robust_weights(residuals: Array, sigma: Array | float) -> Array:
 class Priors:
     """The rows of a `design` that should give 0, in units of the ties' RMS difference.
 
-    `own`, `terms` and `compass` are slices of the unknowns. The frames' `headings` turn their
-    places to the ground, and `groups` numbers the sets of frames that ties join.
+    `own`, `terms` and `causes` are slices of the unknowns. The causes are the compass tilt along
+    two axes, and then the airflow. The frames' `headings` turn their places to the ground, and
+    `groups` numbers the sets of frames that ties join.
     """
 
     def __init__(
@@ -43,26 +48,31 @@ class Priors:
     ) -> None:
         frames, self._measured = len(times), np.diff(groups) == 0
         self._gaps = np.fmax(robust.divide(np.diff(times), robust.median(np.diff(times))), 1)
-        trends, airflow = _courses(centres, self._gaps)
-        shared = np.c_[np.zeros((PER_FRAME * frames, len(ORDERS))), _compass(headings, plane)]
-        courses = np.c_[np.kron(np.eye(PER_FRAME), trends), np.kron(np.eye(PER_FRAME, 1), airflow)]
-        each, own = sparse.identity(frames, format="csr"), len(shared)
+        moves = np.diff(centres)
+        bends = np.abs(np.angle(moves[1:] * moves[:-1].conj(), deg=True)) > _BEND
+        self._turning = self._measured & (np.r_[bends, False] | np.r_[False, bends])
+        elapsed = np.r_[0, self._gaps.cumsum()]
+        trends = legvander(2 * elapsed / elapsed[-1] - 1, _TREND_DEGREE)[:, 1:]
+        trends = trends * np.sqrt(2 * np.arange(_TREND_DEGREE) + 3)  # to an RMS of 1
+        airflow = np.kron(np.eye(PER_FRAME, 1), _airflow(centres, self._gaps))
+        explained = np.c_[np.kron(np.eye(PER_FRAME), trends), _compass(headings, plane), airflow]
+        own = PER_FRAME * frames
+        unexplained = sparse.hstack(
+            [sparse.identity(own), sparse.csr_matrix((own, len(ORDERS))), -explained]
+        )
+        each, unknowns = sparse.identity(frames, format="csr"), unexplained.shape[1]
         steps = sparse.block_diag([each[1:] - each[:-1]] * PER_FRAME)
         # No tie knows the common level, or tells the frames' common drift from V.
         middle = sparse.block_diag([each[frames // 2]] * PER_FRAME)
-        rows = [[steps, -steps @ shared, -steps @ courses], [middle, -middle @ shared, None]]
-        changes = sparse.bmat(rows)
-        unknowns = changes.shape[1]
-        self.design = sparse.vstack([changes, sparse.eye(unknowns - own, unknowns, own)]).tocsr()
+        rows = steps @ unexplained, middle @ unexplained, sparse.eye(unknowns - own, unknowns, own)
+        self.design = sparse.vstack(rows).tocsr()
         self.own, self.terms = slice(own), slice(own, own + len(ORDERS))
-        self.compass = slice(self.terms.stop, self.terms.stop + 2)
-        self._degrees, self._responses = np.arange(trends.shape[1]) + 1, airflow.shape[1]
-        self._followed = slice(unknowns - self._responses, unknowns - 2)  # but the position's
+        self.causes = slice(self.terms.stop + PER_FRAME * _TREND_DEGREE, unknowns)
 
     def first_weights(self) -> Array:
         """Return weak weights of the design's rows."""
         steps = np.outer([1, *[_FIRST_DRIFT**-2] * (PER_FRAME - 1)], 1 / self._gaps)
-        return self._weights(steps, 1, np.ones(PER_FRAME), _FIRST_DRIFT)
+        return self._weights(steps, 1, np.ones(PER_FRAME))
 
     def weights(self, values: Array, sigma: float, limits: Thresholds) -> Array:
         """Return the weights that the unknowns' `values` bear out, with ties of robust `sigma`."""
@@ -71,22 +81,33 @@ class Priors:
         left, whole = np.where(self._measured, [steps, np.diff(series) / roots], np.nan)
         # A fit to few steps leaves too little of them, but their differences show their scatter.
         scatter = np.fmax(robust.sigma(left, centre=0), robust.noise(whole))
-        scatter = np.fmax(scatter, limits.least_drift * sigma)
-        # Any lag, along either axis, may hold all the response that was seen, or that could hide.
-        response = np.sum(values[self._followed] ** 2) + scatter[0] ** 2 / series.shape[1]
+        scatter = np.fmax(scatter, limits.least_drift * sigma)[:, None]
+        # The few steps in turns decide a gradient across the lines, and a camera may jump in each.
+        in_turns = np.sqrt(np.sum((steps * self._turning) ** 2, 1) / max(self._turning.sum(), 1))
+        scatter = np.maximum(scatter, np.outer(in_turns, self._turning))
         sizes = series.std(1)
         sizes[1:] = np.linalg.norm(sizes[1:])
         return self._weights(
-            robust_weights(steps, scatter[:, None]) / self._gaps,
+            robust_weights(steps, scatter) / self._gaps,
             max(float(np.linalg.norm(values[self.terms][ORDERS > 1])), sigma),
             np.maximum(sizes, sigma),
-            np.sqrt(response / 2),
         )
 
-    def _weights(self, steps: Array, vignetting: float, trends: Array, airflow: float) -> Array:
+    def hypotheses(self, offsets: Array, *, compass: bool) -> Array:
+        """Return the (hypothesis, cause) standard deviations, with or without a `compass` tilt.
+
+        They differ in how strongly the camera follows the air, and in the shortest of its lags.
+        """
+        lags = np.triu(np.ones((len(_LAGS),) * 2))
+        lags = np.repeat(lags / np.sqrt(lags.sum(1, keepdims=True)), _PER_LAG, 1)
+        airflow = np.kron(offsets.std() * _STRENGTHS[:, None], lags)
+        return np.asarray(np.c_[np.full((len(airflow), 2), float(compass)), airflow])
+
+    def _weights(self, steps: Array, vignetting: float, trends: Array) -> Array:
         """Join the weights of the `steps` to those that the other standard deviations give."""
-        by_degree = np.outer(trends, 1 / self._degrees).ravel()
-        sigmas = np.r_[vignetting / ORDERS, 1, 1, by_degree, [airflow] * self._responses]
+        by_degree = np.outer(trends, 1 / np.arange(1, _TREND_DEGREE + 1)).ravel()
+        causes = np.full(self.causes.stop - self.causes.start, _OPEN)
+        sigmas = np.r_[vignetting / ORDERS, by_degree, causes]
         return np.asarray(np.r_[steps.ravel(), [_HELD] * PER_FRAME, sigmas**-2.0])
 
 
@@ -97,22 +118,14 @@ def _compass(headings: Array, plane: tuple[int, int]) -> Array:
     return np.vstack([0 * tilts.real, tilts.real * columns, tilts.imag * rows, 0 * tilts.real])
 
 
-def _courses(centres: Array, gaps: Array) -> tuple[Array, Array]:
-    """Return the (frame, course) trends, and the velocities that a camera feels with each lag.
+def _airflow(centres: Array, gaps: Array) -> Array:
+    """Return the (frame, cause) velocity and speed that a camera feels with each of `_LAGS`.
 
-    The slowest of those is the position itself. So a camera that is seen to follow the air proves
-    no compass tilt that its response could hide.
+    A long lag makes of the velocity nearly the position, which is how a compass tilt shows too.
     """
-    elapsed = np.r_[0, gaps.cumsum()]
-    trends = legvander(2 * elapsed / elapsed[-1] - 1, _TREND_DEGREE)
-    felt = [np.zeros(len(_LAGS), complex)]
-    for velocity, gap in zip(np.diff(centres) / gaps, gaps):
-        felt.append(velocity + (felt[-1] - velocity) * np.exp(-gap / _LAGS))
-    airflow = [_beyond(trends, np.c_[each.real, each.imag]) for each in np.transpose(felt)]
-    return _beyond(trends[:, :1], trends[:, 1:]), np.hstack(airflow)
-
-
-def _beyond(known: Array, courses: Array) -> Array:
-    """Return what `courses` add to the `known` ones, as uncorrelated columns with an RMS of 1."""
-    columns = np.linalg.qr(np.c_[known, courses])[0]
-    return np.asarray(columns[:, known.shape[1] :] * np.sqrt(len(known)))
+    velocities = np.diff(centres) / gaps
+    velocities /= np.sqrt(np.mean(np.abs(velocities) ** 2)) or 1
+    felt = [np.zeros((len(_LAGS), _PER_LAG))]
+    for air, gap in zip(np.c_[velocities.real, velocities.imag, np.abs(velocities) - 1], gaps):
+        felt.append(air + (felt[-1] - air) * np.exp(-gap / _LAGS)[:, None])
+    return np.reshape(felt, (len(centres), -1))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,19 @@ from .ties import Ties
 _REWEIGHTINGS = 7
 _FIRST_SIGMA = 0.1  # of the ties' RMS difference, so that the priors start weak
 _LEAST_SIGMA = 1e-4  # of the ties' RMS difference, for frames without noise
-_COLUMNS_AT_ONCE = 128  # of the inverse
+_COLUMNS_AT_ONCE = 32  # of the inverse
+
+
+class _Causes(NamedTuple):
+    """The unknowns' `values`, and their (unknown, cause) `covariances` C in the free fit.
+
+    Their own covariance is the free fit's less C `precision` C'.
+    """
+
+    values: Array
+    covariances: Array
+    precision: Array
+    compass_tilt: float
 
 
 def adjust(
@@ -25,8 +38,7 @@ def adjust(
 ) -> Adjustment:
     """Fit the frames' offsets and vignetting to `ties` that differ.
 
-    The ground could have made a compass tilt, so one that is not proven is held at 0. What that
-    moves joins the standard errors. Without `errors` those of the offsets are NaN, which is faster.
+    Without `errors` those of the offsets are NaN, which saves much of a long flight's time.
     """
     frames, size = priors.own.stop // PER_FRAME, np.sqrt(np.mean(ties.difference**2))
     # In units of `size`, no constant depends on the unit of the frames.
@@ -35,16 +47,13 @@ def adjust(
     # The patches of one pair share its errors, and together count as only a few.
     worth = np.minimum(limits.pair_worth / np.bincount(ties.pair), 1)[ties.pair]
     weights, prior_weights = worth / _FIRST_SIGMA**2, priors.first_weights()
-    compass = priors.compass
     for _ in range(_REWEIGHTINGS):
         solver: Any = None  # or two factorisations are in memory at once
         normal, right = _normal_equations(between, shading, weights, differences)
         solver = _factored(normal, priors.design, prior_weights)
         free = solver.solve(np.pad(right, (0, solver.shape[0] - len(right))))
-        with_compass = solver.solve(np.eye(len(free), 2, -compass.start))  # covariances
-        pull = np.linalg.solve(with_compass[compass], free[compass])
-        proven = free[compass] @ pull > limits.compass_tilt**2
-        values = free if proven else free - with_compass @ pull
+        causes = _weigh_causes(free, solver, priors, limits)
+        values = causes.values
         residuals = differences - between @ values[priors.own] - shading @ values[priors.terms]
         sigma = max(float(robust.sigma(residuals, centre=0)), _LEAST_SIGMA)
         weights = worth * robust_weights(residuals, sigma)
@@ -53,19 +62,58 @@ def adjust(
     # The mean of each drift belongs to V.
     to_terms = np.eye(len(values), shading.shape[1], -priors.terms.start)
     to_terms[frames : priors.own.stop] = SHAPES.repeat(frames, 0) / frames
-    series, moved = values[priors.own].reshape(PER_FRAME, frames), free - values
+    series = values[priors.own].reshape(PER_FRAME, frames)
     series = series - series.mean(1, keepdims=True)
-    variances = _offset_variances(solver, frames) if errors else np.nan
-    covariance = to_terms.T @ solver.solve(to_terms) + np.outer(*[moved @ to_terms] * 2)
+
+    def covariance(contrasts: Array) -> Array:
+        """Return the expected products of the errors of (unknown, contrast) sums of the values."""
+        with_causes = contrasts.T @ causes.covariances
+        known = with_causes @ causes.precision @ with_causes.T
+        return np.asarray(size**2 * (contrasts.T @ solver.solve(contrasts) - known))
+
     return Adjustment(
         plane,
         size * series[0],
         size * values @ to_terms,
         size * series[1:].T,
-        size * np.sqrt(variances + (moved[:frames] - moved[:frames].mean()) ** 2),
-        size**2 * covariance,
-        float(size * np.hypot(*free[compass]) * proven),
+        _offset_errors(covariance, frames, len(values)) if errors else np.full(frames, np.nan),
+        covariance(to_terms),
+        size * causes.compass_tilt,
     )
+
+
+def _weigh_causes(free: Array, solver: Any, priors: Priors, limits: Thresholds) -> _Causes:
+    """Apply the hypotheses about the causes to a fit that has left them `free`.
+
+    The ground could have made a compass tilt, so one that is not proven is held at 0. The errors
+    always allow for one, and include what holding it has moved.
+    """
+    covariances = solver.solve(np.eye(len(free), len(free[priors.causes]), -priors.causes.start))
+    sizes, covariance = free[priors.causes], covariances[priors.causes]
+    offsets = free[: priors.own.stop // PER_FRAME]
+    pull, precision = _averaged(sizes, covariance, priors.hypotheses(offsets, compass=True))
+    tilt = (sizes - covariance @ pull)[:2]
+    tilt_covariance = (covariance - covariance @ precision @ covariance)[:2, :2]
+    if tilt @ np.linalg.solve(tilt_covariance, tilt) > limits.compass_tilt**2:
+        return _Causes(free - covariances @ pull, covariances, precision, float(np.hypot(*tilt)))
+    held = _averaged(sizes, covariance, priors.hypotheses(offsets, compass=False))[0]
+    precision -= np.outer(held - pull, held - pull)
+    return _Causes(free - covariances @ held, covariances, precision, 0.0)
+
+
+def _averaged(sizes: Array, covariance: Array, hypotheses: Array) -> tuple[Array, Array]:
+    """Return the `pull` and `precision` of all hypotheses, each weighted by its likelihood.
+
+    A hypothesis observes that the causes are 0, with its standard deviations as errors. That moves
+    the unknowns by -C pull, and their covariance by -C precision C', as in a Kalman filter.
+    """
+    totals = covariance + hypotheses[:, None] ** 2 * np.eye(len(sizes))
+    precisions = np.linalg.inv(totals)
+    pulls = precisions @ sizes
+    log_likelihoods = -(pulls @ sizes + np.linalg.slogdet(totals)[1]) / 2
+    odds = np.exp(log_likelihoods - log_likelihoods.max())
+    between = np.cov(pulls.T, aweights=odds, bias=True)
+    return np.average(pulls, 0, odds), np.average(precisions, 0, odds) - between
 
 
 def _normal_equations(
@@ -85,11 +133,11 @@ def _factored(normal: Any, priors: Any, weights: Array) -> Any:
     return sparse_linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
 
-def _offset_variances(solver: Any, frames: int) -> Array:
-    """Return the variance of each offset less the mean offset."""
-    unknowns, variances = solver.shape[0], []
+def _offset_errors(covariance: Callable[[Array], Array], frames: int, unknowns: int) -> Array:
+    """Return the standard error of each offset less the mean offset."""
+    variances = []
     for first in range(0, frames, _COLUMNS_AT_ONCE):
         contrasts = np.eye(unknowns, min(_COLUMNS_AT_ONCE, frames - first), -first)
         contrasts[:frames] -= 1 / frames
-        variances.append((contrasts * solver.solve(contrasts)).sum(0))
-    return np.asarray(np.abs(np.concatenate(variances)))
+        variances.append(covariance(contrasts).diagonal())
+    return np.asarray(np.sqrt(np.abs(np.concatenate(variances))))
