@@ -22,7 +22,7 @@ from .adjustment import ORDERS, PER_FRAME
 _TREND_DEGREE = 4  # in time, which follows a camera's warming up
 _LAGS = np.array([0.1, 1, 4, 16, 64])  # frames in which a camera follows the air: up to minutes
 _PER_LAG = 3  # causes: the velocity along two axes, and the speed
-_STRENGTHS = 0.5 ** np.arange(-1, 6)  # of that response, in standard deviations of the offsets
+_STRENGTHS = 0.5 ** np.arange(-2, 4)  # of that response, in standard deviations of the offsets
 _OPEN = 10.0  # of the ties' RMS difference: a standard deviation that leaves a cause to `hypotheses`
 _BEND = 45.0  # degrees between two moves: half the corner at a flight line's end
 _CAUCHY = 2.385  # robust sigma: the usual width of this weight, 95 % efficient in normal noise
