@@ -2,10 +2,10 @@
 
 A smooth field on the ground can be traded for offsets and tilts that follow the drone's position,
 and no tie notices. So each of a frame's own unknowns is taken to change little from one frame to
-the next, beyond a trend in time and two causes: the airflow, which the offset follows, and a tilt
-that keeps its compass direction when the camera turns, as the sun's does.
+the next, beyond a trend in time, a response to the airflow, and a tilt that keeps its compass
+direction when the camera turns, as the sun's does.
 
-The unknowns are all offsets, then each drift of all frames, the terms of V, the trends, and the causes.
+The unknowns are the offsets, each drift of all frames, the terms of V, and the sizes of these.
 """
 
 from __future__ import annotations
@@ -23,7 +23,9 @@ _TREND_DEGREE = 4  # in time, which follows a camera's warming up
 _LAGS = np.array([0.1, 1, 4, 16, 64])  # frames in which a camera follows the air: up to minutes
 _PER_LAG = 3  # causes: the velocity along two axes, and the speed
 _STRENGTHS = 0.5 ** np.arange(-2, 4)  # of that response, in standard deviations of the offsets
-_OPEN = 10.0  # of the ties' RMS difference: a standard deviation that leaves a cause to `hypotheses`
+_OPEN = (
+    10.0  # of the ties' RMS difference: a standard deviation that leaves a cause to `hypotheses`
+)
 _BEND = 45.0  # degrees between two moves: half the corner at a flight line's end
 _CAUCHY = 2.385  # robust sigma: the usual width of this weight, 95 % efficient in normal noise
 _FIRST_DRIFT = 0.1  # of the ties' RMS difference, a frame; with 0.03 a real flight settles too late
@@ -38,9 +40,9 @@ def robust_weights(residuals: Array, sigma: Array | float) -> Array:
 class Priors:
     """The rows of a `design` that should give 0, in units of the ties' RMS difference.
 
-    `own`, `terms` and `causes` are slices of the unknowns. The causes are the compass tilt along
-    two axes, and then the airflow. The frames' `headings` turn their places to the ground, and
-    `groups` numbers the sets of frames that ties join.
+    `own`, `terms` and `causes` are slices of the unknowns. The causes are those that compete for
+    offsets which follow the position: the compass tilt along two axes, and then the airflow. The
+    frames' `headings` turn their places to the ground, and `groups` numbers the tied sets.
     """
 
     def __init__(
@@ -48,17 +50,14 @@ class Priors:
     ) -> None:
         frames, self._measured = len(times), np.diff(groups) == 0
         self._gaps = np.fmax(robust.divide(np.diff(times), robust.median(np.diff(times))), 1)
-        moves = np.diff(centres)
-        bends = np.abs(np.angle(moves[1:] * moves[:-1].conj(), deg=True)) > _BEND
-        self._turning = self._measured & (np.r_[bends, False] | np.r_[False, bends])
-        elapsed = np.r_[0, self._gaps.cumsum()]
-        trends = legvander(2 * elapsed / elapsed[-1] - 1, _TREND_DEGREE)[:, 1:]
-        trends = trends * np.sqrt(2 * np.arange(_TREND_DEGREE) + 3)  # to an RMS of 1
-        airflow = np.kron(np.eye(PER_FRAME, 1), _airflow(centres, self._gaps))
-        explained = np.c_[np.kron(np.eye(PER_FRAME), trends), _compass(headings, plane), airflow]
+        self._turning = self._measured & _in_turns(centres)
+        trends, airflow = _trends(self._gaps), _airflow(centres, self._gaps)
+        series = np.eye(PER_FRAME)
+        courses = np.c_[np.kron(series, trends), np.kron(series[:, 1:], airflow)]
+        causes = np.c_[_compass(headings, plane), np.kron(series[:, :1], airflow)]
         own = PER_FRAME * frames
         unexplained = sparse.hstack(
-            [sparse.identity(own), sparse.csr_matrix((own, len(ORDERS))), -explained]
+            [sparse.identity(own), sparse.csr_matrix((own, len(ORDERS))), -np.c_[courses, causes]]
         )
         each, unknowns = sparse.identity(frames, format="csr"), unexplained.shape[1]
         steps = sparse.block_diag([each[1:] - each[:-1]] * PER_FRAME)
@@ -67,7 +66,7 @@ class Priors:
         rows = steps @ unexplained, middle @ unexplained, sparse.eye(unknowns - own, unknowns, own)
         self.design = sparse.vstack(rows).tocsr()
         self.own, self.terms = slice(own), slice(own, own + len(ORDERS))
-        self.causes = slice(self.terms.stop + PER_FRAME * _TREND_DEGREE, unknowns)
+        self.causes = slice(unknowns - causes.shape[1], unknowns)
 
     def first_weights(self) -> Array:
         """Return weak weights of the design's rows."""
@@ -103,12 +102,30 @@ class Priors:
         airflow = np.kron(offsets.std() * _STRENGTHS[:, None], lags)
         return np.asarray(np.c_[np.full((len(airflow), 2), float(compass)), airflow])
 
-    def _weights(self, steps: Array, vignetting: float, trends: Array) -> Array:
-        """Join the weights of the `steps` to those that the other standard deviations give."""
-        by_degree = np.outer(trends, 1 / np.arange(1, _TREND_DEGREE + 1)).ravel()
+    def _weights(self, steps: Array, vignetting: float, sizes: Array) -> Array:
+        """Join the weights of the `steps` to those that the other standard deviations give.
+
+        A trend or a response to the air may be as large as the `sizes` of what it is to explain.
+        """
+        trends = np.outer(sizes, 1 / np.arange(1, _TREND_DEGREE + 1)).ravel()
+        airflow = np.repeat(sizes[1:] / np.sqrt(len(_LAGS)), len(_LAGS) * _PER_LAG)
         causes = np.full(self.causes.stop - self.causes.start, _OPEN)
-        sigmas = np.r_[vignetting / ORDERS, by_degree, causes]
+        sigmas = np.r_[vignetting / ORDERS, trends, airflow, causes]
         return np.asarray(np.r_[steps.ravel(), [_HELD] * PER_FRAME, sigmas**-2.0])
+
+
+def _in_turns(centres: Array) -> Array:
+    """Return a boolean array of the steps between frames that begin or end at a bend."""
+    moves = np.diff(centres)
+    bends = np.abs(np.angle(moves[1:] * moves[:-1].conj(), deg=True)) > _BEND
+    return np.asarray(np.r_[bends, False] | np.r_[False, bends])
+
+
+def _trends(gaps: Array) -> Array:
+    """Return (frame, degree) polynomials of the time, each with an RMS of 1."""
+    elapsed, degrees = np.r_[0, gaps.cumsum()], np.arange(1, _TREND_DEGREE + 1)
+    polynomials = legvander(2 * elapsed / elapsed[-1] - 1, _TREND_DEGREE)
+    return np.asarray(polynomials[:, degrees] * np.sqrt(2 * degrees + 1))
 
 
 def _compass(headings: Array, plane: tuple[int, int]) -> Array:
