@@ -610,8 +610,8 @@ class Thresholds:
     least_drift: float = _entry(
         0.25,
         "robust sigmas of the ties' residuals",
-        "The vignetting's tilt and curvature may always change so much from frame to frame",
-        "In simulated flights less holds back a drifting tilt, and more adds error at one heading",
+        "A frame's offset, tilt and curvature may always change so much from the last",
+        "About the error with which six pairs, each worth four patches, measure such a change",
     )
     compass_tilt: float = _entry(
         3.0,

@@ -91,8 +91,11 @@ def term_design(ties: Ties, plane: tuple[int, int]) -> Array:
     pixels = ties.places * binning(plane)
     down, across = _legendre(pixels.imag, plane[0]), _legendre(pixels.real, plane[1])
     down[:, 1] *= -1
-    products = np.einsum("pfa,pfb->pab", down, across)
-    return np.asarray(products.reshape(len(pixels), len(ORDERS) + 1)[:, 1:])
+    design = np.empty((len(pixels), len(ORDERS)))
+    for term in range(len(ORDERS)):
+        m, n = divmod(term + 1, DEGREE + 1)
+        design[:, term] = np.einsum("pf,pf->p", down[..., m], across[..., n])
+    return design
 
 
 def frame_design(ties: Ties, plane: tuple[int, int], frames: int) -> Any:

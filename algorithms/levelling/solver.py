@@ -18,7 +18,26 @@ from .ties import Ties
 _REWEIGHTINGS = 7
 _FIRST_SIGMA = 0.1  # of the ties' RMS difference, so that the priors start weak
 _LEAST_SIGMA = 1e-4  # of the ties' RMS difference, for frames without noise
+_TIES_AT_ONCE = 1 << 14
 _COLUMNS_AT_ONCE = 32  # of the inverse
+
+
+class _Solver:
+    """Solves normal equations that are sparse in their first `own` unknowns.
+
+    The others concern all frames. They would fill a sparse factor, so they are eliminated apart.
+    """
+
+    def __init__(self, normal: Any, own: int) -> None:
+        options, mixed = {"SymmetricMode": True}, normal[:own, own:].toarray()
+        self._sparse = sparse_linalg.splu(normal[:own, :own], "MMD_AT_PLUS_A", 0, options=options)
+        self._coupling = self._sparse.solve(mixed)
+        self._schur = normal[own:, own:].toarray() - mixed.T @ self._coupling
+
+    def solve(self, right: Array) -> Array:
+        own, others = np.split(right, [len(self._coupling)])
+        shared = np.linalg.solve(self._schur, others - self._coupling.T @ own)
+        return np.concatenate([self._sparse.solve(own) - self._coupling @ shared, shared])
 
 
 class _Causes(NamedTuple):
@@ -47,11 +66,13 @@ def adjust(
     # The patches of one pair share its errors, and together count as only a few.
     worth = np.minimum(limits.pair_worth / np.bincount(ties.pair), 1)[ties.pair]
     weights, prior_weights = worth / _FIRST_SIGMA**2, priors.first_weights()
+    unknowns = priors.causes.stop
     for _ in range(_REWEIGHTINGS):
-        solver: Any = None  # or two factorisations are in memory at once
         normal, right = _normal_equations(between, shading, weights, differences)
-        solver = _factored(normal, priors.design, prior_weights)
-        free = solver.solve(np.pad(right, (0, solver.shape[0] - len(right))))
+        normal.resize(unknowns, unknowns)  # no tie knows of the trends and the causes
+        normal += priors.design.T @ sparse.diags(prior_weights) @ priors.design
+        solver = _Solver(normal.tocsc(), priors.own.stop)
+        free = solver.solve(np.pad(right, (0, unknowns - len(right))))
         causes = _weigh_causes(free, solver, priors, limits)
         values = causes.values
         residuals = differences - between @ values[priors.own] - shading @ values[priors.terms]
@@ -60,7 +81,7 @@ def adjust(
         prior_weights = priors.weights(values, sigma, limits)
 
     # The mean of each drift belongs to V.
-    to_terms = np.eye(len(values), shading.shape[1], -priors.terms.start)
+    to_terms = np.eye(unknowns, shading.shape[1], -priors.terms.start)
     to_terms[frames : priors.own.stop] = SHAPES.repeat(frames, 0) / frames
     series = values[priors.own].reshape(PER_FRAME, frames)
     series = series - series.mean(1, keepdims=True)
@@ -76,13 +97,13 @@ def adjust(
         size * series[0],
         size * values @ to_terms,
         size * series[1:].T,
-        _offset_errors(covariance, frames, len(values)) if errors else np.full(frames, np.nan),
+        _offset_errors(covariance, frames, unknowns) if errors else np.full(frames, np.nan),
         covariance(to_terms),
         size * causes.compass_tilt,
     )
 
 
-def _weigh_causes(free: Array, solver: Any, priors: Priors, limits: Thresholds) -> _Causes:
+def _weigh_causes(free: Array, solver: _Solver, priors: Priors, limits: Thresholds) -> _Causes:
     """Apply the hypotheses about the causes to a fit that has left them `free`.
 
     The ground could have made a compass tilt, so one that is not proven is held at 0. The errors
@@ -119,18 +140,15 @@ def _averaged(sizes: Array, covariance: Array, hypotheses: Array) -> tuple[Array
 def _normal_equations(
     between: Any, shading: Array, weights: Array, differences: Array
 ) -> tuple[Any, Array]:
-    weighted = shading * weights[:, None]
-    mixed = between.T @ weighted
-    blocks = [[between.T @ sparse.diags(weights) @ between, mixed], [mixed.T, shading.T @ weighted]]
-    right = np.r_[between.T @ (weights * differences), differences @ weighted]
+    weighted = between.T @ sparse.diags(weights)
+    mixed = weighted @ shading
+    parts = (
+        np.s_[first : first + _TIES_AT_ONCE] for first in range(0, len(weights), _TIES_AT_ONCE)
+    )
+    shared = sum(shading[part].T * weights[part] @ shading[part] for part in parts)
+    blocks = [[weighted @ between, mixed], [mixed.T, shared]]
+    right = np.r_[weighted @ differences, weights * differences @ shading]
     return sparse.bmat([[sparse.csr_matrix(each) for each in row] for row in blocks]), right
-
-
-def _factored(normal: Any, priors: Any, weights: Array) -> Any:
-    """Add the `priors` to the ties' normal matrix, which knows nothing of the causes."""
-    normal.resize(priors.shape)
-    matrix = normal + priors.T @ sparse.diags(weights) @ priors
-    return sparse_linalg.splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
 
 def _offset_errors(covariance: Callable[[Array], Array], frames: int, unknowns: int) -> Array:

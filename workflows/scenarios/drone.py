@@ -36,8 +36,9 @@ def write(job: Job, folder: Path) -> None:
     plane, frames = (job["LINES"] or 512, job["SAMPLES"] or 640), job["FRAMES"] or 48
     survey = Survey(plane, frames, np.random.default_rng([seed, 0]))
     camera = UncooledCamera(plane, frames, np.random.default_rng([seed, 1]))
-    numbers = (divmod(_FIRST_NUMBER - 1 + frame, 999) for frame in range(frames))
-    names = [f"IR{max(lap - 1, 0) or ''}_{number + 1:04}.tif" for lap, number in numbers]
+    names = [
+        f"IR{n // 999 or ''}_{(_FIRST_NUMBER - 1 + n) % 999 + 1:04}.tif" for n in range(frames)
+    ]
     job.add_outputs(folder, _FILES)
     job.add_outputs(folder / "frames", {name: name for name in names})
     job.results["FRAMES_FOLDER"] = str(folder / "frames")
