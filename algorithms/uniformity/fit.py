@@ -157,6 +157,8 @@ def _of_video(found: Uniformity, frames: Array, excluded: Array, limits: Thresho
 
     Each is that of one band, whose track runs through the image: the view need not move.
     """
+    # The mean takes all frames, since that of a few keeps much of a moving view's crop rows.
+    mean = np.where(excluded, np.float32(np.nan), robust.mean(frames, 0))[None]
     frames = frames[:: frames.size // _VIDEO_SAMPLES + 1]
     frames = np.where(excluded, np.float32(np.nan), frames)
     whole, noise = None, np.nan
@@ -177,10 +179,11 @@ def _of_video(found: Uniformity, frames: Array, excluded: Array, limits: Thresho
         )
         part = Correction(each.level * rows, each.reach * rows, terms, errors)
         part.apply(frames)
+        part.apply(mean)
         if each.changes.any():  # and then each stripe may vary along its length
-            mean = robust.mean(frames, 0).T if turned else robust.mean(frames, 0)
-            stripes_left = varying_stripes(mean, limits, striped=True)
+            stripes_left = varying_stripes(mean[0].T if turned else mean[0], limits, striped=True)
             frames -= (stripes_left := (stripes_left.T if turned else stripes_left) * ~excluded)
+            mean -= stripes_left
             part = replace(part, terms=terms - np.multiply.outer([1, 0, 0], stripes_left))
         if whole is not None:
             part = replace(whole.then(part), errors=np.hypot(whole.errors, errors))
