@@ -117,7 +117,7 @@ def _fit(job: Job, source: Source, mask: Array) -> tuple[Source, Fit]:
     if signs := resampling_signs(job, source):
         job.info(f"{source.name} {signs}.")
         job.ledger.on_map = True
-    is_map = signs.rule_out_elements(job)
+    is_map = signs.rule_out_elements(job, source)
     if job.has("CORRECTION") or job["SCAN_LINES"] or source.staring:
         return source, _of_elements(job, source, mask)
     stripes = SlantedStripes(job, source, job["ANGLE"])

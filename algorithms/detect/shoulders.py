@@ -14,6 +14,27 @@ from .column_steps import flatness
 _CORE = 0.5  # of the largest error in a run of columns; a smaller one may be its blur
 _ONE_SIDE = 4.0  # times the chance in the mean of both sides: two standard errors of one
 _MARGIN = 3  # columns that the test looks at on each side
+_AROUND = 15  # columns, of which a line and its shoulders fill under half
+
+
+def blurred_lines(steps: Array, sigma: float, limits: Thresholds, least: float = 0.0) -> Array:
+    """Return which columns belong to a line that the optics have spread to both sides.
+
+    `steps` lead from each column to the next, and scatter by `sigma`. Each shoulder must pass
+    `least` sigma, and their mean must be nearer to the least blur than to none.
+    """
+    profile = np.r_[0, np.cumsum(np.nan_to_num(steps))]
+    height = profile - ndimage.median_filter(profile, _AROUND, mode="mirror")
+    size, lines = np.abs(height), np.zeros(len(profile), bool)
+    core = (size > limits.outlier * sigma) & (size > _CORE * ndimage.maximum_filter(size, 3))
+    for (run,) in ndimage.find_objects(ndimage.label(core)[0]):
+        if run.start > 1 and run.stop < len(steps) and not np.ptp(np.sign(height[run])):
+            # The step from each side's second column to its first, towards the line.
+            shoulders = np.sign(height[run.start]) * steps[[run.start - 2, run.stop]] * [1, -1]
+            blur = limits.blur / 2 * size[run].max()
+            if shoulders.min() > least * sigma and shoulders.mean() > blur + sigma:
+                lines[run.start - 2 : run.stop + 2] = True
+    return lines
 
 
 def sharp_runs(

@@ -21,7 +21,7 @@ from ..validity.samples import image_status
 from .column_steps import column_steps, logarithm, odd_columns, scene_range
 from .periodic import periodic_columns
 from .rescaling import fit_rescaling, neighbours
-from .shoulders import sharp_runs
+from .shoulders import blurred_lines, sharp_runs
 
 THRESHOLD = 5.0  # standard errors
 LEAST_LINES = 16
@@ -30,6 +30,7 @@ LEAST_COLUMNS = 8
 _STUCK = 0.98  # of the lines; fewer equal readings are dropouts
 _WIDEST_GAP = 64  # stuck columns side by side; more are a gap in the image
 _WIDEST_AT_EDGE = 2  # more are a border
+_SHOULDER = 2.5  # sigma; one fault in 160 that has a weaker one beside it then passes for a road
 
 COLUMN_ERROR = Measure("column error", "of the scene's range")
 _ONE_VALUE = Measure("stuck at one value", "of the lines")
@@ -91,6 +92,9 @@ def _odd_columns(
     image = np.ascontiguousarray(image[:, live])
     off, periodic = _off_level(image, live, sensitivity, limits)
     evidence, proven = _judge(image, off, limits, sensitivity.least)
+    if evidence.mask.any():
+        steps = column_steps(image)[0]
+        evidence &= ~blurred_lines(steps, float(robust.sigma(steps)), limits, _SHOULDER)
     evidence = evidence.placed(np.nonzero(live), live.shape)
     evidence += judge((periodic & live, Defect.MISCALIBRATED))
     live[live] = proven | (not sensitivity.proven)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..codes import Array
-from ..on_demand import ndimage
+from ..detect.shoulders import blurred_lines
 from ..stats import robust
 from ..stats.blas import matmul
 from ..stats.regression import without_shared_spectra
@@ -143,16 +143,8 @@ def _without_roads(measured: Halves, noise: Array, limits: Thresholds) -> Halves
     usual = max(
         pair_sigma(steps, np.minimum(measured.weight, 1))[0], limits.least_stripe * noise[0]
     )
-    profile = np.r_[0, np.cumsum(steps)]
-    height = profile - ndimage.median_filter(profile, _LONE_WINDOW + 2, mode="mirror")
-    size, known = np.abs(height), measured.weight > 0
-    core = (size > limits.outlier * usual) & (size > ndimage.maximum_filter(size, 3) / 2)
-    for (run,) in ndimage.find_objects(ndimage.label(core)[0]):
-        if run.start > 1 and run.stop < len(steps):
-            # The step from each side's second column to its first, towards the line.
-            shoulders = np.sign(height[run.start]) * steps[[run.start - 2, run.stop], 0] * [1, -1]
-            if shoulders.min() > 0 and shoulders.mean() > limits.blur * size[run].max() + usual:
-                known[max(run.start - 3, 0) : run.stop + 2] = False
+    road = blurred_lines(steps[:, 0], usual, limits)
+    known = (measured.weight > 0) & ~(road[1:] | road[:-1])[:, None]
     return Halves(measured.values * known, measured.weight * known)
 
 

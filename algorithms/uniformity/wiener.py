@@ -149,7 +149,8 @@ def _joins(solved: _Solved, apart: Array, weight: Array, limits: Thresholds) -> 
     score = np.abs(score) / np.maximum(pair_sigma(score, 1.0 * (weight > 0)), 1)
     joins = (score > limits.outlier) & (np.abs(apart) < limits.steady * np.abs(size))
     joins &= weight > _CONTINUOUS * ndimage.median_filter(weight, (2 * _STEP_ROOM + 1, 1))
-    joins[:_STEP_ROOM] = joins[-_STEP_ROOM:] = False
+    # A road's other edge may lie among unknown pairs, or beyond the image.
+    joins &= ndimage.minimum_filter1d(weight, 2 * _STEP_ROOM + 1, 0, mode="constant") > 0
     road = np.zeros(len(joins), bool)
     for pair, series in zip(*np.nonzero(joins)):
         near = slice(pair - _STEP_ROOM, pair + _STEP_ROOM + 1), series

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from blindpix.algorithms.codes import Flag
 from blindpix.algorithms.errors import BlindpixError
@@ -53,6 +54,24 @@ def test_a_real_band(destripe, band, gains, most):
 def test_sound_scenes_stay_as_they_are(destripe, data, name):
     image = read(data / f"scenes/{name}.tif").squeeze()
     assert (destripe(image)[0] == image).all()
+
+
+@pytest.mark.parametrize("blur", [0, 0.5])
+def test_the_edge_of_a_road_is_no_step_between_amplifiers(destripe, band, blur):
+    """A paved column has no texture, so the fit leaves it out, and with it the road's far edge."""
+    road = np.zeros(500)
+    road[[115, 116, 250, 251, 252]] = 1
+    road = ndimage.gaussian_filter1d(road, blur) if blur else road
+    paved = 1.5 * band.mean() * np.random.default_rng(0).normal(1, 0.01, band.shape)
+    image = (band + road * (paved - band)).astype("f4")
+    assert (destripe(image)[0] == image)[:, road < 1e-3].all()
+
+
+def test_the_stripes_of_a_swath_with_a_slanted_border_go(run, tmp_path):
+    made = run("simulate", SCENARIO="stripes", LINES=500, SAMPLES=400, OUTPUT=tmp_path)
+    run("removestripes", INPUT=made["SCENE"], OUTPUT=tmp_path / "o.tif")
+    seen, truth = (read(made[key]).astype(float) for key in ("SCENE", "TRUTH"))
+    assert left(read(tmp_path / "o.tif"), seen, truth) < 0.7
 
 
 def test_a_real_cube(destripe, data):

@@ -165,6 +165,15 @@ def test_the_cautious_test_leaves_real_scenes_alone(data, tmp_path):
         assert not cautious(path).any(), path
 
 
+def test_a_line_that_the_optics_have_blurred_is_no_stripe(detect, data):
+    band = read(data / "scenes/sentinel2_swir.tif")[0]
+    gains = np.ones(500)
+    gains[[60, 200, 201, 202]], gains[[130, 131, 400]] = 1.5, 0.6
+    gains = ndimage.gaussian_filter1d(gains, 0.5)
+    gains[300] = 1.1
+    assert np.flatnonzero(detect((band * gains).astype("f4"))).tolist() == [300]
+
+
 def test_roads_are_spared(detect, tmp_path):
     partly = ground()
     partly[:200, 70] *= 1.3

@@ -30,9 +30,15 @@ class Signs(NamedTuple):
     def __bool__(self) -> bool:
         return bool(self.in_pixels) or self.on_map
 
-    def rule_out_elements(self, job: Job) -> bool:
-        """Tell whether the columns are no elements. A LAYOUT overrules a grid alone."""
-        return bool(self.in_pixels) or (self.on_map and not job.layout_is_given)
+    def rule_out_elements(self, job: Job, source: Source) -> bool:
+        """Tell whether the columns are no elements.
+
+        A LAYOUT overrules a grid alone. A few bands without a grid are searched for faulty
+        columns whatever their pixels show, since a swath's own border can slant.
+        """
+        if self.on_map:
+            return bool(self.in_pixels) or not job.layout_is_given
+        return bool(self.in_pixels) and source.kind is Kind.CUBE
 
     def __str__(self) -> str:
         verdict = "looks" if self.in_pixels else "may have been"
@@ -55,8 +61,7 @@ def allow_for_resampling(job: Job, source: Source) -> None:
     if not (signs := resampling_signs(job, source)):
         return
     job.ledger.on_map = True
-    # Without a grid, the search of a few bands for whole columns is the only one there is.
-    if signs.rule_out_elements(job) and (signs.on_map or source.kind is Kind.CUBE):
+    if signs.rule_out_elements(job, source):
         job.ledger.has_elements = False
         advice = " If they are still the detector's, choose LAYOUT=pushbroom." * (
             not signs.in_pixels
