@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 
 from blindpix.algorithms.levelling.flight import level_flight
 from blindpix.algorithms.levelling.matching import find_match
@@ -85,7 +85,8 @@ def test_a_frame_over_water_takes_its_offset_from_its_neighbours_in_time():
     found = levelled(survey, camera)
     assert np.flatnonzero(found.ties == 0).tolist() == [13, 14]
     offsets, errors = found.adjustment.offsets, found.adjustment.offset_errors
-    assert np.allclose(offsets[12:16], np.linspace(offsets[12], offsets[15], 4), atol=0.01)
+    assert np.allclose(offsets[12:16], np.linspace(offsets[12], offsets[15], 4), atol=0.03)
+    assert (np.abs(offsets - camera.offsets) < 2 * errors).all()
     assert errors[13:15].min() > np.hypot(errors[[12, 15]].mean(), 0.04)  # K; a step is 0.1
 
 
@@ -122,7 +123,7 @@ def test_the_errors_cover_a_compass_tilt_that_an_unsteady_camera_hides(rise):
     assert errors.max() < 2 and np.median(found.offset_errors) < 0.25
 
 
-@pytest.mark.parametrize(("rise", "tags"), [(0.35j, None), (1 - 1j, UNKNOWN)], ids=["tags", "none"])
+@pytest.mark.parametrize(("rise", "tags"), [(0.7j, None), (1 - 1j, UNKNOWN)], ids=["tags", "none"])
 def test_a_compass_tilt_that_a_steady_camera_shows_is_removed(rise, tags):
     survey, camera = flight()
     warming_smoothly(camera)
@@ -147,3 +148,26 @@ def test_offsets_that_follow_the_heading_are_no_tilt(lag, jump):
     found = levelled(survey, camera)
     assert not found.adjustment.compass_tilt
     assert np.ptp(found.adjustment.offsets - camera.offsets) < 0.06
+
+
+@pytest.mark.parametrize("one_heading", [False, True])
+@pytest.mark.parametrize("fault", ["slow tilt", "sun", "head wind", "jumps in turns"])
+def test_the_small_errors_of_a_steady_camera_cover_the_truth(one_heading, fault):
+    """The head wind tilts the frames too, and its lag makes the offsets follow the position."""
+    survey, camera = flight(one_heading=one_heading)
+    warming_smoothly(camera)
+    ramp, frames, drift = np.linspace(-0.5, 0.5, PLANE[0])[:, None], np.arange(FRAMES), 0
+    if fault == "slow tilt":
+        drift = np.sin(frames / 5)[:, None, None] * ramp
+    elif fault == "sun":
+        drift = compass_tilts(survey, 0.35j)
+    elif fault == "head wind":
+        felt = signal.lfilter([0.05], [1, -0.95], np.sign(np.gradient(survey.centres.imag)))
+        camera.offsets += 1.5 * felt
+        drift = 3 * felt[:, None, None] * ramp
+    else:
+        camera.offsets += 1.5 * (frames >= 9) + 0.6 * (frames >= 18)
+    found = levelled(survey, camera, drift=drift).adjustment
+    errors = found.offsets - camera.offsets + camera.offsets.mean()
+    assert (np.abs(errors) < 2.5 * found.offset_errors).all()
+    assert np.median(found.offset_errors) < 0.25

@@ -120,6 +120,15 @@ def test_a_tilt_that_keeps_its_compass_direction_is_in_the_stated_errors(drone, 
     assert abs(gradient) / 2 < stated < 0.25 * GRADIENT
 
 
+def test_a_warming_ground_is_given_at_the_mean_time_and_its_trend_stated(drone, tmp_path):
+    truth = pixels(drone["TRUTH"])
+    warming = np.linspace(-0.75, 0.75, len(truth), dtype="f4")[:, None, None]
+    path = write(tmp_path / "a.tif", truth + warming)
+    results = api.clean_frames(input=path, output=tmp_path / "out", report=tmp_path / "r.html")
+    assert np.sqrt(np.mean((cleaned_frames(results) - truth) ** 2)) < 0.05
+    assert "A trend of +1.5 " in Path(results["REPORT"]).read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("numbers", [[0, 1], [0, 26, 1]])
 def test_a_single_pair_is_levelled(drone, flown, tmp_path, numbers):
     frames = flown[numbers] + np.float32(np.arange(len(numbers)))[:, None, None]

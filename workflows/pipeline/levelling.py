@@ -214,18 +214,19 @@ def definition(flight: Flight, unit: str) -> str:
 def gradient_caveat(flight: Flight, unit: str) -> str:
     """Say how well the flight tells a gradient on the ground from a tilt in its frames."""
     found = flight.levelling.adjustment
-    sun = (
-        f"One of {found.compass_tilt:.2g} {unit} across a frame kept its compass direction, as "
-        "from the sun, and was removed."
-        if found.compass_tilt
-        else "None was proven to keep its compass direction, as one from the sun would."
-    )
-    return (
-        f"A tilt in the frames can pass in the overlaps for a gradient on the ground. {sun} What "
-        "remains open gives the offsets a standard error of up to "
+    said = (
+        "A tilt in the frames can pass in the overlaps for a gradient on the ground. That gives "
+        "the offsets a standard error of up to "
         f"{found.offset_errors[flight.levelling.ties > 0].max():.2g} {unit}, which neighbouring "
         "frames share. Targets of known temperature at the field's ends would settle it."
     )
+    if found.compass_tilt and not flight.levelling.one_heading:
+        said += (
+            f" A tilt of {found.compass_tilt:.2g} {unit} across a frame kept its compass "
+            "direction, as from the sun, and was removed. A camera that jumped alike in every turn "
+            "would show the same."
+        )
+    return said
 
 
 def disagreement(levelling: Levelling) -> tuple[float, float]:
