@@ -5,7 +5,8 @@ and no tie notices. So each of a frame's own unknowns is taken to change little 
 the next, beyond a trend in time, a response to the airflow, and a tilt that keeps its compass
 direction when the camera turns, as the sun's does.
 
-The unknowns are the offsets, each drift of all frames, the terms of V, and the sizes of these.
+The unknowns are the offsets, each drift of all frames, the terms of V, the multiples of the two
+misclosures, and the sizes of the trends, the responses and the tilt.
 """
 
 from __future__ import annotations
@@ -18,13 +19,15 @@ from ..on_demand import sparse
 from ..stats import robust
 from ..thresholds import Thresholds
 from .adjustment import ORDERS, PER_FRAME
+from .thumbnails import binning
+from .ties import Ties
 
 _TREND_DEGREE = 4  # in time, which follows a camera's warming up
 _LAGS = np.array([0.1, 1, 4, 16, 64])  # frames in which a camera follows the air: up to minutes
 _PER_LAG = 3  # causes: the velocity along two axes, and the speed
 _STRENGTHS = 0.5 ** np.arange(-2, 4)  # of that response, in standard deviations of the offsets
 _OPEN = (
-    10.0  # of the ties' RMS difference: a standard deviation that leaves a cause to `hypotheses`
+    10.0  # of the ties' RMS difference: a standard deviation that leaves an unknown free
 )
 _BEND = 45.0  # degrees between two moves: half the corner at a flight line's end
 _CAUCHY = 2.385  # robust sigma: the usual width of this weight, 95 % efficient in normal noise
@@ -50,6 +53,7 @@ class Priors:
     ) -> None:
         frames, self._measured = len(times), np.diff(groups) == 0
         self._gaps = np.fmax(robust.divide(np.diff(times), robust.median(np.diff(times))), 1)
+        self._centres, self._headings, self._side = centres, headings, max(plane) / binning(plane)
         self._turning = self._measured & _in_turns(centres)
         trends, airflow = _trends(self._gaps), _airflow(centres, self._gaps)
         series = np.eye(PER_FRAME)
@@ -57,7 +61,7 @@ class Priors:
         causes = np.c_[_compass(headings, plane), np.kron(series[:, :1], airflow)]
         own = PER_FRAME * frames
         unexplained = sparse.hstack(
-            [sparse.identity(own), sparse.csr_matrix((own, len(ORDERS))), -np.c_[courses, causes]]
+            [sparse.identity(own), sparse.csr_matrix((own, len(ORDERS) + 2)), -np.c_[courses, causes]]
         )
         each, unknowns = sparse.identity(frames, format="csr"), unexplained.shape[1]
         steps = sparse.block_diag([each[1:] - each[:-1]] * PER_FRAME)
@@ -67,6 +71,16 @@ class Priors:
         self.design = sparse.vstack(rows).tocsr()
         self.own, self.terms = slice(own), slice(own, own + len(ORDERS))
         self.causes = slice(unknowns - causes.shape[1], unknowns)
+
+    def misclosures(self, ties: Ties) -> Array:
+        """Return how far each patch's two views lie apart on the ground, as (patch, axis) frames.
+
+        Through these the ties would seem to know a gradient on the ground, and so turn any misfit
+        into kelvins of it. A free multiple of each takes that knowledge away.
+        """
+        frames = ties.frames[ties.pair]
+        first, second = (self._centres[frames] + self._headings[frames] * ties.places).T
+        return np.asarray(np.c_[(first - second).real, (first - second).imag] / self._side)
 
     def first_weights(self) -> Array:
         """Return weak weights of the design's rows."""
@@ -108,7 +122,7 @@ class Priors:
         trends = np.outer(sizes, 1 / np.arange(1, _TREND_DEGREE + 1)).ravel()
         airflow = np.repeat(sizes[1:] / np.sqrt(len(_LAGS)), len(_LAGS) * _PER_LAG)
         causes = np.full(self.causes.stop - self.causes.start, _OPEN)
-        sigmas = np.r_[vignetting / ORDERS, trends, airflow, causes]
+        sigmas = np.r_[vignetting / ORDERS, _OPEN, _OPEN, trends, airflow, causes]
         return np.asarray(np.r_[steps.ravel(), [_HELD] * PER_FRAME, sigmas**-2.0])
 
 

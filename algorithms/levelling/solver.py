@@ -11,7 +11,7 @@ from ..codes import Array
 from ..on_demand import sparse, sparse_linalg
 from ..stats import robust
 from ..thresholds import Thresholds
-from .adjustment import PER_FRAME, SHAPES, Adjustment, frame_design, term_design
+from .adjustment import ORDERS, PER_FRAME, SHAPES, Adjustment, frame_design, term_design
 from .priors import Priors, robust_weights
 from .ties import Ties
 
@@ -62,7 +62,8 @@ def adjust(
     frames, size = priors.own.stop // PER_FRAME, np.sqrt(np.mean(ties.difference**2))
     # In units of `size`, no constant depends on the unit of the frames.
     differences = ties.difference / size
-    between, shading = frame_design(ties, plane, frames), term_design(ties, plane)
+    shading = np.c_[term_design(ties, plane), priors.misclosures(ties)]
+    between = frame_design(ties, plane, frames)
     # The patches of one pair share its errors, and together count as only a few.
     worth = np.minimum(limits.pair_worth / np.bincount(ties.pair), 1)[ties.pair]
     weights, prior_weights = worth / _FIRST_SIGMA**2, priors.first_weights()
@@ -75,15 +76,16 @@ def adjust(
         free = solver.solve(np.pad(right, (0, unknowns - len(right))))
         causes = _weigh_causes(free, solver, priors, limits)
         values = causes.values
-        residuals = differences - between @ values[priors.own] - shading @ values[priors.terms]
+        own, shared = np.split(values[: len(right)], [priors.own.stop])
+        residuals = differences - between @ own - shading @ shared
         sigma = max(float(robust.sigma(residuals, centre=0)), _LEAST_SIGMA)
         weights = worth * robust_weights(residuals, sigma)
         prior_weights = priors.weights(values, sigma, limits)
 
     # The mean of each drift belongs to V.
-    to_terms = np.eye(unknowns, shading.shape[1], -priors.terms.start)
+    to_terms = np.eye(unknowns, len(ORDERS), -priors.terms.start)
     to_terms[frames : priors.own.stop] = SHAPES.repeat(frames, 0) / frames
-    series = values[priors.own].reshape(PER_FRAME, frames)
+    series = own.reshape(PER_FRAME, frames)
     series = series - series.mean(1, keepdims=True)
 
     def covariance(contrasts: Array) -> Array:
