@@ -5,8 +5,8 @@ and no tie notices. So each of a frame's own unknowns is taken to change little 
 the next, beyond a trend in time, a response to the airflow, and a tilt that keeps its compass
 direction when the camera turns, as the sun's does.
 
-The unknowns are the offsets, each drift of all frames, the terms of V, the multiples of the two
-misclosures, and the sizes of the trends, the responses and the tilt.
+The unknowns are the offsets, each drift of all frames, the terms of V, the multiples of the
+misfits, and the sizes of the trends, the responses and the tilt.
 """
 
 from __future__ import annotations
@@ -26,9 +26,8 @@ _TREND_DEGREE = 4  # in time, which follows a camera's warming up
 _LAGS = np.array([0.1, 1, 4, 16, 64])  # frames in which a camera follows the air: up to minutes
 _PER_LAG = 3  # causes: the velocity along two axes, and the speed
 _STRENGTHS = 0.5 ** np.arange(-2, 4)  # of that response, in standard deviations of the offsets
-_OPEN = (
-    10.0  # of the ties' RMS difference: a standard deviation that leaves an unknown free
-)
+_OPEN = 10.0  # of the ties' RMS difference: a standard deviation that leaves an unknown free
+_MISFITS = 4  # the columns of `Priors.misfits`
 _BEND = 45.0  # degrees between two moves: half the corner at a flight line's end
 _CAUCHY = 2.385  # robust sigma: the usual width of this weight, 95 % efficient in normal noise
 _FIRST_DRIFT = 0.1  # of the ties' RMS difference, a frame; with 0.03 a real flight settles too late
@@ -61,7 +60,11 @@ class Priors:
         causes = np.c_[_compass(headings, plane), np.kron(series[:, :1], airflow)]
         own = PER_FRAME * frames
         unexplained = sparse.hstack(
-            [sparse.identity(own), sparse.csr_matrix((own, len(ORDERS) + 2)), -np.c_[courses, causes]]
+            [
+                sparse.identity(own),
+                sparse.csr_matrix((own, len(ORDERS) + _MISFITS)),
+                -np.c_[courses, causes],
+            ]
         )
         each, unknowns = sparse.identity(frames, format="csr"), unexplained.shape[1]
         steps = sparse.block_diag([each[1:] - each[:-1]] * PER_FRAME)
@@ -72,15 +75,20 @@ class Priors:
         self.own, self.terms = slice(own), slice(own, own + len(ORDERS))
         self.causes = slice(unknowns - causes.shape[1], unknowns)
 
-    def misclosures(self, ties: Ties) -> Array:
-        """Return how far each patch's two views lie apart on the ground, as (patch, axis) frames.
+    def misfits(self, ties: Ties) -> Array:
+        """Return (patch, shape) differences that are fitted but not removed from the frames.
 
-        Through these the ties would seem to know a gradient on the ground, and so turn any misfit
-        into kelvins of it. A free multiple of each takes that knowledge away.
+        Without them, the fit would buy a slightly better agreement with kelvins on the ground. It
+        would use a gradient, since a lens's distortion puts a patch's two views a little apart,
+        and a saddle, to mimic one in the frames that keeps its compass direction.
         """
-        frames = ties.frames[ties.pair]
-        first, second = (self._centres[frames] + self._headings[frames] * ties.places).T
-        return np.asarray(np.c_[(first - second).real, (first - second).imag] / self._side)
+        frames, places = ties.frames[ties.pair], ties.places / self._side
+        ground = self._centres[frames] / self._side + self._headings[frames] * places
+        squares = self._headings**2 - np.mean(self._headings**2)  # their mean belongs to V
+        shapes = np.array(
+            [each[:, 0] - each[:, 1] for each in (ground, squares[frames] * places**2)]
+        )
+        return np.asarray(np.r_[shapes.real, shapes.imag].T)
 
     def first_weights(self) -> Array:
         """Return weak weights of the design's rows."""
@@ -122,7 +130,7 @@ class Priors:
         trends = np.outer(sizes, 1 / np.arange(1, _TREND_DEGREE + 1)).ravel()
         airflow = np.repeat(sizes[1:] / np.sqrt(len(_LAGS)), len(_LAGS) * _PER_LAG)
         causes = np.full(self.causes.stop - self.causes.start, _OPEN)
-        sigmas = np.r_[vignetting / ORDERS, _OPEN, _OPEN, trends, airflow, causes]
+        sigmas = np.r_[vignetting / ORDERS, [_OPEN] * _MISFITS, trends, airflow, causes]
         return np.asarray(np.r_[steps.ravel(), [_HELD] * PER_FRAME, sigmas**-2.0])
 
 

@@ -62,7 +62,7 @@ def adjust(
     frames, size = priors.own.stop // PER_FRAME, np.sqrt(np.mean(ties.difference**2))
     # In units of `size`, no constant depends on the unit of the frames.
     differences = ties.difference / size
-    shading = np.c_[term_design(ties, plane), priors.misclosures(ties)]
+    shading = np.c_[term_design(ties, plane), priors.misfits(ties)]
     between = frame_design(ties, plane, frames)
     # The patches of one pair share its errors, and together count as only a few.
     worth = np.minimum(limits.pair_worth / np.bincount(ties.pair), 1)[ties.pair]

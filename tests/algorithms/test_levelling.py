@@ -171,3 +171,12 @@ def test_the_small_errors_of_a_steady_camera_cover_the_truth(one_heading, fault)
     errors = found.offsets - camera.offsets + camera.offsets.mean()
     assert (np.abs(errors) < 2.5 * found.offset_errors).all()
     assert np.median(found.offset_errors) < 0.25
+
+
+def test_a_saddle_that_keeps_its_compass_direction_does_not_bend_the_ground():
+    """A crop's rows look warmer from the side. At oblique headings no vignetting is like that."""
+    survey, camera = flight()
+    survey.yaw[18:] += 65
+    places = np.array([survey.ground(n) - centre for n, centre in enumerate(survey.centres)])
+    found = levelled(survey, camera, drift=((places / PLANE[1]) ** 2).imag).adjustment
+    assert np.abs(found.offsets - camera.offsets).max() < 0.06
