@@ -40,8 +40,8 @@ class Thresholds:
     partial_dropout: float = _entry(
         2.0,
         "robust sigma of the differences between columns",
-        "A sample amid dropouts has fallen part of the way",
-        "It takes 2 % of the good samples there, if their detail is normal",
+        "A sample amid dropouts may have fallen part of the way",
+        "Normal detail goes so deep in 2 % of the samples; the bright details raise the limit",
     )
     stillness: float = _entry(
         14.0,
@@ -201,6 +201,12 @@ class Thresholds:
         "of the residuals",
         "So little of them is the detector's noise that the rest is ground",
         "White noise gives 1, and a Gaussian blur of 1 pixel leaves 0.47",
+    )
+    assumed_noise: float = _entry(
+        0.01,
+        "of a band's standard deviation",
+        "The noise that the tests allow for in a cube that shows none",
+        "That of a good imaging spectrometer: AVIRIS has 1.2 % over Jasper Ridge",
     )
     poor_fit: float = _entry(
         2.0,

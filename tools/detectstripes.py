@@ -34,7 +34,8 @@ _THRESHOLDS = {
         marked miscalibrated, and blindpix:repair rescales it and keeps its data.
 
         adaptive compares neighbouring columns line by line, so that coasts, clouds and borders
-        raise no alarm, nor does a line that the optics have blurred. It also finds noisy and inverted columns.
+        raise no alarm, nor does a line that the optics have blurred. It also finds noisy and
+        inverted columns.
 
         jung looks for peaks in the high-pass filtered column means, and needs a long image.
         Source: Jung, Kang, Lee and Won, The efficient method to detect defective detector of the

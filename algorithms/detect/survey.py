@@ -201,11 +201,15 @@ def _screened(
     limits, masked = scene.limits, scene.masked
     candidates = scene.candidates | unlearnt
     faulty, noise = candidates | odd, np.ones((len(masked), 1))
+    contrast = Profiles.of(learner.moments, masked).contrast
     harmless = np.sqrt(max(_HARMLESS * masked.shape[1], limits.noisy**2))
     for _ in range(_ROUNDS):
         predictor = learner.fit(masked | faulty, limits)
         residuals = Screen(predictor, masked, faulty, limits, noise)(scene.frames, each)
         tails = residuals.tails
+        if residuals.whiteness < limits.whiteness:  # they are ground, and tell no noise
+            sigma = robust.median(residuals.screen.sigma, keepdims=True)
+            tails = np.fmax(tails, robust.divide(limits.assumed_noise * contrast, sigma))
         harmful = residuals.size > tails * harmless
         if not (harmful & ~faulty).any() and tails.max() < 1 + _HARMLESS:
             break

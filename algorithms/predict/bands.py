@@ -20,6 +20,9 @@ from ..thresholds import Thresholds
 from . import gaussian
 
 LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
+# Residuals below this fraction of the conditional deviation are no noise of the band's own: the
+# spectra were smoothed, interpolated or modelled. Four real cubes give 0.64 to 0.97.
+LEAST_UNIT = 0.6
 _FITTED_SPECTRA = 12_000  # at most; more add nothing to the covariance
 _MEASURED_SPECTRA = 2000
 _LEAST_READ = 0.1  # of a band's samples must be usable, for it to be modelled
@@ -262,7 +265,7 @@ class Learner:
             self.bands,
             self._centring(self._gain, own),
             self._precision,
-            np.clip(np.nan_to_num(unit, nan=1), 0.2, 1.5),  # rounded or noise-free data can give 0
+            np.clip(np.nan_to_num(unit, nan=1), LEAST_UNIT, 1.5),
             self._raw,
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..block import Block
 from ..codes import Array, Flag
+from ..predict.bands import LEAST_UNIT
 from ..predict.screen import Screen
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
@@ -73,7 +74,7 @@ def _is_fault(block: Block, status: Array, index: Index, predicted: Array, scree
     # Without a prediction it is the noise that tells: it moves every reading of the ground.
     # Residuals far below what the predictor allows for are no noise.
     noisy = sigma > robust.quantum(frames)
-    noisy &= robust.median(screen.predictor.unit) > limits.whiteness
+    noisy &= robust.median(screen.predictor.unit) > LEAST_UNIT
     wrong = np.where(np.isnan(error), noisy, np.abs(error) > limits.offset * sigma)
     # Each run is judged whole, and with those in the other bands of its column.
     alone = _mostly(wrong & ~np.isnan(error), column * len(rows) + own)

@@ -1,8 +1,4 @@
-"""Each element's noise as a function of its signal, from the changes between adjacent frames.
-
-Scattered gaps make a scene's noise seem lower: with a quarter of a simulated cube missing at
-random, only 84 to 89 % of the errors lie within two sigma.
-"""
+"""Each element's noise as a function of its signal, from the changes between adjacent frames."""
 
 from __future__ import annotations
 
@@ -12,13 +8,12 @@ import numpy as np
 
 from ..codes import Array
 from ..kind import LEAST_BANDS
-from ..predict.band_noise import band_noise
+from ..predict.band_noise import band_noise, pooled_noise
 from ..predict.bands import BandPredictor
 from ..predict.residuals import (
     clipped,
     clipped_variance,
     spatial_residuals,
-    spectral_leak,
     spectral_residuals,
 )
 from ..stats import robust
@@ -77,10 +72,10 @@ class Changes(NamedTuple):
         cls, frames: Array, numbers: Array, masked: Array, predictor: BandPredictor
     ) -> Changes:
         """Take out what the other bands predict."""
-        own = np.broadcast_to(band_noise(predictor, frames, masked)[:, None] ** 2, masked.shape)
-        leak = robust.median(spectral_leak(predictor, own[None].astype("f4"))[0], keepdims=True)
-        share = robust.divide(own[:, :1], own[:, :1] + leak, 1)
-        return cls.of(frames, spectral_residuals(predictor, frames, masked), numbers, share)
+        residuals = spectral_residuals(predictor, frames, masked)
+        whole = pooled_noise(np.where(masked, np.float32(np.nan), residuals), 0, 1)
+        share = robust.divide(band_noise(predictor, frames, masked), whole, 1)[:, None] ** 2
+        return cls.of(frames, residuals, numbers, share)
 
 
 def _beside(frames: Array, masked: Array, reach: int, staring: bool) -> Array:

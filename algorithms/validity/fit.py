@@ -13,7 +13,7 @@ from ..kind import Kind
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
 from ..thresholds import Thresholds
-from .clipping import saturation_levels
+from .clipping import calibrated_saturation, saturation_levels
 from .ground import Held, clipped_ground
 from .resampling import has_slanted_border
 from .runs import Runs
@@ -80,6 +80,8 @@ def _fit_pushbroom(
     bordered = has_slanted_border(np.where(masked[few[1]], np.nan, frames[few]))
     constant = robust.is_constant(frames) & ~masked
     found = replace(Validity.none(masked.shape), constant=constant, bordered=bordered)
+    if kind is Kind.CUBE and np.isfinite(levels := calibrated_saturation(frames, limits)).any():
+        found = replace(found, saturation=levels)
     status = found.judge(frames, masked, kind, limits)
     # Dropouts and a few faulty elements may read below the level of the clipping.
     floors = -saturation_levels(

@@ -7,6 +7,7 @@ import numpy as np
 from ..codes import Array
 from ..on_demand import ndimage
 from ..stats import robust
+from ..stats.interpolation import places
 from .resampling import from_ends
 
 _AREA = 17  # pixels; a square of one value as wide is a border or a gap in the recording
@@ -15,8 +16,9 @@ _BLANK_BANDS = 0.8  # of a pixel's bands; a repair may have changed the others
 _MOST_BLANK = 0.9  # of the pixels; with more, the bands are copies of one image
 _ZONE = (33, 5)  # lines and columns around a dropout, in which others may have fallen part way
 _SCALES = ((61,), (15, 61), (15, 61), (5, 15, 61))  # pixels, over which it is averaged in turn
-_SPECKLE = 4.0  # times the good samples' change from line to line
-_LEAST_SPECKLES = 16  # pairs of samples, to measure that
+_EVEN = 5  # pixels, the side of the smallest dark area that shows as one
+_FALSE = 0.05  # of the samples taken for partly fallen may be dark ground
+_LEAST_FALLEN = 20  # samples, which can show so small a fraction
 
 
 def blank_values(frames: Array, skipped: Array) -> Array:
@@ -46,26 +48,42 @@ def fill_areas(patches: Array, missing: Array, *, bordered: bool, lines: bool) -
     return np.asarray(areas & patches)
 
 
-def partly_fallen(image: Array, dropouts: Array, depth: float) -> Array:
-    """Tell which samples near `dropouts` lie `depth` below the good ones around them.
+def partly_fallen(image: Array, dropouts: Array, least: float) -> Array:
+    """Tell which samples near `dropouts` have fallen part of the way, by `least` or more.
 
-    They may outnumber those, so the good samples are gathered from outside the zone inwards.
+    The ground has about as many bright details as dark ones. So the depth is taken from which on
+    the dark ones far outnumber the bright, and without such a depth none has fallen.
     """
-    if not dropouts.any():
-        return dropouts
-    known = ~np.isnan(image)
-    zone = ndimage.maximum_filter(dropouts, _ZONE) & known
-    good = known & ~zone
+    zone = ndimage.maximum_filter(dropouts, _ZONE) & ~np.isnan(image)
+    depth = _depths(image, zone, least)
+    dark = np.sort(depth[depth > 0])
+    if len(dark) < _LEAST_FALLEN:
+        return np.zeros_like(zone)
+    height = _depths(np.where(depth > 0, np.float32(np.nan), -image), zone & (depth == 0), least)
+    bright = np.sort(height[height > 0])
+    by_chance = len(bright) - np.searchsorted(bright, dark) + 1
+    proven = dark[by_chance <= _FALSE * np.arange(len(dark), 0, -1)]
+    return np.asarray(depth >= proven.min(initial=np.inf))
+
+
+def _depths(image: Array, zone: Array, least: float) -> Array:
+    """Return how far the samples of a `zone` lie below the good ones around them, or 0 if under
+    `least`. They may outnumber those, so the good ones are gathered from outside the zone inwards.
+    """
+    good, values = ~np.isnan(image) & ~zone, image[zone]
+    # Dropouts are speckle. A sample that most of its neighbours agree with is ground, however dark.
+    (line, column), padded = places(zone), np.pad(image, _EVEN // 2, constant_values=np.nan)
+    agreeing = sum(
+        np.abs(padded[line + down, column + across] - values) < least
+        for down, across in np.ndindex(_EVEN, _EVEN)
+    )
     for sizes in _SCALES:
         total, count = (
             sum(ndimage.uniform_filter(each, size, np.float32)[zone] / size**2 for size in sizes)
             for each in (np.where(good, image, 0), good)
         )
-        local = robust.divide(total, np.where(count > 1e-7, count, 0))
-        good[zone] = ~(image[zone] < local - depth)
-    # Dropouts are speckle. Dark ground changes from line to line about as other ground does.
-    changes, pairs = np.abs(np.diff(image, axis=0)), zone[1:] & zone[:-1]
-    even = good[1:] & good[:-1]
-    dark, other = changes[pairs & ~even], changes[pairs & even]
-    speckled = len(dark) >= _LEAST_SPECKLES and robust.mean(dark) > _SPECKLE * robust.mean(other)
-    return np.asarray(known & ~good & speckled)
+        below = robust.divide(total, np.where(count > 1e-7, count, 0)) - values
+        good[zone] = (agreeing > 2 / 3 * _EVEN**2) | ~(below > least)
+    depth = np.zeros(image.shape, np.float32)
+    depth[zone] = np.where(good[zone], 0, below)
+    return depth

@@ -41,8 +41,9 @@ class Validity:
     """What a sample of the readings shows, and a short window might not.
 
     The (row, column) elements that are `constant` belong in the mask. Dropouts fall to one of the
-    `codes`, and the ground is `clipped_at` a level for each row, or each element. A `bordered`
-    image has fill values at the ends of its lines.
+    `codes`, and the ground is `clipped_at` a level for each row, or each element. Readings from
+    a row's level of `saturation` on may be clipped. A `bordered` image has fill values at the ends
+    of its lines.
     """
 
     constant: Array
@@ -50,6 +51,7 @@ class Validity:
     clipped_at: Array
     bordered: bool
     runs: Runs | None
+    saturation: Array | None = None
 
     @classmethod
     def none(cls, plane: tuple[int, ...]) -> Validity:
@@ -73,6 +75,9 @@ class Validity:
         if np.isfinite(self.clipped_at).any():
             clipped = (frames == self.clipped_at) & ~skipped & np.isnan(blank)[:, None]
             status[clipped & (status == 0)] = Status.BLANK
+
+        if self.saturation is not None:
+            status[(frames >= self.saturation) & ~skipped & (status == 0)] = Status.BLANK
 
         def image(row: int) -> Array:
             return np.where(

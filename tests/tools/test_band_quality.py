@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 from handmade import envi
+from numpy.lib.stride_tricks import sliding_window_view
 from rasters import read_frames, read_plane, write_frames
 
 from blindpix.algorithms.thermal.planck import planck
@@ -49,6 +50,15 @@ def test_noise_from_the_scene_alone(run, measure, flight, tmp_path):
     found = measure(INPUT=radiance["OUTPUT"])
     np.testing.assert_allclose(found["noise"], true_noise(flight), rtol=0.25)
     np.testing.assert_allclose(found["nedt_k"], 0.15, rtol=0.25)
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_noise_that_adjacent_bands_share(measure, small_flight, tmp_path, width):
+    truth = read_frames(small_flight["TRUTH"])
+    noise = np.random.default_rng(0).normal(0, 0.02, truth.shape)
+    frames = sliding_window_view(truth + noise, width, 1).mean(-1).astype("f4")
+    found = measure(INPUT=write_frames(tmp_path / "resampled.tif", frames))
+    np.testing.assert_allclose(np.quantile(found["noise"], [0.1, 0.9]), 0.02 / width**0.5, rtol=0.2)
 
 
 def test_raw_counts_show_their_noise_and_their_pattern(measure, small_flight):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from handmade import DEAD, HOT, Log, envi, save_mask, scene, view
 from rasters import read_frames, read_plane, write_frames
+from scipy import ndimage, signal
 from sound_scene import SIGMA, noisy_truth
 
 from blindpix.algorithms.codes import Defect, Flag, has
@@ -217,9 +218,39 @@ def test_a_short_band_has_only_its_true_faults(data, clean, lines):
         assert np.flatnonzero(clean(frames).mask).tolist() == [300]
 
 
-def test_a_cube_without_noise_is_warned_of(small_flight, sound, clean):
-    assert "no detector noise" in clean(read_frames(small_flight["TRUTH"])[:128]).warnings
+def test_dark_ground_amid_dropouts_that_fall_part_of_the_way_stays(data, clean):
+    band = read_frames(data / "scenes/sentinel2_swir.tif").astype("f4")
+    band[200:260, :, 100:160] *= 0.2  # a lake
+    rng = np.random.default_rng(0)
+    hit = (rng.random(band.shape) < 0.2) & (np.arange(500) % 50 < 15)
+    seen = np.where(hit, band * np.maximum(rng.uniform(-1.5, 1, band.shape), 0), band).round()
+    found = clean(seen)
+    assert found.changed[seen == 0].mean() > 0.99
+    assert found.changed[~hit].mean() < 0.001
+    assert found.changed[203:257, :, 103:157][~hit[203:257, :, 103:157]].mean() < 0.01
+
+
+def test_a_cube_without_noise_loses_only_its_faults(small_flight, sound, clean):
+    frames = read_frames(small_flight["TRUTH"])[:128]
+    frames[40:60, 10, 20] += frames[:, 10].std() / 2
+    found = clean(frames)
+    assert np.argwhere(found.flags.any(0)).tolist() == [[10, 20]]
+    assert "no detector noise" in found.warnings
     assert not clean(sound).warnings
+
+
+@pytest.mark.parametrize(
+    "treat",
+    [
+        lambda frames: ndimage.gaussian_filter1d(frames, 1.5, 1),
+        lambda frames: signal.savgol_filter(frames, 7, 2, axis=1),
+        lambda frames: ndimage.zoom(frames, (1, 1.3, 1), order=1),
+    ],
+    ids=["smoothed", "Savitzky-Golay", "interpolated"],
+)
+def test_spectra_whose_bands_share_their_noise_stay(data, clean, treat):
+    frames = read_frames(data / "scenes/aviris_jasper_ridge.tif")[:, ::2].astype("f4")
+    assert np.mean(clean(treat(frames)).flags != 0) < 1e-4
 
 
 def clipped(frames, rng):

@@ -106,6 +106,13 @@ def test_an_even_road_is_not_stuck(cube, clean, kind):
     assert np.abs(clean(frames)[0] - frames)[..., 50].max() < 5
 
 
+def test_clipping_that_another_program_has_calibrated(cube, clean):
+    frames = cube[:, ::2].astype("f4")
+    gains = np.random.default_rng(0).normal(1, 0.02, frames.shape[1:]).astype("f4")
+    clipped = np.minimum(frames * gains, np.percentile(frames, 99, method="lower")) / gains
+    assert np.mean(clean(clipped)[0] != clipped) < 1e-4
+
+
 def test_a_clipped_road_is_not_stuck(cube, clean):
     frames = cube[:, ::4].astype("f4")
     frames[10:90, :, 70] *= 3

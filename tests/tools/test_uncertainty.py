@@ -355,6 +355,20 @@ def test_a_given_uncertainty_is_read_with_its_own_scale_and_unit(run, tmp_path, 
         run("clean", **given, UNCERTAINTY=labelled("other.bil", 0 * frames + 600, "microflicks"))
 
 
+@pytest.mark.parametrize("flaw", ["scattered gaps", "resampled spectra"])
+def test_the_noise_is_not_understated(run, tmp_path, flaw):
+    truth = mixtures()
+    frames = noisy(truth)
+    if flaw == "scattered gaps":
+        frames[np.random.default_rng(2).random(frames.shape) < 0.3] = np.nan
+    else:
+        truth, frames = ((each[:, 1:] + each[:, :-1]) / 2 for each in (truth, frames))
+    found = run("clean", INPUT=write_frames(tmp_path / "in.tif", frames), **outputs(tmp_path))
+    errors, sigma = read_frames(found["OUTPUT"]) - truth, read_frames(found["OUTPUT_UNCERTAINTY"])
+    read = ~np.isnan(frames)
+    assert within(errors[read], sigma[read]) == pytest.approx(NORMAL, abs=1)
+
+
 def test_a_repair_among_missing_bands_gets_a_wider_error_bar(run, tmp_path):
     truth, rng = mixtures(bands=16), np.random.default_rng(2)
     frames, bad = rng.normal(truth, 4).astype("f4"), rng.random(truth.shape[1:]) < 0.03

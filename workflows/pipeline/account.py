@@ -108,8 +108,8 @@ def _warn_of_weak_model(job: Job, source: Source, scene: Scene) -> None:
     if scene.noiseless:
         job.warn(
             f"{source.name} shows next to no detector noise, as a model's output or a smoothed "
-            "image does. The tests measure faults against that noise, and here take details of "
-            "the ground for faults. Use the recording as the detector made it, or add noise."
+            f"image does. The tests allow for a noise of {scene.limits.assumed_noise:.0%} of each "
+            "band's contrast, and smaller faults stay. Use the recording as the detector made it."
         )
     if scene.findings is not None and (clipped := scene.clipped) > _MUCH_CLIPPED:
         job.warn(
