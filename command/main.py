@@ -6,7 +6,6 @@ import json
 import math
 import os
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,8 +17,7 @@ FAILED, MISUSED, SIGNALLED = 1, 2, 128  # exit codes; the signal's number is add
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
-    with Terminal() as terminal, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning)
+    with Terminal() as terminal:
         try:
             code = _run(sys.argv[1:] if arguments is None else arguments, terminal)
             sys.stdout.flush()

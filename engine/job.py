@@ -266,7 +266,11 @@ class Job(Runner):
         skipped = dict.fromkeys(f"{c.test} ({c.skipped})" for c in self.ledger.checks if c.skipped)
         untested = f" Not tested: {'; '.join(skipped)}." * bool(skipped)
         nothing = "the tests that could be made mark none" if skipped else "none is marked"
-        self.info(f"Of {codes.size:,} elements: {found or nothing}.{untested}")
+        if self.ledger.has_elements:
+            self.info(f"Of {codes.size:,} elements: {found or nothing}.{untested}")
+        else:
+            marked = f"The mask marks whole columns of a band: {found}"
+            self.info(f"{marked if found else 'A map has no elements to mark'}.{untested}")
 
     def save(self, source: Source, blocks: Iterable[Block] | None = None) -> None:
         """Write OUTPUT with its flags and uncertainty, and count the samples that were changed.

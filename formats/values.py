@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..algorithms.codes import Array
+from ..algorithms.stats import robust
 from ..algorithms.thermal.units import stated_factors
 from .raster.info import RECORD_PREFIX, RasterInfo
 
@@ -24,6 +25,20 @@ def stated_unit(info: RasterInfo) -> str:
     """Return the unit of the values after their scale, or "" if the raster states none."""
     unit = " ".join((info.key("data units") or "").strip("{}").split())
     return "" if unit.lower() in _NO_UNIT else unit
+
+
+def rms_in_unit(sizes: Array | float, info: RasterInfo, layout: str, digits: int = 3) -> str:
+    """Put a difference of stored numbers into physical words, such as "0.0632 K".
+
+    Of `sizes` for each row it gives the RMS. One size for bands that differ in their scale has no
+    physical value, and is named as stored counts.
+    """
+    gains, unit = info.band_scales()[0], stated_unit(info)
+    if not np.ptp(gains):
+        gains = gains[:1]
+    elif layout == "staring" or not np.ndim(sizes):
+        gains, unit = np.ones(1), "stored counts"
+    return f"{np.sqrt(robust.mean(np.square(sizes * gains))):.{digits}g} {unit}".rstrip()
 
 
 def has_physical_unit(info: RasterInfo) -> bool:

@@ -24,9 +24,10 @@ from ...formats.raster.info import Georeferencing
 from ...formats.raster.layout import LAYOUTS, axis_names, first_number, index_heading
 from ...formats.raster.reader import is_plain_text, open_recording
 from ...formats.raster.recording import Recording
+from ...formats.related import Related
 from ...formats.tables.text import read_text
 from ...tools.clean import clean
-from .related import Moved, Related, deciding_step, step_that_read, treats_faults
+from .related import Moved, deciding_step, step_that_read, treats_faults
 
 Element = tuple[int, int]  # row and column, from 0
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import traceback
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,9 @@ gdal: Any = Module("osgeo.gdal")
 gdal_array: Any = Module("osgeo.gdal_array")
 ogr: Any = Module("osgeo.ogr")
 osr: Any = Module("osgeo.osr")
+
+# GDAL would ask the user to set that switch, on account of calls that do not depend on it.
+warnings.filterwarnings("ignore", r"Neither \w+\.UseExceptions", FutureWarning, "osgeo")
 
 WRITE_REMEDY = "Check that the folder is writable and that the disk has room."
 READ_REMEDY = "Check that it is a whole raster in a format that GDAL reads."

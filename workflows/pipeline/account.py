@@ -16,6 +16,9 @@ from ...algorithms.stats import robust
 from ...algorithms.stats.gain_offset import GainOffset
 from ...engine.job import Job
 from ...engine.sources import Source
+from ...formats.raster.info import RasterInfo
+from ...formats.values import rms_in_unit, stated_unit
+from .calibrate import calibrated_info
 from .stripes import too_small
 
 _MUCH_CLIPPED = 0.01  # of the samples
@@ -34,7 +37,7 @@ def account_for(job: Job, source: Source, found: Fit, plan: Plan) -> None:
             _pushbroom_tests(job, source, scene, model.flat)
     if plan.transients and job.ledger.searching:
         _transient_tests(job, source, scene, model.flat)
-    _log_repairs(job, repairs, model.flat)
+    _log_repairs(job, repairs, model.flat, calibrated_info(source, model.calibrator))
 
 
 def _video_tests(job: Job, source: Source, scene: Scene) -> None:
@@ -86,7 +89,9 @@ def _transient_tests(job: Job, source: Source, scene: Scene, flat: GainOffset | 
         ledger.ran("spikes", name, limits.spike * _sigma(scene, flat), COUNTS)
 
 
-def _log_repairs(job: Job, repairs: FixedRepairs, flat: GainOffset | None) -> None:
+def _log_repairs(
+    job: Job, repairs: FixedRepairs, flat: GainOffset | None, like: RasterInfo
+) -> None:
     job.ledger.rescaled = repairs.rescaled
     if repairs.rescaler is not None:
         mended, others = repairs.rescaled.sum(), repairs.unmended.sum()
@@ -95,10 +100,16 @@ def _log_repairs(job: Job, repairs: FixedRepairs, flat: GainOffset | None) -> No
             f"{others:,} that rescaling does not mend are replaced."
         )
     error, untried = repairs.adaptive.expected_error(flat) if repairs.adaptive else (np.nan, 0)
-    if np.isfinite(error):
+    if repairs.adaptive and np.isfinite(error):
         job.results["EXPECTED_ERROR"] = error
+        if np.ptp(gains := like.band_scales()[0]) and job.layout != "staring":
+            # Each band's errors must get their own scale before they are averaged.
+            gain = (1 if flat is None else flat.gain) / gains[:, None]
+            error = repairs.adaptive.expected_error(GainOffset.of(gain, 0 * repairs.rescaled))[0]
+            like = like.with_meaning("f4", unit=stated_unit(like))
         job.info(
-            f"Tried on good elements, the repair errs by {error:.3g} RMS, their own noise included."
+            f"Tried on good elements, the repair errs by {rms_in_unit(error, like, job.layout)} "
+            "RMS, their own noise included."
         )
     if untried:
         job.info(f"The error of {untried:,} repaired element(s) is unknown: none like it is good.")

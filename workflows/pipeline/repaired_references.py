@@ -63,7 +63,7 @@ def save_references(
         job.warn(
             f"The counts of {source.name} are repaired, but no reference is. Calibrating them with "
             "the original references would spoil the repaired samples. Choose a CALIBRATION here, "
-            "or ask for repaired references and use those: OUTPUT_COLD, OUTPUT_WARM or OUTPUT_DARK."
+            f"or ask blindpix:{job.tool} for repaired references and use those."
         )
 
 

@@ -17,6 +17,7 @@ from ...algorithms.uniformity.slanted import Image, Seen, Slanted, fit_slanted, 
 from ...algorithms.validity.clipping import piles_up
 from ...engine.job import Job
 from ...engine.sources import Source, Stage
+from ...formats.values import rms_in_unit
 from .uniformity import save_empty_correction, warn_of_rounding
 
 _LEAST_SIZE = 48  # lines and samples
@@ -60,7 +61,8 @@ class SlantedStripes:
             return self._source
         self._job.info(
             "Removed as likely the detector's, though the ground could have made them: stripes at "
-            f"{self.angle:.2f} degrees clockwise from the columns, {size:.3g} RMS."
+            f"{self.angle:.2f} degrees clockwise from the columns, "
+            f"{rms_in_unit(size, self._source.info, self._source.layout)} RMS."
         )
         if self._job.has("OUTPUT_CORRECTION"):
             self._job.warn("OUTPUT_CORRECTION is empty: these stripes belong to no elements.")

@@ -15,8 +15,6 @@ from ...algorithms.errors import BlindpixError
 from ...algorithms.kind import Kind
 from ...algorithms.model.detector import DetectorModel
 from ...algorithms.model.fit import Fit
-from ...algorithms.stats import robust
-from ...algorithms.thresholds import Thresholds
 from ...algorithms.uniformity.correction import Correction, combine
 from ...algorithms.uniformity.corrector import Uniformity
 from ...algorithms.uniformity.fit import Request, fit_scanner
@@ -28,6 +26,7 @@ from ...engine.sources import Source
 from ...formats.masks import corrections
 from ...formats.raster.info import RasterInfo
 from ...formats.raster.reader import open_recording
+from ...formats.values import rms_in_unit
 from .calibrate import calibrated_info
 from .identity import correction_mark, require_new_correction
 
@@ -100,13 +99,13 @@ def account_for_uniformity(job: Job, source: Source, found: Fit) -> None:
         return
     if seen.scanner:
         job.info(f"A scanner's detectors repeat every {seen.scanner.terms.shape[2]} lines.")
-    _log_figures(job, seen)
     like, applied = calibrated_info(source, found.model.calibrator), found.model.uniformity
+    _log_figures(job, seen, like)
     if seen.significant and not applied:
         advice = " UNIFORMITY=on removes them." if seen.is_visible(job.limits) else ""
         job.info(f"These stay in the output, which is not calibrated.{advice}")
     elif seen.likely and (applied or seen.proven):
-        job.info(likely_parts(seen, job.limits))
+        job.info(likely_parts(job, seen, like))
     if applied and like.dtype.kind != "f":
         warn_of_rounding(job, source, applied.size)
     if applied and seen.has_pattern:
@@ -124,12 +123,14 @@ def warn_of_rounding(job: Job, source: Source, size: float) -> None:
         )
 
 
-def likely_parts(seen: Uniformity, limits: Thresholds) -> str:
+def likely_parts(job: Job, seen: Uniformity, like: RasterInfo) -> str:
     """Say which parts the ground could have made, how large they are, and what became of them."""
-    parts = "; ".join(f"{name}, {size:.3g} RMS" for name, size in seen.likely.items())
+    parts = "; ".join(
+        f"{name}, {rms_in_unit(size, like, job.layout)} RMS" for name, size in seen.likely.items()
+    )
     if seen.proven:
         remedy = " If they are the detector's, UNIFORMITY=on removes them."
-        advice = remedy if seen.is_visible(limits) else ""
+        advice = remedy if seen.is_visible(job.limits) else ""
         return f"Seen and left, since the ground could have made them: {parts}.{advice}"
     return f"Removed as likely the detector's, though the ground could have made them: {parts}."
 
@@ -162,20 +163,21 @@ def save_combined(job: Job, names: Sequence[Path]) -> None:
     save_correction(job, data, combine(parts))
 
 
-def _log_figures(job: Job, found: Uniformity) -> None:
-    """Say how much striping and banding there is, as RMS over the rows in the data's units."""
+def _log_figures(job: Job, found: Uniformity, like: RasterInfo) -> None:
+    """Say how much striping and banding there is, as RMS over the rows."""
     before, after, banding, left, noise = (
-        float(np.sqrt(robust.mean(each**2))) for each in found.figures()
+        rms_in_unit(sizes, like, job.layout, digits)
+        for sizes, digits in zip(found.figures(), (3, 2, 3, 2, 3))
     )
     if not (found.significant or found.likely):
         job.info("No stripes or banding are significant.")
     if found.correction.changes.any():
-        beside = "" if np.isnan(noise) else f" The noise is {noise:.3g}."
-        job.info(f"Stripes: {before:.3g} RMS, and about {after:.2g} once corrected.{beside}")
+        beside = "" if np.isnan(found.noise).all() else f" The noise is {noise}."
+        job.info(f"Stripes: {before} RMS, and about {after} once corrected.{beside}")
     if found.banding:
         starts = ", ".join(map(str, found.banding.edges[:-1]))
         job.info(
-            f"Readout banding: {banding:.3g} RMS, and about {left:.2g} once corrected. "
+            f"Readout banding: {banding} RMS, and about {left} once corrected. "
             f"Amplifiers begin at the columns {starts}."
         )
 

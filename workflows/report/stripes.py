@@ -28,7 +28,9 @@ def stripes_section(
     their faults would dwarf the stripes.
     """
     figures, unit, applied = found.figures(), unit_of(after.info), before is not None
-    likely = likely_parts(found, job.limits) if found.likely and (applied or found.proven) else ""
+    likely = (
+        likely_parts(job, found, after.info) if found.likely and (applied or found.proven) else ""
+    )
     if not found.significant:
         text = likely or "No stripes or readout banding are significant."
         return Section("Stripes and banding", text)
