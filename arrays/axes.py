@@ -23,7 +23,7 @@ _WORDS = {
     _FRAME: "frame time t",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
-_USUAL = ("line", "sample", "band")  # as Spectral Python has them
+_DEFAULT_NAMES = ("line", "sample", "band")  # as Spectral Python has them
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Axes:
         cls, key: str, given: Any, dims: Sequence[Any] | None, count: int, layout: str | None
     ) -> Axes:
         """Read the argument `axes`, or else a DataArray's `dims`, for `key` of `count` axes."""
-        names = _names(given if given is not None else dims or _USUAL[:count])
+        names = _names(given if given is not None else dims or _DEFAULT_NAMES[:count])
         roles = _roles(names)
         if roles is None or len(roles) != count:
             told = f"AXES is {given!r}" if given is not None else f"The dims are {names}"

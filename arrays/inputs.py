@@ -131,12 +131,12 @@ class Inputs:
             )
         return raster
 
-    def _plane(self, key: str, given: Any, *others: Roles, blank: float = 0) -> ArrayRaster:
+    def _plane(self, key: str, given: Any, *others: Roles, fill: float = 0) -> ArrayRaster:
         """Return a map of the focal plane. One with the axes of `others` is broadcast over it."""
         given = self._aligned(given)
         axes, values = self.axes, numbers(key, given)
         if np.ma.is_masked(given):
-            values = np.where(given.mask, np.array(blank, np.result_type(values, blank)), values)
+            values = np.where(given.mask, np.array(fill, np.result_type(values, fill)), values)
         own = axes.without(axes.frame)
         roles = self._roles(key, given, values, own, *others)
         order = LAYOUT_AXES[axes.layout]
@@ -152,7 +152,7 @@ class Inputs:
         return raster_of(quoted(key), None, np.broadcast_to(plane, full.shape), (1, 2), None)
 
     def _mask(self, key: str, given: Any) -> ArrayRaster:
-        raster = self._plane(key, given, blank=False)
+        raster = self._plane(key, given, fill=False)
         if raster.info.dtype != np.uint16:
             return raster
         record = {f"{RECORD_PREFIX}KIND": "mask", f"{RECORD_PREFIX}LAYOUT": self.axes.layout}
@@ -163,7 +163,7 @@ class Inputs:
         several = is_list and any(is_name(each) or getattr(each, "ndim", 0) for each in given)
         by_band = [(BAND,)] if BAND in self.axes.without(self.axes.frame) else []
         return [
-            each if is_name(each) else self._plane(key, each, *by_band, (), blank=np.nan)
+            each if is_name(each) else self._plane(key, each, *by_band, (), fill=np.nan)
             for each in (given if several else [given])
         ]
 

@@ -94,8 +94,8 @@ def _recording(
     if nodata is not None:
         gone |= raster.values == raster.values.dtype.type(nodata)
     source = inputs.rasters[key]
-    if source.hidden is not None and not calibrated:  # what lay under the mask is put back
-        untouched = gone & source.hidden
+    if source.masked is not None and not calibrated:  # what lay under the mask is put back
+        untouched = gone & source.masked
         if flags is not None:
             untouched &= ~has(flags, Flag.CHANGED)
         np.copyto(raster.values, source.values, where=untouched)

@@ -55,15 +55,15 @@ def raster_of(
             nodata = float(np.float16(nodata))
     if not can_occur(nodata, dtype):
         nodata = None
-    hidden = None
+    masked = None
     if np.ma.is_masked(given):
         mask = np.broadcast_to(given.mask, values.shape)
-        hidden = to_raster(mask, roles)
+        masked = to_raster(mask, roles)
         if nodata is None:
             nodata = np.nan if dtype.kind == "f" else _spare_value(values, mask, given, dtype)
     header = {**value_keys(given, len(view)), **(keys or {})}
     info = RasterInfo((view.shape[0], view.shape[1], view.shape[2]), dtype, nodata, header=header)
-    return ArrayRaster(name, view, info, hidden)
+    return ArrayRaster(name, view, info, masked)
 
 
 def _spare_value(values: Array, mask: Array, given: Any, dtype: np.dtype[Any]) -> int:

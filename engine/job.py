@@ -134,7 +134,7 @@ class Job(Runner):
         finally:
             with suppress(BlindpixError, OSError):
                 self._open.close()
-            self._staging.discard()
+            self._staging.close()
         if isinstance(error, OSError):
             names = ", ".join(map(str, self._outputs.values()))
             raise BlindpixError(
@@ -179,11 +179,8 @@ class Job(Runner):
         return self.source(key) if self.has(key) else None
 
     def series(self, key: str) -> list[FileSource]:
-        """Return a list of inputs, which must share one focal plane."""
-        sources = [open_source(found, self.options, self) for found in self.recordings(key)]
-        for source in sources[1:]:
-            source.require_plane_of(sources[0])
-        return sources
+        """Return a list of inputs."""
+        return [open_source(found, self.options, self) for found in self.recordings(key)]
 
     def mask(self, like: Source) -> Array:
         """Return the mask given for `like`, or one in which every element is good."""

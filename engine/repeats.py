@@ -13,7 +13,7 @@ import numpy as np
 from ..algorithms.codes import Array
 
 _LEAST_ELEMENTS = 64  # a smaller frame of coarsely rounded values can repeat by chance
-_UNSEEN, _BLANK = 0, 1
+_UNSEEN, _ONE_VALUE = 0, 1
 
 
 class Repeats:
@@ -49,16 +49,16 @@ class Repeats:
         for frame in np.flatnonzero(~((first < last) | (first > last))):
             image = values[frame][self._imaging]
             if not np.fmin.reduce(image) < np.fmax.reduce(image):
-                sums[frame] = _BLANK
+                sums[frame] = _ONE_VALUE
         self._sums[start : start + len(values)] = sums
 
     def among(self, start: int, stop: int) -> Array:
         """Return a boolean array of the frames that repeat the one before."""
         first = max(start, 1)
         sums = self._sums[first - 1 : stop]
-        self.frozen[first:stop] = (sums[1:] == sums[:-1]) & (sums[1:] > _BLANK)
+        self.frozen[first:stop] = (sums[1:] == sums[:-1]) & (sums[1:] > _ONE_VALUE)
         return self.frozen[start:stop].copy()
 
     def _sum(self, frame: Array) -> int:
         words = frame.view(np.uint8)[: 8 * len(self._weights)].view(np.uint64)
-        return max(int(np.dot(words, self._weights)), _BLANK + 1)
+        return max(int(np.dot(words, self._weights)), _ONE_VALUE + 1)

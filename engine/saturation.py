@@ -47,9 +47,11 @@ def saturation_levels(
         return top, None
     frames = _some_frames(source, runner)
     if bits := _clipping_depth(frames):
-        levels, reason = np.full((1, 1), 2.0**bits - 1), f", the ceiling of {bits} bits"
+        levels, reason = np.full((1, 1), 2.0**bits - 1), f", the full scale of {bits} bits"
     else:
-        levels, reason = _other_levels(source, frames, runner), ""
+        # Each band has a level, and a video has one: its frames count as lines of one image.
+        images = frames.reshape(-1, 1, frames.shape[2]) if source.staring else frames
+        levels, reason = clipping.saturation_levels(images, runner.limits), ""
     if not np.isfinite(levels).any():
         return top, None
     runner.note(
@@ -80,12 +82,6 @@ def _some_frames(source: FileSource, runner: Runner) -> Array:
     frames = sample(runner, source, wanted, 0, run=run, keep=_readings).frames
     frames[:, source.ignored] = np.nan
     return frames
-
-
-def _other_levels(source: FileSource, frames: Array, runner: Runner) -> Array:
-    """Return each band's level, or the one of a video, whose frames are lines of one image."""
-    images = frames.reshape(-1, 1, frames.shape[2]) if source.staring else frames
-    return clipping.saturation_levels(images, runner.limits)
 
 
 def _clipping_depth(frames: Array) -> int | None:

@@ -169,7 +169,7 @@ class FileSource(Source):
             block.flags[rejected] = Flag.INVALID
         if values.dtype.kind == "f" and not -FILLER < values.min() <= values.max() < FILLER:
             block.flags[np.abs(values) >= FILLER] = Flag.INVALID
-        dropped = self._blank_frames(values)
+        dropped = self._dropped_frames(values)
         if dropped and self._holds_signal:
             block.flags[dropped] |= np.where(self.excluded, 0, Flag.INVALID).astype(np.uint8)
         if self.uncalibrated is not None:
@@ -178,7 +178,7 @@ class FileSource(Source):
             block.flags |= self.flags.read(start, stop)
         return block
 
-    def _blank_frames(self, values: Array) -> list[int]:
+    def _dropped_frames(self, values: Array) -> list[int]:
         """Find the frames that a recorder lost and filled with zeros."""
         if self.excluded.size < _LEAST_DROPPED or not self.info.is_data:
             return []

@@ -16,7 +16,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..algorithms.errors import BlindpixError
+from .file_errors import file_errors
 from .raster.envi_header import flat_json
 from .raster.info import RECORD_PREFIX, RasterInfo
 from .tables.text import from_system
@@ -58,12 +58,8 @@ def is_input(path: Path) -> bool:
 
 def fingerprint(path: Path) -> tuple[str, int, str]:
     """Return a file's name, without its folder, its size in bytes and its checksum."""
-    try:
+    with file_errors("read", path):
         return from_system(path.name), path.stat().st_size, checksum(path)
-    except OSError as error:
-        raise BlindpixError(
-            f"Cannot read {path}: {error.strerror}. Check its disk and its permissions."
-        ) from error
 
 
 def checksum(path: Path) -> str:

@@ -10,16 +10,17 @@ import json
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from enum import Enum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
 from ..algorithms.on_demand import sparse
-from .raster.gdal_calls import WRITE_REMEDY
+from .file_errors import file_errors
 from .staging import Staging
 
 Build = Callable[[str, dict[str, Any]], Any]  # from the name of a record and its fields
@@ -54,19 +55,15 @@ class Record(NamedTuple):
 
 def write_model(path: Path, parts: Mapping[str, Any], records: Mapping[str, Record]) -> None:
     """Write named `parts`: records, arrays, sparse matrices, tuples and plain values."""
-    packer, staging = _Packer(records), Staging()
+    packer = _Packer(records)
     content = {name: packer.packed(value, name) for name, value in parts.items()}
     text = json.dumps({"kind": _KIND, "version": MODEL_VERSION, "content": content})
     arrays: dict[str, Any] = {_DESCRIPTION: np.frombuffer(text.encode(), "u1"), **packer.arrays}
-    try:
+    with closing(Staging()) as staging, file_errors("write", path):
         staging.claim(path)
         with staging.partial(path).open("wb") as file:
             np.savez_compressed(file, **arrays)
         staging.commit()
-    except OSError as error:
-        raise BlindpixError(f"Cannot write {path}: {error.strerror}. {WRITE_REMEDY}") from error
-    finally:
-        staging.discard()
 
 
 def read_model(path: Path, records: Mapping[str, Record], from_version_1: Build) -> dict[str, Any]:
@@ -77,8 +74,8 @@ def read_model(path: Path, records: Mapping[str, Record], from_version_1: Build)
         return kind(*(fields[name] for name in names.split())) if names else kind(**fields)
 
     try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as entries:
-            arrays = _read_arrays(entries, path)
+        with file_errors("read", path), path.open("rb") as file:
+            arrays = _read_arrays(file, path)
             described = json.loads(arrays[_DESCRIPTION].tobytes())
             if described["kind"] != _KIND:
                 raise KeyError(_KIND)
@@ -89,12 +86,6 @@ def read_model(path: Path, records: Mapping[str, Record], from_version_1: Build)
                 )
             builder = from_version_1 if described["version"] == 1 else build
             return dict(_unpacked({"mapping": described["content"]}, arrays, builder))
-    except BlindpixError:
-        raise
-    except OSError as error:
-        raise BlindpixError(
-            f"Cannot read {path}: {error.strerror}. Check the name and its permissions."
-        ) from error
     except MemoryError as error:
         raise BlindpixError(
             f"The arrays of {path} claim more memory than there is. If the file is damaged, fit "
@@ -106,15 +97,17 @@ def read_model(path: Path, records: Mapping[str, Record], from_version_1: Build)
         ) from error
 
 
-def _read_arrays(entries: Any, path: Path) -> dict[str, Array]:
+def _read_arrays(file: IO[bytes], path: Path) -> dict[str, Array]:
     """Unpack each entry once, unless together they claim more than a model of this size holds."""
-    claimed, size = sum(entry.file_size for entry in entries.zip.infolist()), path.stat().st_size
-    if claimed > max(_SMALL_BYTES, _MOST_COMPRESSION * size):
-        raise BlindpixError(
-            f"{path} has {size:,} bytes, but its arrays claim {claimed:,}, so it is no Blindpix "
-            "model, or is damaged. Choose one that save() wrote."
-        )
-    return dict(entries)
+    with np.lib.npyio.NpzFile(file, allow_pickle=False) as entries:
+        listed, size = cast(zipfile.ZipFile, entries.zip).infolist(), path.stat().st_size
+        claimed = sum(entry.file_size for entry in listed)
+        if claimed > max(_SMALL_BYTES, _MOST_COMPRESSION * size):
+            raise BlindpixError(
+                f"{path} has {size:,} bytes, but its arrays claim {claimed:,}, so it is no "
+                "Blindpix model, or is damaged. Choose one that save() wrote."
+            )
+        return dict(entries)
 
 
 class _Packer:

@@ -11,9 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..algorithms.errors import BlindpixError
+from .file_errors import file_errors
 from .memory_files import MemoryPath, as_path
 from .raster.envi_files import ENVI_SUFFIXES, header_names, other_users
-from .raster.gdal_calls import WRITE_REMEDY
 
 # Statistics, overviews and categories. Left from an earlier raster, they would misdescribe ours.
 _SIDECARS = (".aux.xml", ".ovr", ".msk")
@@ -115,7 +115,7 @@ class Staging:
                 f"Cannot write {output}: of GDAL's virtual file systems only /vsimem/ takes "
                 "outputs. Write there or to a disk, and copy the file."
             )
-        try:
+        with file_errors("write", output):
             self._check_inputs(output)
             for file in files_of(output):
                 self._partial[file] = self._reserve(file)
@@ -125,10 +125,6 @@ class Staging:
                         f"Writing {output} would overwrite the header of {other}. "
                         "Choose another name or folder for the output."
                     )
-        except OSError as error:
-            raise BlindpixError(
-                f"Cannot write {output}: {error.strerror}. {WRITE_REMEDY}"
-            ) from error
         self._outputs.append(output)
 
     def _reserve(self, file: Path) -> Path:
@@ -184,7 +180,7 @@ class Staging:
         self._new_folders.clear()
         return remarks
 
-    def discard(self) -> None:
+    def close(self) -> None:
         """Remove whatever has not been committed."""
         for partial in self._partial.values():
             for suffix in ("", *_SIDECARS):

@@ -158,7 +158,7 @@ def _classes(job: Job, source: Source, stack: Stack) -> Array:
         stack.level, staring=source.staring
     )
     mask[silent] = np.where(high, Defect.HOT, Defect.DEAD)[silent]
-    if harris.looks_unsteady(stack, mask):
+    if harris.is_no_uniform_view(stack, mask):
         job.warn(
             f"{source.name} is no dark or flat stack, or the thresholds do not suit it. "
             "Choose dark frames or a black body, and check LAYOUT. For a scene use repairblinks."

@@ -17,7 +17,7 @@ from ..workflows.pipeline.placement import whole_source
 from .common.parameters import Raster, RasterOutput, Result, Switch
 from .common.tool import MASKS, tool
 
-_FAULTY = Flag.REPLACED | Flag.BLINK_REMOVED | Flag.PASSING_FAULT | Flag.UNREPAIRED | Flag.RESCALED
+_FAULTY = Flag.REPAIRED | Flag.UNREPAIRED
 
 
 @tool(

@@ -22,7 +22,7 @@ _FRAMES_FOR_NOISE = 16  # with fewer, a good element's noise doubles by chance t
     title="Measure operability (after GB/T 17444)",
     group=REFERENCES,
     help="""
-        Marks an element dead if its response, warm minus cold, is too small a share of the mean.
+        Marks an element dead if its response, warm minus cold, is too small a fraction of the mean.
         Marks it noisy, which the standard calls overheated, if its noise before the cold
         reference is too many times the mean. A spectrometer's means are taken band by band.
 
@@ -53,7 +53,7 @@ _FRAMES_FOR_NOISE = 16  # with fewer, a good element's noise doubles by chance t
         *shared.MASK_COUNTS,
         Result("DEAD_COUNT", "Dead elements"),
         Result("OVERHEATED_COUNT", "Overheated elements"),
-        Result("OPERABILITY", "Share of the elements that are neither, from 0 to 1"),
+        Result("OPERABILITY", "Fraction of the elements that are neither, from 0 to 1"),
     ),
 )
 def gbt17444(job: Job) -> None:

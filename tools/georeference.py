@@ -29,7 +29,7 @@ from ..formats.raster.geotiff import TILE
 from ..formats.raster.info import Georeferencing, RasterInfo
 from ..formats.raster.mosaic import Mosaic
 from ..formats.raster.writer import takes_tiles
-from ..workflows.pipeline.blanking import without_uncalibrated
+from ..workflows.pipeline.nodata import without_uncalibrated
 from ..workflows.retrieval.described import described_data, missing_data
 from ..workflows.retrieval.swath import Swath
 from .common import shared

@@ -29,7 +29,7 @@ from .common.tool import MASKS, tool
         RasterOutput(
             "OUTPUT",
             "History",
-            "Two bands: the shares of the masks, from 0 to 1, in which an element is bad and in "
+            "Two bands: the fractions of the masks, from 0 to 1, in which an element is bad and in "
             "which it only blinks.",
         ),
     ),

@@ -21,7 +21,7 @@ from .common.tool import RETRIEVE, tool
 _HELD_SAMPLES = 1 << 25  # of interferograms; the frames are read again for each such batch
 _INDICES = 16  # the room that finding a row's samples takes, in samples
 _FEWEST_SAMPLES = 8
-_USUAL_STEPS = (0.01, 100.0)  # micrometres
+_PLAUSIBLE_STEPS = (0.01, 100.0)  # micrometres
 
 
 @tool(
@@ -93,7 +93,7 @@ _USUAL_STEPS = (0.01, 100.0)  # micrometres
 )
 def recover_spectra(job: Job) -> None:
     path_step, shift = job["PATH_STEP"], job["SHIFT"]
-    if not _USUAL_STEPS[0] <= path_step <= _USUAL_STEPS[1]:
+    if not _PLAUSIBLE_STEPS[0] <= path_step <= _PLAUSIBLE_STEPS[1]:
         job.warn(f"PATH_STEP is {path_step:g}, which is unusual. Its unit is micrometres.")
     source = job.source("INPUT")
     sweep = _sweep(source, shift)

@@ -10,9 +10,9 @@ from ..algorithms.model.fit import Plan
 from ..algorithms.published import citations
 from ..engine.job import Job
 from ..engine.sources import Stage
-from ..workflows.pipeline.blanking import blanked
 from ..workflows.pipeline.calibrate import Calibration, from_references
 from ..workflows.pipeline.detector import Applied, fit_model, repair_method, with_sigma
+from ..workflows.pipeline.nodata import as_nodata
 from ..workflows.pipeline.references import References
 from ..workflows.pipeline.repaired_references import matching_repair, save_references
 from ..workflows.pipeline.review import begin_review
@@ -92,10 +92,10 @@ def repair(job: Job) -> None:
     references, method = References(job, source), repair_method(source, name, blinking=blinking)
     wanted = method.wanted(mask)
     if name == "nodata":
-        save_references(job, source, references, wanted, lambda each: blanked(each, wanted))
+        save_references(job, source, references, wanted, lambda each: as_nodata(each, wanted))
         model = fit_model(job, source, mask, references=references).model
         job.save(
-            with_sigma(job, source, blanked(source, wanted) if wanted.any() else source, model)
+            with_sigma(job, source, as_nodata(source, wanted) if wanted.any() else source, model)
         )
         return
     if name == "rescale" and wanted.any() and has(mask[wanted], Defect.NEVER_TRUST).all():

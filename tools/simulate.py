@@ -53,7 +53,7 @@ def _size(name: str, label: str) -> Integer:
         bodies. 1.2 % of the elements are broken and 1 % blink. A road, fires and a gas plume are
         there to be mistaken for faults.
 
-        darks: 1,024 dark frames of 384 samples and 102 bands, with the shares and the noise of
+        darks: 1,024 dark frames of 384 samples and 102 bands, with the fractions and the noise of
         good, bad and blinking elements that Harris et al. measured on an AisaOWL.
 
         flicker: 160 staring frames of 320 by 256, with moving clouds or deep space and blurred

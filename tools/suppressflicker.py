@@ -111,8 +111,8 @@ _COMPENSATED = Measure("compensated by jia2022", "frames")
         RasterOutput(
             "CONFIDENCE",
             "Confidence",
-            "From 0 to 1 for each element: the share of frames in which it was wrong (adaptive), "
-            "or the paper's confidence after the last frame (jia2022).",
+            "From 0 to 1 for each element: the fraction of frames in which it was wrong "
+            "(adaptive), or the paper's confidence after the last frame (jia2022).",
             optional=True,
             created=False,
         ),

@@ -91,7 +91,7 @@ def _step(stack: Stack) -> Array:
     return stack.levels[..., 1] - stack.levels[..., 0]
 
 
-def looks_unsteady(stack: Stack, mask: Array) -> bool:
+def is_no_uniform_view(stack: Stack, mask: Array) -> bool:
     """Tell whether most elements wander, as before a changing scene, or very many are faulty."""
     slow = robust.median(robust.divide(stack.deviation, stack.frame_noise).ravel())
     return bool(slow > 2 or (mask != 0).mean() > 0.3)

@@ -13,7 +13,7 @@ from ..predict.window import RIM, SIZE, cut
 from ..stats import robust
 
 FACET_THRESHOLD = 0.30  # Th_IM
-STATIC_SHARE = 0.3  # Th_MOst
+STATIC_FRACTION = 0.3  # Th_MOst
 BACKGROUNDS = ("local", "image")
 
 
@@ -103,4 +103,4 @@ class Suppressor:
         self._history[elements] += 1
         if len(self._recent) > PATH_FRAMES:
             self._history[self._recent.pop(0)] -= 1
-        return self._history[elements] >= STATIC_SHARE * PATH_FRAMES
+        return self._history[elements] >= STATIC_FRACTION * PATH_FRAMES

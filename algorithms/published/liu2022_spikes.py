@@ -16,9 +16,7 @@ _CACHED_SAMPLES = 1 << 16  # filtered at a time, so that the temporaries stay in
 _SPIKE = Measure("spike in a spectrum", SPECTRAL.unit)
 
 
-def remove_spikes(
-    block: Block, ignored: Array, axis: SpectralAxis, *, threshold: float = THRESHOLD
-) -> Evidence:
+def remove_spikes(block: Block, ignored: Array, axis: SpectralAxis) -> Evidence:
     """Repair `block` in place. Return the evidence on the elements that had a spike."""
     rows = axis.rows(ignored)
     frames = scaled(axis.physical, block.floats())
@@ -29,14 +27,14 @@ def remove_spikes(
     limits, found = np.empty((len(frames), 1, frames.shape[2])), []
     for start in range(0, len(frames), step):
         part = slice(start, start + step)
-        squares, limit = spectral_squares(frames[part], threshold)
+        squares, limit = spectral_squares(frames[part], THRESHOLD)
         limits[part], at = limit, np.flatnonzero(np.greater(squares, limit, out=spikes[part]))
         found.append((at + start * frames[0].size, squares.take(at)))
     flat, squares = map(np.concatenate, zip(*found))
     frame, row, column = np.unravel_index(flat, frames.shape)
     elements = rows[row] * frames.shape[2] + column
-    sizes = in_rms(squares, limits[frame, 0, column], threshold)
-    codes, limit = np.full(len(flat), Defect.BLINKING), np.full(len(flat), threshold)
+    sizes = in_rms(squares, limits[frame, 0, column], THRESHOLD)
+    codes, limit = np.full(len(flat), Defect.BLINKING), np.full(len(flat), THRESHOLD)
     unusable = spikes
     if block.holds(Flag.UNUSABLE) or ignored.any():
         unusable = spikes | np.isnan(frames)

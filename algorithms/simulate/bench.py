@@ -17,12 +17,12 @@ RATE_SIGNALS = 3400 * 230 / np.arange(230, 381, 30)
 PATH_STEP = 0.3  # micrometres a row
 EMISSION_LINES = (4800.0, 6500.0, 8700.0)  # cm-1
 
-_FAULTY_SHARE = 0.005
+_FAULTY_FRACTION = 0.005
 _NOISE = 4.0  # DN
 
 
 class BenchArray:
-    """Elements whose gains differ by the share `unevenness`, with faults of the classes `kinds`."""
+    """Elements whose gains differ by the fraction `unevenness`, with faults of these `kinds`."""
 
     def __init__(
         self, plane: tuple[int, int], seed: int, kinds: Sequence[int], unevenness: float
@@ -34,7 +34,7 @@ class BenchArray:
         self._severity = rng.random(plane)
         self.mask = np.zeros(plane, np.uint16)
         if kinds:
-            broken = clustered(plane, round(_FAULTY_SHARE * self.mask.size), rng)
+            broken = clustered(plane, round(_FAULTY_FRACTION * self.mask.size), rng)
             self.mask[broken] = rng.choice(kinds, broken.sum())
 
     def record(self, signal: Array | float) -> Array:

@@ -1,4 +1,4 @@
-"""Dark frames with the shares and the noise of table II of Harris et al."""
+"""Dark frames with the fractions and the noise of table II of Harris et al."""
 
 from __future__ import annotations
 
@@ -40,8 +40,8 @@ class Darks:
             self.mask[rank < _BAD + _BLINKING] = Defect.BLINKING
             self.mask[rank < _BAD] = Defect.NOISY
             self.mask[rank < _BAD * _DRIFTING] = Defect.DRIFTING
-        above, spread = _BAD_NOISE[0] - _LEAST_BAD, _BAD_NOISE[1]
-        bad = _LEAST_BAD + rng.gamma((above / spread) ** 2, spread**2 / above, plane)
+        above, sigma = _BAD_NOISE[0] - _LEAST_BAD, _BAD_NOISE[1]
+        bad = _LEAST_BAD + rng.gamma((above / sigma) ** 2, sigma**2 / above, plane)
         rise = np.sqrt(12 * (bad**2 - self._noise**2)) * rng.choice([-1, 1], plane)
         self._rise = np.where(self.mask == Defect.DRIFTING, rise, 0)
         self._noise = np.where(self.mask == Defect.NOISY, bad, self._noise)

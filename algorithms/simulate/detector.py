@@ -12,8 +12,8 @@ from .faults import Faults, FaultSizes, FaultyRecording
 
 FULL_SCALE = 2**14 - 1
 _COUNTS_PER_RADIANCE = 210.0
-_GAIN_SPREAD = 0.035
-_OFFSET, _OFFSET_SPREAD = 2000.0, 80.0  # counts
+_GAIN_SIGMA = 0.035
+_OFFSET, _OFFSET_SIGMA = 2000.0, 80.0  # counts
 _NOISE_KELVIN = 0.15  # at 300 K
 
 Damage = Callable[[Array, Array, Array], object]  # changes counts and flags, given the radiance
@@ -29,11 +29,11 @@ class Detector:
         optics = (1 - 0.05 * (wavelength - 9.7) ** 2) * (
             1 - 0.08 * np.linspace(-1, 1, samples) ** 2
         )
-        self.gain = _COUNTS_PER_RADIANCE * optics * rng.normal(1, _GAIN_SPREAD, plane)
-        self.offset = rng.normal(_OFFSET, _OFFSET_SPREAD, plane)
+        self.gain = _COUNTS_PER_RADIANCE * optics * rng.normal(1, _GAIN_SIGMA, plane)
+        self.offset = rng.normal(_OFFSET, _OFFSET_SIGMA, plane)
         per_kelvin = planck(wavelength, 300.5) - planck(wavelength, 299.5)
-        spread = rng.lognormal(0, sizes.noise_spread, plane)
-        self.noise = _NOISE_KELVIN * per_kelvin * self.gain * spread
+        factor = rng.lognormal(0, sizes.noise_scatter, plane)
+        self.noise = _NOISE_KELVIN * per_kelvin * self.gain * factor
         self.faults = Faults(plane, rng, sizes)
         self._level = self.offset + self.gain * planck(wavelength, 300.0)
         self._seed = seed

@@ -23,7 +23,7 @@ class FaultSizes(NamedTuple):
     weak_gain: tuple[float, float] = (0.2, 0.7)
     noise_factor: tuple[float, float] = (4.0, 15.0)
     classes: tuple[int, ...] = FIXED_CLASSES  # each entry is as likely
-    noise_spread: float = 0.1  # of the logarithm of good elements' noise
+    noise_scatter: float = 0.1  # of the logarithm of good elements' noise
 
     @classmethod
     def wide(cls, rng: np.random.Generator) -> FaultSizes:
@@ -61,7 +61,7 @@ def log_uniform(low: float, high: float, count: int, rng: np.random.Generator) -
 def switch_states(state: Array, duty: Array, run: Array, draws: Array) -> Array:
     """Advance two-state Markov chains in place by (frame, chain) uniform draws; return the path.
 
-    Each is on for the share `duty` of the time, in runs of `run` frames on average.
+    Each is on for the fraction `duty` of the time, in runs of `run` frames on average.
     """
     leave = 1 / run
     enter = np.minimum(leave * duty / (1 - duty), 1)
@@ -88,7 +88,7 @@ class Faults:
         self.step = log_uniform(*sizes.step_sigma, count, rng) * rng.choice([-1, 1], count)
         self.duty = rng.uniform(*_DUTY, count)
         self.run = log_uniform(*_RUN_FRAMES, count, rng)
-        self.shy = rng.random(count) < 0.5  # these never blink before a reference
+        self.only_in_flight = rng.random(count) < 0.5  # these never blink before a reference
         self.severity = rng.random(plane)
 
 
@@ -114,7 +114,7 @@ class FaultyRecording:
         self._blink_rng, self._noise_rng = (
             np.random.default_rng(s) for s in rng.integers(2**62, size=2)
         )
-        self._duty = np.where(faults.shy & reference, 0, faults.duty)
+        self._duty = np.where(faults.only_in_flight & reference, 0, faults.duty)
         self._state = self._blink_rng.random(len(self._duty)) < self._duty
         self._step = faults.step * noise[faults.blinkers]
         self._broken = np.nonzero(has(faults.mask, Defect.NEVER_TRUST))

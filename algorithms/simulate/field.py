@@ -28,7 +28,7 @@ ONSET = Flag.PASSING_FAULT | Flag.REPLACED  # the true flag; a cosmic hit has th
 _WANDER_SIGMA = (1.0, 5.0)
 _WANDER_FRAMES = (10.0, 120.0)
 _HIT_SIGMA = (15.0, 300.0)
-_HIT_SPREADS = 0.6  # chance that a neighbour takes some of the charge
+_HIT_SPILLS = 0.6  # chance that a neighbour takes some of the charge
 _UNTIDY_FRACTION = 0.005  # of the elements
 _PAIRED = 0.3  # of those, whose neighbour switches with them
 _SLOW = 0.3  # of those, which switch once or twice in a flight
@@ -57,7 +57,7 @@ class EffectSizes(NamedTuple):
 def real_array(sizes: FaultSizes) -> FaultSizes:
     """Return the array of Harris et al., table II: 6.6 % bad, three quarters of them by noise."""
     return sizes._replace(
-        fixed=0.066, classes=FIXED_CLASSES + (Defect.NOISY,) * 11, noise_spread=0.3
+        fixed=0.066, classes=FIXED_CLASSES + (Defect.NOISY,) * 11, noise_scatter=0.3
     )
 
 
@@ -185,7 +185,7 @@ class FieldDetector(Detector):
         step, duty, run = (
             own.permutation(v)[chosen] for v in (faults.step, faults.duty, faults.run)
         )
-        duty = np.where(faults.shy[chosen] & reference, 0, duty)
+        duty = np.where(faults.only_in_flight[chosen] & reference, 0, duty)
         state = fresh.random(len(chosen)) < duty
 
         def damage(counts: Array, radiance: Array, flags: Array) -> None:
@@ -197,7 +197,7 @@ class FieldDetector(Detector):
 
     def _untidy_blinks(self, own: np.random.Generator, fresh: np.random.Generator) -> Damage:
         """Switches in mid-exposure, a level that drifts, rare switches, and pairs in step."""
-        rows, columns, beside, share = self._untidy
+        rows, columns, beside, fraction = self._untidy
         count, (drift, frames) = len(rows), _LEVEL_DRIFT
         step = log_uniform(*self.faults.sizes.step_sigma, count, own) * own.choice([-1, 1], count)
         step *= self.noise[rows, columns]
@@ -213,7 +213,7 @@ class FieldDetector(Detector):
                 switch_states(state, duty, run, fresh.random((1, count)))
                 exposed = np.where(state == before, state, fresh.random(count))
                 level[:] = memory * level + np.sqrt(1 - memory**2) * fresh.standard_normal(count)
-                for column, part in ((columns, exposed), (beside, exposed * share)):
+                for column, part in ((columns, exposed), (beside, exposed * fraction)):
                     frame[rows, column] += part * step * (1 + drift * level)
                     marks[rows, column] |= (part > 0) * np.uint8(Flag.BLINK_REMOVED)
 
@@ -225,9 +225,9 @@ class FieldDetector(Detector):
             hits = fresh.integers(counts.shape, size=(count, 3))
             size = log_uniform(*_HIT_SIGMA, count, fresh)
             ways = fresh.choice([(0, 0, 1), (0, 0, -1), (0, 1, 0), (0, -1, 0)], count)
-            spreads = fresh.random(count) < _HIT_SPREADS
-            beside = np.clip(hits + ways, 0, np.subtract(counts.shape, 1))[spreads]
-            size = np.r_[size, (size * fresh.uniform(0.3, 0.8, count))[spreads]]
+            spills = fresh.random(count) < _HIT_SPILLS
+            beside = np.clip(hits + ways, 0, np.subtract(counts.shape, 1))[spills]
+            size = np.r_[size, (size * fresh.uniform(0.3, 0.8, count))[spills]]
             at = tuple(np.vstack([hits, beside]).T)
             counts[at] += size * self.noise[at[1:]]
             flags[at] = np.where(flags[at] & Flag.REPLACED, flags[at], Flag.PASSING_FAULT)

@@ -133,12 +133,12 @@ class Ground:
         distance = np.hypot(self._sites[0][cell] - line, self._sites[1][cell] - sample)
         nearest = np.argsort(distance, 0)[:2]
         near, far = np.take_along_axis(distance, nearest, 0)
-        share = 0.5 + 0.5 * np.tanh((far - near) / (2 * _BORDER_PIXELS))
+        fraction = 0.5 + 0.5 * np.tanh((far - near) / (2 * _BORDER_PIXELS))
         material, warmth = (
             np.take_along_axis(plane[cell], nearest, 0) for plane in (self._material, self._warmth)
         )
         first, second = self._materials[material]
         position = np.stack([line, sample]) / _FIELD_PIXELS + 1
         weather = ndimage.map_coordinates(self._weather, position, order=1, mode="nearest")
-        temperature = 300 + weather + warmth[1] + share * (warmth[0] - warmth[1])
-        return second + share[..., None] * (first - second), temperature
+        temperature = 300 + weather + warmth[1] + fraction * (warmth[0] - warmth[1])
+        return second + fraction[..., None] * (first - second), temperature

@@ -11,7 +11,7 @@ from .faults import log_uniform, switch_states
 _OCTAVES = ((16.0, 120.0), (6.0, 25.0), (2.5, 4.0))  # the clouds' scales in pixels, and contrasts
 _STEP = (15.0, 100.0)
 _DUTY = (0.2, 0.9)
-_FLICKERING, _BLIND = 0.003, 0.0005  # shares of the elements
+_FLICKERING, _BLIND = 0.003, 0.0005  # fractions of the elements
 _CROSSED = 4  # flickering elements put on each target's path
 
 

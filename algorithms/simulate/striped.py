@@ -8,7 +8,7 @@ from ..codes import Array
 from ..on_demand import ndimage
 from .faults import log_uniform
 
-_FAULTY_SHARE = 0.03
+_FAULTY_FRACTION = 0.03
 _ERROR = (0.02, 0.5)
 _CELLS = (3, 9, 27, 81, 243)  # pixels, the scales of the ground's texture
 _FIELD = (37, 23)  # lines and samples
@@ -20,7 +20,7 @@ def column_errors(columns: int, rng: np.random.Generator, *, mostly_small: bool 
 
     Sizes are spread evenly, or with `mostly_small` evenly in their logarithm.
     """
-    count = max(1, round(_FAULTY_SHARE * columns))
+    count = max(1, round(_FAULTY_FRACTION * columns))
     chosen = set(rng.choice(columns, count - count // 5, replace=False).tolist())
     while len(chosen) < count:
         beside = rng.choice(sorted(chosen)) + rng.choice([-1, 1])

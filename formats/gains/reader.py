@@ -81,10 +81,8 @@ def _physical(raster: Recording) -> Array:
     values = stored.astype(float)
     if info.nodata is not None:
         values[stored == stored.dtype.type(info.nodata)] = np.nan
-    for key, apply in (("data gain values", np.multiply), ("data offset values", np.add)):
-        if (numbers := info.band_numbers(key)) is not None:
-            values = apply(values, numbers[:, None])
-    return values
+    gains, offsets = info.band_scales()
+    return np.asarray(values * gains[:, None] + offsets[:, None])
 
 
 def _read_table(path: Path, like: Target) -> Gain:

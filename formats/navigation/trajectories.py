@@ -15,6 +15,7 @@ import numpy as np
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
 from ...algorithms.geometry.trajectory import Series, Trajectory
+from ..file_errors import file_errors
 from ..tables.columns import Table, read_table, split_heading
 from ..tables.quantities import TIME, TO_METRES, Quantity, angle, factors
 from ..tables.text import decode, read_text, split_lines
@@ -66,15 +67,11 @@ class Navigation(NamedTuple):
 
 def open_navigation(path: Path) -> Navigation:
     """Open a navigation file. Its content tells the format."""
-    try:
+    with file_errors("read", path):
         with path.open("rb") as file:
             head = file.read(4096)
         if re.search(r"[\x00-\x08]", decode(head)) and not re.search(rb"\$\w{5},", head):
             return _sbet(path)
-    except OSError as error:
-        raise BlindpixError(
-            f"Cannot read {path}: {error.strerror}. Check the name and its permissions."
-        ) from error
     text = read_text(path)
     return _sentences(path, text) if re.search(r"\$G\wGGA,", text) else _table(path, text)
 

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...algorithms.codes import Array
 from ...algorithms.errors import BlindpixError
+from ..file_errors import file_errors
 from .layout import BAND, LINE, SAMPLE
 
 # The raster's axes from the slowest in the file to the fastest.
@@ -47,15 +48,7 @@ class FlatFile:
 
     def read(self, window: Array, axis: int, start: int) -> None:
         """Fill `window` from the file."""
-        try:
-            self._read(window, axis, start)
-        except OSError as error:
-            raise BlindpixError(
-                f"Cannot read {self.path}: {error.strerror}. Check its disk and its permissions."
-            ) from error
-
-    def _read(self, window: Array, axis: int, start: int) -> None:
-        with self.path.open("rb") as file:
+        with file_errors("read", self.path), self.path.open("rb") as file:
             for position, part, extent, cut in self._pieces(window, axis, start):
                 direct = extent == part.shape and part.flags.c_contiguous
                 buffer = part if direct and part.dtype == self.dtype else None

@@ -178,12 +178,6 @@ def _ends_with_alpha(dataset: Any) -> bool:
     return bool(sample.max() == 255 and np.isin(sample, (0, 255)).mean() > 0.5)
 
 
-def window_origin(window: Array, axis: int, start: int) -> tuple[int, int, list[int]]:
-    """Return a window's first sample and line, and its band numbers."""
-    band, line, sample = (start if axis == other else 0 for other in (BAND, LINE, SAMPLE))
-    return sample, line, list(range(band + 1, band + 1 + len(window)))
-
-
 def open_dataset(name: str, remedy: str = READ_REMEDY) -> GdalRaster:
     """Open anything that GDAL reads as a raster with bands."""
     with checked(name, "open", remedy):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..memory_files import as_path
 from .envi_header import GEOREFERENCING_KEYS, format_header, join_list, parse_header, split_list
 from .gdal_calls import checked, gdal, memory_stem
 from .info import Georeferencing
@@ -77,8 +78,6 @@ def to_header(place: Georeferencing, name: str) -> dict[str, str]:
         dataset = gdal.GetDriverByName("ENVI").Create(f"{stem}.img", 1, 1, 1)
         to_dataset(place, dataset)
         dataset = None
-        handle = gdal.VSIFOpenL(f"{stem}.hdr", "rb")
-        text = gdal.VSIFReadL(1, gdal.VSIStatL(f"{stem}.hdr").size, handle).decode()
-        gdal.VSIFCloseL(handle)
+        text = as_path(f"{stem}.hdr").read_bytes().decode()
     keys, _ = parse_header(text, name)
     return {key: value for key, value in keys.items() if key in GEOREFERENCING_KEYS}

@@ -21,10 +21,9 @@ from .gdal_raster import (
     SPELLINGS,
     item_name,
     wavelength_names,
-    window_origin,
 )
 from .info import RasterInfo
-from .layout import LINE, SAMPLE
+from .layout import BAND, LINE, SAMPLE
 
 TILE = 256  # cells to the side of a map's tile
 _STRIP_FRAMES = 16
@@ -47,10 +46,11 @@ class GeoTiff:
 
     def write(self, window: Array, axis: int, start: int) -> None:
         """Store `window` in the file."""
-        self.put(window, *window_origin(window, axis, start))
+        self.put(window, *(start if axis == other else 0 for other in (BAND, LINE, SAMPLE)))
 
-    def put(self, window: Array, x: int, y: int, bands: list[int]) -> None:
-        """Store a (band, line, sample) box, from sample `x` and line `y` on."""
+    def put(self, window: Array, band: int, y: int, x: int) -> None:
+        """Store a (band, line, sample) box, from that `band`, line `y` and sample `x` on."""
+        bands = list(range(band + 1, band + 1 + len(window)))
         with checked(self._name, "write", WRITE_REMEDY):
             self._dataset.WriteArray(
                 window[0] if len(bands) == 1 else window, x, y, band_list=bands

@@ -16,20 +16,20 @@ from .layout import BAND, LINE, SAMPLE
 class ArrayRaster(Held):
     """A storage over (band, line, sample) `values` of any strides, which it only ever reads.
 
-    Each window is converted to the type of `info`, whose no-data value stands where `hidden`.
+    Each window is converted to the type of `info`, whose no-data value stands where `masked`.
     """
 
     name: str
     values: Array
     info: RasterInfo
-    hidden: Array | None = None
+    masked: Array | None = None
 
     def read(self, window: Array, axis: int, start: int) -> None:
         """Fill `window` from the array."""
         place = _place(window, axis, start)
         window[...] = self.values[place]
-        if self.hidden is not None:
-            window[self.hidden[place]] = self.info.nodata
+        if self.masked is not None:
+            window[self.masked[place]] = self.info.nodata
 
     def close(self) -> None:
         """Do nothing: the array is its owner's."""

@@ -11,6 +11,7 @@ from typing import Union
 
 from ...algorithms.codes import Mapper
 from ...algorithms.errors import BlindpixError, require_choice
+from ..file_errors import file_errors
 from ..held import Held, name_of
 from ..memory_files import as_path
 from ..products import ecostress, emit, enmap, hyperion, hytes, landsat, prisma
@@ -58,7 +59,7 @@ def open_recording(
         require_size(path.name, path.info.shape, layout)
         return Recording(path.name, layout, path.info, (), path)
     name, order = name_of(path), parse_axes(axes)
-    try:
+    with file_errors("read", name):
         name = landsat.image_name(enmap.image_name(name))
         if isinstance(path, OpenDataset):
             borrowed = GdalRaster(path.dataset, name, borrowed=True)
@@ -73,10 +74,6 @@ def open_recording(
         if not recording.info.recorded("TOOL"):
             recording = landsat.completed(hyperion.completed(recording))
             recording = enmap.completed(recording, _open_plain)
-    except OSError as error:
-        raise BlindpixError(
-            f"Cannot read {name}: {error.strerror}. Check the name and its permissions."
-        ) from error
     for part in filter(None, (recording, recording.quality, recording.coordinates)):
         part.storage = buffered(part.storage, part.info, LAYOUT_AXES[layout][0])
     info = recording.info

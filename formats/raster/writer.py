@@ -87,7 +87,7 @@ class RasterWriter:
     def put(self, tile: Array, line: int, sample: int) -> None:
         """Write a (band, line, sample) tile. A file that is not `tiled` takes whole lines."""
         if isinstance(self._storage, GeoTiff):
-            self._storage.put(tile, sample, line, list(range(1, len(tile) + 1)))
+            self._storage.put(tile, 0, line, sample)
         else:
             self._storage.write(tile, LINE, line)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...algorithms.errors import BlindpixError
 from ...algorithms.on_demand import Module
+from ..file_errors import file_errors
 from ..raster.limits import MOST_TEXT_BYTES
 
 _charset_normalizer = Module("charset_normalizer")
@@ -42,13 +43,8 @@ def from_system(name: str | os.PathLike[str]) -> str:
 
 def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
     """Return a file's text, without the NULs and the end mark with which recorders pad it."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(min(path.stat().st_size, most_bytes) + 1)
-    except OSError as error:
-        raise BlindpixError(
-            f"Cannot read {path}: {error.strerror}. Check the name and its permissions."
-        ) from error
+    with file_errors("read", path), path.open("rb") as file:
+        raw = file.read(min(path.stat().st_size, most_bytes) + 1)
     if len(raw) > most_bytes:
         raise BlindpixError(
             f"{path} is over the limit of {most_bytes >> 20} MB for such a text. "

@@ -156,8 +156,8 @@ SEED = Integer("SEED", "Seed", "The same seed gives the same data.", default=1, 
 
 READING = (SATURATION, EXCLUDE_ROWS, AXES)
 RUNNING = tuple(
-    Integer(name, label, f"{usual} It changes no result.", optional=True, minimum=1)
-    for name, label, usual in (
+    Integer(name, label, f"{default} It changes no result.", optional=True, minimum=1)
+    for name, label, default in (
         ("THREADS", "Worker threads", "By default one for each core, up to 4."),
         ("BLOCK_FRAMES", "Frames read at a time", "By default about a million samples."),
     )

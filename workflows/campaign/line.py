@@ -156,13 +156,10 @@ def _write_receipt(task: Task, counts: dict[str, int], warnings: list[str]) -> N
     named = [*named_files(task.arguments), task.receipt]
     warnings = [without_folders(warning, named) for warning in warnings]
     receipt = {"basis": task.basis, "outputs": outputs, "counts": counts, "warnings": warnings}
-    staging = Staging()
-    try:
+    with closing(Staging()) as staging:
         staging.claim(task.receipt)
         staging.partial(task.receipt).write_text(json.dumps(receipt, indent=1), encoding="utf-8")
         staging.commit()
-    finally:
-        staging.discard()
 
 
 class _Recorder(Relay):

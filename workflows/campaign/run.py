@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from ...engine.feedback import Feedback, Relay
 from ...engine.job import Job
 from ...engine.layout import choose_layout
 from ...engine.options import Results
-from ...formats.raster.gdal_calls import WRITE_REMEDY
+from ...formats.file_errors import file_errors
 from ...formats.raster.layout import LAYOUTS
 from ...formats.raster.reader import FileName
 from ...formats.staging import Staging
@@ -84,8 +84,7 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
             "recordings, or list them in a MANIFEST."
         )
     plan.prepare(clean, endings, job["FIND_REFERENCES"])
-    staging = Staging()
-    try:
+    with closing(Staging()) as staging, file_errors("write", folder):
         tables = [manifest, *map(settings.get, ("wavelengths", "keep")), *settings.get("gain", ())]
         staging.protect([*plan.found.files, *map(Path, filter(None, tables))])
         staging.claim(table)
@@ -95,12 +94,6 @@ def run_campaign(job: Job, clean: Callable[..., Results], settings: Mapping[str,
             rows = [_row(line, root, folder, plan.published) for line in plan.lines]
             write_table(staging.partial(table), list(rows[0]), ([*row.values()] for row in rows))
             staging.commit()
-    except OSError as error:
-        raise BlindpixError(
-            f"Cannot write {error.filename or table}: {error.strerror}. {WRITE_REMEDY}"
-        ) from error
-    finally:
-        staging.discard()
     counts = _verdict(plan.lines, table, log)
     if job.has("OUTPUT_CORRECTION"):
         tasks = (line.task for line in plan.lines if line.task)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -106,8 +106,8 @@ def window_of(source: Source) -> int:
 class Marking(Stage):
     """A stage whose `mask` gains the elements that blink, and is complete once all is read."""
 
-    def __init__(self, job: Job, source: Source, mask: Array, window: int | None) -> None:
-        super().__init__(source, window=window)
+    def __init__(self, job: Job, source: Source, mask: Array, **stage: Any) -> None:
+        super().__init__(source, **stage)
         self.mask, self._ledger, self._lock = mask.copy(), job.ledger, Lock()
 
     def mark(self, blinked: Evidence) -> None:
@@ -126,7 +126,7 @@ class Applied(Marking):
     ) -> None:
         windowed = model.errors or (model.validity and not source.staring)
         source = with_given_sigma(job, source) if model.errors else source
-        super().__init__(job, source, model.mask, window_of(source) if windowed else None)
+        super().__init__(job, source, model.mask, window=window_of(source) if windowed else None)
         self.info = calibrated_info(source, model.calibrator)
         self._model, self._first_frame = model, first_frame
 
@@ -138,22 +138,6 @@ class Applied(Marking):
             flag_full_scale(block, self._model.masked)
         block, blinked = apply(self._model, block, self._first_frame + first, fresh)
         self.mark(blinked)
-        return block
-
-
-class WithoutSpikes(Marking):
-    """A `source` after a published method, `remove`, which judges each frame on its own."""
-
-    def __init__(
-        self, job: Job, source: Source, mask: Array, remove: Callable[[Block], Evidence]
-    ) -> None:
-        super().__init__(job, source, mask, None)
-        self._remove, self._spared = remove, job.ledger.spared(mask)
-
-    def treated(self, first: int, last: int) -> Block:
-        block = self._source.read(first, last)
-        with block.sparing(self._spared):
-            self.mark(self._remove(block) & ~self._spared)
         return block
 
 

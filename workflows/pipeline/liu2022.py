@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
+from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect
 from ...algorithms.errors import BlindpixError
 from ...algorithms.evidence import UNREAD, Evidence, Outcome, judge
@@ -16,7 +15,7 @@ from ...engine.job import Job
 from ...engine.options import chosen_rows
 from ...engine.sources import Source
 from .calibrate import BY_DARK, Calibrated, Calibration, by_dark, by_two_points
-from .detector import WithoutSpikes
+from .detector import Marking
 from .references import Reference, References
 
 
@@ -109,6 +108,12 @@ def without_spikes(job: Job, source: Source, mask: Array) -> tuple[Source, Array
     require_spectrum(source)
     if job.ledger.searching:
         _ran_spectral(job, source.name)
-    remove = partial(remove_spikes, ignored=source.ignored, axis=source.spectral_axis)
-    stage = WithoutSpikes(job, source, mask, remove)
+    spared, axis = job.ledger.spared(mask), source.spectral_axis
+
+    def treat(block: Block) -> Block:
+        with block.sparing(spared):
+            stage.mark(remove_spikes(block, source.ignored, axis) & ~spared)
+        return block
+
+    stage = Marking(job, source, mask, treat=treat)
     return stage, stage.mask

@@ -38,7 +38,7 @@ class SlantedStripes:
 
     def __init__(self, job: Job, source: Source, near: float | None = None) -> None:
         self._job, self._source, self._seen = job, source, list[Seen]()
-        self._blanks = np.full((2, source.plane[0], 1), np.nan, np.float32)
+        self._fill_values = np.full((2, source.plane[0], 1), np.nan, np.float32)
         self._image = Image(source.shape, self._read, partial(job.map, share=_SHARE))
         self.angle: float | None = None
         self.slanted = self.wide = False
@@ -73,8 +73,12 @@ class SlantedStripes:
     def measurements(self, block: Block) -> Array:
         """Return a block's floats, with NaN also for fill and clipping that are not declared."""
         values = block.floats()
-        blank = (values == self._blanks[0]) | (values == self._blanks[1]) | self._source.ignored
-        return np.where(blank, np.float32(np.nan), values)
+        unread = (
+            (values == self._fill_values[0])
+            | (values == self._fill_values[1])
+            | self._source.ignored
+        )
+        return np.where(unread, np.float32(np.nan), values)
 
     def _read(self, first: int, last: int) -> Array:
         return self.measurements(self._source.read(first, last))
@@ -101,7 +105,7 @@ class SlantedStripes:
                 yield seen
 
     def _sample(self) -> dict[tuple[int, int], Array]:
-        """Read strips from all over the image, and learn from them which values are blank."""
+        """Read strips from all over the image, and learn from them which values are fill."""
         strips, (_, rows, columns) = self._image.strips(), self._source.shape
         count = max(_SAMPLE[0] // (strips[0][1] * rows * columns), _SAMPLE[1])
         chosen = sorted({strips[int((at + 0.5) * len(strips) / count)] for at in range(count)})
@@ -109,7 +113,7 @@ class SlantedStripes:
         for band, values in enumerate(_by_band(sample).T):
             for end, side in enumerate((-1, 1)):
                 if piles_up(side * values, level := np.fmax.reduce(side * values)):
-                    self._blanks[end, band] = side * level
+                    self._fill_values[end, band] = side * level
         return {span: self.measurements(Block.of(strip)) for span, strip in sample.items()}
 
 

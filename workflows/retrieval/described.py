@@ -13,7 +13,7 @@ from ...formats.history import read_history
 from ...formats.memory_files import as_path
 from ...formats.raster.info import RasterInfo
 from ...formats.related import Related
-from ..pipeline.blanking import without_uncalibrated
+from ..pipeline.nodata import without_uncalibrated
 
 
 def described_data(job: Job, source: Source) -> Source | None:

@@ -11,7 +11,7 @@ from ...algorithms.codes import Array, Flag
 from ...engine.sources import FileSource, Source, Stage
 
 
-def blanked(source: Source, wanted: Array) -> Source:
+def as_nodata(source: Source, wanted: Array) -> Source:
     """Mark `wanted` as no-data. A raster without such a value gets NaN, or an end of its type."""
     dtype, nodata = source.info.dtype, source.info.nodata
     if nodata is None and dtype.kind == "f":
@@ -29,4 +29,4 @@ def blanked(source: Source, wanted: Array) -> Source:
 
 def without_uncalibrated(source: FileSource) -> Source:
     """Mark as no-data the counts that a calibration passed through."""
-    return source if source.uncalibrated is None else blanked(source, source.uncalibrated)
+    return source if source.uncalibrated is None else as_nodata(source, source.uncalibrated)
