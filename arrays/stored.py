@@ -26,7 +26,7 @@ from ..algorithms.uncertainty.sigma import ErrorBars
 from ..algorithms.uniformity.banding import Banding
 from ..algorithms.uniformity.correction import Correction
 from ..algorithms.uniformity.corrector import Uniformity
-from ..algorithms.validity.runs import Runs
+from ..algorithms.validity.runs import PartialFaults
 from ..algorithms.validity.samples import Validity
 from ..formats.models import Record
 from ..workflows.pipeline.later import Fitted
@@ -48,7 +48,7 @@ RECORDS = {
     "gain and offset": Record(GainOffset, "gain offset"),
     "calibration": Record(Calibrator, "to_values unit excluded monitor dark"),
     "validity": Record(Validity, "constant codes clipped_at bordered runs saturation"),
-    "runs": Record(Runs, "stuck_at noisy"),
+    "runs": Record(PartialFaults, "stuck_at noisy"),
     "uniformity": Record(
         Uniformity, "correction scanner banding spared noise likely proven varying"
     ),
@@ -144,6 +144,6 @@ def _validity(dropouts: dict[str, Any], calibrator: Calibrator | None) -> Validi
         stuck_at = onsets["stuck_at"]
         if calibrator is not None:
             stuck_at = np.rint(calibrator.to_values.undo(stuck_at, np.s_[:]))
-        runs = Runs(stuck_at, onsets["noisy"])
+        runs = PartialFaults(stuck_at, onsets["noisy"])
     codes, floors = np.zeros(1, np.float32), np.full((1, 1), -np.inf)
     return Validity(dropouts["exempt"], codes, floors, dropouts["bordered"], runs)

@@ -46,7 +46,7 @@ class Record(NamedTuple):
     """The class that holds a record, and the stored `names` of its fields, in their order.
 
     So a class can change its own names, and the format does not. Without `names` its own are
-    stored, and one that a file lacks takes its default.
+    stored. The last fields take their defaults if a file lacks them.
     """
 
     kind: type
@@ -71,7 +71,8 @@ def read_model(path: Path, records: Mapping[str, Record], from_version_1: Build)
 
     def build(record: str, fields: dict[str, Any]) -> Any:
         kind, names = records[record]
-        return kind(*(fields[name] for name in names.split())) if names else kind(**fields)
+        stored = names.split()[: len(fields)]
+        return kind(*(fields[name] for name in stored)) if names else kind(**fields)
 
     try:
         with file_errors("read", path), path.open("rb") as file:

@@ -93,7 +93,7 @@ def detect_stripes(job: Job) -> None:
     if method == "adaptive":
         threshold *= job.limits.outlier / DEFAULTS.outlier
         least = job["LEAST_PERCENT"] / 100
-        asked = stripes.Sensitivity(threshold, least, least)
+        asked = stripes.StripeLimits(threshold, least, least)
         mask = adaptive_stripes_mask(job, source, known, asked)
     else:
         mask = profile_mask(job, source, method, threshold, job["CUTOFF"])

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algorithms.block import Block
 from ..algorithms.codes import Array, Defect, Flag, has
-from ..algorithms.detect.flicker_screen import FEWEST_FRAMES, readings
+from ..algorithms.detect.flicker_screen import FEWEST_VIDEO_FRAMES, readings
 from ..algorithms.evidence import Measure, judge
 from ..algorithms.geometry.targets import Targets
 from ..algorithms.published.jia2022 import BACKGROUNDS, PRESETS, Settings, Suppressor
@@ -137,10 +137,10 @@ def suppress_flicker(job: Job) -> None:
     )
     source = job.source("INPUT")
     codes = begin_review(job, source)
-    if source.shape[0] < FEWEST_FRAMES:
+    if source.shape[0] < FEWEST_VIDEO_FRAMES:
         job.warn(
             f"{source.name} has {source.shape[0]} frame(s), one a band. Flicker is hard to "
-            f"tell from targets in fewer than {FEWEST_FRAMES}, so most of it will stay."
+            f"tell from targets in fewer than {FEWEST_VIDEO_FRAMES}, so most of it will stay."
         )
     model = fit_model(job, source, codes).model
     if job["METHOD"] == "adaptive":

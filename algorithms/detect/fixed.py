@@ -68,13 +68,13 @@ def regression_faults(
     least = np.maximum(gross, limits.outlier * fit.gain_error)
     # Over steady ground the prediction varies only by noise, which no element follows.
     inverted = RESPONSE.below(fit.gain, -least)
-    skewed = RESPONSE_ERROR.beyond(fit.gain - 1, least)
-    skewed &= far | (varying.value > noisy_from * _MILD)
+    miscalibrated = RESPONSE_ERROR.beyond(fit.gain - 1, least)
+    miscalibrated &= far | (varying.value > noisy_from * _MILD)
     flat = RESPONSE.below(np.abs(fit.gain), np.maximum(limits.dead, 2 * fit.gain_error))
     evidence = judge(
-        (flat & skewed.failed, Defect.DEAD),
+        (flat & miscalibrated.failed, Defect.DEAD),
         (inverted, Defect.INVERTED),
-        (skewed, np.where(fit.gain < 1, Defect.WEAK, Defect.OUTLIER)),
+        (miscalibrated, np.where(fit.gain < 1, Defect.WEAK, Defect.OUTLIER)),
         (noisy, Defect.NOISY),
         (large, Defect.OUTLIER),
         (varying, Defect.MISCALIBRATED),
@@ -84,8 +84,8 @@ def regression_faults(
     shared = ground * limits.explained * np.fmax(scatter / typical, 1)
     evident = np.sqrt(robust.mean(np.square(scores))) > np.fmax(least_misfit(seen, limits), shared)
     # Ground does not keep up both a wrong gain and a gross offset for long.
-    evident |= skewed.failed & far & (seen >= _ENOUGH) & ~ground
-    faulty = (mild | inverted.failed | skewed.failed | far) & evident
+    evident |= miscalibrated.failed & far & (seen >= _ENOUGH) & ~ground
+    faulty = (mild | inverted.failed | miscalibrated.failed | far) & evident
     return Regression(evidence & faulty, scatter, proven)
 
 
@@ -110,6 +110,6 @@ def least_offset(frames: Array | int, limits: Thresholds) -> Array:
     return np.asarray(limits.offset * np.maximum(1, _ENOUGH / np.maximum(frames, 1)))
 
 
-def least_noise(frames: Array | int, limits: Thresholds) -> Array:
+def noise_limit(frames: Array | int, limits: Thresholds) -> Array:
     """Return the limit in sigma. The fewer the frames, the further chance carries the noise."""
     return np.asarray(limits.noisy + limits.noise_chance / np.sqrt(np.maximum(frames, 1)))

@@ -29,7 +29,7 @@ from ..predict.window import (
 from ..rts.levels import Levels, fit_levels
 from ..stats import robust
 from ..thresholds import Thresholds
-from .flicker_screen import Screen, Tally, least_noise
+from .flicker_screen import FlickerScreen, Tally, rounding_noise
 
 Frames = Callable[[int, int], Iterable[Array]]
 Each = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
@@ -91,14 +91,14 @@ def find_flicker(
     `frames(start, stop)` yields frames, and `each(work, items)` the results of work, in order.
     """
     runs = [(start, min(start + _RUN, count)) for start in range(0, count, _RUN)]
-    least = float(np.median([least_noise(*frames(at, at + 1)) for at, _ in runs[::2]]))
+    least = float(np.median([rounding_noise(*frames(at, at + 1)) for at, _ in runs[::2]]))
 
     def tally(run: tuple[int, int]) -> Tally:
         (last,) = frames(before := max(run[0] - 1, 0), before + 1)
         return Tally.of(last, frames(*run), least, limits)
 
     listed = has(mask, Defect.NEVER_TRUST | Defect.BLINKING)
-    screen = Screen(reduce(Tally.merged, each(tally, runs)), listed, least, limits)
+    screen = FlickerScreen(reduce(Tally.merged, each(tally, runs)), listed, least, limits)
     excluded, mean = screen.excluded.flatten(), screen.mean.ravel()
     drawn = np.random.default_rng(0).choice(mask.size, min(2 * _EXAMPLES, mask.size), False)
     clear, inside = window_indices(mask.shape, drawn)
@@ -151,7 +151,7 @@ def _series(frames: Frames, runs: list[tuple[int, int]], elements: Array, each: 
 
 
 def _examine(
-    screen: Screen,
+    screen: FlickerScreen,
     listed: Array,
     covariances: list[Array],
     series: Array,

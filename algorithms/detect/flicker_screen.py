@@ -16,7 +16,7 @@ from ..predict.window import RIM, box_count, opposite_means, spatial_noise, wind
 from ..stats import robust
 from ..thresholds import Thresholds
 
-FEWEST_FRAMES = 12  # in fewer, an element that stands out may be anything
+FEWEST_VIDEO_FRAMES = 12  # in fewer, an element that stands out may be anything
 
 _MOST_SATURATED = 3  # in a 3x3 window; more make a saturated object and not a faulty element
 _UNEVENNESS = 0.25  # of an impulse's neighbourhood, relative to its height
@@ -41,7 +41,7 @@ def readings(block: Block, ignored: Array) -> Array:
     return frames
 
 
-def least_noise(frame: Array) -> float:
+def rounding_noise(frame: Array) -> float:
     """Return the least noise that a frame's rounded readings can be said to have."""
     return 0.4 * robust.quantum(frame[None].astype(np.float32, copy=False))
 
@@ -85,7 +85,7 @@ class Tally(NamedTuple):
         return Tally(*map(operator.add, self, other))
 
 
-class Screen:
+class FlickerScreen:
     """Planes that say what a stretch of frames shows of each element.
 
     `candidates` are worth a close look, and `excluded` elements must not predict others. Among
@@ -103,7 +103,9 @@ class Screen:
         jumping = tally.energy > max(excess, 2 * (limits.outlier * self.noise) ** 2)
         often = jumping & (tally.jumps >= np.clip(count // 10, 1, limits.switches))
         lively = box_count((tally.changes > 0.6 * count) & ~absent) >= 5
-        self.stuck = (tally.changes == 0) & (tally.missing == 0) & lively & (count >= FEWEST_FRAMES)
+        self.stuck = (
+            (tally.changes == 0) & (tally.missing == 0) & lively & (count >= FEWEST_VIDEO_FRAMES)
+        )
         # A sharp scene that moves can hide an element's jumps, but it leaves a smooth mean.
         elements, heights, _ = _impulses(self.mean, limits.outlier, self.roughness)
         faint, plain = np.zeros((2, *absent.shape), bool)
@@ -112,7 +114,7 @@ class Screen:
         # A longer run than a pair may be a wire or an edge in a scene that stands still.
         runs = box_count(plain & (box_count(plain & ~jumping) > 2)) > 0
         self.standing = (
-            plain & ~runs & (box_count(tally.missing > 0) == 0) & (count >= FEWEST_FRAMES)
+            plain & ~runs & (box_count(tally.missing > 0) == 0) & (count >= FEWEST_VIDEO_FRAMES)
         )
         self.spoilt = tally.energy > 2 * (limits.outlier * self.noise * count) ** 2
         self.excluded = often | self.spoilt | self.standing | self.stuck | listed | absent

@@ -25,7 +25,7 @@ from ..stats.regression import fit_gain
 from ..thresholds import Thresholds
 from ..validity.profiles import AROUND, lines_on_ground, outliers
 from .blinks import FEWEST, baseline_level, levels_are_real, series_levels
-from .fixed import least_noise, least_offset, regression_faults
+from .fixed import least_offset, noise_limit, regression_faults
 from .known_blinks import KeptLevels
 from .offsets import clusters
 
@@ -89,7 +89,7 @@ def scene_faults(
     series, at = whole.without_shared(limits), (whole.rows, whole.columns)
     seen = np.count_nonzero(~np.isnan(whole.residuals), axis=1)
     local = np.fmax(robust.local_median(deviation, 1, AROUND), 1)[at]
-    noisy_from = local * least_noise(seen, limits)
+    noisy_from = local * noise_limit(seen, limits)
     levels, typical = series_levels(series, known[at], limits)
 
     # Fixed faults. The ground is predicted poorly on a road, and beside clipping.

@@ -14,7 +14,7 @@ from .column_steps import flatness
 _CORE = 0.5  # of the largest error in a run of columns; a smaller one may be its blur
 _ONE_SIDE = 4.0  # times the chance in the mean of both sides: two standard errors of one
 _MARGIN = 3  # columns that the test looks at on each side
-_AROUND = 15  # columns, of which a line and its shoulders fill under half
+_AROUND = 9  # columns, of which a line fills under half
 
 
 def blurred_lines(steps: Array, sigma: float, limits: Thresholds, least: float = 0.0) -> Array:

@@ -19,7 +19,7 @@ from ..on_demand import ndimage
 from ..predict.window import opposite_means, shifted
 from ..stats import robust
 from ..thresholds import Thresholds
-from .flicker_screen import FEWEST_FRAMES
+from .flicker_screen import FEWEST_VIDEO_FRAMES
 from .spots import sharp_spots
 
 _MOVEMENT_FRACTION = 0.7  # of the threshold; these planes hold next to no scene detail
@@ -66,7 +66,7 @@ def find_candidates(frames: Array, limits: Thresholds) -> Candidates:
     # An element that is often clipped shows only one side of its movement.
     whole = np.isnan(frames).mean(0) <= 1 - _KEPT
     stuck = _stuck(frames, level, limits) & whole
-    if len(frames) >= FEWEST_FRAMES:
+    if len(frames) >= FEWEST_VIDEO_FRAMES:
         threshold, error = _MOVEMENT_FRACTION * limits.sharp, 0.1 / np.sqrt(len(frames))
         gain, excess = (
             sharp_spots(logs, threshold, error, lowest, limits, light=False)[0]

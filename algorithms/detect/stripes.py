@@ -36,7 +36,7 @@ COLUMN_ERROR = Measure("column error", "of the scene's range")
 _ONE_VALUE = Measure("stuck at one value", "of the lines")
 
 
-class Sensitivity(NamedTuple):
+class StripeLimits(NamedTuple):
     """The `threshold` in standard errors, and the least errors to report, as fractions of the
     scene's range: of any column, and of columns at a regular spacing.
 
@@ -65,13 +65,13 @@ def proven_columns(image: Array, masked: Array, limits: Thresholds) -> Evidence:
     """Find the faults of a (line, column) image that no line on the ground can have made."""
     if len(image) < LEAST_LINES or image.shape[1] < LEAST_COLUMNS:
         return Evidence(masked.shape)
-    cautious = Sensitivity(limits.outlier, limits.least_error, limits.least_pattern, proven=True)
+    cautious = StripeLimits(limits.outlier, limits.least_error, limits.least_pattern, proven=True)
     stuck = stuck_columns(image) & ~masked
     return stuck + _odd_columns(image, masked | (stuck.mask != 0), cautious, limits)
 
 
 def adaptive_stripes(
-    image: Array, masked: Array, sensitivity: Sensitivity, limits: Thresholds
+    image: Array, masked: Array, sensitivity: StripeLimits, limits: Thresholds
 ) -> tuple[Evidence, Array]:
     """Test the columns, but for those `masked`. Also tell which stick for a while, unmarked."""
     finite = np.where(np.isinf(image), np.float32(np.nan), image)
@@ -84,7 +84,7 @@ def adaptive_stripes(
 
 
 def _odd_columns(
-    image: Array, masked: Array, sensitivity: Sensitivity, limits: Thresholds
+    image: Array, masked: Array, sensitivity: StripeLimits, limits: Thresholds
 ) -> Evidence:
     live = ~masked & (np.count_nonzero(~np.isnan(image), 0) >= LEAST_LINES)
     if live.sum() < LEAST_COLUMNS:
@@ -129,7 +129,7 @@ def stuck_columns(image: Array, sticking: Array | float = 0) -> Evidence:
 
 
 def _off_level(
-    image: Array, live: Array, sensitivity: Sensitivity, limits: Thresholds
+    image: Array, live: Array, sensitivity: StripeLimits, limits: Thresholds
 ) -> tuple[Array, Outcome]:
     """Tell which of the `live` columns, which make up `image`, are off. Test all for a period."""
     logs, threshold = logarithm(image), sensitivity.threshold
@@ -143,7 +143,7 @@ def _off_level(
     return off, periodic
 
 
-def _periodic(steps: Array, live: Array, sensitivity: Sensitivity, limits: Thresholds) -> Outcome:
+def _periodic(steps: Array, live: Array, sensitivity: StripeLimits, limits: Thresholds) -> Outcome:
     """Test all columns for a period, given the `steps` between those that are `live`."""
     numbers, adjacent = np.flatnonzero(live), np.full(len(live) - 1, np.nan)
     adjacent[numbers[:-1]] = np.where(np.diff(numbers) == 1, steps, np.nan)

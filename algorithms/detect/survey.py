@@ -26,7 +26,7 @@ from .staring_faults import staring_faults
 from .stripes import column_faults
 
 _ROUNDS = 4
-_MOST_SKEWED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
+_MOST_MISCALIBRATED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
 _HARMLESS = 0.1  # of a band's variance, which one element may add to what is learnt
 
 
@@ -126,10 +126,13 @@ def survey(scene: Scene, each: Mapper) -> Scene:
         return scene
     # Gross and periodic faults are set aside first, or they would be learnt as ground.
     periodic = periodic_elements(frames, masked | scene.candidates, limits)
-    moments, skewed = Moments.of(frames), has(scene.known | periodic.mask, Defect.MISCALIBRATED)
+    moments, miscalibrated = (
+        Moments.of(frames),
+        has(scene.known | periodic.mask, Defect.MISCALIBRATED),
+    )
     odd = _odd_profiles(Profiles.of(moments, masked), limits)
-    skewed &= (masked | skewed).mean(1, keepdims=True) < _MOST_SKEWED
-    learner = Learner(frames, masked, odd | skewed, moments, each)
+    miscalibrated &= (masked | miscalibrated).mean(1, keepdims=True) < _MOST_MISCALIBRATED
+    learner = Learner(frames, masked, odd | miscalibrated, moments, each)
     if len(learner.bands) < LEAST_BANDS:
         return scene
     scene = replace(scene, evidence=scene.evidence + periodic)
@@ -137,7 +140,9 @@ def survey(scene: Scene, each: Mapper) -> Scene:
     unlearnt = residuals.screen.left_out
     offsets = steady_offsets(learner, masked | scene.candidates, unlearnt, limits)
     if (offsets.unlearnt & ~unlearnt).any():
-        learner = Learner(frames, masked, odd | skewed, moments, each)  # which has not learnt them
+        learner = Learner(
+            frames, masked, odd | miscalibrated, moments, each
+        )  # which has not learnt them
         residuals = _screened(learner, scene, unlearnt, offsets.unlearnt, each)
     profiles, blinkers = Profiles.of(learner.moments, masked), only_blinking(scene.known)
     findings = scene_faults(

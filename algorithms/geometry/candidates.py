@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..detect.flicker_screen import least_noise
+from ..detect.flicker_screen import rounding_noise
 from ..on_demand import csgraph, sparse
 from ..predict.window import cut, spatial_noise
 from ..stats import robust
@@ -49,7 +49,7 @@ def find_candidates(frame: Array, median: Array, threshold: float) -> Candidates
     residual = frame - median
     size = np.abs(residual)
     # The residual cannot tell the noise: on a steep slope it is 0.
-    least = threshold * max(spatial_noise(frame), least_noise(frame))
+    least = threshold * max(spatial_noise(frame), rounding_noise(frame))
     marked = size > least
     # A window that is cut short takes a slope for a peak, so ask the border itself too.
     for border in (np.s_[0], np.s_[-1], np.s_[:, 0], np.s_[:, -1]):

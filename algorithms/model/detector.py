@@ -18,7 +18,7 @@ from ..stats.gain_offset import GainOffset, scaled
 from ..thresholds import Thresholds
 from ..uncertainty.sigma import ErrorBars
 from ..uniformity.corrector import Uniformity
-from ..validity.samples import Validity, held_out
+from ..validity.samples import Validity, flagged_meanwhile
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def apply(
     blinked, found = Evidence(model.mask.shape), None
     status = model.status(block, fresh)
     # What is no measurement is neither corrected nor relied on. All steps share these flags.
-    with held_out(block.flags, status, keep_blanks=model.calibrator is not None):
+    with flagged_meanwhile(block.flags, status, keep_fill=model.calibrator is not None):
         block = model.corrected(block, first_frame + np.arange(len(block)))
         unrepaired = block if model.errors is None else block.copy()
         if model.rescaler is not None:

@@ -70,8 +70,8 @@ def _changes(model: DetectorModel, best: AdaptiveFill, samples: NoiseSamples) ->
         for numbers, block in samples.runs:
             frames = scaled(model.to_values, block.floats())
             parts.append(Changes.in_uniform_view(frames, numbers, masked, staring=staring))
-        squares, signal, shares = zip(*parts)
-        return Changes(np.concatenate(squares), np.concatenate(signal), shares[0])
+        squares, signal, fractions = zip(*parts)
+        return Changes(np.concatenate(squares), np.concatenate(signal), fractions[0])
     ((numbers, block),) = samples.runs
     status = model.status(block, np.ones(len(block), bool))
     frames = model.comparable(without_invalid(block, status), numbers)

@@ -229,10 +229,10 @@ def _regularised(covariance: Array, count: int) -> Array:
     """
     bands = len(covariance)
     scarcity = bands / count
-    apart = np.subtract.outer(np.arange(bands), np.arange(bands))
+    distance = np.subtract.outer(np.arange(bands), np.arange(bands))
     regular = covariance + _FLOOR * np.diag(np.maximum(np.diag(covariance), 1e-3))
     width = max(_SMOOTH_BANDS * bands, 4)
-    regular += _UNSEEN * (1 + 10 * scarcity) * covariance * np.exp(-0.5 * (apart / width) ** 2)
+    regular += _UNSEEN * (1 + 10 * scarcity) * covariance * np.exp(-0.5 * (distance / width) ** 2)
     regular += 1e-4 * scarcity**2 * np.diag(np.diag(covariance))
     noise = 1 / np.diag(np.linalg.inv(regular))
     return regular + np.diag(3 * scarcity * noise)

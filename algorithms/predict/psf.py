@@ -75,12 +75,12 @@ def spot_score(kriging: Kriging, white: Array) -> Array:
 
 
 def spot_part(
-    kriging: Kriging, windows: Array, white: Array, usual: Array, odds: Array
+    kriging: Kriging, windows: Array, white: Array, median_misfit: Array, odds: Array
 ) -> tuple[Array, Array]:
     """Return what a spot adds to the prediction of each sample, and the sum's standard error.
 
-    The samples belong to `windows`. `white` is (sample, 25), and `usual` its mean square without a
-    spot. All spots, and none, are averaged by their posterior, from the prior `odds` of a spot.
+    The samples belong to `windows`. `white` is (sample, 25), and `median_misfit` its mean square
+    without a spot. All spots, and none, are averaged by their posterior, from the prior `odds`.
     """
     result, spots, patterns = np.empty((2, len(windows))), _spots(*_FINE), kriging.pattern[windows]
     for pattern in np.unique(patterns):
@@ -91,17 +91,25 @@ def spot_part(
         lift, peak = (spots[CENTRE] - weights @ spots) / size, 1 / (size * _TYPICAL_PEAK)
         for some in np.array_split(alike, len(alike) // 16 + 1):
             match = matmul(white[some], shapes) / size
-            fit = _posterior(match, lift, peak, white[some], freedom, usual[some], odds[some])
+            fit = _posterior(
+                match, lift, peak, white[some], freedom, median_misfit[some], odds[some]
+            )
             result[:, some] = error * np.array(fit)
     return result[0], result[1]
 
 
 def _posterior(
-    match: Array, lift: Array, peak: Array, white: Array, freedom: float, usual: Array, odds: Array
+    match: Array,
+    lift: Array,
+    peak: Array,
+    white: Array,
+    freedom: float,
+    median_misfit: Array,
+    odds: Array,
 ) -> tuple[Array, Array]:
     """Average over unit spots, which `match` the samples and `lift` the centre, all in sigma."""
     best = (match**2).max(1)
-    misfit = np.maximum(((white**2).sum(1) - best) / max(freedom - 3, 1), usual)
+    misfit = np.maximum(((white**2).sum(1) - best) / max(freedom - 3, 1), median_misfit)
     match /= np.sqrt(misfit)[:, None]
     square, top = match**2, best / misfit
     weight = np.exp(np.clip((square - top[:, None]) / 2, -50, 0)) * peak / (1 + square * peak**2)

@@ -345,10 +345,10 @@ class Residuals(NamedTuple):
         ].astype(np.float32)
         # A band's sigma holds any plume that was learnt, which adjacent columns share.
         some = scores[..., :: len(self.frames) // _GLANCE + 1]
-        apart = np.hstack([some[1] - some[2], some[3] - some[4]]) / np.sqrt(2)
+        difference = np.hstack([some[1] - some[2], some[3] - some[4]]) / np.sqrt(2)
         # What clipping leaves is the dark ground, whose noise is not that of the rest.
         whole = ((self.known[column] < 1) | np.isinf(self.scale[column])).mean(1) < 0.1
-        own = np.where(whole, robust.sigma(apart, centre=0), np.nan)
+        own = np.where(whole, robust.sigma(difference, centre=0), np.nan)
         rows = predictor.bands[band]
         own *= screen.noise[rows, column]
         own = np.where((own > 0) & (own < screen.limits.whiteness), own, 1).astype(np.float32)

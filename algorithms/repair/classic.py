@@ -62,10 +62,10 @@ def spatial_fill(wanted: Array, unusable: Array, *, staring: bool) -> Fill:
         return across
     down = line_fill(wanted, unusable, axis=0)
     index = np.nonzero(wanted)
-    shares = []
+    parts = []
     for axis in (1, 0):
         before, after, _ = between(unusable, index, axis)
-        shares.append(closeness(before, after, index[axis]))
-    total = np.maximum(shares[0] + shares[1], 1e-30)
-    first, second = (sparse.diags((share / total).astype(np.float32)) for share in shares)
+        parts.append(closeness(before, after, index[axis]))
+    total = np.maximum(parts[0] + parts[1], 1e-30)
+    first, second = (sparse.diags((part / total).astype(np.float32)) for part in parts)
     return Fill(across.targets, (first @ across.weights + second @ down.weights).tocsr())

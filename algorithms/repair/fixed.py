@@ -68,19 +68,21 @@ def fit_repairs(
     scene: Scene, mask: Array, method: Method | None, flat: GainOffset | None, each: Mapper
 ) -> FixedRepairs:
     """Fit the repairs of readings which `flat` takes to the scene's values."""
-    rescaled = skewed = np.zeros(mask.shape, bool)
+    rescaled = miscalibrated = np.zeros(mask.shape, bool)
     if method is None:
         return FixedRepairs(rescaled, rescaled, rescaled)
     wanted, rescaler = method.wanted(mask), None
     if method.name in ("adaptive", "rescale"):
-        skewed = wanted & ~has(mask, Defect.NEVER_TRUST | Defect.BLINKING * method.blinking)
-    if skewed.any():
+        miscalibrated = wanted & ~has(mask, Defect.NEVER_TRUST | Defect.BLINKING * method.blinking)
+    if miscalibrated.any():
         reference = _fill(scene, mask, method, wanted, rescaled, None)[0]
         excluded = (mask != 0) | method.ignored
-        rescaler = fit_rescaler(scene, skewed, excluded, reference, each).before(flat)
+        rescaler = fit_rescaler(scene, miscalibrated, excluded, reference, each).before(flat)
         rescaled = rescaler.plane(mask.shape)
     fill, adaptive = _fill(scene, mask, method, wanted & ~rescaled, rescaled, flat)
-    return FixedRepairs(rescaled, wanted & ~rescaled, skewed & ~rescaled, rescaler, fill, adaptive)
+    return FixedRepairs(
+        rescaled, wanted & ~rescaled, miscalibrated & ~rescaled, rescaler, fill, adaptive
+    )
 
 
 def _fill(

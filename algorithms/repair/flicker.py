@@ -59,7 +59,7 @@ class Repairs(NamedTuple):
         )
         return cls(found.elements[used], flags, steps, predicted, kinds[used].astype(np.uint16))
 
-    def spread(self, judged: Array) -> Repairs:
+    def expanded(self, judged: Array) -> Repairs:
         """Return the repairs for more frames, of which these were the `judged`. The others stay."""
         if judged.all() or not self.elements.size:
             return self

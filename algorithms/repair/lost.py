@@ -35,7 +35,7 @@ def replace_lost(
     frames, index = block.floats(), places(status >= Status.DROPOUT)
     if not len(index[0]):
         return frames
-    values = _from_surroundings(scaled(flat, frames), index, masked)
+    values = _from_neighbourhood(scaled(flat, frames), index, masked)
     values = values if flat is None else flat.undo(values, index[1:])
     predicted = np.full(len(values), np.nan)
     if screen is not None:
@@ -87,7 +87,7 @@ def _mostly(true: Array, group: Array) -> Array:
     return np.asarray((2 * np.bincount(group, true) > np.bincount(group))[group])
 
 
-def _from_surroundings(frames: Array, index: Index, masked: Array) -> Array:
+def _from_neighbourhood(frames: Array, index: Index, masked: Array) -> Array:
     """Interpolate along and across the track, or return NaN."""
     rows, row = np.unique(index[1], return_inverse=True)
     images, index = frames[:, rows], (index[0], row, index[2])

@@ -27,13 +27,13 @@ def quadratic_fill(frames: Array, wanted: Array, unusable: Array) -> Fill:
     rows = np.hstack([row[:, None], donors])
     miss = np.hstack([np.ones((len(row), 1)), -weights])
     beside = _beside(frames, rows, miss, column, unusable)
-    share = robust.divide(beside >= 0, (beside >= 0).sum(1, keepdims=True), 0)
+    fraction = robust.divide(beside >= 0, (beside >= 0).sum(1, keepdims=True), 0)
     width = wanted.shape[1]
     flat = [np.where(donors < 0, -1, donors * width + column[:, None])]
     flat += [
         np.where((rows < 0) | (side < 0), -1, rows * width + side) for side in beside.T[..., None]
     ]
-    factors = [weights, *(miss * part for part in share.T[..., None])]
+    factors = [weights, *(miss * part for part in fraction.T[..., None])]
 
     def complete(readings: Array) -> None:
         missing = np.isnan(readings) | unusable

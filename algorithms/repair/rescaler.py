@@ -49,15 +49,15 @@ class Rescaler(NamedTuple):
 
 
 def fit_rescaler(
-    scene: Scene, skewed: Array, excluded: Array, reference: Fill, each: Mapper
+    scene: Scene, miscalibrated: Array, excluded: Array, reference: Fill, each: Mapper
 ) -> Rescaler:
-    """Measure the gains and offsets of the elements `skewed`, which `reference` predicts.
+    """Measure the gains and offsets of the elements `miscalibrated`, which `reference` predicts.
 
     They are compared with no element `excluded`. Those that it would not mend are left out.
     """
-    frames, (rows, columns) = scene.frames, np.nonzero(skewed)
+    frames, (rows, columns) = scene.frames, np.nonzero(miscalibrated)
     order = np.argsort(reference.targets)
-    among = order[np.searchsorted(reference.targets[order], np.flatnonzero(skewed))]
+    among = order[np.searchsorted(reference.targets[order], np.flatnonzero(miscalibrated))]
     predicted, beside = reference.predict(frames)[:, among], neighbours(excluded, (rows, columns))
 
     def fit(elements: Array, *, pooled: bool) -> Array:
@@ -72,7 +72,7 @@ def fit_rescaler(
 
     gain, offset = fitted = np.full((2, len(rows)), np.nan)
     # A still scene tells nothing about one element, but a whole column shares its readout.
-    whole = excluded.all(0) & skewed.any(0) & (scene.kind is Kind.FRAMES)
+    whole = excluded.all(0) & miscalibrated.any(0) & (scene.kind is Kind.FRAMES)
     for column in np.flatnonzero(whole):
         fitted[:, columns == column] = fit(columns == column, pooled=True)
     single, step = np.flatnonzero(~whole[columns]), max(1, _FITTED_SAMPLES // len(frames))

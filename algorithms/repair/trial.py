@@ -121,7 +121,7 @@ class _Bench:
         self._sums, self._targets = (fill.weights - own).tocsr(), fill.targets
         self._bias = np.zeros(targets) if fill.bias is None else fill.bias
         self._masked, self._noise, self._found = masked.ravel(), noise.ravel(), found
-        self._doubt = np.where(predicted, 1, np.where(masked, np.inf, 0)).ravel()
+        self._unreliable = np.where(predicted, 1, np.where(masked, np.inf, 0)).ravel()
         self._has_donors = np.diff(fill.weights.indptr) > 0
         self.count = np.zeros(targets, int)
 
@@ -166,10 +166,10 @@ class _Bench:
             part = sums[some]
             donors, starts = moved(part.indices, step), part.indptr[:-1]
             squares = part.data**2 + 1e-300
-            doubt = np.add.reduceat(
-                squares * np.where(donors < 0, np.inf, self._doubt[donors]), starts
+            unreliable = np.add.reduceat(
+                squares * np.where(donors < 0, np.inf, self._unreliable[donors]), starts
             )
-            fair = doubt < _PREDICTED * np.add.reduceat(squares, starts)
+            fair = unreliable < _PREDICTED * np.add.reduceat(squares, starts)
             weights, donors = part.data * gain[donors], np.maximum(donors, 0)
             shift = bias[some] + np.add.reduceat(part.data * offset[donors], starts)
             errors = sparse.csr_matrix((weights.astype("f4"), donors, part.indptr), part.shape)

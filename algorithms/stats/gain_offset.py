@@ -47,9 +47,9 @@ class GainOffset(NamedTuple):
         return GainOffset(self.gain * other.gain, self.offset * other.gain + other.offset)
 
 
-def scaled(scaling: GainOffset | None, frames: Array) -> Array:
-    """Return `frames` after a `scaling`, or the same array if there is none."""
-    return frames if scaling is None else scaling.apply(frames)
+def scaled(gain_offset: GainOffset | None, frames: Array) -> Array:
+    """Return `frames` after a `gain_offset`, or the same array if there is none."""
+    return frames if gain_offset is None else gain_offset.apply(frames)
 
 
 def recovered(counts: Array, values: Array) -> tuple[Array, Array]:

@@ -36,13 +36,13 @@ def without_blinks(variance: Array, residuals: Array, steps: Array, pattern: Arr
     odds = robust.divide(residuals**2 - (residuals + jump) ** 2, 2 * scatter, -np.inf)
     odds[1:] -= cost
     odds[:-1] -= cost
-    doubt = np.nan_to_num(special.expit(odds) * jump**2)
+    state_variance = np.nan_to_num(special.expit(odds) * jump**2)
     scores = robust.divide(np.array([offset + step, offset]), np.sqrt(pattern + scatter / 4), 0)
     other, own = log_odds(np.array([count, len(steps) - count]) + 1, scores, rarity=_RARITY)
-    doubt += np.nan_to_num(special.expit(other - own) * step**2)
+    state_variance += np.nan_to_num(special.expit(other - own) * step**2)
     # Blinks inflate the noise that was measured on the unrepaired element.
     own = np.fmin(robust.divide(scatter, robust.median(variance, 0), 1), 1)
-    return variance * np.where(own > 0, own, 1) + removed * step_error + doubt
+    return variance * np.where(own > 0, own, 1) + removed * step_error + state_variance
 
 
 def rescaled(variance: Array, residuals: Array, before: Array, after: Array) -> Array:

@@ -29,7 +29,7 @@ class Misfit(NamedTuple):
     The residuals of the elements `changed` have since moved by the series `change`. Those of the
     samples `predicted` tell nothing. The other bands' noise gives a residual the variance
     `leak`, and a row's residuals have `excess` times what noise explains. In each
-    (frame, column) pixel the noise has `brighter` times its usual variance.
+    (frame, column) pixel the noise has `brighter` times its mean variance.
     """
 
     found: Residuals

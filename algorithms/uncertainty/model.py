@@ -181,9 +181,11 @@ class ErrorModel:
         else:  # only a candidate can have had a blink or a drift taken out since
             changed = has(happened, Flag.BLINK_REMOVED | Flag.UNIFORMITY)
             changed &= found.screen.predictor.plane(found.left_out)
-        usual = _usual(variance)
-        leak = spectral_leak(self.predictor, np.where(masked, 0, usual)[None].astype("f4"))[0]
-        some = np.s_[:: len(usual) // _GLANCE + 1]
+        mean_variance = _mean_variance(variance)
+        leak = spectral_leak(self.predictor, np.where(masked, 0, mean_variance)[None].astype("f4"))[
+            0
+        ]
+        some = np.s_[:: len(mean_variance) // _GLANCE + 1]
         return Misfit(
             found,
             np.broadcast_to(np.float32(1) * gain, masked.shape),
@@ -192,7 +194,9 @@ class ErrorModel:
             predicted,
             leak,
             self.misfit,
-            np.nan_to_num(robust.mean(robust.divide(variance[:, some], usual[some]), 1), nan=1),
+            np.nan_to_num(
+                robust.mean(robust.divide(variance[:, some], mean_variance[some]), 1), nan=1
+            ),
         )
 
     def _replaced(
@@ -218,9 +222,11 @@ class ErrorModel:
         )
         near = _Near(self.noise.of_good(window.values[index], row), detail, worse)
         if (target >= 0).any():
-            usual = _usual(variance)
-            leak = (self.fill.weights.power(2) @ np.fmax(usual, 0).ravel())[target]
-            leak *= robust.divide(variance[index], usual[row, column], 1)  # by the sample's signal
+            mean_variance = _mean_variance(variance)
+            leak = (self.fill.weights.power(2) @ np.fmax(mean_variance, 0).ravel())[target]
+            leak *= robust.divide(
+                variance[index], mean_variance[row, column], 1
+            )  # by the sample's signal
             relative = np.where(spatial, robust.divide(detail, self.detail[row], 1), 1)
             noise = np.nan_to_num(near.noise)  # a band without a good element shows none
             errors = (leak + self.excess[target] * relative + noise) * worse - noise + off**2
@@ -281,7 +287,7 @@ def _donors(window: Window) -> Array:
     return np.where(has(window.flags, Flag.PASSING_FAULT), np.float32(np.nan), window.values)
 
 
-def _usual(variance: Array) -> Array:
+def _mean_variance(variance: Array) -> Array:
     return robust.mean(variance[:: len(variance) // _GLANCE + 1], 0)
 
 

@@ -27,21 +27,23 @@ _OVERLAP = 3.0  # n times the relative variance of the mean of n squared success
 
 class Changes(NamedTuple):
     """(pair, row, column) `squares` of changes, scaled to the variance of one frame's residual,
-    and the `signal` at which each was seen. `share` of that variance is the element's own noise.
+    and the `signal` at which each was seen. `fraction` of that variance is the element's own noise.
     """
 
     squares: Array
     signal: Array
-    share: Array | float
+    fraction: Array | float
 
     @classmethod
-    def of(cls, frames: Array, residuals: Array, numbers: Array, share: Array | float) -> Changes:
+    def of(
+        cls, frames: Array, residuals: Array, numbers: Array, fraction: Array | float
+    ) -> Changes:
         """Pair the frames whose `numbers` follow each other. A lone frame stands for itself."""
         first = np.flatnonzero(np.diff(numbers) == 1)
         if not first.size:
-            return cls(np.square(residuals), frames - residuals, share)
+            return cls(np.square(residuals), frames - residuals, fraction)
         squares = np.square(residuals[first + 1] - residuals[first]) / 2
-        return cls(squares, (frames[first] + frames[first + 1]) / 2, share)
+        return cls(squares, (frames[first] + frames[first + 1]) / 2, fraction)
 
     @classmethod
     def in_image(cls, frames: Array, numbers: Array, masked: Array, *, staring: bool) -> Changes:
@@ -58,14 +60,14 @@ class Changes(NamedTuple):
         """
         own = robust.mean(np.square(np.diff(frames[:: len(frames) // _FEWEST**2 + 1], axis=0)), 0)
         masked = masked | (own > 2 * _REACH * robust.median(own, keepdims=True))  # or it would lead
-        residuals, share = _beside(frames, masked, _REACH, staring), 1 / (1 + 0.5 / _REACH)
+        residuals, fraction = _beside(frames, masked, _REACH, staring), 1 / (1 + 0.5 / _REACH)
         if not staring and len(masked) >= LEAST_BANDS:
             good = np.where(masked, np.nan, residuals - robust.mean(residuals, 0))
             size = robust.sigma(good[:2].swapaxes(0, 1).reshape(len(masked), -1), keepdims=True)
             shared = robust.mean(robust.divide(good, size), 1, keepdims=True) * size
             residuals -= np.nan_to_num(shared)
-            share /= 1 - 1 / max(int((size > 0).sum()), 2)
-        return cls.of(frames, residuals, numbers, share)
+            fraction /= 1 - 1 / max(int((size > 0).sum()), 2)
+        return cls.of(frames, residuals, numbers, fraction)
 
     @classmethod
     def along_spectrum(
@@ -74,8 +76,8 @@ class Changes(NamedTuple):
         """Take out what the other bands predict."""
         residuals = spectral_residuals(predictor, frames, masked)
         whole = pooled_noise(np.where(masked, np.float32(np.nan), residuals), 0, 1)
-        share = robust.divide(band_noise(predictor, frames, masked), whole, 1)[:, None] ** 2
-        return cls.of(frames, residuals, numbers, share)
+        fraction = robust.divide(band_noise(predictor, frames, masked), whole, 1)[:, None] ** 2
+        return cls.of(frames, residuals, numbers, fraction)
 
 
 def _beside(frames: Array, masked: Array, reach: int, staring: bool) -> Array:
@@ -121,7 +123,7 @@ def fit_noise(changes: Changes, faulty: Array, dead: Array, *, staring: bool) ->
 
     The lines rest on no `faulty` element, and a `dead` one gets the factor 1.
     """
-    squares, signal, share = changes
+    squares, signal, fraction = changes
     groups = 1 if staring else len(faulty)
     step = squares.size // (groups * _FITTED) | 1
 
@@ -138,9 +140,9 @@ def fit_noise(changes: Changes, faulty: Array, dead: Array, *, staring: bool) ->
     typical = clipped_variance(good)[:, None]
     typical = np.where(typical > 0, typical, 1)
     ratio = _shrunk(ratio / typical, np.count_nonzero(~np.isnan(ratios), axis=0), faulty)
-    factor = np.where(dead, 1, np.maximum(1 + (ratio - 1) / share, ratio / 2))
+    factor = np.where(dead, 1, np.maximum(1 + (ratio - 1) / fraction, ratio / 2))
     return Noise(
-        factor.astype("f4"), *((each * share * typical).astype("f4") for each in measured[1:])
+        factor.astype("f4"), *((each * fraction * typical).astype("f4") for each in measured[1:])
     )
 
 

@@ -22,7 +22,6 @@ _WINDOW = (2, 3)  # half the lines and half the columns around a sample
 _ASIDE = (-4, -2, 0, 2, 4)  # pixels along a gap, at which its interpolation is tried
 _STUDENT = 1.5  # the variance of t for the six or so independent trials that a smooth image gives
 _PRIOR = 4  # samples, for which the typical value counts in a local mean
-_LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is predicted
 _BATCH = 1 << 15  # samples
 
 
@@ -83,7 +82,7 @@ def from_spectrum(
     at = pixels[:, None] // frames.shape[2], bands, pixels[:, None] % frames.shape[2]
     spectra = np.nan_to_num(frames[at] * gain[at[1:]] + offset[at[1:]])
     missing = np.isnan(measured[at]) | masked[at[1:]]
-    missing[missing.mean(1) > 1 - _LEAST_KNOWN] = False
+    missing[missing.mean(1) > 1 - gaussian.LEAST_KNOWN] = False
     residuals, growth = np.full((2, len(pixels), len(gain)), np.nan, np.float32)
     for some, lacking in gaussian.alike(missing):
         covariance, weights = gaussian.conditional(predictor.precision, lacking)

@@ -102,9 +102,13 @@ class Components(NamedTuple):
         found, into = stripes.reshape(len(stripes), -1)[seen], self.into[seen].astype(float)
         moments, back = matmul(found, found.T), self.back[:, seen]
         for _ in range(_ROUNDS if seen.any() else 0):
-            spread = np.einsum("ij,jk,ik->i", back, moments, back, optimize=True)[:, None] * into.T
-            both = into @ spread
-            back = spread @ np.linalg.inv(both + _MISFIT * np.diag(both).mean() * np.eye(len(both)))
+            covariance = (
+                np.einsum("ij,jk,ik->i", back, moments, back, optimize=True)[:, None] * into.T
+            )
+            both = into @ covariance
+            back = covariance @ np.linalg.inv(
+                both + _MISFIT * np.diag(both).mean() * np.eye(len(both))
+            )
         return matmul(back.astype(np.float32), found).reshape(stripes.shape)
 
 

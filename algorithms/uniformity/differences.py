@@ -31,7 +31,7 @@ class Halves(NamedTuple):
     weight: Array
 
 
-class Scene(NamedTuple):
+class GroundStatistics(NamedTuple):
     """The bands' `covariance`, the matrix that leaves their `unpredicted` part, and their `noise`.
 
     A single band's noise includes the texture of its ground.
@@ -42,13 +42,13 @@ class Scene(NamedTuple):
     noise: Array
 
 
-class Moments(NamedTuple):
+class NormalEquations(NamedTuple):
     """The normal equations of each pair's differences on 1, u and u^2, as (3, 4, half, pair, band)
-    `sums`. u is the signal less `level`, over `spread`; its square is held beyond `reach`.
+    `sums`. u is the signal less `level`, over `deviation`; its square is held beyond `reach`.
     """
 
     level: Array
-    spread: Array
+    deviation: Array
     reach: Array
     sums: Array
 
@@ -108,7 +108,7 @@ class Differences:
         self.mean = in_halves(np.array(means), np.array(information))
         noise = scale * np.sqrt((1 if bands > 1 else np.clip(activity, 1e-6, 1)) / 2)
         # The weak components of the ground show better between distant pixels than in differences.
-        self.scene = Scene(narrow + _centred_covariance(few, seen), unpredicted, noise)
+        self.scene = GroundStatistics(narrow + _centred_covariance(few, seen), unpredicted, noise)
 
     def _ordinary(self, whitening: Array, paired: Array) -> Array:
         """Weigh all spectra alike, except those that the bands' covariance does not describe."""
@@ -119,20 +119,20 @@ class Differences:
         excess = robust.divide(distance, 3 * _percentile(distance, paired, 50), 0)
         return paired / np.maximum(excess, 1).astype(np.float32)
 
-    def moments(self) -> Moments:
+    def moments(self) -> NormalEquations:
         """Return the sums from which the differences' dependence on the signal follows."""
         columns, bands, frames = self._values.shape
         seen = few_frames(self._values).transpose(1, 0, 2)[:, few_frames(self._known, bands)[:, 0]]
         seen = seen if seen.size else np.zeros((bands, 1))
         level = seen.mean(1, dtype=np.float64)
-        spread = np.maximum(seen.std(1), self.scene.noise)
-        unpredicted = (self.scene.unpredicted * spread / spread[:, None]).astype(np.float32)
+        deviation = np.maximum(seen.std(1), self.scene.noise)
+        unpredicted = (self.scene.unpredicted * deviation / deviation[:, None]).astype(np.float32)
         sums = np.empty((3, 4, 2, columns - 1, bands))
         step = max(_PAIRS_AT_ONCE // (bands * frames), 1)
         for first in range(0, columns - 1, step):
             pairs = slice(first, first + step)
             signal = self._values[first : first + step + 1] - level.astype(np.float32)[:, None]
-            signal *= (1 / spread).astype(np.float32)[:, None]
+            signal *= (1 / deviation).astype(np.float32)[:, None]
             residuals = matmul(unpredicted, signal) if bands > 1 else signal
             if bands > 1:  # a signal with the element's own noise would pass it off as a gain
                 signal -= residuals
@@ -150,8 +150,8 @@ class Differences:
                         sums[i, j, side, pairs] = total(weighted[half], factors[j][half])
         for i, j in ((1, 0), (2, 0), (2, 1)):
             sums[i, j] = sums[j, i]
-        sums[:, 3] *= spread
-        return Moments(level, spread, _REACH * spread, sums)
+        sums[:, 3] *= deviation
+        return NormalEquations(level, deviation, _REACH * deviation, sums)
 
 
 def _on_flat_ground(

@@ -19,7 +19,7 @@ from ..stats import robust
 from ..stats.blas import matmul
 from ..stats.regression import without_shared_spectra
 from ..thresholds import Thresholds
-from .differences import Halves, Scene
+from .differences import GroundStatistics, Halves
 from .wiener import WINSOR, integrate, pair_sigma, pattern_variance, smooth_course
 
 LONGEST_PERIOD = 64
@@ -62,7 +62,7 @@ class Search(NamedTuple):
     proven: bool = False
 
 
-def find_offsets(measured: Halves, scene: Scene, search: Search) -> Pattern:
+def find_offsets(measured: Halves, scene: GroundStatistics, search: Search) -> Pattern:
     """Return the pattern whose differences were `measured`, with the ground's, in the scene."""
     repeating = _periodic(measured, scene.noise, search)
     if search.periodic:
@@ -81,7 +81,7 @@ def find_offsets(measured: Halves, scene: Scene, search: Search) -> Pattern:
     return (proven if search.proven else whole)._replace(likely=likely)
 
 
-def _random(measured: Halves, scene: Scene, search: Search) -> Pattern:
+def _random(measured: Halves, scene: GroundStatistics, search: Search) -> Pattern:
     """Return the part that does not repeat: lone stripes, steps and a white pattern."""
     limits, steps = search.limits, search.long and not search.proven
     if len(scene.noise) == 1:
@@ -140,10 +140,10 @@ def _random(measured: Halves, scene: Scene, search: Search) -> Pattern:
 def _without_roads(measured: Halves, noise: Array, limits: Thresholds) -> Halves:
     """Make unknown the pairs around each line that the optics have spread to both sides."""
     steps = measured.values.mean(0)
-    usual = max(
+    step_sigma = max(
         pair_sigma(steps, np.minimum(measured.weight, 1))[0], limits.least_stripe * noise[0]
     )
-    road = blurred_lines(steps[:, 0], usual, limits)
+    road = blurred_lines(steps[:, 0], step_sigma, limits)
     known = (measured.weight > 0) & ~(road[1:] | road[:-1])[:, None]
     return Halves(measured.values * known, measured.weight * known)
 
@@ -229,7 +229,7 @@ def _periodic(measured: Halves, noise: Array, search: Search) -> Pattern:
     return best
 
 
-def _lone(measured: Halves, scene: Scene, search: Search) -> Array:
+def _lone(measured: Halves, scene: GroundStatistics, search: Search) -> Array:
     """Return the stripes that stand far out of their band, in both halves alike.
 
     A column that stands out in most bands sees rare ground.
@@ -250,15 +250,17 @@ def _lone(measured: Halves, scene: Scene, search: Search) -> Array:
         order = np.argsort(sliding_window_view(padded.mean(0), _LONE_WINDOW, 0), -1)
         middle = order[..., _LONE_WINDOW // 2] + np.arange(len(lone))[:, None]
         first, second = profiles - np.take_along_axis(padded, middle[None], 1)
-        usual = np.maximum(pair_sigma(steps.mean(0), weight), limits.least_stripe * scene.noise)
-        return (first + second) / 2, np.abs(first - second) / 2, usual
+        step_sigma = np.maximum(
+            pair_sigma(steps.mean(0), weight), limits.least_stripe * scene.noise
+        )
+        return (first + second) / 2, np.abs(first - second) / 2, step_sigma
 
-    size, disagreement, usual = standing_out(halves)
+    size, disagreement, step_sigma = standing_out(halves)
     if spectral:
-        rare = np.median(np.abs(size) / usual, 1) > limits.rare_ground
-        size, disagreement, usual = standing_out(matmul(halves, mixing.T))
+        rare = np.median(np.abs(size) / step_sigma, 1) > limits.rare_ground
+        size, disagreement, step_sigma = standing_out(matmul(halves, mixing.T))
     for _ in range(_LONE_ROUNDS if spectral else 1):
-        score = np.abs(size) * sure / usual * (disagreement < limits.steady * np.abs(size))
+        score = np.abs(size) * sure / step_sigma * (disagreement < limits.steady * np.abs(size))
         # One stripe shows in all of its column's residuals, and most in its own.
         found = (score > limits.outlier) & (score == score.max(1, keepdims=True)) & ~rare[:, None]
         if not found.any():

@@ -29,7 +29,7 @@ _NARROW = 8  # times the frequency along; a lower one across is no stripe's
 _REPEATS = 4  # of a stripe's wavelength across the swath, or it is the ground's
 _BLOCK = 16  # cells, each of which holds the edge of a stripe
 _SPREAD = 2  # cells to either side, over which optics and resampling spread an edge
-_ECHO = 0.3  # the autocorrelation of steps that repeat
+_PERIODIC = 0.3  # the autocorrelation of steps that repeat
 _SLOWEST = 4  # orders, which are tested even if those before them show nothing
 _PASSED = 0.4  # cycles a cell, up to which resampling passes most of a stripe's power
 _BLUNT = (0.03, 0.12)  # cycles a cell, at which the steps of white stripes have little power
@@ -161,17 +161,17 @@ def _edges(table: Table, limits: Thresholds) -> Array:
     scatter = np.square(table._replace(sums=sums - weights * mean).scores).sum()
     error = np.sqrt(robust.divide(scatter / max(np.count_nonzero(weights), 1), np.abs(total)))
     sure = np.fmax(np.abs(mean) - limits.road_step * error, 0) * (total > 0)
-    echoes = fft.irfft(np.square(np.abs(fft.rfft(sure * np.sign(mean)))), slant.bins)
+    lags = fft.irfft(np.square(np.abs(fft.rfft(sure * np.sign(mean)))), slant.bins)
     block = _BLOCK * slant.division
-    later = echoes[block : slant.bins // _REPEATS]
-    if later.max(initial=0) > _ECHO * echoes[0]:  # as a scanner's bands repeat
+    later = lags[block : slant.bins // _REPEATS]
+    if later.max(initial=0) > _PERIODIC * lags[0]:  # as a scanner's bands repeat
         block += int(later.argmax())
     starts = np.arange(0, slant.bins, block)
     weighty = total > _SEEN * _typical(total)
     seen = np.logical_or.reduceat(weighty, starts)
     sizes = np.fmax(sure, np.where(weighty, np.abs(mean), 0))
-    usual = robust.median(np.where(seen, np.maximum.reduceat(sizes, starts), np.nan))
-    return np.asarray((np.abs(mean) > limits.road_step * usual) & (sure > 0))
+    typical_step = robust.median(np.where(seen, np.maximum.reduceat(sizes, starts), np.nan))
+    return np.asarray((np.abs(mean) > limits.road_step * typical_step) & (sure > 0))
 
 
 class _Spectrum(NamedTuple):
@@ -243,17 +243,17 @@ def _fixed_ratio(spectrum: _Spectrum, limits: Thresholds) -> Array:
     excess, inside = spectrum.excess(slice(0, 1))
     ratio = np.zeros(len(excess))
     for window in _WINDOWS:
-        found, share, passed = (
+        found, of_ground, passed = (
             ndimage.uniform_filter1d(each, window, mode="constant")
             for each in (excess, inside, spectrum.stepping * inside)
         )
-        expected = limits.anisotropy * share + ratio * passed
+        expected = limits.anisotropy * of_ground + ratio * passed
         times = np.maximum(robust.divide(found, expected, 1), 1e-3)
-        nats = (times - 1 - np.log(times)) * share * window * spectrum.filled
+        nats = (times - 1 - np.log(times)) * of_ground * window * spectrum.filled
         differs = nats > limits.stripe_power
-        ratio[differs] = np.maximum(robust.divide(found - limits.anisotropy * share, passed, 0), 0)[
-            differs
-        ]
+        ratio[differs] = np.maximum(
+            robust.divide(found - limits.anisotropy * of_ground, passed, 0), 0
+        )[differs]
     return np.asarray(ratio * inside * spectrum.scale)
 
 

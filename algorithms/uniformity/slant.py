@@ -129,8 +129,8 @@ class Slant:
             result[cells] = table[before].take(index)
             if after > before:
                 passed = np.arange(cells.start, cells.stop) + first - knots[part]
-                share = (passed / (knots[part + 1] - knots[part])).astype(np.float32)
-                result[cells] += share[:, None] * (table[after] - table[before]).take(index)
+                fraction = (passed / (knots[part + 1] - knots[part])).astype(np.float32)
+                result[cells] += fraction[:, None] * (table[after] - table[before]).take(index)
         return result
 
     def _pieces(

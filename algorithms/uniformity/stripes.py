@@ -66,11 +66,11 @@ def _polynomials(values: Array, known: Array, search: Search) -> tuple[Stripes, 
     # A product's difference has two parts: the terms differ, and so does the ground.
     tilt = slope.values[1:] + slope.values[:-1]
     tilt = tilt + 2 * (bend.values[1:] + bend.values[:-1]) * moments.mean(1)
-    halves = halves - tilt / 2 * halves / moments.spread
+    halves = halves - tilt / 2 * halves / moments.deviation
     for power, term in ((1, slope), (2, bend)):
         halves -= moments.mean(power) * np.diff(term.values, axis=0) * (weight > 0)
     offset = find_offsets(Halves(halves, weight), scene, search)
-    scales = moments.spread[:, None] ** np.arange(3)[:, None, None]
+    scales = moments.deviation[:, None] ** np.arange(3)[:, None, None]
     parts = offset, slope, bend
     correction = Correction(
         moments.level[:, None],
@@ -79,7 +79,7 @@ def _polynomials(values: Array, known: Array, search: Search) -> tuple[Stripes, 
         np.array([part.error.T for part in parts]) / scales,
     )
     # The slopes that the offsets would bring with them, if they were errors of gain.
-    contrast = robust.divide(moments.spread, moments.level, 0)
+    contrast = robust.divide(moments.deviation, moments.level, 0)
     implied = (np.diff(offset.values, axis=0) * contrast) @ scene.unpredicted.T
     lever = slopes.weight * implied / scene.noise**2
     gains = (lever * slopes.values.mean(0)).sum() > 0.5 * (lever * implied).sum() > 0

@@ -76,10 +76,10 @@ def integrate(
     With `steps`, joins between amplifiers are kept whole. With `spectral`, the series are a cube's
     components, the strongest last: what the prior cannot explain in them is then the scene's.
     """
-    mean, apart = halves.mean(0), (halves[0] - halves[1]) / 2
-    chance = _power(apart, weight) + 1e-8 * prior + 1e-30
+    mean, difference = halves.mean(0), (halves[0] - halves[1]) / 2
+    chance = _power(difference, weight) + 1e-8 * prior + 1e-30
     both = np.minimum(weight[1:], weight[:-1])
-    bends, sums = (_power(apart[1:] + sign * apart[:-1], both) for sign in (-1, 1))
+    bends, sums = (_power(difference[1:] + sign * difference[:-1], both) for sign in (-1, 1))
     noise = np.clip(robust.divide(bends - sums, bends + sums, 0), 0, 0.49) * chance
     white, ground = prior + noise, chance - 2 * noise
     smooth = smooth_course(mean, white, limits) if spectral else np.zeros_like(mean)
@@ -87,7 +87,7 @@ def integrate(
     even = mean - smooth
     if spectral:  # but for its edges, each of which gets an error of its own below
         even = np.where(_edges(even, white, ground, limits) > white, 0, even)
-    for series, ends in ((apart, 2 * noise), (even, 4 * white)):
+    for series, ends in ((difference, 2 * noise), (even, 4 * white)):
         profile = np.cumsum(series, 0)
         for span in (span for span in _SPANS if 2 * span < len(mean)):
             far = (profile[span:] - profile[:-span])[:: max(span // 4, 1)]
@@ -95,7 +95,7 @@ def integrate(
     own = ground / np.maximum(weight, 1 / _UNKNOWN) + (weight == 0) * _UNKNOWN * white
     joins = np.zeros(mean.shape, bool)
     if steps:
-        joins = _joins(_solve(mean, white, own), apart, weight, limits)
+        joins = _joins(_solve(mean, white, own), difference, weight, limits)
     if spectral:
         if joins.any():
             smooth = smooth_course(mean * ~joins, white, limits)
@@ -143,11 +143,11 @@ class _Solved(NamedTuple):
     element_precision: Array
 
 
-def _joins(solved: _Solved, apart: Array, weight: Array, limits: Thresholds) -> Array:
+def _joins(solved: _Solved, difference: Array, weight: Array, limits: Thresholds) -> Array:
     """Tell which pairs are a join between amplifiers: alone, steady, and on ordinary ground."""
     score, size = solved.pull / np.sqrt(solved.precision), solved.pull / solved.precision
     score = np.abs(score) / np.maximum(pair_sigma(score, 1.0 * (weight > 0)), 1)
-    joins = (score > limits.outlier) & (np.abs(apart) < limits.steady * np.abs(size))
+    joins = (score > limits.outlier) & (np.abs(difference) < limits.steady * np.abs(size))
     joins &= weight > _CONTINUOUS * ndimage.median_filter(weight, (2 * _STEP_ROOM + 1, 1))
     # A road's other edge may lie among unknown pairs, or beyond the image.
     joins &= ndimage.minimum_filter1d(weight, 2 * _STEP_ROOM + 1, 0, mode="constant") > 0

@@ -7,7 +7,7 @@ import numpy as np
 from ..codes import Array
 from ..stats import robust
 from ..thresholds import Thresholds
-from .optics import stands_apart
+from .optics import is_sharp_outlier
 
 _LEAST_PILE = 8  # samples, and as many levels next to it must together hold fewer
 _LEAST_COLUMNS = 4  # with a saturated sample; a cluster of faulty elements has fewer
@@ -38,7 +38,7 @@ def saturation_levels(frames: Array, limits: Thresholds) -> Array:
         above = columns.sum() - columns.cumsum()
         for level in tops[(columns >= _LEAST_COLUMNS) & (above <= _MOST_FAULTS)][-1:]:
             image = np.where(own > level, np.nan, frames[:, row])
-            if piles_up(image, level) and not stands_apart(image, image == level, limits):
+            if piles_up(image, level) and not is_sharp_outlier(image, image == level, limits):
                 levels[row] = level
     found = levels[np.isfinite(levels)]
     if found.size and ((highest > found.max()).sum(1) <= _MOST_FAULTS).all():
@@ -60,7 +60,7 @@ def calibrated_saturation(frames: Array, limits: Thresholds) -> Array:
         second = np.count_nonzero(rest == np.fmax.reduce(rest), 0)
         piled = (first[row] >= _REPEATS) & (second == 1)
         reverse = (first[row] == 1) & (second >= _REPEATS)
-        if piled.sum() >= _LEAST_COLUMNS * (1 + reverse.sum()) and not stands_apart(
+        if piled.sum() >= _LEAST_COLUMNS * (1 + reverse.sum()) and not is_sharp_outlier(
             frames[:, row], at_top[:, row] & piled, limits
         ):
             own = highest[row, piled]

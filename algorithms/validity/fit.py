@@ -16,7 +16,7 @@ from ..thresholds import Thresholds
 from .clipping import calibrated_saturation, saturation_levels
 from .ground import Held, clipped_ground
 from .resampling import has_slanted_border
-from .runs import Runs
+from .runs import PartialFaults
 from .samples import REPEATS, Status, Validity, without_invalid
 
 _MOSTLY = 0.8  # of the frames
@@ -58,7 +58,7 @@ def fit_validity(
     if ground.any() and (unflagged := ground & (held.clipped < 1 / 2)).any():
         clipped_at = np.where(unflagged, held.level, validity.clipped_at)
         validity = replace(validity, constant=validity.constant & ~unflagged, clipped_at=clipped_at)
-        status[:, unflagged] = Status.BLANK
+        status[:, unflagged] = Status.FILL
         valid = without_invalid(block, status)
     return Measurements(validity, valid, ground)
 
@@ -90,16 +90,16 @@ def _fit_pushbroom(
     if np.isfinite(floors).any():
         found = replace(found, clipped_at=floors)
         status = found.judge(frames, masked, kind, limits)
-    if (blank := status == Status.BLANK).any():  # an element may be constant but for those
-        constant = robust.is_constant(np.where(blank, np.float32(np.nan), frames)) & ~masked
-        found = replace(found, constant=found.constant | (constant & (blank.mean(0) < _MOSTLY)))
-        status[:, found.constant] *= blank[:, found.constant]
+    if (fill := status == Status.FILL).any():  # an element may be constant but for those
+        constant = robust.is_constant(np.where(fill, np.float32(np.nan), frames)) & ~masked
+        found = replace(found, constant=found.constant | (constant & (fill.mean(0) < _MOSTLY)))
+        status[:, found.constant] *= fill[:, found.constant]
     values, counts = np.unique(frames[status == Status.DROPOUT], return_counts=True)
     found = replace(found, codes=values[counts >= REPEATS][:_MOST_CODES])
     if min(frames.shape[::2]) < REPEATS:
         return found, status
     rest = frames if kind is Kind.CUBE else np.where(status, np.float32(np.nan), frames)
-    runs = Runs.of(rest, masked | found.constant, kind, limits)
+    runs = PartialFaults.of(rest, masked | found.constant, kind, limits)
     found = replace(found, runs=runs)
     if np.isnan(runs.stuck_at).all() and not runs.noisy.any():
         return found, status

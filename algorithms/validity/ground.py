@@ -12,7 +12,7 @@ from ..on_demand import ndimage
 from ..stats import robust
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
-from .optics import has_shoulders, height_of, is_unblurred, stands_apart
+from .optics import has_shoulders, height_of, is_sharp_outlier, is_unblurred
 from .profiles import AROUND, lines_on_ground, outliers
 
 _BESIDE = 32  # columns on each side of a run, which tell the detail of its neighbourhood
@@ -85,7 +85,7 @@ def _blurred_patches(image: Array, held: Array, limits: Thresholds) -> Array:
         near = tuple(slice(max(side.start - _AROUND, 0), side.stop + _AROUND) for side in box)
         patch = patches[near] == number
         ground[near][patch] = not (
-            height_of(image[near], patch) > 0 and stands_apart(image[near], patch, limits)
+            height_of(image[near], patch) > 0 and is_sharp_outlier(image[near], patch, limits)
         )
     return ground
 

@@ -40,7 +40,7 @@ def is_sharp(
     return np.asarray(ratio + np.maximum(_STANDARD_ERRORS * error, _LEAST_MARGIN) < limits.blur)
 
 
-def stands_apart(image: Array, patches: Array, limits: Thresholds) -> bool:
+def is_sharp_outlier(image: Array, patches: Array, limits: Thresholds) -> bool:
     """Tell whether the `patches` of a (line, column) image lie far from the readings around them,
     with no slope between. Clipped ground is reached by degrees.
     """

@@ -7,29 +7,28 @@ import numpy as np
 from ..codes import Array
 from ..on_demand import ndimage
 from ..stats import robust
-from ..stats.interpolation import places
 from .resampling import from_ends
 
 _AREA = 17  # pixels; a square of one value as wide is a border or a gap in the recording
 _BRIDGED = 9  # fewer columns than this, dead or replaced, do not divide such an area
-_BLANK_BANDS = 0.8  # of a pixel's bands; a repair may have changed the others
-_MOST_BLANK = 0.9  # of the pixels; with more, the bands are copies of one image
+_FILL_BANDS = 0.8  # of a pixel's bands; a repair may have changed the others
+_MOST_FILL = 0.9  # of the pixels; with more, the bands are copies of one image
 _ZONE = (33, 5)  # lines and columns around a dropout, in which others may have fallen part way
 _SCALES = ((61,), (15, 61), (15, 61), (5, 15, 61))  # pixels, over which it is averaged in turn
-_EVEN = 5  # pixels, the side of the smallest dark area that shows as one
-_FALSE = 0.05  # of the samples taken for partly fallen may be dark ground
-_LEAST_FALLEN = 20  # samples, which can show so small a fraction
+_EVEN = 7  # pixels, the side of the smallest dark area that shows as one
+_MOST_UNKNOWN = 0.25  # of such an area
+_FALSE = 0.02  # bright details for each dark one, at a depth from which on those are faults
 
 
-def blank_values(frames: Array, skipped: Array) -> Array:
+def fill_values(frames: Array, skipped: Array) -> Array:
     """Return the (frame, column) value that a cube's pixel holds in all its bands, or NaN."""
     first, second, third = (frames[:, frames.shape[1] * quarter // 4] for quarter in (1, 2, 3))
     values = np.where(first == second, first, third)
-    blank = ((first == second) | (first == third) | (second == third)) & ~skipped.all(0)
-    frame, column = np.nonzero(blank)
+    fill = ((first == second) | (first == third) | (second == third)) & ~skipped.all(0)
+    frame, column = np.nonzero(fill)
     same = frames[frame, :, column] == values[frame, column, None]
-    blank[frame, column] = same.mean(1) > _BLANK_BANDS
-    return np.where(blank & (blank.mean() < _MOST_BLANK), values, np.float32(np.nan))
+    fill[frame, column] = same.mean(1) > _FILL_BANDS
+    return np.where(fill & (fill.mean() < _MOST_FILL), values, np.float32(np.nan))
 
 
 def fill_areas(patches: Array, missing: Array, *, bordered: bool, lines: bool) -> Array:
@@ -57,7 +56,7 @@ def partly_fallen(image: Array, dropouts: Array, least: float) -> Array:
     zone = ndimage.maximum_filter(dropouts, _ZONE) & ~np.isnan(image)
     depth = _depths(image, zone, least)
     dark = np.sort(depth[depth > 0])
-    if len(dark) < _LEAST_FALLEN:
+    if len(dark) * _FALSE < 1:
         return np.zeros_like(zone)
     height = _depths(np.where(depth > 0, np.float32(np.nan), -image), zone & (depth == 0), least)
     bright = np.sort(height[height > 0])
@@ -71,19 +70,18 @@ def _depths(image: Array, zone: Array, least: float) -> Array:
     `least`. They may outnumber those, so the good ones are gathered from outside the zone inwards.
     """
     good, values = ~np.isnan(image) & ~zone, image[zone]
-    # Dropouts are speckle. A sample that most of its neighbours agree with is ground, however dark.
-    (line, column), padded = places(zone), np.pad(image, _EVEN // 2, constant_values=np.nan)
-    agreeing = sum(
-        np.abs(padded[line + down, column + across] - values) < least
-        for down, across in np.ndindex(_EVEN, _EVEN)
-    )
+    # A dark area that holds nothing brighter is ground, unless much of it has dropped out.
+    unknown = np.isnan(image)
+    brightest = ndimage.maximum_filter(np.where(unknown, -np.inf, image), _EVEN)
+    brightest[ndimage.uniform_filter(unknown, _EVEN, np.float32) > _MOST_UNKNOWN] = np.inf
+    even = ndimage.minimum_filter(brightest, _EVEN)[zone] - values < least
     for sizes in _SCALES:
         total, count = (
             sum(ndimage.uniform_filter(each, size, np.float32)[zone] / size**2 for size in sizes)
             for each in (np.where(good, image, 0), good)
         )
         below = robust.divide(total, np.where(count > 1e-7, count, 0)) - values
-        good[zone] = (agreeing > 2 / 3 * _EVEN**2) | ~(below > least)
+        good[zone] = even | ~(below > least)
     depth = np.zeros(image.shape, np.float32)
     depth[zone] = np.where(good[zone], 0, below)
     return depth

@@ -47,7 +47,7 @@ def has_slanted_border(lines: Array) -> bool:
     return False
 
 
-def copied_share(lines: Array) -> float:
+def copied_fraction(lines: Array) -> float:
     """Return the fraction of pixels that repeat their neighbour, or 0 if chance explains them."""
     with np.errstate(over="ignore", invalid="ignore"):
         steps = np.fmax.reduce(np.abs(np.diff(lines, axis=2)), 1)

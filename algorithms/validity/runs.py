@@ -30,7 +30,7 @@ _MAJORITY = 0.6  # of those, which must change too much
 _ALWAYS = 0.9  # of the track; an element that is noisy for longer belongs in the mask
 
 
-class Runs(NamedTuple):
+class PartialFaults(NamedTuple):
     """(row, column) planes, from a sample: the value at which an element sticks, or NaN, and the
     fraction of the track in which it is noisy. They reveal a fault's first lines in a window.
 
@@ -41,7 +41,7 @@ class Runs(NamedTuple):
     noisy: Array
 
     @classmethod
-    def of(cls, frames: Array, skipped: Array, kind: Kind, limits: Thresholds) -> Runs:
+    def of(cls, frames: Array, skipped: Array, kind: Kind, limits: Thresholds) -> PartialFaults:
         """Search (frame, row, column) readings, but for the elements `skipped`."""
         stuck_at, noisy = np.zeros((2, *frames.shape[1:]), np.float32)
         found = cls(stuck_at + np.nan, noisy)

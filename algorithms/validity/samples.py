@@ -20,20 +20,20 @@ from ..stats import robust
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
 from .clipping import piles_up
-from .optics import column_detail, is_unblurred, stands_apart
-from .patches import blank_values, fill_areas, partly_fallen
-from .runs import Runs
+from .optics import column_detail, is_sharp_outlier, is_unblurred
+from .patches import fill_areas, fill_values, partly_fallen
+from .runs import PartialFaults
 
 REPEATS = 3  # samples or bands that share a code
 
 
 class Status:
-    """What a sample is. `BLANK` is fill or clipping, which stays. The last two are replaced."""
+    """What a sample is. `FILL` covers clipping too, and stays. The last two are replaced."""
 
-    MEASURED, BLANK, DROPOUT, STUCK = range(4)
+    MEASURED, FILL, DROPOUT, STUCK = range(4)
 
 
-_HELD_OUT = np.array([0, Flag.INVALID, Flag.UNREPAIRED, Flag.UNREPAIRED], np.uint8)  # by status
+_FLAGS = np.array([0, Flag.INVALID, Flag.UNREPAIRED, Flag.UNREPAIRED], np.uint8)  # by status
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Validity:
     codes: Array
     clipped_at: Array
     bordered: bool
-    runs: Runs | None
+    runs: PartialFaults | None
     saturation: Array | None = None
 
     @classmethod
@@ -64,27 +64,27 @@ class Validity:
         """Return the `Status` of consecutive (frame, row, column) readings."""
         if kind is Kind.FRAMES:  # each frame is an image, in which only what is blank counts
             status = image_status(np.where(masked, np.nan, frames).swapaxes(0, 1), limits)
-            blank = (status == Status.BLANK).swapaxes(0, 1) | (frames == self.clipped_at)
-            return np.asarray(blank, np.uint8)
+            fill = (status == Status.FILL).swapaxes(0, 1) | (frames == self.clipped_at)
+            return np.asarray(fill, np.uint8)
         status, skipped = np.zeros(frames.shape, np.uint8), masked | self.constant
-        blank = blank_values(frames, skipped) if kind is Kind.CUBE else np.full((1, 1), np.nan)
-        if has_blanks := not np.isnan(blank).all():
-            pixels = self._judge_pixels(frames, blank, skipped, limits)
-            np.copyto(status, pixels[:, None], where=frames == blank[:, None])
+        fill = fill_values(frames, skipped) if kind is Kind.CUBE else np.full((1, 1), np.nan)
+        if has_fill := not np.isnan(fill).all():
+            pixels = self._judge_pixels(frames, fill, skipped, limits)
+            np.copyto(status, pixels[:, None], where=frames == fill[:, None])
 
         if np.isfinite(self.clipped_at).any():
-            clipped = (frames == self.clipped_at) & ~skipped & np.isnan(blank)[:, None]
-            status[clipped & (status == 0)] = Status.BLANK
+            clipped = (frames == self.clipped_at) & ~skipped & np.isnan(fill)[:, None]
+            status[clipped & (status == 0)] = Status.FILL
 
         if self.saturation is not None:
-            status[(frames >= self.saturation) & ~skipped & (status == 0)] = Status.BLANK
+            status[(frames >= self.saturation) & ~skipped & (status == 0)] = Status.FILL
 
         def image(row: int) -> Array:
             return np.where(
                 skipped[row] | (status[:, row] != 0), np.float32(np.nan), frames[:, row]
             )
 
-        def mark_runs(runs: Runs) -> None:
+        def mark_runs(runs: PartialFaults) -> None:
             for row in runs.rows_to_search(frames, skipped, kind):
                 status[:, row][runs.find(image(row), row, kind, limits)] = Status.STUCK
 
@@ -98,25 +98,25 @@ class Validity:
                     status[:, row] |= self._judge_code(image(row), side, kind, limits)
         if self.runs is not None and kind is Kind.BANDS:
             mark_runs(self.runs)
-        if has_blanks:
-            blank[(status == Status.STUCK).any(1)] = np.nan
-            status[(frames == blank[:, None]) & (status == 0)] = Status.BLANK
-            status[:, skipped] *= status[:, skipped] == Status.BLANK
+        if has_fill:
+            fill[(status == Status.STUCK).any(1)] = np.nan
+            status[(frames == fill[:, None]) & (status == 0)] = Status.FILL
+            status[:, skipped] *= status[:, skipped] == Status.FILL
         return status
 
     def _judge_pixels(
-        self, frames: Array, blank: Array, skipped: Array, limits: Thresholds
+        self, frames: Array, fill: Array, skipped: Array, limits: Thresholds
     ) -> Array:
-        """Judge a cube's `blank` pixels whole, since a dark band does not show their fall."""
+        """Judge a cube's `fill` pixels whole, since a dark band does not show their fall."""
         some = np.s_[:: len(skipped) // 16 + 1]
         image = robust.mean(np.where(skipped[some], np.nan, frames[:, some]), 1)
-        patches = ~np.isnan(blank)
-        image[patches] = blank[patches]
+        patches = ~np.isnan(fill)
+        image[patches] = fill[patches]
         areas = fill_areas(patches, np.isnan(image), bordered=self.bordered, lines=True)
         image[areas] = np.nan
         low = patches & (image < robust.median(image.ravel()))
-        dropped = low.any() and stands_apart(image, low, limits)
-        return np.uint8(Status.BLANK) * areas + (low & dropped) * np.uint8(Status.DROPOUT)
+        dropped = low.any() and is_sharp_outlier(image, low, limits)
+        return np.uint8(Status.FILL) * areas + (low & dropped) * np.uint8(Status.DROPOUT)
 
     def _rows_with_code(self, frames: Array, status: Array, skipped: Array, side: int) -> list[int]:
         """Return the rows whose lowest reading, or highest for `side` 1, is a code."""
@@ -136,13 +136,13 @@ class Validity:
         code = np.fmax.reduce(image, None)
         patches, whole_lines = image == code, kind is not Kind.CUBE
         areas = fill_areas(patches, np.isnan(image), bordered=self.bordered, lines=whole_lines)
-        status, patches = areas * np.uint8(Status.BLANK), patches & ~areas
+        status, patches = areas * np.uint8(Status.FILL), patches & ~areas
         image[areas] = np.nan
         if not patches.any():
             return status
-        if not stands_apart(image, patches, limits):
+        if not is_sharp_outlier(image, patches, limits):
             piled = areas.any() or piles_up(image, code)
-            status[patches] = Status.BLANK * (piled and not is_unblurred(image, patches, limits))
+            status[patches] = Status.FILL * (piled and not is_unblurred(image, patches, limits))
         elif side < 0:
             rest = np.where(patches, np.float32(np.nan), -image)
             depth = limits.partial_dropout * column_detail(rest)
@@ -151,21 +151,21 @@ class Validity:
 
 
 @contextmanager
-def held_out(flags: Array, status: Array, *, keep_blanks: bool = False) -> Iterator[None]:
+def flagged_meanwhile(flags: Array, status: Array, *, keep_fill: bool = False) -> Iterator[None]:
     """Flag as unusable, for the time being, the samples that are no measurement.
 
-    `keep_blanks` is for a calibration, after which nothing else would tell fill and clipping.
+    `keep_fill` is for a calibration, after which nothing else would tell fill and clipping.
     """
     index = places(status != 0)
-    bits = _HELD_OUT[status[index]] & ~flags[index]
+    bits = _FLAGS[status[index]] & ~flags[index]
     flags[index] |= bits
     yield
-    flags[index] &= ~(bits & np.uint8(Flag.UNREPAIRED) if keep_blanks else bits)
+    flags[index] &= ~(bits & np.uint8(Flag.UNREPAIRED) if keep_fill else bits)
 
 
 def without_invalid(block: Block, status: Array) -> Block:
     """Return the same values, with flags that say so where they are no measurement."""
-    return replace(block, flags=block.flags | _HELD_OUT[status]) if status.any() else block
+    return replace(block, flags=block.flags | _FLAGS[status]) if status.any() else block
 
 
 def image_status(images: Array, limits: Thresholds) -> Array:

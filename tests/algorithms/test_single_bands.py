@@ -8,12 +8,12 @@ from blindpix.algorithms.block import Block
 from blindpix.algorithms.codes import Defect
 from blindpix.algorithms.detect.column_steps import column_steps, odd_columns
 from blindpix.algorithms.detect.rescaling import fit_rescaling, neighbours
-from blindpix.algorithms.detect.stripes import Sensitivity, adaptive_stripes
+from blindpix.algorithms.detect.stripes import StripeLimits, adaptive_stripes
 from blindpix.algorithms.kind import Kind
 from blindpix.algorithms.repair.lost import replace_lost
 from blindpix.algorithms.thresholds import DEFAULTS
 from blindpix.algorithms.validity.fit import fit_validity
-from blindpix.algorithms.validity.samples import held_out
+from blindpix.algorithms.validity.samples import flagged_meanwhile
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def ground():
 
 def classes(image):
     masked = np.zeros(image.shape[1], bool)
-    codes = adaptive_stripes(image, masked, Sensitivity(5, 0.005, 0.005), DEFAULTS)[0].mask
+    codes = adaptive_stripes(image, masked, StripeLimits(5, 0.005, 0.005), DEFAULTS)[0].mask
     return {int(column): int(codes[column]) for column in np.flatnonzero(codes)}
 
 
@@ -38,7 +38,7 @@ def without_dropouts(image):
     block, masked = Block.of(image[:, None].copy()), np.zeros((1, image.shape[1]), bool)
     validity = fit_validity(block, masked, None, Kind.BANDS, DEFAULTS).validity
     status = validity.judge(block.floats(), masked, Kind.BANDS, DEFAULTS)
-    with held_out(block.flags, status):
+    with flagged_meanwhile(block.flags, status):
         replace_lost(block, status, masked, None)
     return block.values[:, 0]
 

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 from rasters import read_frames, write
+from scipy import ndimage
 from sound_scene import SIGMA, noisy_truth, treated
 
+from blindpix import arrays
 from blindpix.algorithms.codes import Defect, Flag
 
 
@@ -34,6 +36,22 @@ def test_steps_are_subtracted_and_the_measurement_is_kept(sound, mend):
     assert np.array_equal(mask, steps.any(0) * Defect.BLINKING)
     # A replacement would lose each sample's own noise, and so differ by a whole sigma.
     assert np.sqrt(np.mean((after - sound)[steps != 0] ** 2)) < 0.5 * SIGMA
+
+
+def test_a_known_blinker_may_gain_a_level_or_be_hit_outside_the_sample():
+    """The kept levels must not explain what is new, nor may the search lose what they do."""
+    rng = np.random.default_rng(0)
+    ground = ndimage.gaussian_filter(rng.normal(0, 300, (400, 1, 40)), (2, 0, 2))
+    sound = (
+        1000 + ground * np.linspace(1, 2, 24)[:, None] + rng.normal(size=(400, 24, 40))
+    ).astype("f4")
+    steps = np.zeros_like(sound)
+    steps[np.arange(400) % 25 < 6, 5, 5::10] = 15
+    model = arrays.characterise((sound + steps)[:200], "line,band,sample")
+    steps[310:322, 5, 15], steps[315, 5, 25] = -20, 60
+    found = model.apply((sound + steps)[200:])
+    assert np.array_equal(found.flags != 0, steps[200:] != 0)
+    assert np.abs(found.data - sound[200:]).max() < 4
 
 
 def test_the_true_level_need_not_be_the_commonest(sound, mend):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...algorithms.codes import Array
-from ...algorithms.detect.fixed import least_misfit, least_noise, least_offset
-from ...algorithms.detect.flicker_screen import FEWEST_FRAMES as FEWEST_VIDEO_FRAMES
+from ...algorithms.detect.fixed import least_misfit, least_offset, noise_limit
+from ...algorithms.detect.flicker_screen import FEWEST_VIDEO_FRAMES
 from ...algorithms.detect.survey import Scene
 from ...algorithms.evidence import COUNTS, LEVEL, NOISE
 from ...algorithms.kind import FEWEST_FRAMES, LEAST_BANDS
@@ -71,7 +71,7 @@ def _pushbroom_tests(job: Job, source: Source, scene: Scene, flat: GainOffset | 
         ledger.ran("offset", name, limits.raw_offset, unit)
     else:
         ledger.ran("offset", name, least_offset(frames, limits) * sigma, COUNTS)
-    noise = np.maximum(least_noise(frames, limits), least_misfit(frames, limits))
+    noise = np.maximum(noise_limit(frames, limits), least_misfit(frames, limits))
     ledger.ran("noise", name, noise * sigma, COUNTS)
 
 

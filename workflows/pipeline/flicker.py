@@ -12,7 +12,7 @@ import numpy as np
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect, Flag
 from ...algorithms.detect.flicker import Flicker, find_flicker
-from ...algorithms.detect.flicker_screen import FEWEST_FRAMES, readings
+from ...algorithms.detect.flicker_screen import FEWEST_VIDEO_FRAMES, readings
 from ...algorithms.repair.flicker import Repairs
 from ...algorithms.stats.gain_offset import GainOffset
 from ...engine.runner import Runner
@@ -52,7 +52,7 @@ class WithoutFlicker(Stage):
         self._kinds = np.zeros(source.plane, np.uint16)
         self._blind_stretches = np.zeros(source.plane, np.int32)
         self._lock = Lock()
-        if runner.ledger.searching and frames < FEWEST_FRAMES:
+        if runner.ledger.searching and frames < FEWEST_VIDEO_FRAMES:
             runner.ledger.skipped("flicker", self.name, f"it has {frames} frame(s)")
         elif runner.ledger.searching:
             runner.ledger.ran("flicker", self.name, runner.limits.jump, "sigma")
@@ -114,7 +114,9 @@ class WithoutFlicker(Stage):
         if found is not None:
             at = np.unravel_index(found.elements, self.plane)
             runner.ledger.enter(found.evidence(runner.limits).placed(at, self.plane))
-        return Repairs.of(found, self._given, runner.limits).before(self._correction).spread(fresh)
+        return (
+            Repairs.of(found, self._given, runner.limits).before(self._correction).expanded(fresh)
+        )
 
     def _count(self, repairs: Repairs) -> None:
         """Add a stretch to `mask` and `wrong`. An element blind in only some stretches blinks."""

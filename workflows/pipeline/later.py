@@ -65,7 +65,7 @@ class Fitted:
                 f"The model corrects a scanner, whose detectors take the lines of {recording.name} "
                 "in turn. Give FIRST_FRAME."
             )
-        fewest = flicker_screen.FEWEST_FRAMES if job.layout == "staring" else FEWEST_FRAMES
+        fewest = flicker_screen.FEWEST_VIDEO_FRAMES if job.layout == "staring" else FEWEST_FRAMES
         if recording.shape[0] < fewest:
             job.warn(
                 f"In blocks of under {fewest} frames, blinks and spikes stay, except those of a "

@@ -9,7 +9,7 @@ import numpy as np
 from ...algorithms.codes import Array
 from ...algorithms.kind import Kind
 from ...algorithms.validity.resampling import (
-    copied_share,
+    copied_fraction,
     gaps,
     has_slanted_border,
 )
@@ -79,7 +79,7 @@ def resampling_signs(job: Job, source: Source) -> Signs:
     """Return the signs. Warn if the image has large gaps that are not declared as no-data."""
     watched, job.watched = job.watched, []
     lines = _some_lines(job, source)
-    copied = copied_share(lines)
+    copied = copied_fraction(lines)
     # Resampling copies lines as it does pixels, and those are no frozen frames.
     job.watched = watched
     if copied and isinstance(source, FileSource):

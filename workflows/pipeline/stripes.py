@@ -29,7 +29,7 @@ _RUN = 16  # lines in a row
 
 
 def adaptive_stripes_mask(
-    job: Job, source: Source, known: Array, sensitivity: adaptive.Sensitivity
+    job: Job, source: Source, known: Array, sensitivity: adaptive.StripeLimits
 ) -> Array:
     """Return the faults that are not in the mask `known`."""
     masked = has(known, Defect.BAD) | source.ignored
