@@ -34,7 +34,8 @@ _THRESHOLDS = {
         marked miscalibrated, and blindpix:repair rescales it and keeps its data.
 
         adaptive compares neighbouring columns line by line, so that coasts, clouds and borders
-        raise no alarm, nor does a line that the optics have blurred. It also finds noisy and inverted columns.
+        raise no alarm, nor does a line that the optics have blurred. It also finds noisy and
+        inverted columns.
 
         jung looks for peaks in the high-pass filtered column means, and needs a long image.
         Source: Jung, Kang, Lee and Won, The efficient method to detect defective detector of the
@@ -92,7 +93,7 @@ def detect_stripes(job: Job) -> None:
     if method == "adaptive":
         threshold *= job.limits.outlier / DEFAULTS.outlier
         least = job["LEAST_PERCENT"] / 100
-        asked = stripes.Sensitivity(threshold, least, least)
+        asked = stripes.StripeLimits(threshold, least, least)
         mask = adaptive_stripes_mask(job, source, known, asked)
     else:
         mask = profile_mask(job, source, method, threshold, job["CUTOFF"])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..block import Block
 from ..codes import Array, Flag
+from ..predict.bands import LEAST_UNIT
 from ..predict.screen import Screen
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
@@ -34,7 +35,7 @@ def replace_lost(
     frames, index = block.floats(), places(status >= Status.DROPOUT)
     if not len(index[0]):
         return frames
-    values = _from_surroundings(scaled(flat, frames), index, masked)
+    values = _from_neighbourhood(scaled(flat, frames), index, masked)
     values = values if flat is None else flat.undo(values, index[1:])
     predicted = np.full(len(values), np.nan)
     if screen is not None:
@@ -73,7 +74,7 @@ def _is_fault(block: Block, status: Array, index: Index, predicted: Array, scree
     # Without a prediction it is the noise that tells: it moves every reading of the ground.
     # Residuals far below what the predictor allows for are no noise.
     noisy = sigma > robust.quantum(frames)
-    noisy &= robust.median(screen.predictor.unit) > limits.whiteness
+    noisy &= robust.median(screen.predictor.unit) > LEAST_UNIT
     wrong = np.where(np.isnan(error), noisy, np.abs(error) > limits.offset * sigma)
     # Each run is judged whole, and with those in the other bands of its column.
     alone = _mostly(wrong & ~np.isnan(error), column * len(rows) + own)
@@ -86,7 +87,7 @@ def _mostly(true: Array, group: Array) -> Array:
     return np.asarray((2 * np.bincount(group, true) > np.bincount(group))[group])
 
 
-def _from_surroundings(frames: Array, index: Index, masked: Array) -> Array:
+def _from_neighbourhood(frames: Array, index: Index, masked: Array) -> Array:
     """Interpolate along and across the track, or return NaN."""
     rows, row = np.unique(index[1], return_inverse=True)
     images, index = frames[:, rows], (index[0], row, index[2])
