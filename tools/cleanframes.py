@@ -38,7 +38,7 @@ from .common import shared
 from .common.parameters import Choice, Folder, FolderOutput, PointOutput, Result, Switch
 from .common.tool import CLEAN, tool
 
-_SAMPLES = 10 << 20  # that the model is fitted to: 32 frames of 640 by 512, which take 400 MB
+_SAMPLES = 9 << 20  # that the model is fitted to: 28 frames of 640 by 512, which take 370 MB
 
 
 @tool(

@@ -106,10 +106,12 @@ class Priors:
         # The few steps in turns decide a gradient across the lines, and a camera may jump in each.
         in_turns = np.sqrt(np.sum((steps * self._turning) ** 2, 1) / max(self._turning.sum(), 1))
         scatter = np.maximum(scatter, np.outer(in_turns, self._turning))
+        sizes = series.std(1)
+        sizes[1:] = np.linalg.norm(sizes[1:])  # one drift alone would shrink its own prior to 0
         return self._weights(
             robust_weights(steps, scatter) / self._gaps,
-            max(float(np.linalg.norm(values[self.terms][ORDERS > 1])), sigma),
-            np.maximum(series.std(1), sigma),
+            max(float(np.linalg.norm(values[self.terms])), sigma),
+            np.maximum(sizes, sigma),
         )
 
     def hypotheses(self, offsets: Array, *, compass: bool) -> Array:
