@@ -38,12 +38,12 @@ def blurred_lines(steps: Array, sigma: float, limits: Thresholds, least: float =
 
 
 def sharp_runs(
-    series: Array, candidate: Array, error: Array, noisy: Array, limits: Thresholds
+    series: Array, candidate: Array, error: Array, gain: Array, noisy: Array, limits: Thresholds
 ) -> Array:
     """Tell which candidates are the core of a run of them, and sharper than optics can draw.
 
-    Each has a fitted (element, line) `error`, or is `noisy`. The shoulders on both sides are
-    averaged, in which a slope of the ground cancels.
+    Each has a fitted `gain` and (element, line) `error`, or is `noisy`. The shoulders on both sides
+    are averaged, in which a slope of the ground cancels.
     """
     runs, count = ndimage.label(candidate)
     run, size = runs[candidate] - 1, np.nan_to_num(robust.mean(np.abs(error)))
@@ -62,6 +62,8 @@ def sharp_runs(
         # Between two wide runs, both columns of a narrow gap may be shoulders.
         hidden |= (first != last) & (marked[beyond] | marked[further])
         own = np.array([error[end], image[edge] - image[beyond], image[beside] - image[beyond]])
+        # An error that is predicted from `beside` alone would correlate with the ground's shoulder.
+        own[0] -= np.nan_to_num((gain[end, None] - 1) * own[2] / 2)
         # A column that lies between its neighbours is the edge of the ground.
         hidden |= ~with_noise & (_ratio(own[1], own[0]) < _CORE)
         own[:, marked[beyond] | marked[beside]] = np.nan  # which may be faulty themselves

@@ -191,5 +191,6 @@ def _judge(image: Array, off: Array, limits: Thresholds, least: float) -> tuple[
         detail = np.nan_to_num(robust.mean(np.abs(np.diff(image[:, ~candidate])).ravel()))
         ground = limits.outlier * detail * (limits.patch / lines - 1)
         evidence &= ~(robust.mean(np.abs(readings - predicted)) < ground)
-    sharp[candidate] = sharp_runs(series, candidate, error, fit.noisy & rough[candidate], limits)
+    noisy = fit.noisy & rough[candidate]
+    sharp[candidate] = sharp_runs(series, candidate, error, fit.gain, noisy, limits)
     return evidence.placed(np.nonzero(candidate), candidate.shape), sharp

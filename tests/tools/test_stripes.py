@@ -174,6 +174,15 @@ def test_a_line_that_the_optics_have_blurred_is_no_stripe(detect, data):
     assert np.flatnonzero(detect((band * gains).astype("f4"))).tolist() == [300]
 
 
+def test_a_paved_road_as_bright_as_its_fields_is_no_dead_column(data, tmp_path):
+    band = read(data / "scenes/sentinel2_swir.tif")[0].astype("f4")
+    cover = ndimage.gaussian_filter1d(1.0 * np.isin(np.arange(500), [70, 431, 432, 433]), 0.5)
+    paved = band.mean(0) * np.random.default_rng(0).normal(1, 0.01, band.shape)
+    image = band + cover * (paved - band)
+    image[:, 200] = paved[:, 200]
+    assert np.flatnonzero(cautious(write(tmp_path / "a.tif", image.astype("f4")))).tolist() == [200]
+
+
 def test_roads_are_spared(detect, tmp_path):
     partly = ground()
     partly[:200, 70] *= 1.3
