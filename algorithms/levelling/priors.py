@@ -110,7 +110,7 @@ class Priors:
         sizes[1:] = np.linalg.norm(sizes[1:])  # one drift alone would shrink its own prior to 0
         return self._weights(
             robust_weights(steps, scatter) / self._gaps,
-            max(float(np.linalg.norm(values[self.terms])), sigma),
+            max(float(np.linalg.norm(values[self.terms][ORDERS > 1])), sigma),
             np.maximum(sizes, sigma),
         )
 
