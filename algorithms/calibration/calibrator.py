@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..block import Block
+from ..buffers import empty_floats
 from ..codes import Array, Flag, has
 from ..stats.gain_offset import GainOffset
 from .common_mode import common_drift
@@ -34,7 +35,8 @@ class Calibrator:
 
     def apply(self, block: Block) -> Block:
         """Return a new block, which shares the flags of this one."""
-        values, nodata, gain = self.to_values.apply(block.values), block.nodata, self.to_values.gain
+        values = self.to_values.apply(block.values, empty_floats(block.values.shape))
+        nodata, gain = block.nodata, self.to_values.gain
         if self.dark is not None:
             drift = common_drift(block.floats()[:, self.monitor], self.dark)
             values -= drift * (gain * ~self.excluded)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..block import Block
+from ..buffers import empty_floats
 from ..codes import Array, Defect, Flag, has, only_blinking
 from ..detect.blinks import find_blinks
 from ..detect.column_blinks import column_blinks
@@ -25,7 +25,6 @@ from .lost import replace_lost
 from .stretches import Stretches, fit_stretches
 
 _ADJACENT = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
-_memory = threading.local()  # a job's threads end with it
 
 
 class Spectral(NamedTuple):
@@ -96,15 +95,13 @@ class Transients:
 
     def repair(self, block: Block, status: Array) -> tuple[Evidence, Residuals | None]:
         """Repair `block` in place. Return the evidence on the elements that blinked, and a cube's
-        residuals, which hold until this thread repairs its next window.
+        residuals.
         """
         with block.sparing(self.spared):
             frames = replace_lost(block, status, self.masked, self._screen, self.flat)
             if self.spectral is None or self._screen is None:
                 return self._by_columns(block, frames) & ~self.spared, None
-            if getattr(_memory, "products", np.empty(0)).size < frames.size:
-                _memory.products = np.empty(frames.size, np.float32)  # fresh pages are slow
-            residuals = self._screen(frames, out=_memory.products)
+            residuals = self._screen(frames, out=empty_floats((frames.size,)))
             return self._by_spectrum(block, residuals, self.spectral) & ~self.spared, residuals
 
     def _by_columns(self, block: Block, frames: Array) -> Evidence:

@@ -26,9 +26,9 @@ class GainOffset(NamedTuple):
             np.broadcast_to(gain, offset.shape).astype(np.float32), offset.astype(np.float32)
         )
 
-    def apply(self, frames: Array) -> Array:
-        """Return scaled (..., row, column) values as a new float32 array."""
-        result = np.empty(frames.shape, np.float32)
+    def apply(self, frames: Array, out: Array | None = None) -> Array:
+        """Return scaled (..., row, column) values as a new float32 array, or in `out`."""
+        result = np.empty(frames.shape, np.float32) if out is None else out
         step = max(_CACHED_SAMPLES // self.gain.size, 1) if frames.ndim > 2 else len(frames)
         with np.errstate(over="ignore", invalid="ignore"):
             for first in range(0, len(frames), step):
