@@ -8,14 +8,19 @@ import numpy as np
 
 from ..algorithms.codes import Array
 from ..algorithms.errors import BlindpixError
-from ..algorithms.stats import robust
 from ..algorithms.thermal import isac
 from ..algorithms.thermal.atmosphere import Atmosphere
 from ..algorithms.thermal.fit import Fit, Scene
 from ..algorithms.thermal.separation import LEAST_BANDS
 from ..engine.job import Job
 from ..formats.tables.spectra import write_atmosphere
-from ..workflows.retrieval.atmosphere import Tables, scene_atmosphere, scene_estimate
+from ..workflows.retrieval.atmosphere import (
+    read_tables,
+    report_fit,
+    scene_atmosphere,
+    scene_estimate,
+    warn_of_misfit,
+)
 from ..workflows.retrieval.radiance import Radiance
 from .common import thermal
 from .common.parameters import FileOutput, Files, Result, Switch
@@ -34,9 +39,9 @@ _SHORTLIST = 12  # candidates, nearest in angle, that are fitted
 
         With candidates, it finds the one that leaves the smoothest emissivities (after Borel 2008,
         International Journal of Remote Sensing 29). It then fits the water vapour, between that
-        one and a drier or wetter one or by scaling it, and a shift of the wavelengths. Two
-        candidates that bracket the day's humidity do far better than one. It warns if even the
-        result fits poorly.
+        one and a drier or wetter one or by scaling it, a shift of the wavelengths, and the
+        resolution. Two candidates that bracket the day's humidity do far better than one. It warns
+        if even the result fits poorly.
 
         Without them it fits the upper edge of each band's radiance against that of a black body
         (ISAC). That needs some nearly black ground, such as water or plants, at a range of
@@ -55,12 +60,13 @@ _SHORTLIST = 12  # candidates, nearest in angle, that are fitted
         ),
         Switch(
             "FIT",
-            "Fit the water vapour and a shift of the wavelengths",
+            "Fit the water vapour, the wavelengths and the resolution",
             "Turn it off to get the best candidate as it is.",
             default=True,
         ),
         thermal.FLAGS,
         thermal.RADIANCE_UNIT,
+        thermal.NO_SUNLIGHT,
         *thermal.READING,
         FileOutput(
             "OUTPUT",
@@ -82,30 +88,35 @@ def estimate_atmosphere(job: Job) -> None:
     if not job["CANDIDATES"]:
         write_atmosphere(output, scene_atmosphere(job, radiance, "CANDIDATES"))
         return
-    reader, names = Tables(job, radiance), job["CANDIDATES"]
-    scene, tables = reader.scene, [reader.read(name)[0] for name in names]
+    names = job["CANDIDATES"]
+    scene, read = read_tables(job, radiance, names)
+    tables = [each[0] for each in read]
     shortlist = _shortlist(radiance, scene, tables)
-    residuals = _residuals(job, scene, tables, shortlist, 0.0)
+    residuals = _residuals(job, scene, tables, shortlist, None)
     if np.isnan(residuals).all():
         raise BlindpixError(
             f"No candidate leaves {LEAST_BANDS} clear bands with data in {radiance.name}, so none "
             "can be judged. Choose a hyperspectral cube, or other CANDIDATES."
         )
-    fit = scene.fit(tables[np.nanargmin(residuals)], search=job["FIT"], tick=job.check_cancel)
-    if job["FIT"] and fit and abs(fit.shift[0]) > job.limits.better_table * fit.shift[1]:
-        # Lines in the wrong place would favour the table in which they are weakest.
-        residuals = _residuals(job, scene, tables, shortlist, fit.shift[0])
+    best = int(np.nanargmin(residuals))
+    fit = scene.fit(tables[best], tick=job.check_cancel)
+    if job["FIT"] and len(tables) > 1 and fit and fit.significance > job.limits.better_table:
+        # Lines in the wrong place, or too sharp, favour the table in which they are weakest.
+        residuals = _residuals(job, scene, tables, shortlist, fit.parameters)
+        best = int(np.nanargmin(residuals))
+        fit = _blended(job, scene, tables, residuals)
     for index in shortlist:
         job.info(f"{names[index]} leaves a residual of {residuals[index]:.3g} W m-2 sr-1 um-1.")
-    best = int(np.nanargmin(residuals))
     job.info(f"{names[best]} fits best.")
-    result, name = [tables[best]], names[best]
-    if job["FIT"] and (fitted := _fit(job, scene, tables, residuals)):
-        result, name = [fitted.table, fitted.nearby], f"Even after the fit, {name}"
-    reader.warn_of_misfit(name, scene.fit(result[0], tick=job.check_cancel))
     job.results["BEST_CANDIDATE"] = best + 1
-    job.results["RESIDUAL"] = float(robust.median(scene.residuals(result[0])))
-    write_atmosphere(output, *result)
+    if job["FIT"] and _is_better(job, names[best], fit) and fit:
+        job.results["RESIDUAL"] = fit.typical
+        warn_of_misfit(job, f"Even after the fit, {names[best]}", fit, as_given=False)
+        write_atmosphere(output, fit.fitted.air, fit.nearby)
+    else:
+        job.results["RESIDUAL"] = scene.residual(scene.on_bands(tables[best]))
+        warn_of_misfit(job, names[best], fit, as_given=True)
+        write_atmosphere(output, tables[best])
 
 
 def _shortlist(radiance: Radiance, scene: Scene, tables: list[Atmosphere]) -> list[int]:
@@ -117,31 +128,31 @@ def _shortlist(radiance: Radiance, scene: Scene, tables: list[Atmosphere]) -> li
 
 
 def _residuals(
-    job: Job, scene: Scene, tables: list[Atmosphere], shortlist: list[int], shift: float
+    job: Job, scene: Scene, tables: list[Atmosphere], shortlist: list[int], fitted: Array | None
 ) -> Array:
     residuals = np.full(len(tables), np.nan)
-    found = job.map(lambda index: scene.residuals(tables[index], shift), shortlist, 0.3)
-    residuals[shortlist] = [robust.median(each) for each in found]
+    airs = [scene.on_bands(tables[index], fitted) for index in shortlist]
+    residuals[shortlist] = list(job.map(scene.residual, airs, 0.3))
     return residuals
 
 
-def _fit(job: Job, scene: Scene, tables: list[Atmosphere], residuals: Array) -> Fit | None:
-    """Report the fit, and return it if it is better than the best candidate as it is."""
-    best = tables[np.nanargmin(residuals)]
+def _blended(job: Job, scene: Scene, tables: list[Atmosphere], residuals: Array) -> Fit | None:
+    """Fit the best table with a drier and with a wetter one, and return the better fit."""
     others: list[Atmosphere | None] = [tables[index] for index in scene.partners(tables, residuals)]
-    fit_with = partial(scene.fit, best, search=True, tick=job.check_cancel)
-    fits = job.map(fit_with, others or [None], 0.8)
-    fit = min(filter(None, fits), key=lambda each: (each.share < 0, each.residual), default=None)
+    fit_with = partial(scene.fit, tables[np.nanargmin(residuals)], tick=job.check_cancel)
+    fits = filter(None, job.map(fit_with, others or [None], 0.8))
+    return min(fits, key=lambda each: (each.parameters[0] < 0, each.residual), default=None)
+
+
+def _is_better(job: Job, name: str, fit: Fit | None) -> bool:
+    """Report a fit, and tell whether it beats its candidate."""
     if fit is None:
-        job.warn("Nothing is fitted: that needs a downwelling radiance and some dozens of pixels.")
-        return None
-    for name, values in (("WATER_VAPOUR", fit.water), ("WAVELENGTH_SHIFT", fit.shift)):
-        job.results[name], job.results[f"{name}_ERROR"] = values
-    job.info(
-        "The optical depth is {:.3f} +- {:.3f} times that candidate's, and the bands lie {:+.5f} "
-        "+- {:.5f} um from their stated centres.".format(*fit.water, *fit.shift)
-    )
-    if fit.significance > job.limits.better_table:
-        return fit
-    job.info("That fits hardly better, so the candidate is written as it is.")
-    return None
+        job.warn("Nothing is fitted: that needs a downwelling radiance.")
+        return False
+    for key, values in (("WATER_VAPOUR", fit.water), ("WAVELENGTH_SHIFT", fit.shift)):
+        job.results[key], job.results[f"{key}_ERROR"] = values
+    report_fit(job, name, fit)
+    better = fit.significance > job.limits.better_table
+    if not better:
+        job.info("That fits hardly better, so the candidate is written as it is.")
+    return better

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import fields, replace
 
 import numpy as np
@@ -10,20 +11,25 @@ from ..algorithms.codes import Array, has
 from ..algorithms.errors import BlindpixError
 from ..algorithms.stats import robust
 from ..algorithms.thermal.atmosphere import Atmosphere
+from ..algorithms.thermal.combined import Belief, Combined
 from ..algorithms.thermal.separation import (
-    LEAST_BANDS,
     METHODS,
     Doubt,
+    Retrieval,
     Separator,
     Settings,
     clear_bands,
     poor_fit,
 )
-from ..algorithms.thermal.uncertainty import Propagation
 from ..algorithms.thermal.wavelets import WAVELETS
 from ..engine.job import Job
 from ..engine.sources import Span
-from ..workflows.retrieval.atmosphere import Tables, scene_atmosphere
+from ..workflows.retrieval.atmosphere import (
+    read_tables,
+    report_fit,
+    scene_atmosphere,
+    warn_of_misfit,
+)
 from ..workflows.retrieval.radiance import Radiance
 from .common import shared, thermal
 from .common.parameters import Choice, File, Integer, Number, Raster, RasterOutput, Result, Switch
@@ -42,15 +48,18 @@ _NOTABLE_FRACTION = 0.05  # of undetermined pixels, for a warning
         Choose it after blindpix:clean, and give it the flags: one faulty band can move a
         temperature by kelvins.
 
-        The first three methods seek the temperature at which the sky's sharp lines vanish from
-        the emissivity, so they need dozens of narrow bands and a good atmosphere table. wttes fits
-        the emissivity with wavelets (after Zhang et al. 2017). artemiss smooths it over three
-        bands (after Borel 2008). rdss does so at a lower resolution (after Shao et al. 2020).
+        The default fits the table's humidity, wavelengths and resolution to the scene. It weighs
+        what the sky's sharp lines say against a highest emissivity near 0.975, so it serves any
+        number of bands.
 
-        nem assumes a highest emissivity. Choose it for few bands, or a sky without sharp lines.
+        The other methods take the table as it is. Three seek the temperature at which the lines
+        vanish from the emissivity, and need dozens of narrow bands. wttes fits the emissivity with
+        wavelets (after Zhang et al. 2017). artemiss smooths it over three bands (after Borel
+        2008). rdss does so at a lower resolution (after Shao et al. 2020). nem assumes a highest
+        emissivity: choose it if you know that.
 
-        Without a table the atmosphere is estimated from the scene and nem is used. Temperatures
-        are then too low by a few kelvin.""",
+        Without a table the atmosphere is estimated from the scene. Temperatures are then too low
+        by a few kelvin.""",
     tags=("TES", "LST", "land surface temperature", "WTTES", "ARTEMISS", "RDSS", "NEM", "thermal"),
     parameters=(
         thermal.RADIANCE,
@@ -79,15 +88,16 @@ _NOTABLE_FRACTION = 0.05  # of undetermined pixels, for a warning
         ),
         Choice(
             "WAVELET",
-            "Wavelet (wttes)",
+            "Wavelet (auto, wttes)",
             "The Daubechies wavelet whose approximation holds the emissivity.",
             choices=tuple(WAVELETS),
             advanced=True,
         ),
         Integer(
             "WAVELET_LEVEL",
-            "Wavelet level (wttes)",
-            "Each level halves the detail. By default 3, or more for bands under 0.022 um apart.",
+            "Wavelet level (auto, wttes)",
+            "Each level halves the detail. By default 3, or more for bands under 0.022 um apart. "
+            "auto takes 2 for bands over 0.07 um apart.",
             optional=True,
             advanced=True,
             minimum=1,
@@ -95,7 +105,7 @@ _NOTABLE_FRACTION = 0.05  # of undetermined pixels, for a warning
         ),
         Integer(
             "WAVELET_SHIFTS",
-            "Wavelet placements (wttes)",
+            "Wavelet placements (auto, wttes)",
             "The fit is averaged over this many shifts along the bands. 1 is the plain transform.",
             default=Settings.wavelet_shifts,
             advanced=True,
@@ -115,7 +125,7 @@ _NOTABLE_FRACTION = 0.05  # of undetermined pixels, for a warning
         Number(
             "MAX_EMISSIVITY",
             "Highest emissivity (nem)",
-            "A fraction. It also serves the pixels whose temperature another method cannot fix.",
+            "A fraction. It also serves the pixels that wttes, artemiss or rdss cannot fix.",
             default=Settings.max_emissivity,
             advanced=True,
             above=0,
@@ -130,6 +140,7 @@ _NOTABLE_FRACTION = 0.05  # of undetermined pixels, for a warning
             minimum=0,
             maximum=1,
         ),
+        thermal.NO_SUNLIGHT,
         *thermal.READING,
         RasterOutput("TEMPERATURE", "Temperature (K)", "The surface temperature."),
         RasterOutput(
@@ -143,7 +154,7 @@ _NOTABLE_FRACTION = 0.05  # of undetermined pixels, for a warning
             "Quality",
             "Band 1: the fit's RMS residual. Band 2: 0 if trusted, else the sum of 1 no result, 2 "
             "undetermined, 4 poor fit, 8 emissivity above 1, 16 mostly repaired. Band 3: the "
-            "standard error in kelvin that the residual and the atmosphere's fit imply.",
+            "standard error in kelvin, as in TEMPERATURE_UNCERTAINTY.",
             optional=True,
         ),
         RasterOutput(
@@ -169,66 +180,63 @@ _NOTABLE_FRACTION = 0.05  # of undetermined pixels, for a warning
 )
 def tes(job: Job) -> None:
     settings = Settings(**{each.name: job[each.name.upper()] for each in fields(Settings)})
-    method, atmosphere = settings.method, job["ATMOSPHERE"]
-    radiance = Radiance(job)
+    method, radiance = settings.method, Radiance(job)
+    given, belief, misfit = _atmosphere(job, radiance)
     spectra = radiance.some_spectra()
-    if atmosphere:
-        (air, *others), misfit = _judged_table(job, radiance, atmosphere)
-    else:
-        air, others, misfit = scene_atmosphere(job, radiance, "ATMOSPHERE"), [], False
-    if method != "nem" and (not atmosphere or _lacks_sky(radiance, air, settings, spectra)):
+    if method not in ("nem", "auto") and _lacks_sky(job, radiance, given, settings):
         job.warn(
             f"Without downwelling radiance {method} cannot tell temperature from emissivity. "
             f"nem is used, with a highest emissivity of {settings.max_emissivity:g}."
         )
         settings, job.parameters["METHOD"] = replace(settings, method="nem"), "nem"
-    separator = _separator(radiance, air, settings)
-    propagation, found = Propagation(separator, others), separator.separate(spectra)
+    _require_clear(radiance, given, settings)
+    if not clear_bands(belief.air, settings).any():
+        belief = Belief(given)
+    best = Combined(belief, settings, radiance.noise)
+    separator = best if method == "auto" else Separator(given, settings, radiance.noise)
     # Under a wrong table, a residual like the scene's is no reason for trust.
-    limit = -1 if misfit else poor_fit(robust.median(np.r_[found.residual, np.nan]).item())
-    shared_error = propagation.atmosphere_error(spectra, found)
-    counts = _write(job, radiance, separator, propagation, limit, shared_error)
+    typical = robust.median(np.r_[separator.separate(spectra).residual, np.nan]).item()
+    counts = _write(job, radiance, separator, best, -1 if misfit else poor_fit(typical))
     _report(job, radiance, settings, counts)
 
 
-def _judged_table(job: Job, radiance: Radiance, path: str) -> tuple[list[Atmosphere], bool]:
-    """Return a table on the bands, then what it may be instead, and whether it fits poorly."""
-    reader = Tables(job, radiance)
-    tables = reader.read(path)
-    fit = reader.scene.fit(tables[0], tick=job.check_cancel)
-    misfit = reader.warn_of_misfit(path, fit)
-    if fit:
-        tables += [fit.table if misfit else fit.by_lines]
-    return [reader.scene.on_bands(table) for table in tables], misfit
+def _atmosphere(job: Job, radiance: Radiance) -> tuple[Atmosphere, Belief, bool]:
+    """Return the table on the bands, what the scene makes of it, and whether it fits poorly."""
+    path, as_given = job["ATMOSPHERE"], job["METHOD"] != "auto"
+    if not path:
+        air = scene_atmosphere(job, radiance, "ATMOSPHERE")
+        return air, Belief(air), False
+    scene, [(table, *nearby)] = read_tables(job, radiance, [path])
+    given, fit = scene.on_bands(table), scene.fit(table, tick=job.check_cancel)
+    if fit and not as_given:
+        report_fit(job, path, fit)
+    belief = fit.belief() if fit else scene.unchecked(table)
+    errors = [*belief.errors, *(scene.on_bands(each).minus(given) for each in nearby)]
+    return given, belief._replace(errors=errors), warn_of_misfit(job, path, fit, as_given=as_given)
 
 
-def _separator(radiance: Radiance, air: Atmosphere, settings: Settings) -> Separator:
-    clear = int(clear_bands(air, settings).sum())
-    least = 1 if settings.method == "nem" else LEAST_BANDS
+def _require_clear(radiance: Radiance, air: Atmosphere, settings: Settings) -> None:
+    clear, least = int(clear_bands(air, settings).sum()), settings.least_bands
     if clear < least:
         raise BlindpixError(
             f"{radiance.name} has {clear} usable band(s) with a transmittance of "
             f"{settings.min_transmittance:g} or more, and {settings.method} needs {least}. Check "
-            f"the atmosphere and MIN_TRANSMITTANCE{', or choose METHOD=nem' if clear else ''}."
+            f"the atmosphere and MIN_TRANSMITTANCE{', or choose METHOD=auto' if clear else ''}."
         )
-    return Separator(air, settings, radiance.noise)
 
 
-def _lacks_sky(radiance: Radiance, air: Atmosphere, settings: Settings, spectra: Array) -> bool:
-    """Tell whether a table has no downwelling, and the scene is too noisy to do without it."""
-    if air.downwelling.any() or not len(spectra):
-        return False
-    doubt = _separator(radiance, air, settings).separate(spectra).doubt
+def _lacks_sky(job: Job, radiance: Radiance, air: Atmosphere, settings: Settings) -> bool:
+    """Tell whether there is no downwelling, and the scene is too noisy to do without it."""
+    spectra = radiance.some_spectra()
+    if not job["ATMOSPHERE"] or air.downwelling.any() or not len(spectra):
+        return not job["ATMOSPHERE"]
+    _require_clear(radiance, air, settings)
+    doubt = Separator(air, settings, radiance.noise).separate(spectra).doubt
     return bool(has(doubt, Doubt.UNDETERMINED).mean() > 0.5)
 
 
 def _write(
-    job: Job,
-    radiance: Radiance,
-    separator: Separator,
-    propagation: Propagation,
-    limit: float,
-    shared_error: float,
+    job: Job, radiance: Radiance, separator: Separator, best: Combined, limit: float
 ) -> Array:
     """Write the rasters, and count the pixels that have each value of doubt."""
     source = radiance.source
@@ -250,17 +258,11 @@ def _write(
         spectra, sigma, mostly_repaired, wild = radiance.pixels(
             span, use_repaired=job["USE_REPAIRED"]
         )
-        kelvin, residual, error, doubt = found = separator.separate(spectra, sigma)
-        doubt[residual > limit] |= Doubt.POOR_FIT
+        found = separator.separate(spectra, sigma)
+        doubt = found.doubt
+        doubt[found.residual > limit] |= Doubt.POOR_FIT
         doubt[mostly_repaired] |= Doubt.REPAIRED
-        quality = np.stack([residual, doubt, np.hypot(error, shared_error)], 1)
-        values = {"TEMPERATURE": kelvin, "QUALITY": quality}
-        if "EMISSIVITY" in writers:
-            values["EMISSIVITY"] = separator.emissivity(spectra, kelvin)
-        if "uncertainty" in kinds.values():
-            spectral = "EMISSIVITY_UNCERTAINTY" in writers
-            errors = propagation.errors(spectra, found, sigma, emissivity=spectral)
-            values["TEMPERATURE_UNCERTAINTY"], values["EMISSIVITY_UNCERTAINTY"] = errors
+        values = _values(writers, separator, best, found, spectra, sigma)
         shape = span[1] - span[0], source.plane[1], -1
         frames = {
             key: values[key].reshape(shape).transpose(0, 2, 1).astype(np.float32, "C")
@@ -288,6 +290,31 @@ def _write(
     return counts
 
 
+def _values(
+    wanted: Collection[str],
+    separator: Separator,
+    best: Combined,
+    found: Retrieval,
+    spectra: Array,
+    sigma: Array | None,
+) -> dict[str, Array]:
+    """Return the `wanted` outputs. A method errs as the `best` one does, and by their distance."""
+    values = {"TEMPERATURE": found.temperature}
+    if any("EMISSIVITY" in key for key in wanted):
+        values["EMISSIVITY"] = separator.emissivity(spectra, found.temperature)
+    if set(wanted) <= set(values):
+        return values
+    surest = found if separator is best else best.separate(spectra, sigma)
+    error = np.hypot(found.temperature - surest.temperature, surest.uncertainty)
+    values["TEMPERATURE_UNCERTAINTY"] = error
+    values["QUALITY"] = np.stack([found.residual, found.doubt, error], 1)
+    if "EMISSIVITY_UNCERTAINTY" in wanted:
+        apart = values["EMISSIVITY"] - best.emissivity(spectra, surest.temperature)
+        error = best.emissivity_error(spectra, surest, sigma)
+        values["EMISSIVITY_UNCERTAINTY"] = np.hypot(apart, error)
+    return values
+
+
 def _report(job: Job, radiance: Radiance, settings: Settings, counts: Array) -> None:
     doubt = np.arange(len(counts))
     retrieved = int(counts[~has(doubt, Doubt.NO_RESULT)].sum())
@@ -305,6 +332,6 @@ def _report(job: Job, radiance: Radiance, settings: Settings, counts: Array) -> 
     if undetermined > _NOTABLE_FRACTION:
         job.warn(
             f"{settings.method} could not fix the temperature of {undetermined:.0%} of the pixels, "
-            "which have that of nem. Unrepaired elements, a wrong atmosphere or a sky without "
-            "sharp lines can cause this."
+            "so their highest emissivity is assumed. Bare metal, unrepaired elements, a wrong "
+            "atmosphere or a sky without sharp lines can cause this."
         )

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
+from ..on_demand import special
 from ..stats import robust
 from .planck import FWHM_PER_SIGMA, planck
 
 _AIR_KELVIN = (150.0, 350.0)  # what an atmosphere's brightest band may look like
 _GROUND_KELVIN = 300.0
 _DEEPEST = 20.0  # optical depth that stands for opaque
+_OPAQUE = 0.01  # transmittance through which no sky can be told
 _WINDOW = 0.65  # um, within which some wavelength lies between the lines
 _OZONE = (9.2, 9.35, 10.0, 10.15)  # um: the foot and the shoulder of its band, on either side
 _CONTINUUM_LEEWAY = 0.2  # in share; a square and a square root of the humidity differ by so much
@@ -28,7 +30,9 @@ class Atmosphere(NamedTuple):
     downwelling: Array
 
     def on_bands(self, centres: Array, widths: Array | None = None) -> Atmosphere:
-        """Resample to a sensor's bands."""
+        """Resample to a sensor's bands. A table on those very bands has their resolution."""
+        if len(centres) == len(self.wavelength) and np.allclose(np.sort(centres), self.wavelength):
+            widths = None
         return Atmosphere(centres, *resample(self.wavelength, np.stack(self[1:]), centres, widths))
 
     def at_sensor(self, emissivity: Array, temperature: Array) -> Array:
@@ -55,6 +59,34 @@ class Atmosphere(NamedTuple):
         # One more row keeps it covering what it did.
         end = stated[-1] + max(shift, steps[-1]) if shift > 0 else stated[0] - max(-shift, steps[0])
         return moved.on_bands(np.sort(np.r_[stated, end]))
+
+    def blurred(self, variance: float, least_step: float) -> Atmosphere:
+        """Return the table under a discrete Gaussian, whose `variance` is in squared steps.
+
+        A step is the table's own, or `least_step` um if that is more. A negative variance
+        sharpens. The sky is blurred as the sensor sees it, through the air.
+        """
+        if not variance:
+            return self
+        wavelength, transmittance, path, sky = self
+        step = max(float(np.median(np.diff(wavelength))), least_step)
+        reach = 2 + int(4 * np.sqrt(abs(variance)))
+        taps = np.arange(-reach, reach + 1)
+        weights, places = special.ive(np.abs(taps), variance), wavelength[:, None] + step * taps
+        transmittance, path, reflected = (
+            np.interp(places, wavelength, column) @ weights / weights.sum()
+            for column in (transmittance, path, transmittance * sky)
+        )
+        sky = np.where(transmittance > _OPAQUE, robust.divide(reflected, transmittance), sky)
+        return Atmosphere(wavelength, np.clip(transmittance, 0, 1), path, sky)
+
+    def plus(self, change: Array) -> Atmosphere:
+        """Return the table with a (3, wavelength) change of all but its wavelengths."""
+        return Atmosphere(self.wavelength, *(np.stack(self[1:]) + change))
+
+    def minus(self, other: Atmosphere) -> Array:
+        """Return the change that leads here from another table at the same wavelengths."""
+        return np.stack(self[1:]) - np.stack(other[1:])
 
     def is_possible(self, bands: Array) -> bool:
         """Tell whether air can emit the radiances of these bands."""

@@ -1,4 +1,4 @@
-"""The water vapour and the shift of the wavelengths under which a scene's emissivities are smooth.
+"""The humidity, the wavelengths and the resolution under which a scene's emissivities are smooth.
 
 Gauss-Newton on the WTTES residual of mean spectra, with each spectrum's temperature eliminated.
 """
@@ -12,51 +12,61 @@ import numpy as np
 
 from ..codes import Array
 from ..stats import robust
-from ..thresholds import Thresholds
 from .atmosphere import Atmosphere, Blend, band_spacing
+from .combined import CORRELATED_BANDS, TOP_WIDTH, Belief, student_variance
 from .planck import inverse_planck
 from .separation import LEAST_BANDS, Separator, Settings, clear_bands, poor_fit
 from .smoothness import blur
 
+# The parameters are `Blend`'s two shares, the shift in bands, and the variances of two blurs. The
+# first blur widens the bands' response, and the second mixes neighbouring bands.
+_PRIOR = np.array([1.0, 1.0, 0.5, 1.0, 0.3])  # standard deviations about 0
+_LIMITS = np.array([[-0.5, -3.0, -1.5, -2.0, -0.7], [1.5, 3.0, 1.5, 12.0, 3.0]])
+_LONGEST_STEP = np.array([0.3, 0.6, 0.3, 1.5, 0.3])
+_SCALING_PRIOR = 0.2  # of the share of empty air, for a table that is fitted alone
+_SCALING_LIMITS = (-1.0, 0.6)  # 2 to 0.4 times the optical depth
+_TRIAL_SHIFTS = (0.5, -0.5, 1.0, -1.0)
+_DELTA, _ITERATIONS = 0.002, 10
+_SETTLED = 0.02  # the square of a last step, in standard errors
+
 _GROUP = 16  # pixels at least, so that a mean has a quarter of their noise
 _HALVINGS = 6  # of the pixels into groups
-# The parameters: the share of the other table, `Blend`'s further share, and the shift in bands.
-_PRIOR = np.array([1.0, 1.0, 0.5])  # standard deviations about 0
-_GOOD_PRIOR = np.array([0.15, 1.0, 0.5])  # of a good table; in 48 bands one 10 % off can pass
-_LIMITS = np.array([[-0.5, -3.0, -1.5], [1.5, 3.0, 1.5]])
-_SCALING_LIMITS = (-1.0, 0.6)  # of the share of empty air: 2 to 0.4 times the optical depth
-_TRIAL_SHIFTS = (0.0, -0.5, 0.5, -1.0, 1.0)
-_DELTA, _LONGEST_STEP, _ITERATIONS = 0.01, 0.3, 10
-_SETTLED = 0.02  # the square of a last step, in standard errors
-_CORRELATED_BANDS = 7.5  # that count as one residual: a table's errors span the fitted functions
 _LEAST_SHARED = 0.05  # of a mean's squared residual, however much of it noise explains
 _LEAST_RESIDUAL = 1e-3  # W m-2 sr-1 um-1; no calibration is better
-_COARSE = 0.07  # um between bands, from which level 3 cannot follow a mineral's features
-_TOP = (0.98, 0.01)  # the median of natural surfaces' highest emissivity, and its scatter
-_TOP_WIDTH = 0.15  # um, over which the emissivity is smoothed for that
+_COMMON_VALUES = 4  # independent ones in a residual that all the means have in common
+_TOP=.98
+_FLOOR=0
+_TOP_ERROR = 0.01  # of a scene's median highest emissivity
 _OTHER_HUMIDITY = 1.05  # ratio of optical depths; nearer tables differ in something else
+_EVEN_ODDS = 2.0  # significance at which a table is as likely to be wrong as right
+_UNCHECKED = 0.05  # error of the optical depth where no lines show it: that of a radiosonde
 
 
 class Fit(NamedTuple):
-    """A fitted table, and the same one standard error away in the direction that warms the ground.
+    """A table that was fitted to the `given` one. Both are on the bands.
 
-    `water` is the mean optical depth over the first table's. `shift` is in micrometres, and is
-    what the bands' true centres exceed the stated ones by. Both are a value and a standard error.
-
-    `by_lines` is what the sky's lines alone make of a good table. It is less sure than `table`,
-    but ground that is far from black does not bias it, so it shows a small error of the first.
+    `nearby` is one standard error away, in the direction that warms the ground. `water` is the
+    mean optical depth over the given one's. `shift` is in micrometres, and is what the bands' true
+    centres exceed the stated ones by. Both are a value and a standard error.
     """
 
-    table: Atmosphere
+    given: Atmosphere
+    fitted: Belief
     nearby: Atmosphere
-    by_lines: Atmosphere
+    parameters: Array
     water: tuple[float, float]
     shift: tuple[float, float]
-    share: float
     residual: float  # of the mean spectra that fit best
-    typical: float  # residual of a pixel under the first table
+    typical: float  # residual of a pixel
     significance: float  # of the gain in residual or of the change in temperature, in sigma
-    moved: float  # kelvin, RMS, from the temperatures under the first table
+    moved: float  # kelvin, RMS, from the temperatures under the given table
+
+    def belief(self) -> Belief:
+        """Weigh the given and the fitted table by the chance that the first is wrong."""
+        chance = 1 / (1 + np.exp((_EVEN_ODDS**2 - self.significance**2) / 2))
+        change = self.fitted.air.minus(self.given)
+        errors = [np.sqrt(chance+(1-chance)*_FLOOR)*e for e in self.fitted.errors]+[np.sqrt(chance*(1 - chance)) * change]
+        return Belief(self.given.plus(chance * change), list(errors), self.fitted.misfit)
 
 
 class _Means(NamedTuple):
@@ -65,11 +75,15 @@ class _Means(NamedTuple):
 
 
 class _Step(NamedTuple):
+    """The fit at some parameters, and the `change` of them that it calls for."""
+
+    at: Array
+    separator: Separator
     change: Array
-    by_lines: Array  # the parameters themselves, without what is expected of the emissivity
     covariance: Array
     warming: Array  # kelvin for each unit of the parameters
     residual: Array
+    misfit: float
     temperature: Array
 
 
@@ -77,21 +91,23 @@ class Scene:
     """(pixel, band) spectra, by which tables are judged. Only the `good` bands count."""
 
     def __init__(self, centres: Array, widths: Array | None, good: Array, spectra: Array) -> None:
-        self._centres, self._widths, self._good, self._spectra = centres, widths, good, spectra
+        self._centres, self._good, self._spectra = centres, good, spectra
+        self._rising, first = np.unique(centres, return_index=True)
+        self._widths = None if widths is None else widths[first]
         spacing = band_spacing(centres)
         self._spacing = 0.0 if spacing is None else float(np.median(spacing))
 
-    def on_bands(self, table: Atmosphere, shift: float = 0.0) -> Atmosphere:
-        """Resample a table. The bands that are not good become opaque."""
-        air = table.for_shifted_bands(shift).on_bands(self._centres, self._widths)
+    def on_bands(self, table: Atmosphere, parameters: Array | None = None) -> Atmosphere:
+        """Resample a table, with a fit's shift and blurs. Bands that are not good become opaque."""
+        shift, widening, mixing = np.zeros(3) if parameters is None else parameters[2:]
+        table = table.for_shifted_bands(shift * self._spacing).blurred(widening, self._spacing / 2)
+        air = table.on_bands(self._rising, self._widths).blurred(mixing, self._spacing)
+        air = air.on_bands(self._centres)
         return air._replace(transmittance=air.transmittance * self._good)
 
-    def residuals(self, table: Atmosphere, shift: float = 0.0) -> Array:
-        """Return each pixel's residual under a table, or NaN."""
-        separator = self._separator(table, shift)
-        if separator is None or not len(self._spectra):
-            return np.full(max(len(self._spectra), 1), np.nan)
-        return separator.separate(self._spectra).residual
+    def residual(self, air: Atmosphere) -> float:
+        """Return the pixels' median residual under an atmosphere on the bands, or NaN."""
+        return _median_residual(self._separator(air), self._spectra)
 
     def partners(self, tables: Sequence[Atmosphere], residuals: Array) -> list[int]:
         """Return the places of the best drier and the best wetter table than the best of all."""
@@ -101,86 +117,94 @@ class Scene:
         ranked = (np.where(side, residuals, np.nan) for side in sides)
         return [int(np.nanargmin(side)) for side in ranked if not np.isnan(side).all()]
 
+    def unchecked(self, table: Atmosphere) -> Belief:
+        """Return what is believed of a table that cannot be fitted."""
+        air = self.on_bands(table)
+        return Belief(air, [self.on_bands(Blend(table, None).at(-_UNCHECKED)).minus(air)])
+
     def fit(
         self,
         table: Atmosphere,
         other: Atmosphere | None = None,
         *,
-        search: bool = False,
         tick: Callable[[], None] = lambda: None,
     ) -> Fit | None:
         """Fit a blend with an `other` table, or else a scaling. None if nothing can be judged.
 
-        With `search`, shifts of up to a band are tried first. `tick` is called at each step.
+        `tick` is called at each step.
         """
-        separator = self._separator(table, 0.0)
+        separator = self._separator(self.on_bands(table))
         if separator is None or not len(self._spectra) or not table.downwelling.any():
             return None
         residuals = separator.separate(self._spectra).residual
-        typical = float(robust.median(residuals))
-        kept = residuals <= poor_fit(typical)
-        if kept.sum() < 2 * _GROUP:
+        kept = residuals <= poor_fit(float(robust.median(residuals)))
+        if not kept.any():
             return None
         means, blend = _mean_spectra(self._centres, self._spectra[kept]), Blend(table, other)
-        limits = _LIMITS.copy()
+        prior, limits = _PRIOR.copy(), _LIMITS.copy()
         if other is None:
-            limits[:, 0] = _SCALING_LIMITS
-        at = np.zeros(3)
-        first = step = self._step(blend, at, means, separator)
+            prior[0], limits[:, 0] = _SCALING_PRIOR, _SCALING_LIMITS
+        first = step = self._step(blend, prior, means, 0 * prior, separator)
         if first is None or step is None:
             return None
-        for shift in _TRIAL_SHIFTS[1:] if search else ():
-            trial = self._step(blend, np.array([0, 0, shift]), means)
+        for shift in _TRIAL_SHIFTS if first.misfit > poor_fit(0) else ():
+            trial = self._step(blend, prior, means, np.array([0, 0, shift, 0, 0]))
             if trial is not None and _log_mean(trial.residual / step.residual) < 0:
-                at[2], step = shift, trial
-        settled = _SETTLED if search else 1.0  # a table within one standard error is judged at once
+                step = trial
         for _ in range(_ITERATIONS):
             tick()
-            change = step.change / max(np.abs(step.change).max() / _LONGEST_STEP, 1)
-            change = np.clip(at + change, *limits) - at
-            if change @ np.linalg.solve(step.covariance, change) < settled:
+            change = step.change / max(np.abs(step.change / _LONGEST_STEP).max(), 1)
+            change = np.clip(step.at + change, *limits) - step.at
+            if change @ np.linalg.solve(step.covariance, change) < _SETTLED:
                 break
-            if (trial := self._step(blend, at + change, means)) is None:
+            if (trial := self._step(blend, prior, means, step.at + change)) is None:
                 break
-            at, step, settled = at + change, trial, _SETTLED
-        return self._result(blend, at, first, step, typical)
+            step = trial
+        return self._result(blend, first, step)
 
-    def _result(self, blend: Blend, at: Array, first: _Step, last: _Step, typical: float) -> Fit:
-        def table(at: Array) -> Atmosphere:
-            return blend.at(*at[:2]).for_shifted_bands(at[2] * self._spacing)
+    def _air(self, blend: Blend, at: Array) -> Atmosphere:
+        return self.on_bands(blend.at(*at[:2]), at)
 
+    def _slopes(self, blend: Blend, at: Array) -> Array:
+        """Return the atmosphere's (parameter, 3, band) change for each unit of the parameters."""
+        air, steps = self._air(blend, at), _DELTA * np.eye(len(at))
+        return np.stack([self._air(blend, at + step).minus(air) for step in steps]) / _DELTA
+
+    def _result(self, blend: Blend, first: _Step, last: _Step) -> Fit:
         def water(at: Array) -> float:
             depth = self._depth(blend.at(*at[:2]), blend.first)
             return float(robust.divide(depth, self._depth(blend.first, blend.first), 1.0))
 
-        slope = np.array([water(at + step) - water(at) for step in _DELTA * np.eye(3)]) / _DELTA
-        warmer = last.covariance @ last.warming
+        at, covariance, air = last.at, last.covariance, self._air(blend, last.at)
+        errors = np.einsum("ij,ikb->jkb", np.linalg.cholesky(covariance), self._slopes(blend, at))
+        wetter = np.array([water(at + step) - water(at) for step in _DELTA * np.eye(5)]) / _DELTA
+        warmer = covariance @ last.warming
         kelvin = np.sqrt(warmer @ last.warming)
-        warmer = robust.divide(warmer, kelvin, 0.0)
         moved = np.sqrt(robust.median((last.temperature - first.temperature) ** 2))
-        fitted = table(at)
-        independent = clear_bands(self.on_bands(fitted), Settings()).sum() / _CORRELATED_BANDS
+        independent = last.separator.clear.sum() / CORRELATED_BANDS
         gain = 2 * independent * _log_mean(first.residual / last.residual)
         return Fit(
-            fitted,
-            table(at + warmer).on_bands(fitted.wavelength),
-            table(np.clip(last.by_lines, *_LIMITS)),
-            (water(at), float(np.sqrt(slope @ last.covariance @ slope))),
-            (float(at[2] * self._spacing), float(np.sqrt(last.covariance[2, 2]) * self._spacing)),
-            float(at[0]),
+            self.on_bands(blend.first),
+            Belief(air, list(errors), last.misfit),
+            self._air(blend, at + robust.divide(warmer, kelvin, 0.0)),
+            at,
+            (water(at), float(np.sqrt(wetter @ covariance @ wetter))),
+            (float(at[2] * self._spacing), float(np.sqrt(covariance[2, 2]) * self._spacing)),
             _best(last.residual),
-            typical,
+            _median_residual(last.separator, self._spectra),
             float(max(np.sqrt(max(gain, 0)), robust.divide(moved, kelvin, 0.0).item())),
             float(moved),
         )
 
     def _step(
-        self, blend: Blend, at: Array, means: _Means, separator: Separator | None = None
+        self,
+        blend: Blend,
+        prior: Array,
+        means: _Means,
+        at: Array,
+        separator: Separator | None = None,
     ) -> _Step | None:
-        def air(at: Array) -> Atmosphere:
-            return self.on_bands(blend.at(*at[:2]), at[2] * self._spacing)
-
-        separator = separator or self._separator(blend.at(*at[:2]), at[2] * self._spacing)
+        separator = separator or self._separator(self._air(blend, at))
         if separator is None:
             return None
         found = separator.separate(means.spectra)
@@ -188,45 +212,43 @@ class Scene:
         if not known.any():
             return None
         fit = separator.tangent(means.spectra[known], found.temperature[known])
-        slopes = np.stack(
-            [
-                separator.change(fit, air(at + step)) - separator.change(fit, air(at - step))
-                for step in _DELTA * np.eye(3)
-            ]
-        ) / (2 * _DELTA)
+        slopes = self._slopes(blend, at)[..., separator.bands]
         # Each temperature takes up what it can, and the rest changes the emissivity.
-        vectors = np.concatenate([slopes, fit.spectra.values[None]])
+        vectors = np.stack([*np.einsum("kpb,ikb->ipb", fit.slopes, slopes), fit.spectra.values])
         taken = np.einsum("ipb,pb->ip", vectors, fit.influence)
         vectors -= taken[..., None] * fit.warming
         rough = separator.ladder.times(vectors, fit.spectra, fit.temperature)
         residual = np.maximum(found.residual, _LEAST_RESIDUAL)
         # Beyond their noise the means share their errors, so all together count as one spectrum.
-        shared = np.fmax(residual**2 - means.noise**2, _LEAST_SHARED * residual**2)
-        weight = 1 / (shared[known] * _CORRELATED_BANDS * known.sum())
-        products = np.einsum("ipb,jpb,p->ij", rough, vectors, weight)
-        normal, right = products[:3, :3] + np.diag(_PRIOR**-2), products[:3, 3] - at / _PRIOR**2
-        by_lines = np.linalg.solve(
-            products[:3, :3] + np.diag(_GOOD_PRIOR**-2), products[:3] @ np.r_[at, 1]
-        )
+        shared = np.fmax(residual**2 - means.noise**2, _LEAST_SHARED * residual**2)[known]
+        misfit = np.sqrt(max(_best(residual**2 - means.noise**2), 0))
+        variance = shared * CORRELATED_BANDS + misfit**2 * len(separator.bands) / _COMMON_VALUES
+        products = np.einsum("ipb,jpb,p->ij", rough, vectors, 1 / (variance * known.sum()))
+        precision = prior**-2 / student_variance((at / prior) ** 2)
+        normal = products[:-1, :-1] + np.diag(precision)
+        right = products[:-1, -1] - at * precision
 
         # Line depths alone hardly tell humidity from temperature, so the emissivity's level helps.
-        kernel = blur(separator.air.wavelength, _TOP_WIDTH, separator.clear[separator.bands])
+        kernel = blur(separator.air.wavelength, TOP_WIDTH, separator.clear[separator.bands])
         smooth = fit.emissivity @ kernel.T
-        changes = -robust.divide(vectors[:3], fit.contrast, 0.0) * kernel[smooth.argmax(1)]
-        slope = np.median(changes.sum(2), 1) / _TOP[1]
-        miss = (_TOP[0] - np.median(smooth.max(1))) / _TOP[1]
-        # A scene may be of other stuff, so a table that fits can overrule this: Student's t.
-        trust = 5 / (4 + miss**2) if _best(residual) < poor_fit(0) else 1.0
+        peak = robust.divide(kernel[smooth.argmax(1)], fit.contrast, 0.0)
+        # The temperatures have errors of their own, which the means share.
+        own = variance * np.sum(fit.influence**2, 1) * np.sum(fit.warming * peak, 1) ** 2
+        error = np.sqrt(_TOP_ERROR**2 + np.median(own))
+        slope = -np.median(np.sum(vectors[:-1] * peak, 2), 1) / error
+        miss = (_TOP - np.median(smooth.max(1))) / error
+        # A scene may be of other stuff, so a table that fits can overrule this.
+        trust = 1 / student_variance(miss**2) if _best(residual) < poor_fit(0) else 1.0
         covariance = np.linalg.inv(normal + trust * np.outer(slope, slope))
         change = covariance @ (right + trust * miss * slope)
-        warming = -np.median(taken[:3], 1)
-        return _Step(change, by_lines, covariance, warming, residual, found.temperature)
+        warming = -np.median(taken[:-1], 1)
+        return _Step(
+            at, separator, change, covariance, warming, residual, misfit, found.temperature
+        )
 
-    def _separator(self, table: Atmosphere, shift: float) -> Separator | None:
-        air = self.on_bands(table, shift)
+    def _separator(self, air: Atmosphere) -> Separator | None:
         enough = clear_bands(air, Settings()).sum() >= LEAST_BANDS
-        settings = Settings(wavelet_level=2 if self._spacing > _COARSE else None)
-        return Separator(air, settings) if enough else None
+        return Separator(air, Settings()) if enough else None
 
     def _depth(self, table: Atmosphere, like: Atmosphere) -> float:
         """Return the mean optical depth in the bands that are clear in `like`."""
@@ -234,12 +256,10 @@ class Scene:
         return float(self.on_bands(table).optical_depth()[clear].mean())
 
 
-def misfits(fit: Fit, limits: Thresholds) -> bool:
-    """Tell whether a fitted table still leaves much of a typical pixel's residual in the means.
-
-    Noise averages out there, and a rough emissivity spoils only some. A table's error spoils all.
-    """
-    return fit.residual > max(limits.shared_residual * fit.typical, poor_fit(0))
+def _median_residual(separator: Separator | None, spectra: Array) -> float:
+    if separator is None or not len(spectra):
+        return np.nan
+    return float(robust.median(separator.separate(spectra).residual))
 
 
 def _mean_spectra(centres: Array, spectra: Array) -> _Means:

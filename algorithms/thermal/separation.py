@@ -18,10 +18,11 @@ from .atmosphere import Atmosphere
 from .planck import inverse_planck, planck, planck_slope
 from .search import Ladder, Spectra
 
-METHODS = ("wttes", "artemiss", "rdss", "nem")
+METHODS = ("wttes", "artemiss", "rdss", "nem", "auto")
 LEAST_BANDS = 12  # for a test of smoothness
 
 _FUNCTION_SPACING = 0.25  # um between scaling functions: level 3 for 128 bands over 4 um
+_COARSE = 0.07  # um between bands, from which level 3 cannot follow a mineral's features
 _SEARCH = (1.006, 0.96, 1.25)  # start, lowest and highest, times the mean brightness temperature
 _KELVIN_RANGE = (100.0, 5000.0)  # a mean brightness temperature beyond it is no measurement
 _LARGEST_ERROR = 5.0  # kelvin; a less certain result is worse than NEM's assumption
@@ -31,7 +32,7 @@ _POOR_FIT = 3.0  # times the scene's median residual
 _WILD = 5.0  # times the radiance that the bands beside a sample imply
 _HARMLESS_RESIDUAL = 0.02  # W m-2 sr-1 um-1, about 0.15 K
 _LARGEST_EMISSIVITY = 1.05  # over the whole spectrum
-# A corrected non-uniformity refines the calibration, and is no repair.
+_BATCH = 1 << 19  # samples that are solved together
 
 
 class Doubt:
@@ -48,7 +49,7 @@ class Doubt:
 class Settings:
     """The options of `tes`, under their parameters' names."""
 
-    method: str = "wttes"
+    method: str = "auto"
     wavelet: str = "db4"
     wavelet_level: int | None = None
     wavelet_shifts: int = 8
@@ -56,13 +57,18 @@ class Settings:
     max_emissivity: float = 0.99
     min_transmittance: float = 0.2
 
+    @property
+    def least_bands(self) -> int:
+        """The usable bands that the method needs."""
+        return 1 if self.method in ("nem", "auto") else LEAST_BANDS
+
 
 class Retrieval(NamedTuple):
     """One value a pixel. NaN means that there is no result."""
 
     temperature: Array
     residual: Array  # RMS, in radiance at the sensor
-    uncertainty: Array  # the standard error that the residual implies, in kelvin
+    uncertainty: Array  # the standard error, in kelvin
     doubt: Array
 
 
@@ -79,6 +85,7 @@ class Tangent(NamedTuple):
     emissivity: Array  # smoothed
     warming: Array  # the change of the radiance for each kelvin
     influence: Array  # the change of the temperature found, for each unit of radiance
+    slopes: Array  # three changes of the radiance: for each unit of t, of U and of D
 
 
 class Separator:
@@ -86,6 +93,7 @@ class Separator:
 
     Radiance is (pixel, band). NaN marks the samples that get no weight. `noise` is each band's
     typical standard deviation, and `sigma` each sample's. Without them all count alike.
+    For the method `auto` this class gives only what the lines say, and `Combined` the whole.
     """
 
     def __init__(
@@ -106,8 +114,9 @@ class Separator:
         self._transmittance = transmittance * self._seen
         self._gain = robust.divide(1.0, self._transmittance, 0.0)
         self._mirror = path + transmittance * self._sky
-        if settings.method == "wttes":
-            level = settings.wavelet_level or default_level(self._wavelength)
+        self._wavelets = settings.method in ("wttes", "auto")
+        if self._wavelets:
+            level = settings.wavelet_level or default_level(self._wavelength, settings.method)
             roughness = smoothness.wavelet_span(
                 self._transmittance, settings.wavelet, level, settings.wavelet_shifts
             )
@@ -124,10 +133,13 @@ class Separator:
         with np.errstate(all="ignore"):
             signal, used = self._signal(radiance)
             mean = self._mean_brightness(signal, used)
-            least = 1 if self.settings.method == "nem" else LEAST_BANDS
-            enough = (used.sum(1) >= least) & (mean > _KELVIN_RANGE[0]) & (mean < _KELVIN_RANGE[1])
-            if enough.any():
-                pixels = slice(None) if enough.all() else enough
+            enough = used.sum(1) >= self.settings.least_bands
+            enough &= (mean > _KELVIN_RANGE[0]) & (mean < _KELVIN_RANGE[1])
+            # Pixels of like temperature share their trials.
+            order = np.flatnonzero(enough)[np.argsort(mean[enough])]
+            step = _BATCH // len(self.bands)
+            for start in range(0, len(order), step):
+                pixels = order[start : start + step]
                 errors = None if sigma is None else sigma[pixels]
                 found = self._solve(signal[pixels], used[pixels], mean[pixels], errors)
                 for whole, values in zip(result, found):
@@ -148,41 +160,39 @@ class Separator:
     def tangent(self, radiance: Array, temperature: Array, sigma: Array | None = None) -> Tangent:
         """Linearise the fit of pixels that have a temperature."""
         signal, used = self._signal(radiance)
-        spectra = self._spectra(signal, used, self._mean_brightness(signal, used), sigma)[0]
+        spectra = self._spectra(signal, used, self._mean_brightness(signal, used), sigma)
+        return self._tangent(spectra, used, temperature)
+
+    def _tangent(self, spectra: Spectra, used: Array, temperature: Array) -> Tangent:
         contrast = self._contrast(temperature[:, None])
         rough = self.ladder.times(spectra.values[None], spectra, temperature)[0]
-        emissivity = np.clip(robust.divide(signal - rough, contrast, 1.0), 0, 2)
+        emissivity = np.clip(robust.divide(spectra.values - rough, contrast, 1.0), 0, 2)
         bridge(emissivity, used & ~spectra.loose)
         slope = self._transmittance * planck_slope(self._wavelength, temperature[:, None])
         warming = emissivity * slope
         seen = self.ladder.times(warming[None], spectra, temperature)[0]
         influence = robust.divide(seen, np.einsum("pb,pb->p", seen, warming)[:, None], 0.0)
-        return Tangent(spectra, used, temperature, contrast, emissivity, warming, influence)
+        leaving = emissivity * contrast * self._gain + self._sky
+        reflected = (1 - emissivity) * self._transmittance
+        slopes = np.stack(np.broadcast_arrays(leaving * self._seen, self._seen, reflected))
+        return Tangent(spectra, used, temperature, contrast, emissivity, warming, influence, slopes)
 
-    def change(self, tangent: Tangent, other: Atmosphere) -> Array:
-        """Return by how much the weighted radiance would differ under an `other` atmosphere."""
-        there = Atmosphere(self._wavelength, *(column[self.bands] for column in other[1:]))
-        ground = tangent.emissivity, tangent.temperature
-        return (there.at_sensor(*ground) - self.air.at_sensor(*ground)) * self._seen
-
-    def _spectra(
-        self, signal: Array, used: Array, mean: Array, sigma: Array | None
-    ) -> tuple[Spectra, Array]:
-        """Return the spectra with their weights, and count the samples that have any."""
+    def _spectra(self, signal: Array, used: Array, mean: Array, sigma: Array | None) -> Spectra:
+        """Return the spectra with their weights."""
         sky = np.nan_to_num(inverse_planck(self._wavelength, self._sky))
         low, high = (mean[:, None] * factor for factor in _SEARCH[1:])
-        if self.settings.method != "wttes" and sky.max() >= low.min():
+        if not self._wavelets and sky.max() >= low.min():
             # The emissivity has a pole where ground and sky are equally bright.
             used = used & ((sky < low) | (sky > high))
             signal = signal * used
         missing = ~used & (self._gain > 0)
         if sigma is None:
-            return Spectra(signal, missing), used.sum(1)
+            return Spectra(signal, missing)
         ratio = np.where(used, np.take(sigma, self.bands, 1) * self.weight, np.nan)
         ratio = robust.divide(ratio, robust.median(ratio, keepdims=True))
         outlying = ratio > _OUTLYING
         stiffness = np.where(outlying, robust.divide(1.0, ratio**2 - 1), 0)
-        return Spectra(signal, missing | outlying, stiffness), used.sum(1)
+        return Spectra(signal, missing | outlying, stiffness)
 
     def _signal(self, radiance: Array) -> tuple[Array, Array]:
         """Return t (G - D), which is 0 in the samples that are not used, and which ones are."""
@@ -207,27 +217,33 @@ class Separator:
         return first * 300.0 / inverse_planck(wavelength, typical / weight)
 
     def _solve(self, signal: Array, used: Array, mean: Array, sigma: Array | None) -> Retrieval:
-        method = self.settings.method
-        start, low, high = (mean * factor for factor in _SEARCH)
-        spectra, count = self._spectra(signal, used, mean, sigma)
-        doubt = np.zeros(len(mean), np.uint8)
-        if method == "nem":
+        spectra, doubt = self._spectra(signal, used, mean, sigma), np.zeros(len(mean), np.uint8)
+        if self.settings.method == "nem":
             temperature, uncertainty = self._normalised(signal, used), np.full(len(mean), np.nan)
-            within = np.fmax(np.fmin(temperature, high), low)
-            residual = np.sqrt(self.ladder.squares(spectra, within) / count)
+            within = np.fmax(np.fmin(temperature, mean * _SEARCH[2]), mean * _SEARCH[1])
+            residual = self._residual(spectra, self.ladder.squares(spectra, within))
         else:
-            temperature, squares, curvature = self.ladder.minimum(spectra, start, low, high)
-            residual = np.sqrt(squares / count)
-            uncertainty = np.maximum(residual, _LEAST_NOISE) * np.sqrt(2 / curvature)
-            lost = ~(uncertainty < _LARGEST_ERROR) | (count < LEAST_BANDS)
+            temperature, residual, uncertainty = self._smoothest(spectra, mean)
+            lost = ~(uncertainty < _LARGEST_ERROR)
             temperature[lost] = self._normalised(signal[lost], used[lost])
             uncertainty[lost], doubt[lost] = np.nan, Doubt.UNDETERMINED
-        residual[count < LEAST_BANDS] = np.nan
-        middle = self._wavelength.mean(keepdims=True)
-        brightest = planck(middle, temperature) * _LARGEST_EMISSIVITY
-        doubt[planck(middle, mean) > brightest] |= Doubt.UNPHYSICAL
+        doubt[self._too_bright(temperature, mean)] |= Doubt.UNPHYSICAL
         doubt[np.isnan(temperature)] = Doubt.NO_RESULT
         return Retrieval(temperature, residual, uncertainty, doubt)
+
+    def _smoothest(self, spectra: Spectra, mean: Array) -> tuple[Array, Array, Array]:
+        """Return the temperature of least roughness, its residual, and the error that implies."""
+        temperature, squares, curvature = self.ladder.minimum(spectra, *np.outer(_SEARCH, mean))
+        residual = self._residual(spectra, squares)
+        return temperature, residual, np.maximum(residual, _LEAST_NOISE) * np.sqrt(2 / curvature)
+
+    def _residual(self, spectra: Spectra, squares: Array) -> Array:
+        count = np.count_nonzero(spectra.values, axis=1)
+        return np.where(count < LEAST_BANDS, np.nan, np.sqrt(squares / count))
+
+    def _too_bright(self, temperature: Array, mean: Array) -> Array:
+        middle = self._wavelength.mean(keepdims=True)
+        return planck(middle, mean) > planck(middle, temperature) * _LARGEST_EMISSIVITY
 
     def _normalised(self, signal: Array, used: Array) -> Array:
         """Return NEM's temperature: the fixed point of its iteration of the reflected term.
@@ -277,9 +293,11 @@ def unweighted(flags: Array, known: Array, *, use_repaired: bool) -> tuple[Array
     return repaired & ~(leaning[:, None] | use_repaired), leaning
 
 
-def default_level(wavelengths: Array) -> int:
+def default_level(wavelengths: Array, method: str) -> int:
     """Return 3, or more for bands that lie much closer than the features of solids are wide."""
     spacing = np.ptp(wavelengths) / max(len(wavelengths) - 1, 1)
+    if method == "auto" and spacing > _COARSE:
+        return 2
     return int(np.clip(np.rint(np.log2(_FUNCTION_SPACING / max(spacing, 1e-6))), 3, 8))
 
 

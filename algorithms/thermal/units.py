@@ -13,6 +13,7 @@ from .planck import inverse_planck
 
 # At 10 um, a scene at 300 K looks like 203 K or 570 K if its unit is wrong by a factor of ten.
 _PLAUSIBLE_KELVIN = (220.0, 450.0)
+_USUAL_KELVIN = (270.0, 330.0)  # of a scene's median; near 4 um these differ by a factor of ten
 _PLAUSIBLE_SHARE = 0.05  # of the pixels; the rest may be cloud tops or lava
 
 # Factors to W m-2 sr-1 um-1, or to W m-2 sr-1 (cm-1)-1 for the units per wavenumber.
@@ -88,6 +89,13 @@ def is_plausible(kelvin: Array) -> bool:
     """Tell whether a scene on Earth can have these brightness temperatures."""
     within = (kelvin >= _PLAUSIBLE_KELVIN[0]) & (kelvin <= _PLAUSIBLE_KELVIN[1])
     return bool(within.mean() >= _PLAUSIBLE_SHARE)
+
+
+def rival_reading(centres: Array, spectra: Array) -> tuple[float, float] | None:
+    """Return a scene's unusual temperature, and the usual one of ten times or a tenth of it."""
+    own, *others = (float(robust.median(brightness(centres, spectra * k))) for k in (1, 10, 0.1))
+    usual = [kelvin for kelvin in (own, *others) if _USUAL_KELVIN[0] <= kelvin <= _USUAL_KELVIN[1]]
+    return (own, usual[0]) if usual and own not in usual else None
 
 
 def plausible_units(centres: Array, stored: Array) -> list[str]:

@@ -22,6 +22,12 @@ FLAGS = replace(
     help="The flags written with the radiance. A flagged sample gets no weight.",
     advanced=False,
 )
+NO_SUNLIGHT = Switch(
+    "NO_SUNLIGHT",
+    "Recorded at night or indoors",
+    "Otherwise bands below 6 um are used only if the scene shows that it reflects no sunlight.",
+    advanced=True,
+)
 READING = (
     Switch(
         "CHECK_UNIT",

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...algorithms.errors import BlindpixError
-from ...algorithms.thermal import isac
+from ...algorithms.thermal import isac, sunlight
 from ...algorithms.thermal.atmosphere import Atmosphere, band_spacing, covers, resolves
-from ...algorithms.thermal.fit import Fit, Scene, misfits
+from ...algorithms.thermal.fit import Fit, Scene
+from ...algorithms.thermal.separation import poor_fit
 from ...engine.job import Job
 from ...formats.memory_files import as_path
 from ...formats.raster.reader import FileName
@@ -18,70 +21,99 @@ from .radiance import Radiance
 _ISAC_PIXELS = 8000
 
 
-class Tables:
-    """Reads tables for one cube. Its `scene` brings them to the bands, and judges them."""
+def read_tables(
+    job: Job, radiance: Radiance, paths: Sequence[FileName | Table]
+) -> tuple[Scene, list[list[Atmosphere]]]:
+    """Return the scene that judges tables, and each one as `read_atmospheres` gives it."""
+    tables = [read_atmospheres(p if isinstance(p, Table) else as_path(p)) for p in paths]
+    centres, widths = radiance.centres, radiance.widths
+    assumed = band_spacing(centres) if widths is None else None
+    widths = assumed if widths is None else widths
+    if assumed is not None and any(resolves(t[0].wavelength, centres, assumed).any() for t in tables):
+        job.warn(
+            f"{radiance.name} has no band widths (fwhm), so the spacing of its bands, "
+            f"{np.median(assumed):.3g} um, is taken as their width. If they are wider or "
+            "narrower, give their FWHM with WAVELENGTHS."
+        )
+    airs = [each[0].on_bands(centres, widths) for each in tables]
+    for path, (table, *_), air in zip(paths, tables, airs):
+        _check(radiance, path, table, air)
+    _leave_out_sunlit(job, radiance, airs)
+    return Scene(centres, widths, radiance.good, radiance.some_spectra()), tables
 
-    def __init__(self, job: Job, radiance: Radiance) -> None:
-        self._job, self._radiance = job, radiance
-        centres, widths = radiance.centres, radiance.widths
-        self._assumed = band_spacing(centres) if widths is None else None
-        widths = self._assumed if widths is None else widths
-        self.scene = Scene(centres, widths, radiance.good, radiance.some_spectra())
 
-    def read(self, path: FileName | Table) -> list[Atmosphere]:
-        """Read and check a table and, if it was fitted, the same one standard error away."""
-        tables = read_atmospheres(path if isinstance(path, Table) else as_path(path))
-        radiance = self._radiance
-        wavelength, needed = tables[0].wavelength, radiance.centres[radiance.good]
-        if not covers(wavelength, needed):
-            raise BlindpixError(
-                f"{path} spans {wavelength[0]:g} to {wavelength[-1]:g} um, and does not cover the "
-                f"bands of {radiance.name}, from {needed.min():g} to {needed.max():g} um. Choose a "
-                "wider table, or list the bands beyond it in EXCLUDE_ROWS."
-            )
-        air = self.scene.on_bands(tables[0])
-        if not air.is_possible(radiance.good):
-            raise BlindpixError(
-                f"{path} has radiances of up to {np.max(air[2:]):g}, which no air emits. Give "
-                "path_radiance and downwelling in W m-2 sr-1 um-1, whatever RADIANCE_UNIT is, or "
-                "state their unit in brackets in the headings."
-            )
-        if (
-            self._assumed is not None
-            and resolves(wavelength, radiance.centres, self._assumed).any()
-        ):
-            self._job.warn(
-                f"{radiance.name} has no band widths (fwhm), so the spacing of its bands, "
-                f"{np.median(self._assumed):.3g} um, is taken as their width. If they are wider or "
-                "narrower, give their FWHM with WAVELENGTHS."
-            )
-        return tables
+def _check(radiance: Radiance, path: FileName | Table, table: Atmosphere, air: Atmosphere) -> None:
+    wavelength, needed = table.wavelength, radiance.centres[radiance.good]
+    if not covers(wavelength, needed):
+        raise BlindpixError(
+            f"{path} spans {wavelength[0]:g} to {wavelength[-1]:g} um, and does not cover the "
+            f"bands of {radiance.name}, from {needed.min():g} to {needed.max():g} um. Choose a "
+            "wider table, or list the bands beyond it in EXCLUDE_ROWS."
+        )
+    if not air.is_possible(radiance.good):
+        raise BlindpixError(
+            f"{path} has radiances of up to {np.max(air[2:]):g}, which no air emits. Give "
+            "path_radiance and downwelling in W m-2 sr-1 um-1, whatever RADIANCE_UNIT is, or "
+            "state their unit in brackets in the headings."
+        )
 
-    def warn_of_misfit(self, name: FileName, fit: Fit | None) -> bool:
-        """Warn, and return true, if the `fit` of a table alone calls for another."""
-        if fit is None:
-            return False
-        limits = self._job.limits
-        if misfits(fit, limits):
-            self._job.warn(
-                f"{name} fits the scene poorly: at any humidity the pixels share a residual of "
-                f"{fit.residual:.3g} W m-2 sr-1 um-1, so temperatures can be wrong by many kelvin. "
-                "Give blindpix:estimateatmosphere a drier and a wetter table for this flight's "
-                "height, check the bands' wavelengths and widths, and clean the cube first."
-            )
-        elif fit.significance > limits.better_table and fit.moved > limits.harmless_table:
-            self._job.warn(
-                f"{name} fits the scene poorly: {fit.water[0]:.2f} times its optical depth and "
-                f"wavelengths shifted by {fit.shift[0]:+.4f} um fit better, and move the "
-                f"temperatures by {fit.moved:.1f} K. Fit it with blindpix:estimateatmosphere."
-            )
-        else:
-            return False
+
+def _leave_out_sunlit(job: Job, radiance: Radiance, airs: Sequence[Atmosphere]) -> None:
+    """Leave out the bands that the sun reaches, unless one of `airs` shows that it was down."""
+    reached = radiance.good & (radiance.centres < sunlight.REACH)
+    if job["NO_SUNLIGHT"] or not reached.any():
+        return
+    spectra = radiance.some_spectra()
+    if any(sunlight.excess(air, spectra) < job.limits.sunlit for air in airs):
+        return
+    cause = (
+        f"{radiance.name} may hold reflected sunlight below {sunlight.REACH:g} um, which would "
+        "make the ground look many kelvin too warm."
+    )
+    remedy = "If it was recorded at night or indoors, turn NO_SUNLIGHT on."
+    if reached.sum() == radiance.good.sum():
+        raise BlindpixError(f"{cause} {remedy} By day a temperature needs long-wave bands.")
+    job.warn(f"{cause} Those {reached.sum()} band(s) get no weight and no emissivity. {remedy}")
+    radiance.leave_out(reached)
+
+
+def warn_of_misfit(job: Job, name: FileName, fit: Fit | None, *, as_given: bool) -> bool:
+    """Warn, and return true, if a table fits poorly: after its `fit`, or else `as_given`."""
+    if fit is None:
+        return False
+    limits = job.limits
+    # Noise averages out in the means, and rough ground spoils only some. A wrong table spoils all.
+    if fit.residual > max(limits.shared_residual * fit.typical, poor_fit(0)):
+        job.warn(
+            f"{name} fits the scene poorly: at any humidity the pixels share a residual of "
+            f"{fit.residual:.3g} W m-2 sr-1 um-1, so temperatures can be wrong by many kelvin. "
+            "Give blindpix:estimateatmosphere a drier and a wetter table for this flight's "
+            "height, both finer than the bands, and clean the cube first."
+        )
         return True
+    if as_given and fit.significance > limits.better_table and fit.moved > limits.harmless_table:
+        job.warn(
+            f"{name} fits the scene poorly: another humidity, shift of the wavelengths or "
+            f"resolution fits better, and moves the temperatures by {fit.moved:.1f} K. Fit it with "
+            "blindpix:estimateatmosphere."
+        )
+        return True
+    return False
+
+
+def report_fit(job: Job, name: FileName, fit: Fit) -> None:
+    """Put what was fitted in the log."""
+    (water, water_error), (shift, shift_error) = fit.water, fit.shift
+    job.info(
+        f"The optical depth is {water:.3f} +- {water_error:.3f} times that of {name}, and the "
+        f"bands lie {shift:+.5f} +- {shift_error:.5f} um from their stated centres. The two blurs "
+        f"have variances of {fit.parameters[3]:+.2f} and {fit.parameters[4]:+.2f}."
+    )
 
 
 def scene_atmosphere(job: Job, radiance: Radiance, remedy: str) -> Atmosphere:
     """Return ISAC's estimate, and warn of what it lacks. `remedy` is the parameter to give."""
+    _leave_out_sunlit(job, radiance, [])
     atmosphere, reference = scene_estimate(radiance)
     if atmosphere is None:
         raise BlindpixError(

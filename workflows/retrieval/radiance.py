@@ -20,6 +20,7 @@ from ...algorithms.thermal.units import (
     is_plausible,
     is_same_unit,
     plausible_units,
+    rival_reading,
     stated_factors,
 )
 from ...engine.job import Job
@@ -56,6 +57,7 @@ class Radiance:
         self.source = job.source("INPUT")
         self.name, info = self.source.name, self.source.info
         centres, self.widths = info.spectral_bands()
+        assumed = job["RADIANCE_UNIT"] == "auto" and not stated_unit(info)
         unit = radiance_unit(job, self.source)
         if (factors := stated_factors(unit, np.ones(1) if centres is None else centres)) is None:
             remedy = (
@@ -89,6 +91,12 @@ class Radiance:
             self.noise = robust.median(self._sampled(job, self._uncertainty, self._sigma), 0)
         if job["CHECK_UNIT"]:
             self._require_plausible(unit, factors)
+            self._question_unit(job, unit, assumed=assumed)
+
+    def leave_out(self, bands: Array) -> None:
+        """Count some bands as good no longer."""
+        self.good = self.good & ~bands
+        self._sample[:, bands] = np.nan
 
     def frames(self, block: Block) -> Array:
         """Return (line, band, sample) radiance in W m-2 sr-1 um-1, NaN where unusable."""
@@ -122,7 +130,7 @@ class Radiance:
 
     def _spectra(self, block: Block, use_repaired: bool) -> tuple[Array, Array]:
         values = self.frames(block)
-        values[:, self.source.ignored] = np.nan
+        values[:, self.source.ignored | ~self.good[:, None]] = np.nan
         mostly_repaired = np.zeros(values[:, 0].shape, bool)
         if block.holds(Flag.REPAIRED):
             left_out, mostly_repaired = unweighted(
@@ -161,6 +169,19 @@ class Radiance:
             f"{robust.median(kelvin):,.0f} K. {remedy} For a scene so hot or cold, turn CHECK_UNIT "
             "off."
         )
+
+    def _question_unit(self, job: Job, unit: str, *, assumed: bool) -> None:
+        """In the mid-wave, a unit that is wrong by ten still gives a possible temperature."""
+        spectra = self.some_spectra()
+        if not len(spectra) or not (kelvins := rival_reading(self.centres, spectra)):
+            return
+        text = (
+            f"Read in {unit}, {self.name} has a brightness temperature of {kelvins[0]:.0f} K, and "
+            f"in a unit that differs by a factor of ten a more usual {kelvins[1]:.0f} K."
+        )
+        if assumed:
+            raise BlindpixError(f"{text} It states no unit, so choose its RADIANCE_UNIT.")
+        job.warn(f"{text} Unless the scene is so hot or cold, correct RADIANCE_UNIT.")
 
 
 def radiance_unit(job: Job, source: Source) -> str:
