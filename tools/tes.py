@@ -210,7 +210,7 @@ def _atmosphere(job: Job, radiance: Radiance) -> tuple[Atmosphere, Belief, bool]
     given, fit = scene.on_bands(table), scene.fit(table, tick=job.check_cancel)
     if fit and not as_given:
         report_fit(job, path, fit)
-    belief = fit.belief() if fit else scene.unchecked(table)
+    belief = fit.belief(job.limits.better_table) if fit else scene.unchecked(table)
     errors = [*belief.errors, *(scene.on_bands(each).minus(given) for each in nearby)]
     return given, belief._replace(errors=errors), warn_of_misfit(job, path, fit, as_given=as_given)
 

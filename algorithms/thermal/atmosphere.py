@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..codes import Array
-from ..on_demand import special
 from ..stats import robust
 from .planck import FWHM_PER_SIGMA, planck
 
@@ -72,9 +71,11 @@ class Atmosphere(NamedTuple):
         step = max(float(np.median(np.diff(wavelength))), least_step)
         reach = 2 + int(4 * np.sqrt(abs(variance)))
         taps = np.arange(-reach, reach + 1)
-        weights, places = special.ive(np.abs(taps), variance), wavelength[:, None] + step * taps
+        spectrum = np.exp(variance * (np.cos(2 * np.pi * taps / len(taps)) - 1))
+        weights = np.cos(2 * np.pi * np.outer(taps, taps) / len(taps)) @ spectrum / len(taps)
+        places = wavelength[:, None] + step * taps
         transmittance, path, reflected = (
-            np.interp(places, wavelength, column) @ weights / weights.sum()
+            np.interp(places, wavelength, column) @ weights
             for column in (transmittance, path, transmittance * sky)
         )
         sky = np.where(transmittance > _OPAQUE, robust.divide(reflected, transmittance), sky)

@@ -131,8 +131,9 @@ class Combined(Separator):
         wavelength, sky = matmul(np.stack([self._wavelength, self._sky]), window.T)
         slope = TOP * planck_slope(wavelength, kelvin)
         influence = window * self._gain / slope[:, None]
-        scatter = self._scatter + _TOP_SCATTER[2] * fit.emissivity.std(1)
-        own = (scatter * (planck(wavelength, kelvin) - sky) / slope) ** 2
+        features = fit.emissivity.std(1)
+        reach = (planck(wavelength, kelvin) - sky) / slope  # kelvin for each unit of emissivity
+        own = ((self._scatter + _TOP_SCATTER[2] * features) * reach) ** 2
         own += np.sum(influence**2 * noise, 1)
         misfit = (self._misfit * influence.sum(1)) ** 2
         return _Estimate(kelvin, own, misfit, self._moves(fit, influence))

@@ -34,11 +34,9 @@ _HALVINGS = 6  # of the pixels into groups
 _LEAST_SHARED = 0.05  # of a mean's squared residual, however much of it noise explains
 _LEAST_RESIDUAL = 1e-3  # W m-2 sr-1 um-1; no calibration is better
 _COMMON_VALUES = 4  # independent ones in a residual that all the means have in common
-_TOP=.98
-_FLOOR=0
-_TOP_ERROR = 0.01  # of a scene's median highest emissivity
+_TOP = (0.98, 0.015)  # the median of a scene's highest emissivities, from desert to forest
 _OTHER_HUMIDITY = 1.05  # ratio of optical depths; nearer tables differ in something else
-_EVEN_ODDS = 2.0  # significance at which a table is as likely to be wrong as right
+_UNSEEN = 0.2  # of the fit's variance: the error that a table which passes may still have
 _UNCHECKED = 0.05  # error of the optical depth where no lines show it: that of a radiosonde
 
 
@@ -61,12 +59,13 @@ class Fit(NamedTuple):
     significance: float  # of the gain in residual or of the change in temperature, in sigma
     moved: float  # kelvin, RMS, from the temperatures under the given table
 
-    def belief(self) -> Belief:
-        """Weigh the given and the fitted table by the chance that the first is wrong."""
-        chance = 1 / (1 + np.exp((_EVEN_ODDS**2 - self.significance**2) / 2))
+    def belief(self, even_odds: float) -> Belief:
+        """Weigh the given and the fitted table. At a significance of `even_odds` they are equal."""
+        wrong = 1 / (1 + np.exp((even_odds**2 - self.significance**2) / 2))
         change = self.fitted.air.minus(self.given)
-        errors = [np.sqrt(chance+(1-chance)*_FLOOR)*e for e in self.fitted.errors]+[np.sqrt(chance*(1 - chance)) * change]
-        return Belief(self.given.plus(chance * change), list(errors), self.fitted.misfit)
+        errors = [np.sqrt(wrong + (1 - wrong) * _UNSEEN) * each for each in self.fitted.errors]
+        errors.append(np.sqrt(wrong * (1 - wrong)) * change)
+        return Belief(self.given.plus(wrong * change), errors, self.fitted.misfit)
 
 
 class _Means(NamedTuple):
@@ -234,9 +233,9 @@ class Scene:
         peak = robust.divide(kernel[smooth.argmax(1)], fit.contrast, 0.0)
         # The temperatures have errors of their own, which the means share.
         own = variance * np.sum(fit.influence**2, 1) * np.sum(fit.warming * peak, 1) ** 2
-        error = np.sqrt(_TOP_ERROR**2 + np.median(own))
+        error = np.sqrt(_TOP[1] ** 2 + np.median(own))
         slope = -np.median(np.sum(vectors[:-1] * peak, 2), 1) / error
-        miss = (_TOP - np.median(smooth.max(1))) / error
+        miss = (_TOP[0] - np.median(smooth.max(1))) / error
         # A scene may be of other stuff, so a table that fits can overrule this.
         trust = 1 / student_variance(miss**2) if _best(residual) < poor_fit(0) else 1.0
         covariance = np.linalg.inv(normal + trust * np.outer(slope, slope))

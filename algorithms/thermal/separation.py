@@ -234,8 +234,8 @@ class Separator:
     def _smoothest(self, spectra: Spectra, mean: Array) -> tuple[Array, Array, Array]:
         """Return the temperature of least roughness, its residual, and the error that implies."""
         temperature, squares, curvature = self.ladder.minimum(spectra, *np.outer(_SEARCH, mean))
-        residual = self._residual(spectra, squares)
-        return temperature, residual, np.maximum(residual, _LEAST_NOISE) * np.sqrt(2 / curvature)
+        residual = np.maximum(self._residual(spectra, squares), _LEAST_NOISE)
+        return temperature, residual, residual * np.sqrt(2 / curvature)
 
     def _residual(self, spectra: Spectra, squares: Array) -> Array:
         count = np.count_nonzero(spectra.values, axis=1)

@@ -69,5 +69,6 @@ def wavelet_span(transmittance: Array, wavelet: str, level: int, shifts: int) ->
 
 def blur(wavelength: Array, width: float, clear: Array) -> Array:
     """Return the matrix of Gaussian means over the `clear` bands. Other bands' rows are 0."""
-    kernel = np.exp(-0.5 * ((wavelength[:, None] - wavelength) / width) ** 2) * clear
+    distance = np.abs(wavelength[:, None] - wavelength) / width
+    kernel = np.exp(-0.5 * distance**2) * (distance < 5) * clear
     return robust.divide(kernel * clear[:, None], kernel.sum(1, keepdims=True), 0.0)

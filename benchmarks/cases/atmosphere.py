@@ -1,22 +1,69 @@
-"""The fitted atmosphere and the uncertainties of `tes`, on the reference flight after `clean`."""
+"""The fitted atmosphere and the uncertainties of `tes`: after `clean`, and in fewer bands."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...algorithms.codes import Array
-from ...algorithms.thermal.atmosphere import Atmosphere
+from ...algorithms.thermal.atmosphere import Atmosphere, resample
+from ...algorithms.thermal.planck import FWHM_PER_SIGMA
+from ...arrays import separate_temperature
 from ...engine.feedback import Feedback
 from ...formats.raster.reader import open_recording
-from ...formats.tables.spectra import read_atmosphere, write_atmosphere
+from ...formats.tables.spectra import read_atmosphere, read_materials, write_atmosphere
 from ...workflows.api import estimate_atmosphere
 from ..scoring import read_frames, read_plane, reference_flight
 from ..table import Table
-from .temperature import METHODS, SEED, Flight, errors, radiance, rms, save
+from .temperature import ALL_METHODS, METHODS, SEED, Flight, errors, radiance, rms, save
+
+TABLES = ("true", "5 % high", "5 % low", "too sharp", "too coarse")
+_EVERY = 29  # lines; more than a field is long
+_NOISE = 0.023  # W m-2 sr-1 um-1, as in the reference flight
+
+
+class Spectra(NamedTuple):
+    """(pixel, band) radiance with its true temperatures, and the table that `tes` is given."""
+
+    centres: Array
+    radiance: Array
+    kelvin: Array
+    table: Atmosphere
+
+    def errors(self, **settings: Any) -> tuple[Array, Array]:
+        """Return each pixel's error and its stated standard error."""
+        found = separate_temperature(
+            self.radiance[None],
+            "y,x,band",
+            wavelengths=self.centres,
+            fwhm=self.centres[1] - self.centres[0],
+            atmosphere=tuple(self.table),
+            **settings,
+        )
+        return found.temperature[0] - self.kelvin, found.standard_error[0]
+
+
+def library_spectra(data: Path, bands: int, table: str, repeats: int = 6) -> Spectra:
+    """Show each laboratory material but the metals a few times, with one of the `TABLES`."""
+    rng, (centres, width) = np.random.default_rng(0), np.linspace(8, 12, bands, retstep=True)
+    wavelengths, materials = read_materials(data / "thermal/emissivity.csv")
+    emissivity = resample(wavelengths, materials, centres, np.full(bands, width))
+    emissivity = np.tile(emissivity[emissivity.mean(1) > 0.6], (repeats, 1))
+    given = read_atmosphere(data / "thermal/atmosphere_moderate.csv")
+    true = given.on_bands(centres, np.full(bands, width))
+    if table == "too sharp":
+        true = _blurred(given, centres, 1.6 * width)
+    elif table == "too coarse":
+        given = _blurred(given, given.wavelength, 1.5 * width)
+    elif table != "true":
+        given = scaled(given, 1.05 if table == "5 % high" else 0.95)
+    kelvin = rng.normal(300, 5, len(emissivity))
+    seen = true.at_sensor(emissivity, kelvin) + rng.normal(0, _NOISE, emissivity.shape)
+    return Spectra(centres, seen, kelvin, given)
 
 
 class Listener(Feedback):
@@ -29,8 +76,30 @@ class Listener(Feedback):
 def tables(folder: Path, data: Path) -> Iterator[Table]:
     flight = reference_flight(folder / "flight", data, SEED)
     cube = radiance(folder, flight, "adaptive")
+    for files in (flight, cube):
+        for key in {"TRUTH_TEMPERATURE", "TRUTH_EMISSIVITY", "FEATURES", "OUTPUT", "OUTPUT_FLAGS"}:
+            if Path(files.get(key) or "").is_file():
+                files[key] = _thinned(files[key], folder / f"thin_{key}.bil")
     yield _fits(folder, data, flight, cube)
     yield _uncertainties(folder, flight, cube)
+    yield _bands(data)
+
+
+def _thinned(path: Path, output: Path) -> Path:
+    frames, info = read_frames(path)[::_EVERY], open_recording(path).info
+    save(output, frames, replace(info, shape=(info.shape[0], len(frames), info.shape[2])))
+    return output
+
+
+def _bands(data: Path) -> Table:
+    rows = []
+    for bands in (128, 48, 24, 12, 5):
+        rows.append([str(bands)])
+        for table in TABLES:
+            error, stated = library_spectra(data, bands, table).errors()
+            rows[-1].append(f"{rms(error):.2f} ({rms(stated) / rms(error):.2f})")
+        rows[-1].append(f"{rms(library_spectra(data, bands, 'true').errors(method='nem')[0]):.2f}")
+    return Table("RMSE, K (stated over true), by table", ["Bands", *TABLES, "true, nem"], rows)
 
 
 def _fits(folder: Path, data: Path, flight: Flight, cube: dict[str, Any]) -> Table:
@@ -46,8 +115,8 @@ def _fits(folder: Path, data: Path, flight: Flight, cube: dict[str, Any]) -> Tab
     cases: dict[str, tuple[list[Atmosphere], Path | None]] = {
         "dry, moderate (true) and humid": ([dry, true, humid], None),
         "dry and humid": ([dry, humid], None),
-        "true, optical depths 20 % high": ([_scaled(true, 1.2)], None),
-        "true, optical depths 20 % low": ([_scaled(true, 0.8)], None),
+        "true, optical depths 20 % high": ([scaled(true, 1.2)], None),
+        "true, optical depths 20 % low": ([scaled(true, 0.8)], None),
         "true, wavelengths a third of a band off": ([true], shifted),
         "dry alone": ([dry], None),
         "humid alone": ([humid], None),
@@ -57,20 +126,15 @@ def _fits(folder: Path, data: Path, flight: Flight, cube: dict[str, Any]) -> Tab
         names = [folder / f"candidate{index}.csv" for index in range(len(airs))]
         for name, air in zip(names, airs):
             write_atmosphere(name, air)
-        row, read = [title], {"flags": cube["OUTPUT_FLAGS"], "wavelengths": wavelengths}
-        for fit in (False, True):
-            told = Listener()
-            estimate_atmosphere(
-                input=cube["OUTPUT"], candidates=names, fit=fit, output=table, feedback=told, **read
-            )
-            told.misfit = False
-            given = {"atmosphere": table, "temperature_uncertainty": sigma if fit else None}
-            error = errors(folder, flight, cube, feedback=told, **given, **read)
-            row.append(f"{rms(error):.2f}" + ", warned" * told.misfit)
-        rows.append(
-            [*row, f"{np.median(read_plane(sigma)):.2f}", _within(error, read_plane(sigma))]
-        )
-    columns = ["Candidates", "Best as it is", "Fitted", "Median stated sigma", "Within two sigma"]
+        read, told = {"flags": cube["OUTPUT_FLAGS"], "wavelengths": wavelengths}, Listener()
+        estimate_atmosphere(input=cube["OUTPUT"], candidates=names, output=table, **read)
+        given = {"atmosphere": table, "temperature_uncertainty": sigma}
+        error = errors(folder, flight, cube, feedback=told, **given, **read)
+        fitted, stated = f"{rms(error):.2f}" + ", warned" * told.misfit, read_plane(sigma)
+        rows.append([title, fitted, f"{rms(stated) / rms(error):.2f}", _within(error, stated)])
+        direct = errors(folder, flight, cube, atmosphere=names[0], **read)
+        rows[-1].append(f"{rms(direct):.2f}" if len(names) == 1 else "")
+    columns = ["Candidates", "RMSE, K", "Stated over true", "Within two sigma", "tes alone, K"]
     return Table("Temperature RMSE after estimateatmosphere, K", columns, rows)
 
 
@@ -80,18 +144,40 @@ def _uncertainties(folder: Path, flight: Flight, cube: dict[str, Any]) -> Table:
     save(noise, np.tile(read_plane(flight["NOISE"]), (info.shape[1], 1, 1)), info)
     keys = ("temperature_uncertainty", "emissivity", "emissivity_uncertainty")
     files, rows = {key: folder / f"{key}.bil" for key in keys}, []
-    for method, given in [*((m, None) for m in (*METHODS, "nem")), *((m, noise) for m in METHODS)]:
+    cases = [(method, None) for method in ALL_METHODS] + [(m, noise) for m in ("auto", *METHODS)]
+    for method, given in cases:
         error = errors(folder, flight, cube, method=method, uncertainty=given, **files)
         sigma = read_plane(files[keys[0]])
         spectral = read_frames(files[keys[1]]) - read_frames(flight["TRUTH_EMISSIVITY"])
-        shares = _within(error, sigma), _within(spectral, read_frames(files[keys[2]]))
+        shares = (
+            f"{rms(sigma) / rms(error):.2f}",
+            _within(error, sigma),
+            _within(spectral, read_frames(files[keys[2]])),
+        )
         gain = np.nanmean(np.log(rms(error) / sigma) + 0.5 - 0.5 * (error / sigma) ** 2)
         rows.append([method, "yes" if given else "no", f"{rms(error):.3f}", *shares, f"{gain:.3f}"])
-    columns = ["Method", "UNCERTAINTY", "RMSE, K", "Temperatures", "Emissivities", "Gain, nats"]
+    columns = [
+        "Method",
+        "UNCERTAINTY",
+        "RMSE, K",
+        "Stated over true",
+        "Temperatures",
+        "Emissivities",
+        "Gain, nats",
+    ]
     return Table("Within two stated sigma, and the gain over the best constant", columns, rows)
 
 
-def _scaled(air: Atmosphere, factor: float) -> Atmosphere:
+def _blurred(air: Atmosphere, centres: Array, fwhm: float) -> Atmosphere:
+    fine = np.arange(7, 13, 0.002)
+    response = np.exp(-0.5 * ((fine - centres[:, None]) * FWHM_PER_SIGMA / fwhm) ** 2)
+    _, clear, path, sky = air.on_bands(fine)
+    clear, path, reflected = np.stack([clear, path, clear * sky]) @ response.T / response.sum(1)
+    return Atmosphere(centres, clear, path, reflected / clear)
+
+
+def scaled(air: Atmosphere, factor: float) -> Atmosphere:
+    """Return a table with its optical depths multiplied."""
     transmittance = air.transmittance**factor
     absorbed = (1 - transmittance) / (1 - air.transmittance)
     return Atmosphere(air.wavelength, transmittance, air[2] * absorbed, air[3] * absorbed)

@@ -24,6 +24,7 @@ from ..scoring import read_frames, read_plane, reference_flight
 from ..table import Table, real_data
 
 METHODS = ("wttes", "artemiss", "rdss")
+ALL_METHODS = ("auto", *METHODS, "nem")
 TREATMENTS = ("unrepaired", "GB/T 17444", "liu2022", "adaptive", "faultless detector")
 SEED = 1
 OTHER_SEEDS = (2, 3, 4)
@@ -97,9 +98,9 @@ def tables(folder: Path, data: Path, picture: Path | None = None) -> Iterator[Ta
     for seed in OTHER_SEEDS:
         flight = reference_flight(folder / "flight", data, seed)
         cube = radiance(folder, flight, "adaptive")
-        found = (rms(errors(folder, flight, cube, method=method)) for method in METHODS)
+        found = (rms(errors(folder, flight, cube, method=method)) for method in ALL_METHODS)
         rows.append([seed, *(f"{each:.2f}" for each in found)])
-    yield Table("Other flights after clean: temperature RMSE, K", ["Seed", *METHODS], rows)
+    yield Table("Other flights after clean: temperature RMSE, K", ["Seed", *ALL_METHODS], rows)
 
 
 def _flag_bits(folder: Path, flight: Flight, cube: dict[str, Any]) -> Table:
@@ -117,10 +118,10 @@ def _flag_bits(folder: Path, flight: Flight, cube: dict[str, Any]) -> Table:
 
 
 def _after_clean(folder: Path, flight: Flight, cube: dict[str, Any]) -> Table:
-    cases = [("true", method, {"method": method}) for method in (*METHODS, "nem")]
+    cases = [("true", method, {"method": method}) for method in ALL_METHODS]
     cases += [
-        ("true", "wttes, one placement", {"wavelet_shifts": 1}),
-        ("from the scene", "nem", {"atmosphere": None}),
+        ("true", "wttes, one placement", {"method": "wttes", "wavelet_shifts": 1}),
+        ("from the scene", "auto", {"atmosphere": None}),
     ]
     features, emissivity = read_plane(flight["FEATURES"]), folder / "emissivity.bil"
     truth = np.where((features == PLUME)[:, None], np.nan, read_frames(flight["TRUTH_EMISSIVITY"]))

@@ -29,7 +29,9 @@ def read_tables(
     centres, widths = radiance.centres, radiance.widths
     assumed = band_spacing(centres) if widths is None else None
     widths = assumed if widths is None else widths
-    if assumed is not None and any(resolves(t[0].wavelength, centres, assumed).any() for t in tables):
+    if assumed is not None and any(
+        resolves(t[0].wavelength, centres, assumed).any() for t in tables
+    ):
         job.warn(
             f"{radiance.name} has no band widths (fwhm), so the spacing of its bands, "
             f"{np.median(assumed):.3g} um, is taken as their width. If they are wider or "
