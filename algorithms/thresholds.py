@@ -247,12 +247,6 @@ class Thresholds:
         "A better atmosphere moves the temperatures enough to warn of",
         "The accuracy usually asked of a land surface temperature",
     )
-    sunlit: float = _entry(
-        2.0,
-        "K",
-        "The ground looks so much warmer near 3.8 um than beyond 4.5 um that the sun may be up",
-        "By night an emissivity of 0.95 makes 0.4 K against 4.7 um, and 2 K against 10 um",
-    )
     shared_residual: float = _entry(
         0.6,
         "of a typical pixel's residual",

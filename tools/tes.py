@@ -332,6 +332,6 @@ def _report(job: Job, radiance: Radiance, settings: Settings, counts: Array) -> 
     if undetermined > _NOTABLE_FRACTION:
         job.warn(
             f"{settings.method} could not fix the temperature of {undetermined:.0%} of the pixels, "
-            "so their highest emissivity is assumed. Bare metal, unrepaired elements, a wrong "
-            "atmosphere or a sky without sharp lines can cause this."
+            "and QUALITY marks them. Bare metal, unrepaired elements, a wrong atmosphere or a sky "
+            "without sharp lines can cause this."
         )

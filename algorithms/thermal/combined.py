@@ -19,19 +19,23 @@ from ..stats.blas import matmul
 from .atmosphere import Atmosphere
 from .planck import inverse_planck, planck, planck_slope
 from .search import Spectra
-from .separation import Doubt, Retrieval, Separator, Settings, Tangent, bridge
+from .separation import LARGEST_ERROR, Doubt, Retrieval, Separator, Settings, bridge
 from .smoothness import blur
 
-# These three describe the laboratory spectra of the ECOSTRESS library.
+# These five describe the laboratory spectra of the ECOSTRESS library.
 TOP = 0.975  # the median of their highest emissivities
 _TOP_SCATTER = (0.045, -0.4, 0.1)  # a N^b + c s, for N windows and an emissivity of deviation s
 _CORRELATION = 0.3  # of the two temperatures' errors, since both suffer from deep features
+_UNUSUAL = 0.03  # the odds of a surface whose highest emissivity is far from that
+_METAL = 0.7  # a mean emissivity that no other material falls below
 
 CORRELATED_BANDS = 7.5  # that count as one residual: a table's errors span the fitted functions
 TOP_WIDTH = 0.1  # um, over which the emissivity is averaged before its peak is taken
 _WINDOW = 0.3  # um, within which emissivities are much alike
-_LEAST_WEIGHT = 0.05  # of the best window's, for one that may hold the peak
+_LEAST_WEIGHT = 0.05  # of the best mean's, for one that may be the peak
 _LEAST_FREEDOM = 3  # residuals; with no more, the variance of Student's t has no bound
+_LEAST_FEATURES = 2.0  # kelvin from the mean to the peak; less may be noise
+_METAL_ERROR = 40.0  # kelvin, by which a clear sky is colder than the ground
 _NO_SKY = 2.0  # kelvin, for an atmosphere from the scene, whose temperatures are too low
 
 
@@ -65,13 +69,16 @@ class Combined(Separator):
 
     def __init__(self, belief: Belief, settings: Settings, noise: Array | None = None) -> None:
         super().__init__(belief.air, replace(settings, method="auto"), noise)
+        self._belief, clear = belief, self.clear[self.bands]
         self._errors = np.reshape(belief.errors, (-1, 3, len(self.clear)))[..., self.bands]
-        self._misfit = belief.misfit
-        self._smoothing = blur(self._wavelength, TOP_WIDTH, self.clear[self.bands])
-        clear = self._wavelength[self.clear[self.bands]]
-        windows = len(np.unique((clear - clear[0]) // _WINDOW))
-        self._scatter = _TOP_SCATTER[0] * windows ** _TOP_SCATTER[1]
+        self._unknowns = len(self.bands) - self.ladder.trace(300.0)
         self._floor = _NO_SKY if self.air.path_radiance.any() and not self._sky.any() else 0.0
+        above = self._wavelength[clear] - self._wavelength[0]
+        self._scatter = _TOP_SCATTER[0] * len(np.unique(above // _WINDOW)) ** _TOP_SCATTER[1]
+        # The peak is sought among means about these bands, in which the central one has weight 1.
+        self._centres = np.flatnonzero(clear)[np.unique(above // TOP_WIDTH, return_index=True)[1]]
+        kernels = blur(self._wavelength, TOP_WIDTH, clear)[self._centres]
+        self._kernels = kernels / kernels.max(1, keepdims=True)
 
     def emissivity_error(self, radiance: Array, found: Retrieval, sigma: Array | None) -> Array:
         """Return the (pixel, band) standard error of `emissivity`."""
@@ -81,93 +88,100 @@ class Combined(Separator):
         sigma = None if sigma is None else sigma[known]
         with np.errstate(all="ignore"):
             fit = self.tangent(radiance[known], found.temperature[known], sigma)
-            variance = self._noise(fit, found.residual[known], sigma)[0]
-            variance += (found.uncertainty[known, None] * fit.warming) ** 2
+            noise = self._noise(found.residual[known], fit.used.sum(1))[:, None]
+            if sigma is not None:
+                noise = np.fmax(noise, (sigma[:, self.bands] * self.weight) ** 2)
+            variance = noise + (found.uncertainty[known, None] * fit.warming) ** 2
             for error in self._errors:
                 variance += np.einsum("kpb,kb->pb", fit.slopes, error) ** 2
             error = np.sqrt(variance) / np.abs(fit.contrast)
             bridge(error, fit.used)
         result[np.ix_(known, self.bands)] = error
+        result[:, ~self.clear] = np.nan
         return result
 
     def _solve(self, signal: Array, used: Array, mean: Array, sigma: Array | None) -> Retrieval:
-        spectra = self._spectra(signal, used, mean, sigma)
-        by_lines, residual, _ = self._smoothest(spectra, mean)
-        by_top, window = self._top(spectra, used)
-        lost = np.isnan(by_lines)
-        fit = self._tangent(spectra, used, np.where(lost, by_top, by_lines))
-        noise, freedom = self._noise(fit, residual, sigma)
+        spectra, count = self._spectra(signal, used, mean, sigma), used.sum(1)
+        by_lines, residual, error = self._smoothest(spectra, mean)
+        noise, gain = self._noise(residual, count), (error / residual) ** 2
+
+        # An error of the atmosphere moves a pixel much as it does a grey body of its temperature.
+        kelvin, nearest = np.unique(np.rint(mean), return_inverse=True)
+        grey = self.tangent(self._belief.air.at_sensor(np.array(TOP), kelvin), kelvin)
+        changes = np.einsum("kpb,ekb->pbe", grey.slopes, self._errors)
+        moves = np.einsum("pb,pbe->pe", grey.influence, changes)[nearest]
+        moves *= np.sqrt(gain / np.sum(grey.influence**2, 1)[nearest])[:, None]
 
         # The residual holds the emissivity's roughness too, which acts much as noise does.
-        own = np.sum(fit.influence**2 * noise, 1) * freedom / (freedom - _LEAST_FREEDOM)
-        misfit = CORRELATED_BANDS * self._misfit**2 * np.sum(fit.influence**2, 1)
-        lines = _Estimate(fit.temperature, own, misfit, self._moves(fit, fit.influence))
-        telling = (freedom > _LEAST_FREEDOM) & (own > 0) & self._sky.any()
-        top = self._top_estimate(fit, by_top, window, noise)
-        temperature, variance = _combine(lines, top, telling & ~lost)
+        own = gain * noise / (1 - _LEAST_FREEDOM / (count - self._unknowns))
+        lines = _Estimate(by_lines, own, CORRELATED_BANDS * self._belief.misfit**2 * gain, moves)
+        top = self._top(spectra, used, noise, sigma, changes, nearest)
+        temperature, variance = _combine(lines, top, (own > 0) & self._sky.any())
+        variance += self._floor**2 + _METAL_ERROR**2 * self._is_metal(top.temperature, mean)
 
         doubt = np.where(self._too_bright(temperature, mean), Doubt.UNPHYSICAL, 0)
-        # Clear lines that vanish at no temperature, as over bare metal, refute the other estimate.
-        doubt[lost & telling & (lines.variance() < top.variance())] |= Doubt.UNDETERMINED
-        return Retrieval(temperature, residual, np.sqrt(variance + self._floor**2), doubt)
+        doubt[variance > LARGEST_ERROR**2] |= Doubt.UNDETERMINED
+        doubt[np.isnan(temperature)] = Doubt.NO_RESULT
+        return Retrieval(temperature, residual, np.sqrt(variance), doubt)
 
-    def _top(self, spectra: Spectra, used: Array) -> tuple[Array, Array]:
-        """Return the temperature at which the emissivity peaks at `TOP`, and the bands' weights."""
+    def _top(
+        self,
+        spectra: Spectra,
+        used: Array,
+        noise: Array,
+        sigma: Array | None,
+        changes: Array,
+        nearest: Array,
+    ) -> _Estimate:
+        """Estimate the temperature at which the emissivity peaks at `TOP`.
+
+        `changes[nearest]` is the (pixel, band, error) radiance of the atmosphere's errors.
+        """
         emitted = spectra.values * (self._gain / TOP) + self._sky
-        kelvin = np.nan_to_num(inverse_planck(self._wavelength, emitted))
+        kelvin = np.fmax(inverse_planck(self._wavelength, emitted), 0)
         # Where the sky is the brighter, a lower emissivity makes the ground look warmer.
         brighter = spectra.values > 0
         weight = (used & (brighter | ~brighter.any(1, keepdims=True))) * self._transmittance**2
         if spectra.stiffness is not None:
             weight *= np.where(spectra.loose, spectra.stiffness / (1 + spectra.stiffness), 1)
-        total = matmul(weight, self._smoothing.T)
-        means = matmul(weight * kelvin, self._smoothing.T) / total
+        total = matmul(weight, self._kernels.T)
+        means = matmul(weight * kelvin, self._kernels.T) / total
         enough = total > _LEAST_WEIGHT * total.max(1, keepdims=True)
-        weight *= self._smoothing[np.where(enough, means, 0).argmax(1)]
-        weight /= weight.sum(1, keepdims=True)
-        return np.einsum("pb,pb->p", weight, kelvin), weight
+        pixels, peak = np.arange(len(means)), np.where(enough, means, 0).argmax(1)
+        temperature, band = means[pixels, peak], self._centres[peak]
 
-    def _top_estimate(self, fit: Tangent, kelvin: Array, window: Array, noise: Array) -> _Estimate:
-        wavelength, sky = matmul(np.stack([self._wavelength, self._sky]), window.T)
-        slope = TOP * planck_slope(wavelength, kelvin)
-        influence = window * self._gain / slope[:, None]
-        features = fit.emissivity.std(1)
-        reach = (planck(wavelength, kelvin) - sky) / slope  # kelvin for each unit of emissivity
-        own = ((self._scatter + _TOP_SCATTER[2] * features) * reach) ** 2
-        own += np.sum(influence**2 * noise, 1)
-        misfit = (self._misfit * influence.sum(1)) ** 2
-        return _Estimate(kelvin, own, misfit, self._moves(fit, influence))
-
-    def _moves(self, fit: Tangent, influence: Array) -> Array:
-        return matmul(fit.slopes * influence, self._errors.transpose(1, 2, 0).copy()).sum(0)
-
-    def _noise(self, fit: Tangent, residual: Array, sigma: Array | None) -> tuple[Array, Array]:
-        """Return the samples' weighted variances, and the residual's degrees of freedom.
-
-        The variances are as stated, or more if the residual says so.
-        """
-        variance = fit.used.astype(float)
+        slope = TOP * planck_slope(self._wavelength[band], temperature)
+        contrast = np.abs(planck(self._wavelength[band], temperature) - self._sky[band])
+        scatter = self._scatter * contrast / slope + _TOP_SCATTER[2] * means.std(1, where=enough)
         if sigma is not None:
-            variance = np.where(fit.used, (sigma[:, self.bands] * self.weight) ** 2, 0)
-        firm, shares = fit.used & ~fit.spectra.loose, self.ladder.diagonal(fit.temperature)
-        freedom = fit.used.sum(1) - np.sum(1 - shares, 1)
-        expected = np.sum(shares * variance * firm, 1) / firm.sum(1)
-        scale = robust.divide(residual**2, expected, 0.0) * (freedom > _LEAST_FREEDOM)
-        return variance * (scale if sigma is None else np.maximum(scale, 1))[:, None], freedom
+            noise = np.fmax(noise, (sigma[pixels, self.bands[band]] * self.weight[band]) ** 2)
+        own = scatter**2 + noise / (total[pixels, peak] * slope**2)
+        influence = self._kernels * self._transmittance
+        influence /= (influence @ self._transmittance)[:, None]
+        misfit = (self._belief.misfit * influence.sum(1)[peak] / slope) ** 2
+        moves = (influence @ changes)[nearest, peak] / slope[:, None]
+        return _Estimate(temperature, own, misfit, moves)
 
+    def _is_metal(self, by_top: Array, mean: Array) -> Array:
+        """Tell which spectra are mostly the sky's, so that neither estimate can be trusted."""
+        wavelength, sky = np.average([self._wavelength, self._sky], 1, self._transmittance)
+        ground, black = (planck(wavelength, kelvin) - sky for kelvin in (mean, by_top))
+        return (ground < _METAL * black) & (by_top > mean + _LEAST_FEATURES)
 
-def student_variance(squared_sigmas: Array) -> Array:
-    """Return the factor on a prior's variance that makes it Student's t, at this distance."""
-    return (4 + squared_sigmas) / 5
+    def _noise(self, residual: Array, count: Array) -> Array:
+        """Return the variance that a residual over `count` bands implies, or 0 if they are few."""
+        freedom = count - self._unknowns
+        return robust.divide(residual**2 * count, freedom, 0.0) * (freedom > _LEAST_FREEDOM)
 
 
 def _combine(lines: _Estimate, top: _Estimate, usable: Array) -> tuple[Array, Array]:
     """Return the mean of least variance, and that variance. Only `usable` lines count."""
-    apart, first = lines.temperature - top.temperature, lines.variance()
+    apart, first, alone = lines.temperature - top.temperature, lines.variance(), top.variance()
     # Some surfaces are far from black, so lines that are sure can overrule the other estimate.
-    distance = apart**2 / (first + top.variance() - 2 * lines.covariance(top))
-    top = top._replace(own=top.own * np.where(usable, student_variance(distance), 1))
+    distance = apart**2 / (first + alone - 2 * lines.covariance(top))
+    unusual = 1 / (1 + np.sqrt(np.fmax(distance, 1)) * np.exp((1 - distance) / 2) / _UNUSUAL)
+    top = top._replace(own=top.own + unusual * apart**2)
     second, both = top.variance(), lines.covariance(top)
-    weight = np.where(usable, np.clip((second - both) / (first + second - 2 * both), 0, 1), 0)
+    weight = np.clip((second - both) / (first + second - 2 * both), 0, 1)
     variance = weight**2 * first + (1 - weight) ** 2 * second + 2 * weight * (1 - weight) * both
-    return top.temperature + weight * apart, np.where(usable, variance, second)
+    return top.temperature + np.where(usable, weight * apart, 0), np.where(usable, variance, alone)

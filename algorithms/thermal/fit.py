@@ -13,7 +13,7 @@ import numpy as np
 from ..codes import Array
 from ..stats import robust
 from .atmosphere import Atmosphere, Blend, band_spacing
-from .combined import CORRELATED_BANDS, TOP_WIDTH, Belief, student_variance
+from .combined import CORRELATED_BANDS, TOP, TOP_WIDTH, Belief
 from .planck import inverse_planck
 from .separation import LEAST_BANDS, Separator, Settings, clear_bands, poor_fit
 from .smoothness import blur
@@ -34,9 +34,8 @@ _HALVINGS = 6  # of the pixels into groups
 _LEAST_SHARED = 0.05  # of a mean's squared residual, however much of it noise explains
 _LEAST_RESIDUAL = 1e-3  # W m-2 sr-1 um-1; no calibration is better
 _COMMON_VALUES = 4  # independent ones in a residual that all the means have in common
-_TOP = (0.98, 0.015)  # the median of a scene's highest emissivities, from desert to forest
+_TOP_ERROR = 0.015  # of the median of a scene's highest emissivities, from desert to forest
 _OTHER_HUMIDITY = 1.05  # ratio of optical depths; nearer tables differ in something else
-_UNSEEN = 0.2  # of the fit's variance: the error that a table which passes may still have
 _UNCHECKED = 0.05  # error of the optical depth where no lines show it: that of a radiosonde
 
 
@@ -63,8 +62,8 @@ class Fit(NamedTuple):
         """Weigh the given and the fitted table. At a significance of `even_odds` they are equal."""
         wrong = 1 / (1 + np.exp((even_odds**2 - self.significance**2) / 2))
         change = self.fitted.air.minus(self.given)
-        errors = [np.sqrt(wrong + (1 - wrong) * _UNSEEN) * each for each in self.fitted.errors]
-        errors.append(np.sqrt(wrong * (1 - wrong)) * change)
+        # A table that passes may still be as wrong as the fit is unsure.
+        errors = [*self.fitted.errors, np.sqrt(wrong * (1 - wrong)) * change]
         return Belief(self.given.plus(wrong * change), errors, self.fitted.misfit)
 
 
@@ -223,7 +222,7 @@ class Scene:
         misfit = np.sqrt(max(_best(residual**2 - means.noise**2), 0))
         variance = shared * CORRELATED_BANDS + misfit**2 * len(separator.bands) / _COMMON_VALUES
         products = np.einsum("ipb,jpb,p->ij", rough, vectors, 1 / (variance * known.sum()))
-        precision = prior**-2 / student_variance((at / prior) ** 2)
+        precision = prior**-2 / _student_variance((at / prior) ** 2)
         normal = products[:-1, :-1] + np.diag(precision)
         right = products[:-1, -1] - at * precision
 
@@ -233,11 +232,11 @@ class Scene:
         peak = robust.divide(kernel[smooth.argmax(1)], fit.contrast, 0.0)
         # The temperatures have errors of their own, which the means share.
         own = variance * np.sum(fit.influence**2, 1) * np.sum(fit.warming * peak, 1) ** 2
-        error = np.sqrt(_TOP[1] ** 2 + np.median(own))
+        error = np.sqrt(_TOP_ERROR**2 + np.median(own))
         slope = -np.median(np.sum(vectors[:-1] * peak, 2), 1) / error
-        miss = (_TOP[0] - np.median(smooth.max(1))) / error
+        miss = (TOP - np.median(smooth.max(1))) / error
         # A scene may be of other stuff, so a table that fits can overrule this.
-        trust = 1 / student_variance(miss**2) if _best(residual) < poor_fit(0) else 1.0
+        trust = 1 / _student_variance(miss**2) if _best(residual) < poor_fit(0) else 1.0
         covariance = np.linalg.inv(normal + trust * np.outer(slope, slope))
         change = covariance @ (right + trust * miss * slope)
         warming = -np.median(taken[:-1], 1)
@@ -288,6 +287,11 @@ def _mean_spectra(centres: Array, spectra: Array) -> _Means:
         means.append(robust.mean(shapes, 0))
         noise.append(robust.median(robust.noise(shapes - means[-1], order=2)) / np.sqrt(len(group)))
     return _Means(np.stack(means), np.array(noise))
+
+
+def _student_variance(squared_sigmas: Array) -> Array:
+    """Return the factor on a prior's variance that makes it Student's t, at this distance."""
+    return (4 + squared_sigmas) / 5
 
 
 def _best(residuals: Array) -> float:

@@ -98,10 +98,9 @@ class Ladder:
             result[:, group] = matmul(moved, matrix)
         return result
 
-    def diagonal(self, temperature: Array) -> Array:
-        """Return M's (pixel, band) diagonal: each band's fraction of variance in the squares."""
-        rungs, index = np.unique(_nearest_rung(temperature), return_inverse=True)
-        return np.stack([self._matrix(int(rung)).diagonal() for rung in rungs])[index]
+    def trace(self, temperature: float) -> float:
+        """Return M's trace: the degrees of freedom of a whole spectrum's residual."""
+        return float(np.trace(self._matrix(int(_nearest_rung(np.array(temperature))))))
 
     def _evaluate(
         self, spectra: Spectra, rung: Array, steps: Array, pixels: Array, out: Array

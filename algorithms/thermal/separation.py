@@ -25,7 +25,7 @@ _FUNCTION_SPACING = 0.25  # um between scaling functions: level 3 for 128 bands 
 _COARSE = 0.07  # um between bands, from which level 3 cannot follow a mineral's features
 _SEARCH = (1.006, 0.96, 1.25)  # start, lowest and highest, times the mean brightness temperature
 _KELVIN_RANGE = (100.0, 5000.0)  # a mean brightness temperature beyond it is no measurement
-_LARGEST_ERROR = 5.0  # kelvin; a less certain result is worse than NEM's assumption
+LARGEST_ERROR = 5.0  # kelvin; a less certain result is worse than NEM's assumption
 _LEAST_NOISE = 1e-5  # radiance; a smaller residual is rounding
 _OUTLYING = 1.5  # times a sample's usual error; up to here equal weights lose under 1 %
 _POOR_FIT = 3.0  # times the scene's median residual
@@ -224,7 +224,7 @@ class Separator:
             residual = self._residual(spectra, self.ladder.squares(spectra, within))
         else:
             temperature, residual, uncertainty = self._smoothest(spectra, mean)
-            lost = ~(uncertainty < _LARGEST_ERROR)
+            lost = ~(uncertainty < LARGEST_ERROR)
             temperature[lost] = self._normalised(signal[lost], used[lost])
             uncertainty[lost], doubt[lost] = np.nan, Doubt.UNDETERMINED
         doubt[self._too_bright(temperature, mean)] |= Doubt.UNPHYSICAL

@@ -25,7 +25,7 @@ FLAGS = replace(
 NO_SUNLIGHT = Switch(
     "NO_SUNLIGHT",
     "Recorded at night or indoors",
-    "Otherwise bands below 6 um are used only if the scene shows that it reflects no sunlight.",
+    "Only then are bands below 6 um used, since by day they hold reflected sunlight.",
     advanced=True,
 )
 READING = (
@@ -33,7 +33,8 @@ READING = (
         "CHECK_UNIT",
         "Refuse implausible temperatures",
         "Stops if nearly the whole scene looks colder than 220 K or hotter than 450 K, which "
-        "usually means a wrong unit.",
+        "usually means a wrong unit. It also stops if no unit is known, and only ten times the "
+        "radiance, or a tenth of it, looks like 270 to 330 K.",
         default=True,
         advanced=True,
     ),

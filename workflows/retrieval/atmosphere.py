@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...algorithms.errors import BlindpixError
-from ...algorithms.thermal import isac, sunlight
+from ...algorithms.thermal import isac
 from ...algorithms.thermal.atmosphere import Atmosphere, band_spacing, covers, resolves
 from ...algorithms.thermal.fit import Fit, Scene
 from ...algorithms.thermal.separation import poor_fit
@@ -19,6 +19,7 @@ from ...formats.tables.spectra import read_atmospheres
 from .radiance import Radiance
 
 _ISAC_PIXELS = 8000
+_SUNLIT = 6.0  # um; in the window beyond, the sun is under 3 % as bright as the ground
 
 
 def read_tables(
@@ -37,10 +38,9 @@ def read_tables(
             f"{np.median(assumed):.3g} um, is taken as their width. If they are wider or "
             "narrower, give their FWHM with WAVELENGTHS."
         )
-    airs = [each[0].on_bands(centres, widths) for each in tables]
-    for path, (table, *_), air in zip(paths, tables, airs):
-        _check(radiance, path, table, air)
-    _leave_out_sunlit(job, radiance, airs)
+    _leave_out_sunlit(job, radiance)
+    for path, (table, *_) in zip(paths, tables):
+        _check(radiance, path, table, table.on_bands(centres, widths))
     return Scene(centres, widths, radiance.good, radiance.some_spectra()), tables
 
 
@@ -60,16 +60,13 @@ def _check(radiance: Radiance, path: FileName | Table, table: Atmosphere, air: A
         )
 
 
-def _leave_out_sunlit(job: Job, radiance: Radiance, airs: Sequence[Atmosphere]) -> None:
-    """Leave out the bands that the sun reaches, unless one of `airs` shows that it was down."""
-    reached = radiance.good & (radiance.centres < sunlight.REACH)
+def _leave_out_sunlit(job: Job, radiance: Radiance) -> None:
+    """Leave out the bands that the sun reaches, since the model has no term for it."""
+    reached = radiance.good & (radiance.centres < _SUNLIT)
     if job["NO_SUNLIGHT"] or not reached.any():
         return
-    spectra = radiance.some_spectra()
-    if any(sunlight.excess(air, spectra) < job.limits.sunlit for air in airs):
-        return
     cause = (
-        f"{radiance.name} may hold reflected sunlight below {sunlight.REACH:g} um, which would "
+        f"{radiance.name} may hold reflected sunlight below {_SUNLIT:g} um, which would "
         "make the ground look many kelvin too warm."
     )
     remedy = "If it was recorded at night or indoors, turn NO_SUNLIGHT on."
@@ -115,7 +112,7 @@ def report_fit(job: Job, name: FileName, fit: Fit) -> None:
 
 def scene_atmosphere(job: Job, radiance: Radiance, remedy: str) -> Atmosphere:
     """Return ISAC's estimate, and warn of what it lacks. `remedy` is the parameter to give."""
-    _leave_out_sunlit(job, radiance, [])
+    _leave_out_sunlit(job, radiance)
     atmosphere, reference = scene_estimate(radiance)
     if atmosphere is None:
         raise BlindpixError(
