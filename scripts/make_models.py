@@ -127,6 +127,7 @@ def temperature_map() -> Model:
     raw = raw_flight(model)
     atmosphere = model.input("tes", "ATMOSPHERE")
     method = model.input("tes", "METHOD", label="Method of separation")
+    night = model.input("tes", "NO_SUNLIGHT")
     names = ("GEOLOCATION", "AXIS_ORDER", "GEOLOCATION_CRS", "GRID")
     where = {name: model.input("georeference", name) for name in names}
     radiance = model.step(
@@ -136,9 +137,9 @@ def temperature_map() -> Model:
         keep={"OUTPUT": "Radiance", "OUTPUT_MASK": "Mask", "OUTPUT_FLAGS": "Flags"},
         **raw,
     )
-    flags = Link.fromChildOutput("clean", "OUTPUT_FLAGS")
+    cube = {"INPUT": radiance, "FLAGS": Link.fromChildOutput("clean", "OUTPUT_FLAGS")}
     model.step(
-        "tes", "tes", (0.5, 4.2), INPUT=radiance, FLAGS=flags, ATMOSPHERE=atmosphere, METHOD=method
+        "tes", "tes", (0.5, 4.2), ATMOSPHERE=atmosphere, METHOD=method, NO_SUNLIGHT=night, **cube
     )
     results = {name: name.upper() for name in ("temperature", "emissivity", "quality")}
     map_results(model, 5.6, results, **where)
@@ -168,6 +169,7 @@ def flight_map() -> Model:
     kept = {"OUTPUT": "Radiance", "OUTPUT_MASK": "Mask", "OUTPUT_FLAGS": "Flags"}
     cube = {"INPUT": model.step("clean", "clean", (0.5, 3), keep=kept, **raw)}
     cube["FLAGS"] = Link.fromChildOutput("clean", "OUTPUT_FLAGS")
+    cube["NO_SUNLIGHT"] = model.input("tes", "NO_SUNLIGHT")
     sigma = Link.fromChildOutput("clean", "OUTPUT_UNCERTAINTY")
     where = model.step(
         "geolocate", "geolocate", (3.5, 3), keep={"OUTPUT": "IGM"}, INPUT=raw["INPUT"], **flown

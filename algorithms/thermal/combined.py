@@ -29,7 +29,6 @@ _CORRELATION = 0.3  # of the two temperatures' errors, since both suffer from de
 _UNUSUAL = 0.03  # the odds of a surface whose highest emissivity is far from that
 _METAL = 0.7  # a mean emissivity that no other material falls below
 
-CORRELATED_BANDS = 7.5  # that count as one residual: a table's errors span the fitted functions
 TOP_WIDTH = 0.1  # um, over which the emissivity is averaged before its peak is taken
 _WINDOW = 0.3  # um, within which emissivities are much alike
 _LEAST_WEIGHT = 0.05  # of the best mean's, for one that may be the peak
@@ -42,13 +41,15 @@ _NO_SKY = 2.0  # kelvin, for an atmosphere from the scene, whose temperatures ar
 class Belief(NamedTuple):
     """An atmosphere on the bands, and how wrong it may be.
 
-    Each of `errors` is an independent (3, band) change of one standard error. `misfit` is the RMS
-    radiance that all pixels share and that none of them explains.
+    Each of `errors` is an independent (3, band) change of one standard error. What none of them
+    explains acts on all pixels as noise of `misfit` would, and makes the lines' temperatures wrong
+    by a further `offset` in kelvin.
     """
 
     air: Atmosphere
     errors: Sequence[Array] = ()
     misfit: float = 0.0
+    offset: float = 0.0
 
 
 class _Estimate(NamedTuple):
@@ -114,7 +115,9 @@ class Combined(Separator):
 
         # The residual holds the emissivity's roughness too, which acts much as noise does.
         own = gain * noise / (1 - _LEAST_FREEDOM / (count - self._unknowns))
-        lines = _Estimate(by_lines, own, CORRELATED_BANDS * self._belief.misfit**2 * gain, moves)
+        lines = _Estimate(
+            by_lines, own, self._belief.misfit**2 * gain + self._belief.offset**2, moves
+        )
         top = self._top(spectra, used, noise, sigma, changes, nearest)
         temperature, variance = _combine(lines, top, (own > 0) & self._sky.any())
         variance += self._floor**2 + _METAL_ERROR**2 * self._is_metal(top.temperature, mean)

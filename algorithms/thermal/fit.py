@@ -13,7 +13,7 @@ import numpy as np
 from ..codes import Array
 from ..stats import robust
 from .atmosphere import Atmosphere, Blend, band_spacing
-from .combined import CORRELATED_BANDS, TOP, TOP_WIDTH, Belief
+from .combined import TOP, TOP_WIDTH, Belief
 from .planck import inverse_planck
 from .separation import LEAST_BANDS, Separator, Settings, clear_bands, poor_fit
 from .smoothness import blur
@@ -31,10 +31,11 @@ _SETTLED = 0.02  # the square of a last step, in standard errors
 
 _GROUP = 16  # pixels at least, so that a mean has a quarter of their noise
 _HALVINGS = 6  # of the pixels into groups
+_CORRELATED_BANDS = 7.5  # that count as one residual: a table's errors span the fitted functions
 _LEAST_SHARED = 0.05  # of a mean's squared residual, however much of it noise explains
 _LEAST_RESIDUAL = 1e-3  # W m-2 sr-1 um-1; no calibration is better
 _COMMON_VALUES = 4  # independent ones in a residual that all the means have in common
-_TOP_ERROR = 0.015  # of the median of a scene's highest emissivities, from desert to forest
+_TOP_ERROR = 0.01  # of the median of a scene's highest emissivities
 _OTHER_HUMIDITY = 1.05  # ratio of optical depths; nearer tables differ in something else
 _UNCHECKED = 0.05  # error of the optical depth where no lines show it: that of a radiosonde
 
@@ -64,7 +65,7 @@ class Fit(NamedTuple):
         change = self.fitted.air.minus(self.given)
         # A table that passes may still be as wrong as the fit is unsure.
         errors = [*self.fitted.errors, np.sqrt(wrong * (1 - wrong)) * change]
-        return Belief(self.given.plus(wrong * change), errors, self.fitted.misfit)
+        return self.fitted._replace(air=self.given.plus(wrong * change), errors=errors)
 
 
 class _Means(NamedTuple):
@@ -81,7 +82,7 @@ class _Step(NamedTuple):
     covariance: Array
     warming: Array  # kelvin for each unit of the parameters
     residual: Array
-    misfit: float
+    left: tuple[float, float]  # `Belief`'s misfit and offset
     temperature: Array
 
 
@@ -145,7 +146,7 @@ class Scene:
         first = step = self._step(blend, prior, means, 0 * prior, separator)
         if first is None or step is None:
             return None
-        for shift in _TRIAL_SHIFTS if first.misfit > poor_fit(0) else ():
+        for shift in _TRIAL_SHIFTS if _best(first.residual) > poor_fit(0) else ():
             trial = self._step(blend, prior, means, np.array([0, 0, shift, 0, 0]))
             if trial is not None and _log_mean(trial.residual / step.residual) < 0:
                 step = trial
@@ -179,11 +180,11 @@ class Scene:
         warmer = covariance @ last.warming
         kelvin = np.sqrt(warmer @ last.warming)
         moved = np.sqrt(robust.median((last.temperature - first.temperature) ** 2))
-        independent = last.separator.clear.sum() / CORRELATED_BANDS
+        independent = last.separator.clear.sum() / _CORRELATED_BANDS
         gain = 2 * independent * _log_mean(first.residual / last.residual)
         return Fit(
             self.on_bands(blend.first),
-            Belief(air, list(errors), last.misfit),
+            Belief(air, list(errors), *last.left),
             self._air(blend, at + robust.divide(warmer, kelvin, 0.0)),
             at,
             (water(at), float(np.sqrt(wetter @ covariance @ wetter))),
@@ -219,8 +220,8 @@ class Scene:
         residual = np.maximum(found.residual, _LEAST_RESIDUAL)
         # Beyond their noise the means share their errors, so all together count as one spectrum.
         shared = np.fmax(residual**2 - means.noise**2, _LEAST_SHARED * residual**2)[known]
-        misfit = np.sqrt(max(_best(residual**2 - means.noise**2), 0))
-        variance = shared * CORRELATED_BANDS + misfit**2 * len(separator.bands) / _COMMON_VALUES
+        common = max(_best(residual**2 - means.noise**2), 0) * len(separator.bands) / _COMMON_VALUES
+        variance = shared * _CORRELATED_BANDS + common
         products = np.einsum("ipb,jpb,p->ij", rough, vectors, 1 / (variance * known.sum()))
         precision = prior**-2 / _student_variance((at / prior) ** 2)
         normal = products[:-1, :-1] + np.diag(precision)
@@ -230,19 +231,19 @@ class Scene:
         kernel = blur(separator.air.wavelength, TOP_WIDTH, separator.clear[separator.bands])
         smooth = fit.emissivity @ kernel.T
         peak = robust.divide(kernel[smooth.argmax(1)], fit.contrast, 0.0)
-        # The temperatures have errors of their own, which the means share.
-        own = variance * np.sum(fit.influence**2, 1) * np.sum(fit.warming * peak, 1) ** 2
-        error = np.sqrt(_TOP_ERROR**2 + np.median(own))
-        slope = -np.median(np.sum(vectors[:-1] * peak, 2), 1) / error
-        miss = (TOP - np.median(smooth.max(1))) / error
+        slope = -np.median(np.sum(vectors[:-1] * peak, 2), 1) / _TOP_ERROR
+        miss = (TOP - np.median(smooth.max(1))) / _TOP_ERROR
         # A scene may be of other stuff, so a table that fits can overrule this.
         trust = 1 / _student_variance(miss**2) if _best(residual) < poor_fit(0) else 1.0
         covariance = np.linalg.inv(normal + trust * np.outer(slope, slope))
         change = covariance @ (right + trust * miss * slope)
-        warming = -np.median(taken[:-1], 1)
-        return _Step(
-            at, separator, change, covariance, warming, residual, misfit, found.temperature
-        )
+
+        # What is still missed is the table's fault or the ground's, as their variances suggest.
+        by_ground = (_TOP_ERROR / np.median(np.sum(fit.warming * peak, 1))) ** 2
+        by_table = common * np.median(np.sum(fit.influence**2, 1))
+        offset = abs(miss) * np.sqrt(by_ground * by_table / (by_ground + by_table))
+        warming, left = -np.median(taken[:-1], 1), (float(np.sqrt(common)), float(offset))
+        return _Step(at, separator, change, covariance, warming, residual, left, found.temperature)
 
     def _separator(self, air: Atmosphere) -> Separator | None:
         enough = clear_bands(air, Settings()).sum() >= LEAST_BANDS

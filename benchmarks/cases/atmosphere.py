@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 from ...algorithms.codes import Array
 from ...algorithms.thermal.atmosphere import Atmosphere, resample
 from ...algorithms.thermal.planck import FWHM_PER_SIGMA
-from ...arrays import separate_temperature
+from ...arrays import BlindpixWarning, Separated, separate_temperature
 from ...engine.feedback import Feedback
 from ...formats.raster.reader import open_recording
 from ...formats.tables.spectra import read_atmosphere, read_materials, write_atmosphere
@@ -34,25 +35,27 @@ class Spectra(NamedTuple):
     kelvin: Array
     table: Atmosphere
 
+    def separate(self, **settings: Any) -> Separated:
+        """Run `tes` on the spectra as one line, whose columns it has no business to warn of."""
+        bands = {"wavelengths": self.centres, "fwhm": self.centres[1] - self.centres[0]}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", BlindpixWarning)
+            return separate_temperature(
+                self.radiance[None], "y,x,band", atmosphere=tuple(self.table), **bands, **settings
+            )
+
     def errors(self, **settings: Any) -> tuple[Array, Array]:
         """Return each pixel's error and its stated standard error."""
-        found = separate_temperature(
-            self.radiance[None],
-            "y,x,band",
-            wavelengths=self.centres,
-            fwhm=self.centres[1] - self.centres[0],
-            atmosphere=tuple(self.table),
-            **settings,
-        )
+        found = self.separate(**settings)
         return found.temperature[0] - self.kelvin, found.standard_error[0]
 
 
-def library_spectra(data: Path, bands: int, table: str, repeats: int = 6) -> Spectra:
-    """Show each laboratory material but the metals a few times, with one of the `TABLES`."""
+def library_spectra(data: Path, bands: int, table: str, *, metals: bool = False) -> Spectra:
+    """Show each laboratory material six times, with one of the `TABLES`."""
     rng, (centres, width) = np.random.default_rng(0), np.linspace(8, 12, bands, retstep=True)
     wavelengths, materials = read_materials(data / "thermal/emissivity.csv")
     emissivity = resample(wavelengths, materials, centres, np.full(bands, width))
-    emissivity = np.tile(emissivity[emissivity.mean(1) > 0.6], (repeats, 1))
+    emissivity = np.tile(emissivity[metals | (emissivity.mean(1) > 0.6)], (6, 1))
     given = read_atmosphere(data / "thermal/atmosphere_moderate.csv")
     true = given.on_bands(centres, np.full(bands, width))
     if table == "too sharp":
@@ -126,15 +129,19 @@ def _fits(folder: Path, data: Path, flight: Flight, cube: dict[str, Any]) -> Tab
         names = [folder / f"candidate{index}.csv" for index in range(len(airs))]
         for name, air in zip(names, airs):
             write_atmosphere(name, air)
-        read, told = {"flags": cube["OUTPUT_FLAGS"], "wavelengths": wavelengths}, Listener()
+        told = Listener()
+        read = {"flags": cube["OUTPUT_FLAGS"], "wavelengths": wavelengths, "feedback": told}
         estimate_atmosphere(input=cube["OUTPUT"], candidates=names, output=table, **read)
         given = {"atmosphere": table, "temperature_uncertainty": sigma}
-        error = errors(folder, flight, cube, feedback=told, **given, **read)
+        error = errors(folder, flight, cube, **given, **read)
         fitted, stated = f"{rms(error):.2f}" + ", warned" * told.misfit, read_plane(sigma)
         rows.append([title, fitted, f"{rms(stated) / rms(error):.2f}", _within(error, stated)])
-        direct = errors(folder, flight, cube, atmosphere=names[0], **read)
-        rows[-1].append(f"{rms(direct):.2f}" if len(names) == 1 else "")
-    columns = ["Candidates", "RMSE, K", "Stated over true", "Within two sigma", "tes alone, K"]
+        for method in ("auto", "wttes") if len(names) == 1 else ():
+            alone = errors(folder, flight, cube, method=method, atmosphere=names[0], **read)
+            rows[-1].append(f"{rms(alone):.2f}")
+        rows[-1] += [""] * 2 * (len(names) > 1)
+    columns = ["Candidates", "RMSE, K", "Stated over true", "Within two sigma"]
+    columns += ["auto alone, K", "wttes alone, K"]
     return Table("Temperature RMSE after estimateatmosphere, K", columns, rows)
 
 
@@ -146,7 +153,8 @@ def _uncertainties(folder: Path, flight: Flight, cube: dict[str, Any]) -> Table:
     files, rows = {key: folder / f"{key}.bil" for key in keys}, []
     cases = [(method, None) for method in ALL_METHODS] + [(m, noise) for m in ("auto", *METHODS)]
     for method, given in cases:
-        error = errors(folder, flight, cube, method=method, uncertainty=given, **files)
+        settings = {"method": method, "uncertainty": given, "feedback": Listener()}
+        error = errors(folder, flight, cube, **settings, **files)
         sigma = read_plane(files[keys[0]])
         spectral = read_frames(files[keys[1]]) - read_frames(flight["TRUTH_EMISSIVITY"])
         shares = (

@@ -8,6 +8,7 @@ from scipy.optimize import linprog, minimize_scalar
 
 from blindpix.algorithms.thermal import isac
 from blindpix.algorithms.thermal.atmosphere import Atmosphere
+from blindpix.algorithms.thermal.combined import Belief, Combined
 from blindpix.algorithms.thermal.separation import METHODS, Doubt, Separator, Settings
 from blindpix.algorithms.thermal.wavelets import WAVELETS, approximation_basis
 
@@ -18,6 +19,12 @@ NOISY = scene.at_sensor(AIR, KELVIN, EMISSIVITY, 0.02)
 
 def separator(air=AIR, **settings):
     return Separator(Atmosphere(*air), Settings(**settings))
+
+
+def chosen_for(method, air=AIR):
+    if method == "auto":
+        return Combined(Belief(Atmosphere(*air)), Settings())
+    return separator(air, method=method)
 
 
 @pytest.mark.parametrize("wavelet", WAVELETS)
@@ -104,7 +111,7 @@ def test_opaque_bands_and_wide_gaps_do_no_harm(method):
 def test_absurd_pixels_get_no_result_and_harm_no_other(method):
     radiance = NOISY.copy()
     radiance[:5] = np.array([[np.nan], [np.inf], [0], [-3], [1e38]])
-    found, usual = (separator(method=method).separate(each) for each in (radiance, NOISY))
+    found, usual = (chosen_for(method).separate(each) for each in (radiance, NOISY))
     assert np.isnan(found.temperature[:5]).all()
     assert (found.doubt[:5] == Doubt.NO_RESULT).all()
     np.testing.assert_allclose(found.temperature[5:], usual.temperature[5:], atol=1e-6)
@@ -114,6 +121,20 @@ def test_the_standard_error_is_near_the_scatter():
     radiance = scene.at_sensor(AIR, np.full(500, 300.0), np.full((500, 96), 0.95), 0.02)
     found = separator().separate(radiance)
     assert np.median(found.uncertainty) == pytest.approx(found.temperature.std(), rel=0.2)
+
+
+def test_under_a_sure_table_the_stated_errors_are_those_of_unequal_samples():
+    rng, kelvin = np.random.default_rng(5), np.linspace(295, 315, 1000)
+    sigma = np.where(rng.random((1000, 96)) < 0.08, rng.uniform(0.03, 0.3, (1000, 96)), 0.015)
+    radiance = scene.at_sensor(AIR, kelvin, 0.96) + sigma * rng.normal(size=sigma.shape)
+    best = chosen_for("auto")
+    found = best.separate(radiance, sigma)
+    spectral = best.emissivity(radiance, found.temperature) - 0.96
+    for ratio in (
+        (found.temperature - kelvin) / found.uncertainty,
+        spectral / best.emissivity_error(radiance, found, sigma),
+    ):
+        assert np.sqrt(np.mean(ratio**2)) == pytest.approx(1, abs=0.2)
 
 
 def test_a_sky_without_lines_leaves_the_temperature_undetermined():

@@ -13,10 +13,11 @@ RELEASED = json.loads((Path(__file__).parents[1] / "files/released_surface.json"
 ARRAYS = json.loads((Path(__file__).parents[1] / "files/released_arrays.json").read_text())
 # For a file that says nothing of itself, auto means the released default.
 NOW_AUTO = ("RADIANCE_UNIT", "LAYOUT")
+CHANGED_TO_AUTO = ("wttes", "'wttes'")  # the METHOD of tes, with an upgrade step in the changelog
 
 
 def default(name, released):
-    return "auto" if name.upper() in NOW_AUTO else released
+    return "auto" if name.upper() in NOW_AUTO or released in CHANGED_TO_AUTO else released
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +64,7 @@ def test_a_released_name_of_the_array_interface_means_what_it_meant(name):
         now = new["calls"][function]
         assert now["positional"][: len(was["positional"])] == was["positional"], function
         for argument, value in was["defaults"].items():
-            expected = repr("auto") if argument.upper() in NOW_AUTO else value
+            expected = repr("auto") if default(argument, value) == "auto" else value
             assert expected in ("required", now["defaults"][argument]), (function, argument)
         added = set(now["defaults"]) - set(was["defaults"])
         assert "required" not in [now["defaults"][argument] for argument in added], function

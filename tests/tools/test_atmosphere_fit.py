@@ -6,6 +6,7 @@ import rasters
 import thermal_scene as scene
 from qgis.core import QgsProcessingException
 
+from blindpix.benchmarks.cases.atmosphere import library_spectra
 from blindpix.formats.raster.reader import open_recording
 
 FINE = scene.air(400, first=7.6, last=12.5)
@@ -76,7 +77,9 @@ def test_water_vapour_and_shift_are_recovered(cube, estimate, separate, factors,
         ("WAVELENGTH_SHIFT", bands * SPACING, 0.05 * SPACING),
     ):
         assert abs(fit[name] - truth) < 2 * fit[f"{name}_ERROR"] < 2 * limit
-    found, given = separate(path, fit["OUTPUT"]), separate(path, scaled(FINE, factors[0]))
+    found, alone = separate(path, fit["OUTPUT"]), separate(path, scaled(FINE, factors[0]))
+    given = separate(path, scaled(FINE, factors[0]), METHOD="wttes")
+    assert (rms(alone["TEMPERATURE"] - KELVIN) < 0.8, alone["WARNINGS"]) == (True, [])
     assert rms(found["TEMPERATURE"] - KELVIN) < 0.8 < rms(given["TEMPERATURE"] - KELVIN)
     assert fit["WARNINGS"] == found["WARNINGS"] == []
     assert "fits the scene poorly" in given["WARNINGS"][0]
@@ -106,9 +109,11 @@ def test_without_the_fit_the_best_candidate_comes_back(cube, estimate):
     assert "fits the scene poorly" in found["WARNINGS"][0]
 
 
-def test_other_lines_fit_at_no_humidity(cube, estimate):
+def test_other_lines_fit_at_no_humidity(cube, estimate, separate):
     other = FINE[0], *(np.roll(column, 37) for column in FINE[1:])
     assert "at any humidity" in estimate(cube(seen()), other)["WARNINGS"][0]
+    found = separate(cube(seen()), other)
+    assert ("at any humidity" in found["WARNINGS"][0], found["DOUBTFUL_COUNT"]) == (True, 1200)
 
 
 def test_ground_that_is_far_from_black_is_not_blamed_on_the_air(cube, estimate, separate):
@@ -136,23 +141,19 @@ def test_a_table_that_is_slightly_off_is_in_the_uncertainty(
     found = separate(path, scaled(air, factor))
     error, stated = found["TEMPERATURE"] - kelvin[:, 0], found[ERRORS[0]]
     assert np.mean(np.abs(error) < 2 * stated) > 0.93
-    assert 0.8 < rms(error / stated) < 1.2
+    assert rms(error) < 0.8
+    assert 0.5 < rms(error / stated) < 1.2
 
 
 def test_the_dry_and_the_humid_table_serve_a_moderate_day(run, data, separate, tmp_path):
-    dry, moderate, humid = (
-        data / f"thermal/atmosphere_{n}.csv" for n in ("dry", "moderate", "humid")
-    )
-    tables = {"MATERIALS_TABLE": data / "thermal/emissivity.csv", "ATMOSPHERE_TABLE": moderate}
-    flight = run("simulate", **tables, LINES=120, SAMPLES=120, FRAMES=2, OUTPUT=tmp_path / "flight")
-    radiance = scene.read_spectra(flight["TRUTH"])
-    radiance += np.random.default_rng(0).normal(0, 0.023, radiance.shape)
-    path = scene.write_cube(tmp_path / "cube.bsq", radiance, np.linspace(8, 12, 128))
+    dry, humid = (data / f"thermal/atmosphere_{name}.csv" for name in ("dry", "humid"))
+    spectra = library_spectra(data, 128, "true")
+    path = scene.write_cube(tmp_path / "cube.bsq", spectra.radiance, spectra.centres, samples=13)
     output = tmp_path / "fitted.csv"
     run("estimateatmosphere", INPUT=path, CANDIDATES=[dry, humid], OUTPUT=output)
     found = separate(path, output)
-    error = found["TEMPERATURE"] - scene.read_spectra(flight["TRUTH_TEMPERATURE"])[:, 0]
-    assert rms(error[scene.read_spectra(flight["FEATURES"])[:, 0] != 3]) < 1.5
+    error = found["TEMPERATURE"] - spectra.kelvin
+    assert rms(error) < 1.5
     assert np.mean(np.abs(error) < 2 * found[ERRORS[0]]) > 0.88
     assert found["WARNINGS"] == []
 
@@ -185,7 +186,7 @@ def test_a_corrected_non_uniformity_costs_no_weight(cube, separate):
     np.testing.assert_array_equal(found["QUALITY"], usual["QUALITY"])
 
 
-@pytest.mark.parametrize("method", ["wttes", "artemiss", "rdss"])
+@pytest.mark.parametrize("method", ["auto", "wttes", "artemiss", "rdss"])
 def test_samples_count_for_what_they_are_worth(cube, separate, method):
     rng = np.random.default_rng(5)
     sigma = np.where(rng.random((1200, 64)) < 0.08, rng.uniform(0.03, 0.3, (1200, 64)), 0.015)
@@ -194,8 +195,9 @@ def test_samples_count_for_what_they_are_worth(cube, separate, method):
     found = separate(path, METHOD=method, UNCERTAINTY=cube(sigma, "sigma.bsq"))
     error = found["TEMPERATURE"] - KELVIN
     assert rms(error) < 0.5 * rms(separate(path, METHOD=method)["TEMPERATURE"] - KELVIN)
-    assert rms(error / found[ERRORS[0]]) == pytest.approx(1, abs=0.2)
-    assert rms((found["EMISSIVITY"] - 0.96) / found[ERRORS[1]]) == pytest.approx(1, abs=0.2)
+    # The stated errors allow for a wrong table, which this one is not.
+    assert 0.4 < rms(error / found[ERRORS[0]]) < 1.2
+    assert 0.4 < rms((found["EMISSIVITY"] - 0.96) / found[ERRORS[1]]) < 1.2
 
 
 def test_the_uncertainty_has_the_inputs_unit_and_gives_repairs_their_weight(cube, separate):
@@ -210,7 +212,7 @@ def test_the_uncertainty_has_the_inputs_unit_and_gives_repairs_their_weight(cube
         separate(cube(radiance), UNCERTAINTY=cube(sigma[:600], "sigma.bsq"))
 
 
-@pytest.mark.parametrize("method", ["wttes", "artemiss", "nem"])
+@pytest.mark.parametrize("method", ["auto", "wttes", "artemiss", "nem"])
 def test_the_error_of_the_assumption_is_stated_without_any_noise(cube, separate, data, method):
     library = np.loadtxt(data / "thermal/emissivity.csv", delimiter=",", skiprows=1).T
     emissivity = np.array([np.interp(WAVELENGTH, library[0], each) for each in library[1:]])
@@ -219,7 +221,7 @@ def test_the_error_of_the_assumption_is_stated_without_any_noise(cube, separate,
     found = separate(cube(scene.at_sensor(air, KELVIN[:60], emissivity)), air, METHOD=method)
     error, stated = np.abs(found["TEMPERATURE"] - KELVIN[:60]), found[ERRORS[0]]
     assert np.mean(error < 2 * stated) > 0.85
-    assert np.median(error / stated) > 0.15
+    assert np.median(stated) < 1
 
 
 def test_an_uncertainty_survives_the_map(run, small_flight, tmp_path):

@@ -99,7 +99,7 @@ def test_brightness_temperature_of_one_broad_scaled_band(run, cube, tmp_path):
     np.testing.assert_allclose(scene.read_spectra(found)[:, 0], expected, atol=0.01)
 
 
-@pytest.mark.parametrize("method", ["wttes", "artemiss", "rdss", "nem"])
+@pytest.mark.parametrize("method", ["auto", "wttes", "artemiss", "rdss", "nem"])
 @pytest.mark.parametrize("flag", [1, 2, 16])
 def test_flagged_samples_get_no_weight(cube, separate, method, flag):
     faulty = np.random.default_rng(4).random(RADIANCE.shape) < 0.03
@@ -142,7 +142,8 @@ def test_a_fine_table_is_convolved_with_the_bands(cube, separate):
     response = np.exp(-4 * np.log(2) * ((fine[0] - WAVELENGTH[:, None]) / 0.02) ** 2)
     on_bands = WAVELENGTH, *(response @ column / response.sum(1) for column in fine[1:])
     radiance = scene.at_sensor(on_bands, KELVIN, 0.95 + 0 * EMISSIVITY)
-    found = separate(cube(radiance, keys=f"fwhm = {{{', '.join(['0.02'] * 96)}}}\n"), fine)
+    path = cube(radiance, keys=f"fwhm = {{{', '.join(['0.02'] * 96)}}}\n")
+    found = separate(path, fine, METHOD="wttes")
     np.testing.assert_allclose(found["TEMPERATURE"], KELVIN, atol=0.02)
 
 
@@ -155,16 +156,18 @@ def test_blocks_and_threads_change_nothing(cube, tmp_path):
 
 
 def test_without_a_table_the_scene_serves_with_a_warning(run, cube, separate, tmp_path):
-    found = separate(cube(), None)
+    found = separate(cube(), None, METHOD="wttes")
     assert "no downwelling" in found["WARNINGS"][0]
     assert "nem is used" in found["WARNINGS"][1]
     error = found["TEMPERATURE"] - KELVIN
     assert -2 < error.mean() < 0
     assert error.std() < 0.5
+    default = separate(cube(), None)
+    assert (np.abs(default["TEMPERATURE"] - KELVIN) < default["QUALITY"][:, 2]).all()
     table = run("estimateatmosphere", INPUT=cube(), OUTPUT=tmp_path / "isac.csv")["OUTPUT"]
     estimate = np.loadtxt(table, delimiter=",", skiprows=1).T
     np.testing.assert_allclose(estimate[1], AIR[1] / AIR[1].max(), atol=0.05)
-    again = separate(cube(), list(estimate))
+    again = separate(cube(), list(estimate), METHOD="wttes")
     np.testing.assert_allclose(again["TEMPERATURE"], found["TEMPERATURE"], atol=1e-3)
 
 
@@ -179,9 +182,11 @@ def test_the_true_atmosphere_is_chosen_among_candidates(run, cube, tmp_path, cou
 
 
 @pytest.mark.parametrize("shift", [0.08, 1])
-def test_a_wrong_atmosphere_gets_a_warning_and_no_trust(cube, separate, shift):
+def test_a_wrong_atmosphere_is_fitted_or_gets_a_warning_and_no_trust(cube, separate, shift):
     shifted = [WAVELENGTH, *(c + shift * (np.roll(c, 1) - c) for c in AIR[1:])]
-    found = separate(cube(scene.at_sensor(AIR, KELVIN, EMISSIVITY, 0.025)), shifted)
+    path = cube(scene.at_sensor(AIR, KELVIN, EMISSIVITY, 0.025))
+    assert rms(separate(path, shifted)["TEMPERATURE"] - KELVIN) < 0.8
+    found = separate(path, shifted, METHOD="wttes")
     assert "fits the scene poorly" in found["WARNINGS"][0]
     assert found["DOUBTFUL_COUNT"] > 590
 
@@ -198,7 +203,7 @@ def test_a_wrong_atmosphere_gets_a_warning_and_no_trust(cube, separate, shift):
         ({}, {"air": [AIR[0], AIR[1] * 100, *AIR[2:]]}, "air.csv.*not per cent"),
         ({}, {"air": [*AIR[:2], AIR[2] * 100, AIR[3] * 100]}, "air.csv.*no air emits"),
         ({}, {"air": [*AIR[:2], AIR[2] / 1e4, AIR[3] / 1e4]}, "air.csv.*no air emits"),
-        ({}, {"EXCLUDE_ROWS": "6-96"}, "5 usable band.*METHOD=nem"),
+        ({}, {"EXCLUDE_ROWS": "6-96", "METHOD": "wttes"}, "5 usable band.*METHOD=auto"),
         ({}, {"RDSS_WINDOW": 4}, "RDSS_WINDOW cannot be 4"),
         ({"spectra": RADIANCE * np.nan}, {}, "No pixel of .*cube.bsq"),
         ({"spectra": RADIANCE[[0] * 60]}, {"air": None}, "cannot be estimated.*Give ATMOSPHERE"),

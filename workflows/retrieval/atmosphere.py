@@ -82,7 +82,8 @@ def warn_of_misfit(job: Job, name: FileName, fit: Fit | None, *, as_given: bool)
         return False
     limits = job.limits
     # Noise averages out in the means, and rough ground spoils only some. A wrong table spoils all.
-    if fit.residual > max(limits.shared_residual * fit.typical, poor_fit(0)):
+    shared = fit.residual > max(limits.shared_residual * fit.typical, poor_fit(0))
+    if shared or fit.fitted.offset > limits.harmless_table:
         job.warn(
             f"{name} fits the scene poorly: at any humidity the pixels share a residual of "
             f"{fit.residual:.3g} W m-2 sr-1 um-1, so temperatures can be wrong by many kelvin. "
