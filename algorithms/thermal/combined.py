@@ -183,7 +183,8 @@ def _combine(lines: _Estimate, top: _Estimate, usable: Array) -> tuple[Array, Ar
     # Some surfaces are far from black, so lines that are sure can overrule the other estimate.
     distance = apart**2 / (first + alone - 2 * lines.covariance(top))
     unusual = 1 / (1 + np.sqrt(np.fmax(distance, 1)) * np.exp((1 - distance) / 2) / _UNUSUAL)
-    top = top._replace(own=top.own + unusual * apart**2)
+    blame = top.own / (top.own + lines.misfit)  # the rest is the table's
+    top = top._replace(own=top.own + unusual * blame * apart**2)
     second, both = top.variance(), lines.covariance(top)
     weight = np.clip((second - both) / (first + second - 2 * both), 0, 1)
     variance = weight**2 * first + (1 - weight) ** 2 * second + 2 * weight * (1 - weight) * both

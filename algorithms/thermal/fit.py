@@ -35,7 +35,7 @@ _CORRELATED_BANDS = 7.5  # that count as one residual: a table's errors span the
 _LEAST_SHARED = 0.05  # of a mean's squared residual, however much of it noise explains
 _LEAST_RESIDUAL = 1e-3  # W m-2 sr-1 um-1; no calibration is better
 _COMMON_VALUES = 4  # independent ones in a residual that all the means have in common
-_TOP_ERROR = 0.01  # of the median of a scene's highest emissivities
+_TOP_ERROR = 0.012  # of the median of a scene's highest emissivities, from desert to forest
 _OTHER_HUMIDITY = 1.05  # ratio of optical depths; nearer tables differ in something else
 _UNCHECKED = 0.05  # error of the optical depth where no lines show it: that of a radiosonde
 

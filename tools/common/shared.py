@@ -40,6 +40,7 @@ _METHOD_LABELS = {
     "artemiss": "Smoothest emissivity (ARTEMISS)",
     "rdss": "Smoothest at a lower resolution (RDSS)",
     "nem": "Highest emissivity assumed (NEM)",
+    "auto": "Wavelets and highest emissivity (recommended)",
 }
 
 
