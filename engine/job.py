@@ -134,7 +134,7 @@ class Job(Runner):
         finally:
             with suppress(BlindpixError, OSError):
                 self._open.close()
-            self._staging.discard()
+            self._staging.close()
         if isinstance(error, OSError):
             names = ", ".join(map(str, self._outputs.values()))
             raise BlindpixError(
@@ -179,11 +179,8 @@ class Job(Runner):
         return self.source(key) if self.has(key) else None
 
     def series(self, key: str) -> list[FileSource]:
-        """Return a list of inputs, which must share one focal plane."""
-        sources = [open_source(found, self.options, self) for found in self.recordings(key)]
-        for source in sources[1:]:
-            source.require_plane_of(sources[0])
-        return sources
+        """Return a list of inputs."""
+        return [open_source(found, self.options, self) for found in self.recordings(key)]
 
     def mask(self, like: Source) -> Array:
         """Return the mask given for `like`, or one in which every element is good."""
@@ -266,7 +263,11 @@ class Job(Runner):
         skipped = dict.fromkeys(f"{c.test} ({c.skipped})" for c in self.ledger.checks if c.skipped)
         untested = f" Not tested: {'; '.join(skipped)}." * bool(skipped)
         nothing = "the tests that could be made mark none" if skipped else "none is marked"
-        self.info(f"Of {codes.size:,} elements: {found or nothing}.{untested}")
+        if self.ledger.has_elements:
+            self.info(f"Of {codes.size:,} elements: {found or nothing}.{untested}")
+        else:
+            marked = f"The mask marks whole columns of a band: {found}"
+            self.info(f"{marked if found else 'A map has no elements to mark'}.{untested}")
 
     def save(self, source: Source, blocks: Iterable[Block] | None = None) -> None:
         """Write OUTPUT with its flags and uncertainty, and count the samples that were changed.
