@@ -245,7 +245,7 @@ class Thresholds:
         3.0,
         "standard errors",
         "A fitted atmosphere is better than the given one",
-        "A false-alarm rate of 3 % for three parameters, if the errors were not overstated",
+        "A false-alarm rate of 11 % for five parameters, if the errors were not overstated",
     )
     harmless_table: float = _entry(
         1.0,

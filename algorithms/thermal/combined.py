@@ -22,7 +22,7 @@ from .search import Spectra
 from .separation import LARGEST_ERROR, Doubt, Retrieval, Separator, Settings, bridge
 from .smoothness import blur
 
-# These five describe the laboratory spectra of the ECOSTRESS library.
+# These describe the laboratory spectra of the ECOSTRESS library.
 TOP = 0.975  # the median of their highest emissivities
 _TOP_SCATTER = (0.045, -0.4, 0.1)  # a N^b + c s, for N windows and an emissivity of deviation s
 _CORRELATION = 0.3  # of the two temperatures' errors, since both suffer from deep features

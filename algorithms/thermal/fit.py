@@ -43,7 +43,7 @@ _UNCHECKED = 0.05  # error of the optical depth where no lines show it: that of 
 class Fit(NamedTuple):
     """A table that was fitted to the `given` one. Both are on the bands.
 
-    `nearby` is one standard error away, in the direction that warms the ground. `water` is the
+    `nearby` is one standard error away, in the direction that brightens the ground. `water` is the
     mean optical depth over the given one's. `shift` is in micrometres, and is what the bands' true
     centres exceed the stated ones by. Both are a value and a standard error.
     """
@@ -81,6 +81,7 @@ class _Step(NamedTuple):
     change: Array
     covariance: Array
     warming: Array  # kelvin for each unit of the parameters
+    brightening: Array  # of the ground's radiance, for each unit
     residual: Array
     left: tuple[float, float]  # `Belief`'s misfit and offset
     temperature: Array
@@ -177,15 +178,15 @@ class Scene:
         at, covariance, air = last.at, last.covariance, self._air(blend, last.at)
         errors = np.einsum("ij,ikb->jkb", np.linalg.cholesky(covariance), self._slopes(blend, at))
         wetter = np.array([water(at + step) - water(at) for step in _DELTA * np.eye(5)]) / _DELTA
-        warmer = covariance @ last.warming
-        kelvin = np.sqrt(warmer @ last.warming)
+        kelvin = np.sqrt(last.warming @ covariance @ last.warming)
+        warmer = covariance @ last.brightening
         moved = np.sqrt(robust.median((last.temperature - first.temperature) ** 2))
         independent = last.separator.clear.sum() / _CORRELATED_BANDS
         gain = 2 * independent * _log_mean(first.residual / last.residual)
         return Fit(
             self.on_bands(blend.first),
             Belief(air, list(errors), *last.left),
-            self._air(blend, at + robust.divide(warmer, kelvin, 0.0)),
+            self._air(blend, at + robust.divide(warmer, np.sqrt(warmer @ last.brightening), 0.0)),
             at,
             (water(at), float(np.sqrt(wetter @ covariance @ wetter))),
             (float(at[2] * self._spacing), float(np.sqrt(covariance[2, 2]) * self._spacing)),
@@ -214,6 +215,7 @@ class Scene:
         slopes = self._slopes(blend, at)[..., separator.bands]
         # Each temperature takes up what it can, and the rest changes the emissivity.
         vectors = np.stack([*np.einsum("kpb,ikb->ipb", fit.slopes, slopes), fit.spectra.values])
+        brightening = -np.median(vectors[:-1].mean(2), 1)
         taken = np.einsum("ipb,pb->ip", vectors, fit.influence)
         vectors -= taken[..., None] * fit.warming
         rough = separator.ladder.times(vectors, fit.spectra, fit.temperature)
@@ -243,7 +245,17 @@ class Scene:
         by_table = common * np.median(np.sum(fit.influence**2, 1))
         offset = abs(miss) * np.sqrt(by_ground * by_table / (by_ground + by_table))
         warming, left = -np.median(taken[:-1], 1), (float(np.sqrt(common)), float(offset))
-        return _Step(at, separator, change, covariance, warming, residual, left, found.temperature)
+        return _Step(
+            at,
+            separator,
+            change,
+            covariance,
+            warming,
+            brightening,
+            residual,
+            left,
+            found.temperature,
+        )
 
     def _separator(self, air: Atmosphere) -> Separator | None:
         enough = clear_bands(air, Settings()).sum() >= LEAST_BANDS
