@@ -13,7 +13,7 @@ import numpy as np
 from ..codes import Array
 from ..stats import robust
 from .atmosphere import Atmosphere, Blend, band_spacing
-from .combined import TOP, TOP_WIDTH, Belief
+from .combined import TOP_WIDTH, Belief
 from .planck import inverse_planck
 from .separation import LEAST_BANDS, Separator, Settings, clear_bands, poor_fit
 from .smoothness import blur
@@ -35,7 +35,7 @@ _CORRELATED_BANDS = 7.5  # that count as one residual: a table's errors span the
 _LEAST_SHARED = 0.05  # of a mean's squared residual, however much of it noise explains
 _LEAST_RESIDUAL = 1e-3  # W m-2 sr-1 um-1; no calibration is better
 _COMMON_VALUES = 4  # independent ones in a residual that all the means have in common
-_TOP_ERROR = 0.012  # of the median of a scene's highest emissivities, from desert to forest
+_TOP = (0.98, 0.015)  # the median of a scene's highest emissivities, from desert to forest
 _OTHER_HUMIDITY = 1.05  # ratio of optical depths; nearer tables differ in something else
 _UNCHECKED = 0.05  # error of the optical depth where no lines show it: that of a radiosonde
 
@@ -63,8 +63,8 @@ class Fit(NamedTuple):
         """Weigh the given and the fitted table. At a significance of `even_odds` they are equal."""
         wrong = 1 / (1 + np.exp((even_odds**2 - self.significance**2) / 2))
         change = self.fitted.air.minus(self.given)
-        # A table that passes may still be as wrong as the fit is unsure.
-        errors = [*self.fitted.errors, np.sqrt(wrong * (1 - wrong)) * change]
+        # A table that passes may still be as wrong as the fit says, and as it is unsure.
+        errors = [*self.fitted.errors, np.sqrt(1 - wrong) * change]
         return self.fitted._replace(air=self.given.plus(wrong * change), errors=errors)
 
 
@@ -233,15 +233,15 @@ class Scene:
         kernel = blur(separator.air.wavelength, TOP_WIDTH, separator.clear[separator.bands])
         smooth = fit.emissivity @ kernel.T
         peak = robust.divide(kernel[smooth.argmax(1)], fit.contrast, 0.0)
-        slope = -np.median(np.sum(vectors[:-1] * peak, 2), 1) / _TOP_ERROR
-        miss = (TOP - np.median(smooth.max(1))) / _TOP_ERROR
+        slope = -np.median(np.sum(vectors[:-1] * peak, 2), 1) / _TOP[1]
+        miss = (_TOP[0] - np.median(smooth.max(1))) / _TOP[1]
         # A scene may be of other stuff, so a table that fits can overrule this.
         trust = 1 / _student_variance(miss**2) if _best(residual) < poor_fit(0) else 1.0
         covariance = np.linalg.inv(normal + trust * np.outer(slope, slope))
         change = covariance @ (right + trust * miss * slope)
 
         # What is still missed is the table's fault or the ground's, as their variances suggest.
-        by_ground = (_TOP_ERROR / np.median(np.sum(fit.warming * peak, 1))) ** 2
+        by_ground = (_TOP[1] / np.median(np.sum(fit.warming * peak, 1))) ** 2
         by_table = common * np.median(np.sum(fit.influence**2, 1))
         offset = abs(miss) * np.sqrt(by_ground * by_table / (by_ground + by_table))
         warming, left = -np.median(taken[:-1], 1), (float(np.sqrt(common)), float(offset))

@@ -79,7 +79,7 @@ def test_water_vapour_and_shift_are_recovered(cube, estimate, separate, factors,
         assert abs(fit[name] - truth) < 2 * fit[f"{name}_ERROR"] < 2 * limit
     found, alone = separate(path, fit["OUTPUT"]), separate(path, scaled(FINE, factors[0]))
     given = separate(path, scaled(FINE, factors[0]), METHOD="wttes")
-    assert (rms(alone["TEMPERATURE"] - KELVIN) < 1, alone["WARNINGS"]) == (True, [])
+    assert (rms(alone["TEMPERATURE"] - KELVIN) < 0.8, alone["WARNINGS"]) == (True, [])
     assert rms(found["TEMPERATURE"] - KELVIN) < 0.8 < rms(given["TEMPERATURE"] - KELVIN)
     assert fit["WARNINGS"] == found["WARNINGS"] == []
     assert "fits the scene poorly" in given["WARNINGS"][0]
