@@ -53,10 +53,9 @@ def _with_one_pattern(frames: Array, limits: Thresholds) -> Array:
     if not events:
         return frames
     longest, *others = sorted(np.split(frames, sorted(events)), key=len, reverse=True)
-    level = robust.median(longest, 0)
-    others = [
-        each - robust.median(each, 0) + level for each in others if len(each) >= FEWEST_FRAMES
-    ]
+    # In a moving view, the medians of adjacent elements come from different frames, and so differ.
+    level = robust.mean(longest, 0)
+    others = [each - robust.mean(each, 0) + level for each in others if len(each) >= FEWEST_FRAMES]
     return np.concatenate([longest, *others])
 
 

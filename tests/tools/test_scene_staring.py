@@ -75,6 +75,15 @@ def test_fixed_faults_and_clusters_are_found(tmp_path, count, moving, raw):
     assert np.argwhere(mask != truth).tolist() == []
 
 
+def test_the_jumps_of_a_real_drones_camera_make_no_element_noisy(run, data, tmp_path):
+    names = sorted((data / "frames/zenmuse_xt").glob("*.jpg"))[1::2]
+    frames = np.vstack([read(f'JPEG:"{name}":FLIR_RAW_THERMAL_IMAGE')[:, :256] for name in names])
+    path = write(tmp_path / "a.tif", frames)
+    assert not run("detectscene", INPUT=path, LAYOUT="staring", OUTPUT=tmp_path / "m.tif")[
+        "BAD_COUNT"
+    ]
+
+
 def test_a_moving_scene_shows_faults_that_the_fixed_pattern_hides(tmp_path):
     rng = np.random.default_rng(1)
     frames = clip(rng, 100, moving=True)
