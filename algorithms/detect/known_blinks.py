@@ -8,7 +8,7 @@ import numpy as np
 
 from ..codes import Array, Flag
 from ..predict.series import Series
-from ..rts.levels import STRAY, Levels, are_distinct
+from ..rts.levels import CLEAR_SEPARATION, STRAY, Levels, are_distinct
 from ..rts.states import decode
 from ..stats import robust
 from ..thresholds import Thresholds
@@ -41,7 +41,7 @@ class KeptLevels(NamedTuple):
         stray = (np.abs(scores) > STRAY) | between_levels(level, scores, limits)
         explained = ~stray.any(1) & (fit.width < limits.plain * typical)
         apart = fit._replace(values=np.where(used, fit.values, np.nan))
-        explained &= are_distinct(apart, limits.separation)
+        explained &= are_distinct(apart, CLEAR_SEPARATION)  # wander or noise can fill closer levels
         amounts = level - baseline_level(fit, typical / excess)[:, None]
         off = (np.abs(amounts) > limits.least_step * fit.width[:, None]) & ~np.isnan(scores)
         flags = off[explained] * np.uint8(Flag.BLINK_REMOVED)

@@ -33,7 +33,7 @@ def blurred_lines(steps: Array, sigma: float, limits: Thresholds, least: float =
             shoulders = np.sign(height[run.start]) * steps[[run.start - 2, run.stop]] * [1, -1]
             blur = limits.blur / 2 * size[run].max()
             if shoulders.min() > least * sigma and shoulders.mean() > blur + sigma:
-                lines[run.start - 2 : run.stop + 2] = True
+                lines[run.start - 1 : run.stop + 1] = True
     return lines
 
 

@@ -23,6 +23,7 @@ LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
 # Residuals below this fraction of the conditional deviation are no noise of the band's own: the
 # spectra were smoothed, interpolated or modelled. Four real cubes give 0.64 to 0.97.
 LEAST_UNIT = 0.6
+_LEAST_ROBUST = 0.2  # rounded values can give 0
 _FITTED_SPECTRA = 12_000  # at most; more add nothing to the covariance
 _MEASURED_SPECTRA = 2000
 _LEAST_READ = 0.1  # of a band's samples must be usable, for it to be modelled
@@ -260,12 +261,16 @@ class Learner:
             gaussian.complete(self._precision, spectra, missing)
         scores = _scores(self._precision, spectra, missing)
         scores[holes] = np.nan
-        unit = robust.sigma(scores.swapaxes(0, 1).reshape(len(self.bands), -1), centre=0)
+        scores = scores.swapaxes(0, 1).reshape(len(self.bands), -1)
+        # A learnt fault lowers the robust sigma too, but not the RMS.
+        smoothed = robust.mean(np.square(scores)) < LEAST_UNIT**2
+        least = np.where(smoothed | (smoothed.mean() > 0.5), LEAST_UNIT, _LEAST_ROBUST)
+        unit = robust.sigma(scores, centre=0)
         return BandPredictor(
             self.bands,
             self._centring(self._gain, own),
             self._precision,
-            np.clip(np.nan_to_num(unit, nan=1), LEAST_UNIT, 1.5),
+            np.clip(np.nan_to_num(unit, nan=1), least, 1.5),
             self._raw,
         )
 

@@ -13,7 +13,7 @@ from ..thresholds import Thresholds
 MOST_LEVELS = 4
 # These four only spare work that would change next to nothing.
 _EXPLAINED = 1.15  # a width within this factor of the expected noise leaves no level to find
-_CLEAR_SEPARATION = 8.0  # widths; between such levels the first cut is already right
+CLEAR_SEPARATION = 8.0  # widths; between such levels the first cut is already right
 # In widths. A value so far from one level, or from each of several, may belong to a further one.
 _FIRST_STRAY, STRAY = 3.3, 4.2
 _REFINEMENTS = 4
@@ -77,7 +77,7 @@ def fit_levels(
         if number > 1:
             edges = _cut(sums[active], squares[active], edges)
         fit = _from_edges(sums[active], squares[active], edges)
-        close = np.flatnonzero(~are_distinct(fit, _CLEAR_SEPARATION))
+        close = np.flatnonzero(~are_distinct(fit, CLEAR_SEPARATION))
         if close.size:
             some = active[close]
             for whole, part in zip(fit, _refined(ordered[some], known[some], fit.take(close))):

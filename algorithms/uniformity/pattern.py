@@ -15,6 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..codes import Array
 from ..detect.shoulders import blurred_lines
+from ..on_demand import ndimage
 from ..stats import robust
 from ..stats.blas import matmul
 from ..stats.regression import without_shared_spectra
@@ -143,7 +144,7 @@ def _without_roads(measured: Halves, noise: Array, limits: Thresholds) -> Halves
     step_sigma = max(
         pair_sigma(steps, np.minimum(measured.weight, 1))[0], limits.least_stripe * noise[0]
     )
-    road = blurred_lines(steps[:, 0], step_sigma, limits)
+    road = ndimage.binary_dilation(blurred_lines(steps[:, 0], step_sigma, limits))
     known = (measured.weight > 0) & ~(road[1:] | road[:-1])[:, None]
     return Halves(measured.values * known, measured.weight * known)
 

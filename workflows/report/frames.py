@@ -35,7 +35,9 @@ def write_report(
     verdict = [outcome(flight, unit), census(job, mask.size)]
     if levelling.adjustment.offsets.any():
         verdict.insert(1, definition(flight, unit))
-    caveats = [*open_questions(flight), *[gradient_caveat(flight, unit)] * levelling.significant]
+    caveats = [*open_questions(flight)]
+    if levelling.significant:
+        caveats.append(gradient_caveat(flight, unit))
     sections = [
         _agreement(flight, unit),
         _offsets(flight, unit),
