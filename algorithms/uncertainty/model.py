@@ -27,7 +27,7 @@ from ..uniformity.correction import CACHED_SAMPLES, Correction
 from . import kept
 from .misfit import Misfit
 from .noise import Noise
-from .replaced import Index, from_spectrum, gap_error, local_detail
+from .replaced import Index, Measured, from_spectrum, gap_error, local_detail
 
 _WORK = 3e8  # multiplications, for the trials of the fill
 _WORST_TRIAL = 2.0  # times the median variance of the trials of one element
@@ -207,9 +207,9 @@ class ErrorModel:
         If the best prediction is m with the variance s^2, a value v errs by (v - m)^2 + s^2 in the
         mean square. So this serves every method of repair.
         """
-        (_, row, column), measured = index, window.values.copy()
-        measured[index] = np.nan
-        unknown = np.isnan(measured)
+        (_, row, column), unknown = index, np.isnan(window.values)
+        unknown[index] = True
+        measured = Measured(window.values, unknown)
         target = np.full(self.masked.shape, -1)
         target.flat[self.fill.targets] = np.arange(len(self.fill.targets))
         target, errors = target[row, column], np.full(len(row), np.nan)
@@ -232,7 +232,7 @@ class ErrorModel:
             errors = (leak + self.excess[target] * relative + noise) * worse - noise + off**2
         if (rest := ~whole | np.isnan(errors)).any():
             near = _Near(*_some(near, rest))
-            amid = self._amid_gaps(window.values, measured, _some(index, rest), near, misfit)
+            amid = self._amid_gaps(measured, _some(index, rest), near, misfit)
             errors[rest] = np.fmax(errors[rest], amid)
         return errors + (self.banding + self.stripes)[row, 0]
 
@@ -256,14 +256,14 @@ class ErrorModel:
         return off, whole
 
     def _amid_gaps(
-        self, values: Array, measured: Array, index: Index, near: _Near, misfit: Misfit | None
+        self, measured: Measured, index: Index, near: _Near, misfit: Misfit | None
     ) -> Array:
         """The variance by the pixel's other bands, or else by an interpolation in the image."""
         spatial = gap_error(measured, index, near.detail, self.staring)
         spatial = np.maximum(spatial - near.noise, near.noise / 2)
         if misfit is None or self.predictor is None:
             return spatial
-        off, growth = from_spectrum(self.predictor, values, measured, self.masked, index)
+        off, growth = from_spectrum(self.predictor, measured, self.masked, index)
         leak = misfit.leak[index[1:]] * misfit.brighter[index[0], index[2]]
         best = (near.noise + leak) * self.misfit[index[1], 0] * growth * near.worse - near.noise
         return np.where(np.isnan(off), spatial, np.maximum(best, leak) + off**2)

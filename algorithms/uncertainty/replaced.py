@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,9 +26,21 @@ _PRIOR = 4  # samples, for which the typical value counts in a local mean
 _BATCH = 1 << 15  # samples
 
 
-def local_detail(measured: Array, index: Index, typical: Array, *, staring: bool) -> Array:
+class Measured(NamedTuple):
+    """A window's `values`, and which of them are `unknown`, since they are gaps or predictions."""
+
+    values: Array
+    unknown: Array
+
+    def take(self, at: list[Array]) -> Array:
+        """Return the values at an index, which is clipped to the window, with NaN if unknown."""
+        flat = np.ravel_multi_index(at, self.values.shape, mode="clip")
+        return np.where(self.unknown.take(flat), np.float32(np.nan), self.values.take(flat))
+
+
+def local_detail(measured: Measured, index: Index, typical: Array, *, staring: bool) -> Array:
     """Return the mean squared residual from the next columns in the image around each sample, of
-    what is not NaN and of `typical`.
+    what is known and of `typical`.
     """
     down, across = (np.arange(-half, half + 1) for half in (_WINDOW[0], _WINDOW[1] + 1))
     along, (total, count) = int(staring), np.empty((2, len(index[0])))
@@ -35,21 +48,21 @@ def local_detail(measured: Array, index: Index, typical: Array, *, staring: bool
         part = slice(first, first + _BATCH)
         at = [axis[part, None, None] for axis in index]
         at[along], at[2] = at[along] + down[:, None], at[2] + across
-        window = measured.take(np.ravel_multi_index(at, measured.shape, mode="clip"))
-        outside = (at[2] < 0) | (at[2] >= measured.shape[2])
+        window = measured.take(at)
+        outside = (at[2] < 0) | (at[2] >= measured.values.shape[2])
         residuals = spatial_residuals(np.where(outside, np.nan, window), np.zeros((1, 1), bool))
         squares = np.square(residuals[..., 1:-1])
         total[part], count[part] = np.nansum(squares, (1, 2)), (~np.isnan(squares)).sum((1, 2))
     return (total + _PRIOR * typical) / (count + _PRIOR)
 
 
-def gap_error(measured: Array, index: Index, detail: Array, staring: bool) -> Array:
-    """Return the mean squared error of an interpolation across the shorter way of a gap of NaN.
+def gap_error(measured: Measured, index: Index, detail: Array, staring: bool) -> Array:
+    """Return the mean squared error of an interpolation across the shorter way of a gap.
 
     The same interpolation is tried on the samples around. Where there are few, the image is taken
     for a random walk, with the squared residual `detail` between adjacent samples.
     """
-    unknown, (least, error) = np.isnan(measured), np.full((2, len(detail)), np.nan)
+    unknown, (least, error) = measured.unknown, np.full((2, len(detail)), np.nan)
     for axis, other in ((int(staring), 2), (2, int(staring))):
         before, after, weight = between(unknown, index, axis)
         near, far = np.abs(index[axis] - before), np.abs(after - index[axis])
@@ -60,9 +73,9 @@ def gap_error(measured: Array, index: Index, detail: Array, staring: bool) -> Ar
         for along, aside in product((-2, -1, 1, 2), _ASIDE):
             at = [each[some] for each in index]
             at[axis], at[other] = places + along * (np.ptp(places, axis=0) + 1), at[other] + aside
-            own, first, last = measured.take(np.ravel_multi_index(at, measured.shape, mode="clip"))
+            own, first, last = measured.take(at)
             squares = np.square(own - first - (last - first) * weight[some])
-            tried = ((at[axis] >= 0) & (at[axis] < measured.shape[axis])).all(0) & ~np.isnan(
+            tried = ((at[axis] >= 0) & (at[axis] < measured.values.shape[axis])).all(0) & ~np.isnan(
                 squares
             )
             total, count = total + np.where(tried, squares, 0), count + tried
@@ -71,17 +84,17 @@ def gap_error(measured: Array, index: Index, detail: Array, staring: bool) -> Ar
 
 
 def from_spectrum(
-    predictor: BandPredictor, frames: Array, measured: Array, masked: Array, index: Index
+    predictor: BandPredictor, measured: Measured, masked: Array, index: Index
 ) -> tuple[Array, Array]:
     """Return some samples' residuals from the `measured` and unmasked bands of their pixel, and
     how many times their variance is that of a band which is missing alone, or NaN.
     """
-    frame, row, column = index
+    (frame, row, column), frames = index, measured.values
     bands, (gain, offset) = predictor.bands, predictor.centring
     pixels, pixel = np.unique(frame * frames.shape[2] + column, return_inverse=True)
     at = pixels[:, None] // frames.shape[2], bands, pixels[:, None] % frames.shape[2]
     spectra = np.nan_to_num(frames[at] * gain[at[1:]] + offset[at[1:]])
-    missing = np.isnan(measured[at]) | masked[at[1:]]
+    missing = measured.unknown[at] | masked[at[1:]]
     missing[missing.mean(1) > 1 - gaussian.LEAST_KNOWN] = False
     residuals, growth = np.full((2, len(pixels), len(gain)), np.nan, np.float32)
     for some, lacking in gaussian.alike(missing):
