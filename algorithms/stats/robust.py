@@ -60,8 +60,10 @@ def middle_two(four: Sequence[Array]) -> tuple[Array, Array]:
 
 def mean(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
     """Return the mean of what is not NaN, or NaN, without a warning."""
-    known = ~np.isnan(values)
-    result = divide(np.where(known, values, 0).sum(axis, dtype=np.float64), known.sum(axis))
+    gaps, count = np.isnan(values), values.shape[axis]
+    if gaps.any():
+        values, count = np.where(gaps, 0, values), count - gaps.sum(axis)
+    result = divide(values.sum(axis, dtype=np.float64), count)
     return np.expand_dims(result, axis) if keepdims else result
 
 
