@@ -126,10 +126,8 @@ def survey(scene: Scene, each: Mapper) -> Scene:
         return scene
     # Gross and periodic faults are set aside first, or they would be learnt as ground.
     periodic = periodic_elements(frames, masked | scene.candidates, limits)
-    moments, miscalibrated = (
-        Moments.of(frames),
-        has(scene.known | periodic.mask, Defect.MISCALIBRATED),
-    )
+    moments = Moments.of(frames)
+    miscalibrated = has(scene.known | periodic.mask, Defect.MISCALIBRATED)
     odd = _odd_profiles(Profiles.of(moments, masked), limits)
     miscalibrated &= (masked | miscalibrated).mean(1, keepdims=True) < _MOST_MISCALIBRATED
     learner = Learner(frames, masked, odd | miscalibrated, moments, each)
@@ -140,9 +138,8 @@ def survey(scene: Scene, each: Mapper) -> Scene:
     unlearnt = residuals.screen.left_out
     offsets = steady_offsets(learner, masked | scene.candidates, unlearnt, limits)
     if (offsets.unlearnt & ~unlearnt).any():
-        learner = Learner(
-            frames, masked, odd | miscalibrated, moments, each
-        )  # which has not learnt them
+        # A new learner has not learnt those offsets.
+        learner = Learner(frames, masked, odd | miscalibrated, moments, each)
         residuals = _screened(learner, scene, unlearnt, offsets.unlearnt, each)
     profiles, blinkers = Profiles.of(learner.moments, masked), only_blinking(scene.known)
     findings = scene_faults(

@@ -21,7 +21,7 @@ from . import gaussian
 
 LARGEST = 1e4  # standard deviations; wilder values would swamp float32 sums
 # Residuals below this fraction of the conditional deviation are no noise of the band's own: the
-# spectra were smoothed, interpolated or modelled. Four real cubes give 0.64 to 0.97.
+# spectra were smoothed, interpolated or modelled. Most bands of three real cubes give 0.7 to 1.
 LEAST_UNIT = 0.6
 _LEAST_ROBUST = 0.2  # rounded values can give 0
 _FITTED_SPECTRA = 12_000  # at most; more add nothing to the covariance

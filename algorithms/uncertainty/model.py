@@ -182,9 +182,8 @@ class ErrorModel:
             changed = has(happened, Flag.BLINK_REMOVED | Flag.UNIFORMITY)
             changed &= found.screen.predictor.plane(found.left_out)
         mean_variance = _mean_variance(variance)
-        leak = spectral_leak(self.predictor, np.where(masked, 0, mean_variance)[None].astype("f4"))[
-            0
-        ]
+        of_donors = np.where(masked, 0, mean_variance).astype("f4")
+        leak = spectral_leak(self.predictor, of_donors[None])[0]
         some = np.s_[:: len(mean_variance) // _GLANCE + 1]
         return Misfit(
             found,
@@ -224,9 +223,8 @@ class ErrorModel:
         if (target >= 0).any():
             mean_variance = _mean_variance(variance)
             leak = (self.fill.weights.power(2) @ np.fmax(mean_variance, 0).ravel())[target]
-            leak *= robust.divide(
-                variance[index], mean_variance[row, column], 1
-            )  # by the sample's signal
+            # The donors' noise follows the sample's signal.
+            leak *= robust.divide(variance[index], mean_variance[row, column], 1)
             relative = np.where(spatial, robust.divide(detail, self.detail[row], 1), 1)
             noise = np.nan_to_num(near.noise)  # a band without a good element shows none
             errors = (leak + self.excess[target] * relative + noise) * worse - noise + off**2

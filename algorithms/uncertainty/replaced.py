@@ -75,9 +75,8 @@ def gap_error(measured: Measured, index: Index, detail: Array, staring: bool) ->
             at[axis], at[other] = places + along * (np.ptp(places, axis=0) + 1), at[other] + aside
             own, first, last = measured.take(at)
             squares = np.square(own - first - (last - first) * weight[some])
-            tried = ((at[axis] >= 0) & (at[axis] < measured.values.shape[axis])).all(0) & ~np.isnan(
-                squares
-            )
+            inside = ((at[axis] >= 0) & (at[axis] < unknown.shape[axis])).all(0)
+            tried = inside & ~np.isnan(squares)
             total, count = total + np.where(tried, squares, 0), count + tried
         least[some], error[some] = growth[some], total / count
     return _STUDENT * error
