@@ -59,6 +59,7 @@ def calibrated_saturation(frames: Array, limits: Thresholds) -> Array:
         rest = np.where(at_top[:, row], np.float32(np.nan), frames[:, row])
         second = np.count_nonzero(rest == np.fmax.reduce(rest), 0)
         piled = (first[row] >= _REPEATS) & (second == 1)
+        piled &= first[row] < (~np.isnan(rest)).sum(0)  # a constant element may be at a floor
         reverse = (first[row] == 1) & (second >= _REPEATS)
         if piled.sum() >= _LEAST_COLUMNS * (1 + reverse.sum()) and not is_sharp_outlier(
             frames[:, row], at_top[:, row] & piled, limits

@@ -9,6 +9,8 @@ from sound_scene import SIGMA, noisy_truth
 
 from blindpix.algorithms.codes import Defect, Flag, has
 from blindpix.algorithms.stats.interpolation import nearest_good
+from blindpix.algorithms.thresholds import DEFAULTS
+from blindpix.algorithms.validity.clipping import calibrated_saturation
 from blindpix.workflows import api
 
 PLAIN = 49  # samples that Jasper Ridge loses as it is
@@ -111,6 +113,13 @@ def test_clipping_that_another_program_has_calibrated(cube, clean):
     gains = np.random.default_rng(0).normal(1, 0.02, frames.shape[1:]).astype("f4")
     clipped = np.minimum(frames * gains, np.percentile(frames, 99, method="lower")) / gains
     assert np.mean(clean(clipped)[0] != clipped) < 1e-4
+
+
+def test_a_floor_with_dropouts_below_it_is_no_saturation_level():
+    frames = np.full((60, 1, 30), 100, "f4")
+    frames[7] = np.linspace(0, 50, 30)
+    frames[:, :, 25:] += np.random.default_rng(0).uniform(0, 900, (60, 1, 5))
+    assert np.isinf(calibrated_saturation(frames, DEFAULTS)).all()
 
 
 def test_a_clipped_road_is_not_stuck(cube, clean):
