@@ -264,6 +264,7 @@ class Learner:
         scores = scores.swapaxes(0, 1).reshape(len(self.bands), -1)
         # A learnt fault lowers the robust sigma too, but not the RMS.
         smoothed = robust.mean(np.square(scores)) < LEAST_UNIT**2
+        smoothed &= np.r_[smoothed[1:], False] | np.r_[False, smoothed[:-1]]  # never a band alone
         least = np.where(smoothed | (smoothed.mean() > 0.5), LEAST_UNIT, _LEAST_ROBUST)
         unit = robust.sigma(scores, centre=0)
         return BandPredictor(
