@@ -17,6 +17,7 @@ _ZONE = (33, 5)  # lines and columns around a dropout, in which others may have 
 _SCALES = ((61,), (15, 61), (15, 61), (5, 15, 61))  # pixels, over which it is averaged in turn
 _EVEN = 7  # pixels, the side of the smallest dark area that shows as one
 _MOST_UNKNOWN = 0.25  # of such an area
+_SPECKLE = 4.0  # times the good samples' change from line to line
 _FALSE = 0.02  # bright details for each dark one, at a depth from which on those are faults
 
 
@@ -62,7 +63,12 @@ def partly_fallen(image: Array, dropouts: Array, least: float) -> Array:
     bright = np.sort(height[height > 0])
     by_chance = len(bright) - np.searchsorted(bright, dark) + 1
     proven = dark[by_chance <= _FALSE * np.arange(len(dark), 0, -1)]
-    return np.asarray(depth >= proven.min(initial=np.inf))
+    fallen = depth >= proven.min(initial=np.inf)
+    # Dropouts are speckle. A dark line changes along the track about as other ground does.
+    changes, pairs = np.abs(np.diff(image, axis=0)), zone[1:] & zone[:-1]
+    hit = fallen[1:] | fallen[:-1]
+    speckled = robust.mean(changes[pairs & hit]) > _SPECKLE * robust.mean(changes[pairs & ~hit])
+    return np.asarray(fallen & speckled)
 
 
 def _depths(image: Array, zone: Array, least: float) -> Array:
