@@ -6,6 +6,7 @@ A push-broom array's faults run along the track, and a camera's keep their pixel
 
 from __future__ import annotations
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,11 @@ _OTHER_CONTRAST = 2.5  # which no change of a view gives
 _STRUCTURED = 3.0  # times what noise leaves in the smoothed difference of two bands
 _MOVED = 0.25  # by which two bands correlate better once shifted
 _CLIP = 4.0  # robust sigma, for which a detail counts at most
+_WHITE = 0.95  # the power of the finest detail over the next finest, in a detector's own pattern
+_BLURRED = 0.78  # the same in ground behind optics, at most; thinning an image raises it
+_STEADY = 0.06  # the relative scatter of a camera's fixed pattern's size over time
+_STEADY_VIEW = 0.04  # the same of its view's contrast, while only the level drifts
+_GRADUAL = 0.2  # of that scatter, by which the contrast changes from one frame to the next
 _LEAST_SHIFT = 2  # pixels, which is more than any keystone
 _LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
 _OUTWEIGHS = 3.0  # times the squared error
@@ -75,17 +81,15 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
         _correlation(down[::2], down[1::2]), 0
     ):
         return Finding((LINES,), "each band has a fixed pattern of its own along the lines")
-    flat = pairs.reshape(len(pairs), -1)
-    low, high = robust.quantiles(robust.sigma(flat), (0.1, 0.9))
-    if high > _OTHER_CONTRAST * low:
-        return Finding((COLUMNS, LINES), "its bands differ in contrast")
-    # Either sign alone may be a warm object that enters a still view.
-    signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
-    spectrum = Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
-    if any(signs):
-        return spectrum
-    changes = flat[::2] - flat[1::2]
-    if robust.median(np.abs(robust.median(changes))) > _LEVEL_STEP * robust.noise(changes.ravel()):
+    whiteness = _steady_pattern(pairs)
+    if whiteness > _WHITE:
+        return Finding((FRAMES,), "all its bands share one fixed pattern of single pixels")
+    spectrum = _as_spectrum(pairs)
+    if spectrum.layouts and whiteness > _BLURRED:
+        return Finding(
+            (COLUMNS, FRAMES), f"{spectrum.reason}, but share a pattern of pixels", False
+        )
+    if spectrum.layouts:
         return spectrum
     if by_band > max(_FAINT, by_line - _REPEATED):
         return Finding((FRAMES,), "all its bands show one view at one contrast")
@@ -145,6 +149,50 @@ def in_image(image: Array, limits: Thresholds) -> Finding:
     if lines > max(columns, dropouts) and not _is_scanned(image, seen.lines):
         return _ALONG_LINES
     return _ALONG_COLUMNS if columns else _NOTHING
+
+
+def _as_spectrum(pairs: Array) -> Finding:
+    """Tell whether the bands differ in contrast, structure or level."""
+    flat = pairs.reshape(len(pairs), -1)
+    low, high = robust.quantiles(robust.sigma(flat), (0.1, 0.9))
+    if high > _OTHER_CONTRAST * low:
+        return Finding((COLUMNS, LINES), "its bands differ in contrast")
+    # Either sign alone may be a warm object that enters a still view.
+    signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
+    changes = flat[::2] - flat[1::2]
+    step = robust.median(np.abs(robust.median(changes)))
+    if any(signs) or step > _LEVEL_STEP * robust.noise(changes.ravel()):
+        return Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
+    return _NOTHING
+
+
+def _steady_pattern(pairs: Array) -> float:
+    """Return how white the fine detail is that distant bands share, or 0 if it is no camera's.
+
+    A camera's pattern lies over the view, and keeps its size while the view warms and cools.
+    """
+    if len(pairs) < 2 * 3 or min(pairs.shape[1:]) < 2 * LEAST_SIZE:
+        return 0.0
+    pair = np.arange(len(pairs)) // 2
+    distant, shared = pair[:, None] != pair, []
+    for order in (2, 4):  # differences along both axes, which keep the variance of white noise
+        detail = np.diff(np.diff(pairs, order), order, 1).reshape(len(pairs), -1)
+        reach = _CLIP * robust.sigma(detail)[:, None]
+        detail = np.nan_to_num(detail.clip(-reach, reach)) / comb(2 * order, order)
+        shared.append(np.mean(detail @ detail.T / detail.shape[1], 1, where=distant))
+    fine, finest = shared
+    # A band's covariance with the others is its pattern's size, times theirs.
+    sizes = robust.divide(fine, fine.sum() - fine - fine[np.arange(len(fine)) ^ 1], 0.0)
+    contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
+    if not (fine.min() > 0 and contrasts.min() > 0 and fine.mean() < np.mean(contrasts**2) / 2):
+        return 0.0
+    size, contrast = np.log([sizes, contrasts]).reshape(2, -1, 2)
+    # Spectral lines part adjacent bands, and the ground's own texture follows its contrast.
+    abrupt = np.median(np.abs(np.diff(contrast))) > max(_GRADUAL * contrast.std(), _STEADY_VIEW / 2)
+    follows = contrast.std() > _STEADY_VIEW and (size - contrast).std() < size.std()
+    steady = size.mean(1).std() < _STEADY and not (abrupt or follows)
+    whiteness = float(finest.mean() / fine.mean())
+    return whiteness if steady and whiteness < 1 / _BLURRED else 0.0  # more is chance
 
 
 def _is_scanned(image: Array, lines: Marks) -> bool:

@@ -99,10 +99,10 @@ def test_dropouts_are_interpolated(ground, stuck):
 
 def test_a_dark_line_beside_dropouts_stays(ground):
     ground = 1000 + (ground - 1000) / 10 + np.random.default_rng(1).normal(0, 3, ground.shape)
-    ground[:, 51] -= 300
-    seen = ground.copy()
+    ground[:, 51] -= 100
+    seen = ground.astype(np.float32)
     seen[::20, 50] = 0
-    np.testing.assert_allclose(without_dropouts(seen)[:, 51], ground[:, 51], rtol=1e-6)
+    assert np.array_equal(without_dropouts(seen) != seen, seen == 0)
 
 
 def test_dropouts_that_fall_part_of_the_way_are_replaced(ground):

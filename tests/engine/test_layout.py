@@ -48,6 +48,29 @@ def test_a_moving_view_is_a_video(band, clean):
     assert clean(noisy, detect=False)["LAYOUT_USED"] == "staring"
 
 
+def through_a_day(frames, level, contrast):
+    view = ndimage.gaussian_filter(np.median(frames, 0), 1)
+    day = np.sin(np.linspace(0, 2 * np.pi, len(frames)))[:, None, None]
+    return (frames + day * (level + contrast * (view - view.mean()))).astype("f4")
+
+
+@pytest.mark.parametrize(("level", "contrast"), [(200, 0), (0, 0.7)])
+def test_a_still_view_that_warms_and_cools_is_no_cube(data, clean, level, contrast):
+    seen = through_a_day(read(data / "staring/lepton_rat.tif"), level, contrast)
+    result = clean(seen)
+    assert result["LAYOUT_USED"] == "staring"
+    np.testing.assert_array_equal(read(result["OUTPUT"]), seen)
+    # Here the view hides the camera's pattern, as if it were the ground of a thinned cube.
+    with pytest.raises(api.BlindpixError, match=r"LAYOUT=pushbroom if.*LAYOUT=staring if"):
+        clean(through_a_day(read(data / "staring/lepton_skyline.tif"), level, contrast))
+
+
+@pytest.mark.parametrize("name", ["scenes/aviris_jasper_ridge", "cubes/m3_aristarchus"])
+def test_a_thinned_cube_is_no_video(data, clean, name):
+    thinned = read(data / f"{name}.tif")[:, :, ::3]
+    assert clean(thinned, detect=False)["LAYOUT_USED"] == "pushbroom"
+
+
 @pytest.mark.parametrize(
     ("where", "value", "layout"),
     [
