@@ -1,8 +1,9 @@
 """The default separation, and the standard errors of all methods.
 
 A spectrum tells its temperature twice. The sky's lines vanish from the emissivity at one
-temperature (WTTES), and the emissivity peaks near `TOP` at another. Each counts by its variance, so
-the second takes over as the bands get fewer, the noise larger or the atmosphere less sure.
+temperature (WTTES, or a grey body's fit), and the emissivity peaks near `TOP` at another. Each
+counts by its variance, so the second takes over as the bands get fewer, the noise larger or the
+atmosphere less sure.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from ..codes import Array
 from ..stats import robust
 from ..stats.blas import matmul
 from .atmosphere import Atmosphere
+from .grey import fit_grey, grey_influence, greyness
 from .planck import inverse_planck, planck, planck_slope
 from .search import Spectra
 from .separation import LARGEST_ERROR, Doubt, Retrieval, Separator, Settings, bridge
@@ -26,7 +28,8 @@ from .smoothness import blur
 TOP = 0.975  # the median of their highest emissivities
 _TOP_SCATTER = (0.045, -0.4, 0.1)  # a N^b + c s, for N windows and an emissivity of deviation s
 _CORRELATION = 0.3  # of the two temperatures' errors, since both suffer from deep features
-_UNUSUAL = 0.03  # the odds of a surface whose highest emissivity is far from that
+_UNUSUAL = 0.03  # the odds of a surface whose highest emissivity is far from that; 1 more if grey
+_UNUSUAL_SPREAD = 7.0  # kelvin, by which such surfaces are warmer than they look
 _METAL = 0.7  # a mean emissivity that no other material falls below
 
 TOP_WIDTH = 0.1  # um, over which the emissivity is averaged before its peak is taken
@@ -63,6 +66,20 @@ class _Estimate(NamedTuple):
 
     def covariance(self, other: _Estimate) -> Array:
         return _CORRELATION * np.sqrt(self.own * other.own) + np.sum(self.moves * other.moves, 1)
+
+    def joined(self, other: _Estimate) -> _Estimate:
+        """Return the mean of least variance, or the one estimate whose `own` is positive."""
+        first, second, both = self.variance(), other.variance(), self.covariance(other)
+        share = np.clip((second - both) / (first + second - 2 * both), 0, 1)
+        share = np.where(self.own > 0, np.nan_to_num(share, nan=1), 0)
+
+        def weighted(estimate: _Estimate, weight: Array) -> _Estimate:
+            factors = weight, weight**2, weight**2, weight[:, None]
+            return _Estimate(*(np.where(f > 0, f * x, 0) for f, x in zip(factors, estimate)))
+
+        a, b = weighted(self, share), weighted(other, 1 - share)
+        total = _Estimate(*(x + y for x, y in zip(a, b)))
+        return total._replace(own=total.own + 2 * _CORRELATION * np.sqrt(a.own * b.own))
 
 
 class Combined(Separator):
@@ -108,18 +125,29 @@ class Combined(Separator):
 
         # An error of the atmosphere moves a pixel much as it does a grey body of its temperature.
         kelvin, nearest = np.unique(np.rint(mean), return_inverse=True)
-        grey = self.tangent(self._belief.air.at_sensor(np.array(TOP), kelvin), kelvin)
-        changes = np.einsum("kpb,ekb->pbe", grey.slopes, self._errors)
-        moves = np.einsum("pb,pbe->pe", grey.influence, changes)[nearest]
-        moves *= np.sqrt(gain / np.sum(grey.influence**2, 1)[nearest])[:, None]
+        body = self.tangent(self._belief.air.at_sensor(np.array(TOP), kelvin), kelvin)
+        changes = np.einsum("kpb,ekb->pbe", body.slopes, self._errors)
+
+        def from_lines(temperature: Array, gain: Array, own: Array, influence: Array) -> _Estimate:
+            moves = np.einsum("pb,pbe->pe", influence, changes)[nearest]
+            moves *= np.sqrt(gain / np.sum(influence**2, 1)[nearest])[:, None]
+            misfit = self._belief.misfit**2 * gain + self._belief.offset**2
+            return _Estimate(temperature, np.where(self._sky.any(), own, np.nan), misfit, moves)
 
         # The residual holds the emissivity's roughness too, which acts much as noise does.
         own = gain * noise / (1 - _LEAST_FREEDOM / (count - self._unknowns))
-        lines = _Estimate(
-            by_lines, own, self._belief.misfit**2 * gain + self._belief.offset**2, moves
-        )
-        top = self._top(spectra, used, noise, sigma, changes, nearest)
-        temperature, variance = _combine(lines, top, (own > 0) & self._sky.any())
+        smooth = from_lines(by_lines, gain, own, body.influence)
+        weight = used.astype(signal.dtype)
+        if spectra.stiffness is not None:
+            weight *= np.where(spectra.loose, spectra.stiffness / (1 + spectra.stiffness), 1)
+        air = self.air._replace(transmittance=self._transmittance)
+        grey = fit_grey(signal, weight, air, mean, noise)
+        influence = grey_influence(body.contrast, body.warming)
+        flat = from_lines(grey.temperature, grey.gain, grey.variance, influence)
+        # Both suffer from the same misfit, which their mean does not lessen.
+        lines = smooth.joined(flat)._replace(misfit=np.fmax(smooth.misfit, flat.misfit))
+        top = self._top(spectra, weight, noise, sigma, changes, nearest)
+        temperature, variance = _combine(lines, top, _UNUSUAL + greyness(grey.features))
         variance += self._floor**2 + _METAL_ERROR**2 * self._is_metal(top.temperature, mean)
 
         doubt = np.where(self._too_bright(temperature, mean), Doubt.UNPHYSICAL, 0)
@@ -130,7 +158,7 @@ class Combined(Separator):
     def _top(
         self,
         spectra: Spectra,
-        used: Array,
+        weight: Array,
         noise: Array,
         sigma: Array | None,
         changes: Array,
@@ -144,9 +172,7 @@ class Combined(Separator):
         kelvin = np.fmax(inverse_planck(self._wavelength, emitted), 0)
         # Where the sky is the brighter, a lower emissivity makes the ground look warmer.
         brighter = spectra.values > 0
-        weight = (used & (brighter | ~brighter.any(1, keepdims=True))) * self._transmittance**2
-        if spectra.stiffness is not None:
-            weight *= np.where(spectra.loose, spectra.stiffness / (1 + spectra.stiffness), 1)
+        weight = weight * (brighter | ~brighter.any(1, keepdims=True)) * self._transmittance**2
         total = matmul(weight, self._kernels.T)
         means = matmul(weight * kelvin, self._kernels.T) / total
         enough = total > _LEAST_WEIGHT * total.max(1, keepdims=True)
@@ -177,15 +203,13 @@ class Combined(Separator):
         return robust.divide(residual**2 * count, freedom, 0.0) * (freedom > _LEAST_FREEDOM)
 
 
-def _combine(lines: _Estimate, top: _Estimate, usable: Array) -> tuple[Array, Array]:
-    """Return the mean of least variance, and that variance. Only `usable` lines count."""
+def _combine(lines: _Estimate, top: _Estimate, odds: Array) -> tuple[Array, Array]:
+    """Return the temperature and its variance, given the `odds` of a surface far from black."""
     apart, first, alone = lines.temperature - top.temperature, lines.variance(), top.variance()
     # Some surfaces are far from black, so lines that are sure can overrule the other estimate.
     distance = apart**2 / (first + alone - 2 * lines.covariance(top))
-    unusual = 1 / (1 + np.sqrt(np.fmax(distance, 1)) * np.exp((1 - distance) / 2) / _UNUSUAL)
+    unusual = 1 / (1 + np.sqrt(np.fmax(distance, 1)) * np.exp((1 - distance) / 2) / odds)
     blame = top.own / (top.own + lines.misfit)  # the rest is the table's
-    top = top._replace(own=top.own + unusual * blame * apart**2)
-    second, both = top.variance(), lines.covariance(top)
-    weight = np.clip((second - both) / (first + second - 2 * both), 0, 1)
-    variance = weight**2 * first + (1 - weight) ** 2 * second + 2 * weight * (1 - weight) * both
-    return top.temperature + np.where(usable, weight * apart, 0), np.where(usable, variance, alone)
+    shown = apart / (1 + first / _UNUSUAL_SPREAD**2)  # unsure lines show little of it
+    result = lines.joined(top._replace(own=top.own + np.nan_to_num(unusual * blame * shown**2)))
+    return result.temperature, result.variance()

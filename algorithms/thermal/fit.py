@@ -14,6 +14,7 @@ from ..codes import Array
 from ..stats import robust
 from .atmosphere import Atmosphere, Blend, band_spacing
 from .combined import TOP_WIDTH, Belief
+from .grey import greyness
 from .planck import inverse_planck
 from .separation import LEAST_BANDS, Separator, Settings, clear_bands, poor_fit
 from .smoothness import blur
@@ -237,6 +238,8 @@ class Scene:
         miss = (_TOP[0] - np.median(smooth.max(1))) / _TOP[1]
         # A scene may be of other stuff, so a table that fits can overrule this.
         trust = 1 / _student_variance(miss**2) if _best(residual) < poor_fit(0) else 1.0
+        # No wrong table leaves a spectrum flat, and a grey target may have any level.
+        trust *= 1 - greyness(np.median(smooth.std(1))) * (abs(miss) > 2)
         covariance = np.linalg.inv(normal + trust * np.outer(slope, slope))
         change = covariance @ (right + trust * miss * slope)
 

@@ -50,12 +50,16 @@ class Spectra(NamedTuple):
         return found.temperature[0] - self.kelvin, found.standard_error[0]
 
 
-def library_spectra(data: Path, bands: int, table: str, *, metals: bool = False) -> Spectra:
-    """Show each laboratory material six times, with one of the `TABLES`."""
+def library_spectra(
+    data: Path, bands: int, table: str, *, metals: bool = False, grey: float | None = None
+) -> Spectra:
+    """Show each laboratory material six times, or a `grey` one, with one of the `TABLES`."""
     rng, (centres, width) = np.random.default_rng(0), np.linspace(8, 12, bands, retstep=True)
     wavelengths, materials = read_materials(data / "thermal/emissivity.csv")
     emissivity = resample(wavelengths, materials, centres, np.full(bands, width))
     emissivity = np.tile(emissivity[metals | (emissivity.mean(1) > 0.6)], (6, 1))
+    if grey is not None:
+        emissivity[:] = grey
     given = read_atmosphere(data / "thermal/atmosphere_moderate.csv")
     true = given.on_bands(centres, np.full(bands, width))
     if table == "too sharp":
@@ -98,11 +102,12 @@ def _bands(data: Path) -> Table:
     rows = []
     for bands in (128, 48, 24, 12, 5):
         rows.append([str(bands)])
-        for table in TABLES:
-            error, stated = library_spectra(data, bands, table).errors()
+        for table, grey in [*((each, None) for each in TABLES), ("true", 0.9)]:
+            error, stated = library_spectra(data, bands, table, grey=grey).errors()
             rows[-1].append(f"{rms(error):.2f} ({rms(stated) / rms(error):.2f})")
         rows[-1].append(f"{rms(library_spectra(data, bands, 'true').errors(method='nem')[0]):.2f}")
-    return Table("RMSE, K (stated over true), by table", ["Bands", *TABLES, "true, nem"], rows)
+    columns = ["Bands", *TABLES, "true, grey 0.9", "true, nem"]
+    return Table("RMSE, K (stated over true), by table", columns, rows)
 
 
 def _fits(folder: Path, data: Path, flight: Flight, cube: dict[str, Any]) -> Table:

@@ -44,6 +44,13 @@ def test_a_table_five_per_cent_off_costs_little_and_is_stated(data, bands, table
     assert 0.8 < rms(stated) / rms(error) < 1.4
 
 
+@pytest.mark.parametrize("emissivity", [0.9, 0.8, 0.7])
+@pytest.mark.parametrize(("bands", "most"), [(48, 0.5), (24, 0.7), (12, 1.2), (5, 4)])
+def test_a_grey_target_is_not_taken_for_a_blacker_and_colder_one(data, bands, most, emissivity):
+    error, stated = library_spectra(data, bands, "true", grey=emissivity).errors()
+    assert rms(error) < min(most, 1.4 * rms(stated))
+
+
 def test_clear_lines_overrule_the_assumed_emissivity():
     air = scene.air()
     kelvin, emissivity = scene.ground(air[0], 400)
