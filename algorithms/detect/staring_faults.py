@@ -22,6 +22,7 @@ from .staring_scene import Candidates, find_candidates
 
 _MOST_GAIN = 0.9  # of a weak element
 _STANDARD_ERRORS = 3.0  # by which it must be below 1
+_LEAST_MOVEMENT = 3.0  # sigma; the noise in less would flatten a gain of 1 to below 0.9
 _PEAKED = 2.0  # sigma, for a quiet state among wild readings
 
 
@@ -91,6 +92,9 @@ def _confirmed(candidates: Candidates, frames: Array, limits: Thresholds) -> Arr
         fit.gain < np.minimum(_MOST_GAIN, 1 - _STANDARD_ERRORS * fit.gain_error)
     )
     weak &= (np.abs(rest) > limits.spike).mean(1) <= limits.quiet
+    # Where only noise moves the neighbours, every element seems to follow them weakly.
+    moved = robust.sigma(common) > _LEAST_MOVEMENT * noise[:, 0]
+    weak &= moved | (candidates.codes[at] != Defect.WEAK)
     codes = candidates.codes.copy()
     codes[at] = np.where(always_off | weak, codes[at], np.where(noisy, Defect.NOISY, 0))
     return codes

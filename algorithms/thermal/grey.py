@@ -38,8 +38,11 @@ def fit_grey(signal: Array, weight: Array, air: Atmosphere, start: Array, noise:
         kelvin, nearest = np.unique(np.rint(temperature), return_inverse=True)
         black = air.transmittance * (planck(air.wavelength, kelvin[:, None]) - air.downwelling)
         slope = air.transmittance * planck_slope(air.wavelength, kelvin[:, None])
-        terms = np.stack([black[nearest], slope[nearest], signal], 1)
-        (bb, bs, by), (_, ss, sy), (_, _, yy) = (terms * weight[:, None] @ terms.swapaxes(1, 2)).T
+        b, s, y = black[nearest], slope[nearest], signal
+        bb, bs, ss, by, sy, yy = (
+            np.einsum("pb,pb,pb->p", weight, *pair)
+            for pair in ((b, b), (b, s), (s, s), (b, y), (s, y), (y, y))
+        )
         determinant = bb * ss - bs**2
         emissivity, warming = (ss * by - bs * sy) / determinant, (bb * sy - bs * by) / determinant
         step = np.nan_to_num(warming / emissivity).clip(-_LONGEST_STEP, _LONGEST_STEP)

@@ -149,7 +149,7 @@ def test_real_defects_are_found(data):
 @pytest.mark.parametrize("name", ["mwir_uniform", "lepton_rat", "lepton_skyline"])
 def test_sound_cameras_raise_next_to_no_alarm(data, name):
     path = data / f"staring/{name}.tif"
-    assert (adaptive(path) != 0).mean() <= 0.0005
+    assert np.count_nonzero(adaptive(path)) <= (name == "mwir_uniform")
     assert warnings(path, "staring") == []
 
 

@@ -120,7 +120,7 @@ SATURATION = Number(
     "SATURATION",
     "Saturation level (DN)",
     "Samples at or above it are flagged and left out of statistics. By default it is a known "
-    "sensor's level, a 10, 12 or 14-bit ceiling at which values pile up, or the top of the type.",
+    "sensor's level, a 10, 12 or 14-bit maximum at which values pile up, or the type's largest.",
     optional=True,
     advanced=True,
 )
