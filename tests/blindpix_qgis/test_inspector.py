@@ -1,5 +1,6 @@
 """What the inspector reads and saves, without its widgets."""
 
+import gc
 import shutil
 from pathlib import Path
 
@@ -27,6 +28,13 @@ BLINKS = np.arange(LINES) % 40 < 9
 def cleaned(folder, source, **parameters):
     names = {key: folder / f"{key}.tif" for key in ("output", "output_mask", "output_flags")}
     return api.clean(input=source, evidence=folder / "why.csv", **names, **parameters)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def close_the_runs():
+    """Let go of the rasters, as the plugin does when it unloads. QGIS ends GDAL before Python."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture
