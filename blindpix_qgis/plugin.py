@@ -69,7 +69,8 @@ class BlindpixPlugin:
                 self._iface.messageBar().pushWarning("Blindpix", remedy.format(error))
                 return
             self._inspector = Inspector(self._iface)
-            self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self._inspector)
+            area = Qt.DockWidgetArea.RightDockWidgetArea
+            self._iface.addTabifiedDockWidget(area, self._inspector, raiseTab=True)
         self._inspector.setUserVisible(True)
         self._inspector.begin()
 

@@ -55,7 +55,7 @@ class Choice(NamedTuple):
     reason: str
 
     def __str__(self) -> str:
-        return f"LAYOUT is {self.layout}, since {self.reason}."
+        return f"Chose LAYOUT={self.layout}, since {self.reason}."
 
 
 def choose_layout(
@@ -77,7 +77,7 @@ def choose_layout(
             info = recordings[0].info
             is_foreign_map = key == "MASK" and not info.recorded("KIND")
             if (recorded := info.recorded("LAYOUT")) in allowed and not is_foreign_map:
-                return Choice(str(recorded), f"{key} says so")
+                return Choice(str(recorded), f"the metadata of {key} say so")
         views = [each for key in _VIEWS for each in opened.get(key, ())]
         if not views:
             return Choice(allowed[0], "no recording says otherwise")
@@ -109,7 +109,7 @@ def _from_recording(
         return Choice(FRAMES, "it is too large for a cube")
     if info.georeferencing.is_map:
         if COLUMNS in allowed and info.shape[0] < LEAST_BANDS:
-            return Choice(COLUMNS, "it lies on a map grid")
+            return Choice(COLUMNS, "it lies on a map grid, as no camera's frame does")
         allowed = [each for each in allowed if each != FRAMES]  # its pixels are no elements
     # Frames are the quicker to read if there are many, and each is small.
     if info.shape[0] * _LEAST_LINES > max(info.shape[1] * 2 * _PAIRS, _SAMPLES // info.shape[2]):

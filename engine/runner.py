@@ -39,19 +39,19 @@ class Runner:
         self.limits = thresholds.DEFAULTS
         self.ledger = Ledger()
         self.warnings: list[str] = []
-        self._noted: set[str] = set()
+        self.lines: list[str] = []  # of the log
         self.watched: list[FileSource] = []  # for frames that repeat
         self._done = self._reached = 0.0
         self._pool = ThreadPoolExecutor(self.threads, "blindpix")
 
     def info(self, text: str) -> None:
         """Write a line to the log."""
+        self.lines.append(text)
         self.feedback.info(text)
 
     def note(self, text: str) -> None:
         """Write a line to the log, unless it is there already."""
-        if text not in self._noted:
-            self._noted.add(text)
+        if text not in self.lines:
             self.info(text)
 
     def warn(self, text: str) -> None:

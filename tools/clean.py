@@ -110,7 +110,8 @@ from .common.tool import CLEAN, tool
 )
 def clean(job: Job) -> None:
     if job.has("REPORT"):  # slow to load, and if matplotlib is missing that shows before any work
-        from ..workflows.report.cleaning import CleanReport
+        from ..workflows.report.cleaning import write_report
+        from ..workflows.report.comparison import Comparison
     source = job.source("INPUT")
     wanted = Calibration.of(job, source, "none")
     if job["FIND_REFERENCES"]:
@@ -123,11 +124,11 @@ def clean(job: Job) -> None:
     page = None
     if job.has("REPORT"):
         calibrated = replace(found.model.without_repairs(), uniformity=None, validity=None)
-        page = CleanReport(job, Applied(job, source, calibrated), result)
+        page = Comparison(job, Applied(job, source, calibrated), result)
     job.save(result, page.blocks() if page else None)
     end_review(job, mask, "OUTPUT_MASK", done=repaired)
     if page:
-        page.write(mask, wanted.kind, found)
+        write_report(job, page, mask, wanted.kind, found)
 
 
 def _adaptive(

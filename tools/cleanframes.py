@@ -154,10 +154,11 @@ def clean_frames(job: Job) -> None:
     save_correction(job, source.info, whole)
 
     result, mask = cleaned(job, source, model)
-    write_tables(job, flight, write_frames(job, Levelled(result, adjustment), shots))
+    levelled = Levelled(result, adjustment)
+    write_tables(job, flight, write_frames(job, levelled, shots))
     end_review(job, mask, "OUTPUT_MASK", done=repaired)
     if job.has("REPORT"):
-        write_report(job, source, flight, mask, pattern)
+        write_report(job, source, levelled, flight, mask, pattern)
 
 
 def _given_correction(job: Job, source: Source, model: DetectorModel) -> Correction | None:

@@ -133,7 +133,8 @@ def georeference(job: Job) -> None:
         job.parameters["RESOLUTION"] = grid.width
     job.info(
         f"The map has {grid.columns:,} by {grid.rows:,} cells of {grid.width:g} in "
-        f"{swath.crs.GetName()}. A typical pixel measures {swath.pixel:.4g}."
+        f"{swath.crs.GetName()}. A typical pixel measures {swath.pixel:.4g}, "
+        f"and the unit is the {swath.unit}."
     )
     path, shape = as_path(job["OUTPUT"]), (source.info.shape[0], grid.rows, grid.columns)
     tiled = takes_tiles(path)

@@ -18,13 +18,13 @@ from ..workflows.pipeline.uniformity import (
 )
 from .common import shared
 from .common.parameters import Integer, Number, Result
-from .common.tool import REPAIR, tool
+from .common.tool import CLEAN, tool
 
 
 @tool(
     id="removestripes",
     title="Remove stripes and banding",
-    group=REPAIR,
+    group=CLEAN,
     help="""
         Measures the small errors of offset, gain and curvature that every element has, and takes
         them out. It needs no references. Choose it for a cube, a band or a video that shows
@@ -33,7 +33,7 @@ from .common.tool import REPAIR, tool
 
         It also removes the stripes of a scanner whose detectors repeat every few lines, the
         banding that amplifiers add to each frame of a cube, and the row and column patterns of a
-        video, for which the layout is staring.
+        video, which takes LAYOUT=staring.
 
         Each correction is shrunk by its own significance, and the log says which parts the ground
         could have made. Every sample that changes gets the flag 64.
@@ -86,6 +86,7 @@ from .common.tool import REPAIR, tool
         shared.OUTPUT_FLAGS,
         shared.OUTPUT_UNCERTAINTY,
         shared.OUTPUT_CORRECTION,
+        shared.REPORT,
     ),
     results=(
         shared.CHANGED_COUNT,
@@ -94,6 +95,9 @@ from .common.tool import REPAIR, tool
     ),
 )
 def remove_stripes(job: Job) -> None:
+    if job.has("REPORT"):  # slow to load, and if matplotlib is missing that shows before any work
+        from ..workflows.report.comparison import Comparison
+        from ..workflows.report.destriping import write_report
     source = job.source("INPUT")
     others = {
         "LAYOUT=staring": source.staring,
@@ -104,12 +108,17 @@ def remove_stripes(job: Job) -> None:
     if other and job["ANGLE"] is not None:
         raise BlindpixError(f"ANGLE has no use for {source.name} with {other}. Leave it empty.")
     mask, job.results["SCAN_LINES_FOUND"] = job.mask(source), 0
+    begun = len(job.lines)
     result, found = _fit(job, source, mask)
     if (own := found.model.uniformity) and own.significant and not source.staring:
         along_lines = (own.scanner is not None) != (source.layout == "pushbroom-rotated")
         job.results.setdefault("ANGLE_FOUND", 90.0 if along_lines else 0.0)
     account_for_uniformity(job, result, found)
-    job.save(Applied(job, result, found.model))
+    output, told = Applied(job, result, found.model), job.lines[begun:]
+    page = Comparison(job, source, output) if job.has("REPORT") else None
+    job.save(output, page.blocks() if page else None)
+    if page:
+        write_report(job, page, mask, found, [*map(job.published, told)])
 
 
 def _fit(job: Job, source: Source, mask: Array) -> tuple[Source, Fit]:

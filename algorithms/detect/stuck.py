@@ -15,6 +15,7 @@ from ..validity.runs import WIDEST_RUN
 
 _NEARBY = 31  # elements of a band
 _FEWEST_PAIRS = 3  # of consecutive readings, in which an element can be seen to stick
+_SPARSE = 0.25  # of the readings of a band's median column
 _AREA = 6  # pixels; a square without readings as wide is a border or a gap, and no cluster
 
 
@@ -56,6 +57,9 @@ def stuck_elements(block: Block, excluded: Array, kind: Kind, limits: Thresholds
         readable = robust.divide(read.sum(0), read.any(1).sum(0))
         alone = still & (readable > 0.9) & (pairs >= _FEWEST_PAIRS)
         stuck = np.where(robust.local_median(readable, 1, _NEARBY) <= 0.5, alone, stuck)
+        # Among nearly empty columns, as over land in a sea product, an empty one is no fault.
+        counts = read.sum(0)
+        stuck &= ~(unread & (nearby(counts) < _SPARSE * robust.median(counts * 1.0, keepdims=True)))
     stuck &= ~ndimage.binary_opening(unread.all(0), np.ones(WIDEST_RUN + 1))  # a gap in the swath
     bright = low > robust.median(robust.mean(frames, 0), keepdims=True)
     evidence = judge(

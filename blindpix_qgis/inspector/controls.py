@@ -11,6 +11,7 @@ from qgis.PyQt.QtWidgets import (
     QLabel,
     QPlainTextEdit,
     QPushButton,
+    QScrollArea,
     QSplitter,
     QVBoxLayout,
     QWidget,
@@ -48,6 +49,10 @@ class Controls(QWidget):
         for part in (self.words, self.plots, self.table):
             parts.addWidget(part)
         parts.setSizes([140, 380, 140])
+        scroller = QScrollArea()  # or the window would outgrow a laptop's screen
+        scroller.setWidget(parts)
+        scroller.setWidgetResizable(True)
+        scroller.setFrameShape(QFrame.Shape.NoFrame)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.addLayout(_row(self.pick, self.before, self.help))
@@ -55,7 +60,7 @@ class Controls(QWidget):
         notice.setStretch(0, 1)
         layout.addLayout(notice)
         layout.addWidget(self.title)
-        layout.addWidget(parts, 1)
+        layout.addWidget(scroller, 1)
         layout.addLayout(_row(self.bad, self.good, self.undo, self.save, self.clean))
 
     def tell(self, text: str, *, ask: bool = False) -> None:

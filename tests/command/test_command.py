@@ -115,7 +115,9 @@ def test_without_gdal_envi_works_and_geotiff_says_what_to_install(repair, tmp_pa
     assert (read(tmp_path / "o.bil") == read(repair[2])).all()
     done = subprocess.run([*command, tmp_path / "o.tif"], capture_output=True, text=True)
     assert done.returncode == 1
-    assert re.fullmatch(".* is pushbroom, .*\nblindpix: error: .*python3-gdal.*\n", done.stderr)
+    assert re.fullmatch(
+        "Chose --layout pushbroom, .*\nblindpix: error: .*python3-gdal.*\n", done.stderr
+    )
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])

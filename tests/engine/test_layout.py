@@ -147,6 +147,11 @@ def test_the_verdict_is_green_only_if_nothing_remains(
     assert (remedy or "finds no spike, stripe or step") in verdict
 
 
+def test_the_report_advises_no_setting_that_is_in_force(data, clean, tmp_path):
+    clean(data / "staring/lwir_uniform.tif", sensitivity="high", report=tmp_path / "report.html")
+    assert ": try a MASK" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 def test_the_log_names_the_tests_that_a_short_recording_cannot_have():
     lines = []
     log = type("Log", (arrays.Feedback,), {"info": lambda _, text: lines.append(text)})()

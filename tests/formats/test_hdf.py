@@ -268,6 +268,11 @@ def test_a_real_swath_under_both_names(data, tmp_path):
         np.testing.assert_array_equal(found[:, 1], latitude)
 
 
+def test_land_in_a_product_of_the_sea_is_no_dead_element(run, data, tmp_path):
+    found = run("clean", INPUT=data / "satellite/modis_sst_l2p.nc", OUTPUT=tmp_path / "out.tif")
+    assert (found["BAD_COUNT"], found["CHANGED_COUNT"]) == (0, 0)
+
+
 @pytest.mark.parametrize("axis", [BAND, LINE, SAMPLE])
 @pytest.mark.parametrize("chunk", ["1,40,30", "12,1,30", "12,40,1", "5,17,9", "12,40,30"])
 def test_each_chunk_is_unpacked_once_whatever_its_shape(tmp_path, chunk, axis):

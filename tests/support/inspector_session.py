@@ -47,8 +47,11 @@ def overrule_a_blinker(cleaned, folder):
     assert "256 (blinking)" in identified(cleaned["OUTPUT_MASK"], band, sample)
     assert "2 (blink offset removed)" in identified(cleaned["OUTPUT_FLAGS"], line, sample)
 
+    least_height = iface.mainWindow().minimumSizeHint().height()
     panel = open_inspector()
     controls = panel.controls
+    assert iface.mainWindow().minimumSizeHint().height() < least_height + 50  # with a bar of tabs
+    assert not controls.clean.visibleRegion().isEmpty()
     click_pixel(cleaned["OUTPUT_MASK"], band, sample)
     wait(lambda: panel.element == (band, sample), 30)
     assert controls.title.text() == f"Band {band + 1}, sample {sample}: blinking"

@@ -86,7 +86,8 @@ def test_the_report_and_the_points_show_the_flight(done):
     page = Path(done["REPORT"]).read_text(encoding="utf-8")
     for heading in ("Offsets over time", "Vignetting", "Track", "What the flight could not tell"):
         assert f"<h2>{heading}" in page
-    assert f"now by {done['DISAGREEMENT_AFTER']:.3g} K" in page and page.count("<img") >= 4
+    assert f"now by {done['DISAGREEMENT_AFTER']:.3g} K" in page and page.count("<img") >= 5
+    assert page.index("apart from its offset of") < page.index('id="verdict"')
     file, row = ogr.Open(done["OUTPUT_POSITIONS"]), table(done["FRAME_TABLE"])[0]
     first = file.GetLayer().GetNextFeature()
     assert first.GetGeometryRef().GetPoint_2D() == pytest.approx((8, 47), abs=1e-4)

@@ -150,6 +150,21 @@ def test_the_scan_bands_of_ecostress(data):
     assert bands(after) < 0.5 * bands(before) and rms(after - before) < 0.25
 
 
+@pytest.mark.parametrize("name", ["satellite/ecostress_lst", "scenes/sentinel2_swir"])
+def test_the_report_shows_and_counts_what_was_removed(run, data, tmp_path, name):
+    source, report = data / f"{name}.tif", tmp_path / "report.html"
+    found = run("removestripes", INPUT=source, OUTPUT=tmp_path / "out.tif", REPORT=report)
+    changed = np.count_nonzero(read(found["OUTPUT"]) != read(source))
+    opening, verdict = report.read_text(encoding="utf-8").split('id="verdict"')
+    assert ("<img" in opening) == bool(changed) == name.endswith("lst")
+    if changed:
+        assert f"Corrected {changed:,} samples" in verdict
+        assert f"could have made them: stripes at {found['ANGLE_FOUND']:.2f} degrees" in verdict
+    else:
+        assert "No sample was corrected" in verdict
+    assert str(data) not in opening + verdict
+
+
 def test_clean_mends_a_resampled_cube_and_marks_no_element(run, tmp_path, cube):
     rng, weak = np.random.default_rng(4), np.ones((len(cube), 1, 100))
     weak[bands := rng.choice(len(cube), 10), 0, rng.choice(np.arange(5, 95), 10)] = 0.7

@@ -98,12 +98,12 @@ def account_for_uniformity(job: Job, source: Source, found: Fit) -> None:
     if (seen := found.seen) is None:
         return
     if seen.scanner:
-        job.info(f"A scanner's detectors repeat every {seen.scanner.terms.shape[2]} lines.")
+        job.info(f"A scanner's stripes repeat every {seen.scanner.terms.shape[2]} lines.")
     like, applied = calibrated_info(source, found.model.calibrator), found.model.uniformity
     _log_figures(job, seen, like)
     if seen.significant and not applied:
         advice = " UNIFORMITY=on removes them." if seen.is_visible(job.limits) else ""
-        job.info(f"These stay in the output, which is not calibrated.{advice}")
+        job.info(f"These stripes stay, since this run calibrates nothing.{advice}")
     elif seen.likely and (applied or seen.proven):
         job.info(likely_parts(job, seen, like))
     if applied and like.dtype.kind != "f":

@@ -28,7 +28,7 @@ _ALWAYS_OPEN = (
 
 
 def write_report(
-    job: Job, source: Source, flight: Flight, mask: Array, pattern: Correction
+    job: Job, source: Source, result: Source, flight: Flight, mask: Array, pattern: Correction
 ) -> None:
     """Write REPORT, once the mask is saved."""
     unit, levelling = unit_name(source), flight.levelling
@@ -61,7 +61,18 @@ def write_report(
         f"squares, keeping the flight's mean. Besides the repairs, this was subtracted: {removed}.",
         *verdict[:-1],
     ]
-    write_page(job, source, "Cleaning of", verdict, sections, Methods(methods))
+    opening = [_before_and_after(source, result, flight, unit)]
+    write_page(job, source, "Cleaning of", verdict, sections, Methods(methods), opening=opening)
+
+
+def _before_and_after(source: Source, result: Source, flight: Flight, unit: str) -> tuple[str, str]:
+    """Show the middle frame. Its offset would put all of it outside the stretch."""
+    frame = len(flight.names) // 2
+    before, after = (each.read(frame, frame + 1).floats()[0] for each in (source, result))
+    offset = flight.levelling.adjustment.offsets[frame]
+    planes = {"before": before - offset, "after": after}
+    picture = charts.images(planes, ("line", "sample"), (0, 0), unit)
+    return f"{flight.names[frame]}, apart from its offset of {offset:+.3g} {unit}", picture
 
 
 def _agreement(flight: Flight, unit: str) -> Section:

@@ -97,17 +97,20 @@ def _own_spikes(seen: list[Look], output: Source) -> list[int]:
 
 def _kinds(seen: list[Look], spikes: list[int], job: Job) -> list[tuple[str, int, str]]:
     """Return each kind of mark, the number of images that show it, and what would mend it."""
-    more = "try SENSITIVITY=high or a MASK"
-    if not job.parameters.get("DETECT", True):
+    more = f"try {'SENSITIVITY=high or ' * (job.parameters.get('SENSITIVITY') != 'high')}a MASK"
+    if job.tool == "removestripes":
+        more = "run blindpix:clean first"
+    elif not job.parameters.get("DETECT", True):
         more = "switch DETECT on"
     elif job.ledger.kept.any():
         more = "see KEEP"
     pattern = "UNIFORMITY=on removes it"
-    if job.parameters.get("UNIFORMITY") == "on":
+    if job.parameters.get("UNIFORMITY", "on") == "on":
         pattern = "references or a CORRECTION would help"
 
     def remedy(layout: str) -> str:
-        return more if job.layout in (layout, "staring") else f"{more}, or LAYOUT={layout}"
+        is_suited = job.layout in (layout, "staring") or job.tool == "removestripes"
+        return more if is_suited else f"{more}, or LAYOUT={layout}"
 
     kinds = [(count(sum(spikes), "spike"), sum(map(bool, spikes)), remedy("staring"))]
     for name, layout, marks in (

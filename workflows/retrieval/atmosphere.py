@@ -106,8 +106,8 @@ def report_fit(job: Job, name: FileName, fit: Fit) -> None:
     (water, water_error), (shift, shift_error) = fit.water, fit.shift
     job.info(
         f"The optical depth is {water:.3f} +- {water_error:.3f} times that of {name}, and the "
-        f"bands lie {shift:+.5f} +- {shift_error:.5f} um from their stated centres. The two blurs "
-        f"have variances of {fit.parameters[3]:+.2f} and {fit.parameters[4]:+.2f}."
+        f"bands lie {shift:+.5f} +- {shift_error:.5f} um from their stated centres. The table's "
+        "spectral resolution is fitted too."
     )
 
 

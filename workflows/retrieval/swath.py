@@ -72,7 +72,7 @@ class Swath:
         if unplaced := int(surveys[:, 6].sum()):
             job.warn(f"{unplaced:,} pixels have no coordinates in {self.name}, and are left out.")
         self._extent = float(np.hypot(*(self._high - self._low)))
-        self._unit = "degree" if self.crs.IsGeographic() else self.crs.GetLinearUnitsName()
+        self.unit = "degree" if self.crs.IsGeographic() else self.crs.GetLinearUnitsName()
         self._require_pixels()
         self._stretches = [(at, min(at + _STRETCH, lines)) for at in range(0, lines, _STRETCH)]
         self._lock = threading.Lock()
@@ -93,7 +93,7 @@ class Swath:
             if not self._shortest / _FINEST <= size <= self._extent + self.pixel:
                 raise BlindpixError(
                     f"{what} is {size:g}, but the swath of {self.name} is {self._extent:.4g} long "
-                    f"with pixels of {self.pixel:.4g}. Give it in the map's unit ({self._unit}), "
+                    f"with pixels of {self.pixel:.4g}. Give it in the map's unit ({self.unit}), "
                     "no finer than a tenth of a pixel, or leave it empty."
                 )
         return self._covering(cells)
@@ -151,7 +151,7 @@ class Swath:
         if self._extent > _LONGEST * self.pixel * sum(self._file.info.shape[1:]):
             raise BlindpixError(
                 f"The coordinates in {self.name} lie up to {self._extent:.4g} apart, with pixels "
-                f"of {self.pixel:.4g} ({self._unit}), so some are stray. Declare their value as "
+                f"of {self.pixel:.4g} ({self.unit}), so some are stray. Declare their value as "
                 "no-data."
             )
 
