@@ -10,12 +10,14 @@ from ..codes import Array, Defect
 from ..evidence import RESPONSE, RESPONSE_ERROR, Evidence, Measure, judge
 from ..predict.series import Series
 from ..stats import robust
+from ..stats.interpolation import nearest_good
 from ..stats.regression import fit_gain
 from ..thresholds import Thresholds
 from .column_steps import stretch_means
 
 _UPPER_FIFTH = 1.282  # sigma, which a fifth of normal values pass in size
 _ENOUGH = 64  # frames
+_SWAYED = 3.0  # times the readings' standard deviation, which no prediction of them reaches
 _MILD = 0.75  # of the limit of noise, which is enough to back a wrong gain
 
 _ERROR = Measure("mean error", "standard deviations of the band")
@@ -38,6 +40,7 @@ class Regression(NamedTuple):
 def regression_faults(
     series: Series,
     frames: Array,
+    suspect: Array,
     contrast: Array,
     biased: Array,
     calibrated: Array,
@@ -46,11 +49,13 @@ def regression_faults(
 ) -> Regression:
     """Test each series, given its band's `contrast` and whether its mean residual is `biased`.
 
-    Only a `calibrated` one can be faulty for a small error of gain or offset.
+    Only a `calibrated` one can be faulty for a small error of gain or offset. The plane `suspect`
+    marks the elements whose readings tell nothing of the ground.
     """
     readings = frames[:, series.rows, series.columns].T.astype(np.float64)
     predicted = readings - series.residuals * series.sigma[:, None]
     fit = fit_gain(readings, predicted, series.noise**-2)
+    swayed = _is_swayed(predicted, series, frames, suspect)
     scores, scatter = series.residuals / series.noise, fit.scatter / np.abs(series.sigma)
     seen, typical = np.count_nonzero(~np.isnan(scores), axis=1), robust.median(series.noise)
     # The median deviation would not see a second state, and the RMS would see every spike.
@@ -85,8 +90,23 @@ def regression_faults(
     evident = np.sqrt(robust.mean(np.square(scores))) > np.fmax(least_misfit(seen, limits), shared)
     # Ground does not keep up both a wrong gain and a gross offset for long.
     evident |= miscalibrated.failed & far & (seen >= _ENOUGH) & ~ground
-    faulty = (mild | inverted.failed | miscalibrated.failed | far) & evident
+    faulty = (mild | inverted.failed | miscalibrated.failed) & ~swayed
+    faulty = (faulty | far) & evident
     return Regression(evidence & faulty, scatter, proven)
+
+
+def _is_swayed(predicted: Array, series: Series, frames: Array, suspect: Array) -> Array:
+    """Tell which predictions move far more than their element and the good ones beside it do.
+
+    They follow something else, such as a band that is clipped now and then.
+    """
+    at = series.rows, series.columns
+    sides = np.array([nearest_good(suspect, at, 1, step) for step in (-1, 1)])
+    own, *readings = (
+        robust.mean(np.square(each - robust.mean(each, keepdims=True)))
+        for each in (predicted, *(frames[:, at[0], column].T for column in (at[1], *sides)))
+    )
+    return np.asarray((own > _SWAYED**2 * np.max(readings, 0)) & (sides >= 0).all(0))
 
 
 def _is_steady(scores: Array, fitted: Array, limits: Thresholds) -> Array:

@@ -96,8 +96,9 @@ def scene_faults(
     roads = lines_on_ground(profiles.mean, limits)
     poor = (roads | residuals.near_holes)[at[1]]
     biased, calibrated = (offsets[at] != 0) & (not raw), ~poor & (not raw)
+    suspect, contrast = residuals.screen.left_out | (residuals.varying > 1), _contrast(profiles)[at]
     tests, scatter, proven = regression_faults(
-        whole, residuals.frames, _contrast(profiles)[at], biased, calibrated, noisy_from, limits
+        whole, residuals.frames, suspect, contrast, biased, calibrated, noisy_from, limits
     )
     lasting = _lasting(offsets, whole, poor, limits, raw=raw) & proven
     tests += judge((lasting, Defect.MISCALIBRATED))

@@ -80,6 +80,10 @@ def test_1_a_faultless_detector_s_output_is_its_input(sound):
     assert changed.mean() <= FALSE_ALARMS
 
 
+def test_1_a_steady_road_is_not_dead_where_other_bands_clip_now_and_then():
+    assert not clean(hostile.faultless("cube", 62)).mask.any()
+
+
 def test_2_flags_tell_every_change(faulty, cleaned):
     result, before = cleaned, calibrated(faulty)
     assert_array_equal(result.data[result.flags == 0], before[result.flags == 0])
