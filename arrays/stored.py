@@ -59,7 +59,7 @@ RECORDS = {
         Transients, "thresholds flat masked known spared enough spectral wander stretches"
     ),
     "stretches": Record(Stretches, "rows columns gain offset"),
-    "spectral": Record(Spectral, "predictor candidates roads baseline noise blinkers"),
+    "spectral": Record(Spectral, "predictor candidates roads baseline noise blinkers resampled"),
     "blinkers": Record(KeptLevels, "number levels"),
     "levels": Record(Levels, "values fractions width"),
     "predictor": Record(BandPredictor, "bands centring precision unit raw"),

@@ -298,8 +298,8 @@ class Job(Runner):
 
         tally = Tally(source, self.recordings("FLAGS")[0] if self.has("FLAGS") else None)
         for block in self.blocks(source, 1.0) if blocks is None else blocks:
-            write(block)
             tally.add(block)
+            write(block)
             del block  # or it would stay in memory while the next is awaited
         for block in self.blocks(dark, 1.0) if dark else ():
             write(block)

@@ -15,7 +15,6 @@ from ..algorithms.detect.layout import (
     BY_WAVELENGTHS,
     COLUMNS,
     FRAMES,
-    LINES,
     in_bands,
     in_image,
     third_axis,
@@ -41,11 +40,6 @@ _SAMPLES = 1 << 22  # that are looked at
 _LEAST_LINES = 48
 _PAIRS = 4  # of adjacent bands
 _WIDEST = 2048  # samples
-_MEANINGS = {
-    COLUMNS: "it was scanned from top to bottom",
-    LINES: "it was scanned from left to right",
-    FRAMES: "its bands are a camera's frames",
-}
 
 
 class Choice(NamedTuple):
@@ -123,15 +117,16 @@ def _from_recording(
         found = in_image(pairs[0], DEFAULTS)
     else:
         found = third_axis(pairs, DEFAULTS)
-        if has_spectrum and (FRAMES in found.layouts or not found.layouts):
+        if has_spectrum and found.layouts in ((), (FRAMES,)):
             found = BY_WAVELENGTHS
-        if len(found.layouts) != 1 and FRAMES not in found.layouts:
+        if len(found.layouts) != 1:
             by_faults = in_bands(pairs, DEFAULTS)
             found = by_faults if by_faults.layouts else found._replace(layouts=found.layouts[:1])
     if len(possible := [each for each in found.layouts if each in allowed]) > 1:
-        choices = ", or ".join(f"LAYOUT={each} if {_MEANINGS[each]}" for each in possible)
         raise BlindpixError(
-            f"Cannot tell the layout of {recording.name}: {found.reason}. Choose {choices}."
+            f"Cannot tell the layout of {recording.name}: {found.reason}. Choose "
+            f"LAYOUT={possible[0]} if it was recorded from top to bottom, or "
+            f"LAYOUT={possible[1]} if from left to right."
         )
     if possible:
         return Choice(possible[0], found.reason)

@@ -175,7 +175,8 @@ class FileSource(Source):
         if self.uncalibrated is not None:
             block.flags[:, self.uncalibrated] |= Flag.UNREPAIRED
         if self.flags is not None:
-            block.flags |= self.flags.read(start, stop)
+            # A sample can be corrected again, so `Tally` restores that flag once it has counted.
+            block.flags |= self.flags.read(start, stop) & (255 ^ Flag.UNIFORMITY)
         return block
 
     def _dropped_frames(self, values: Array) -> list[int]:

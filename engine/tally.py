@@ -14,7 +14,7 @@ _CACHED = 1 << 19  # flags that are counted at a time
 
 
 class Tally:
-    """Takes the blocks of `source` in order. What the `earlier` flags hold is not counted again."""
+    """Takes the blocks of `source` in order. The `earlier` flags are kept, but not counted."""
 
     def __init__(self, source: Source, earlier: Recording | None) -> None:
         self._source, self._earlier = source, earlier
@@ -27,7 +27,9 @@ class Tally:
         new, start = block.flags, self._frames
         self._frames += len(block)
         if self._earlier is not None:
-            new = new & ~self._earlier.read(start, self._frames)
+            earlier = self._earlier.read(start, self._frames).astype(np.uint8)
+            new = new & ~(earlier & (255 ^ Flag.UNIFORMITY))
+            block.flags = block.flags | (earlier & Flag.UNIFORMITY)
         for frames in np.array_split(new, new.size // _CACHED + 1):
             self.changed += int(np.count_nonzero(frames & Flag.CHANGED))
             self._repaired += int(np.count_nonzero(frames & Flag.REPAIRED))

@@ -28,11 +28,9 @@ _OTHER_CONTRAST = 2.5  # which no change of a view gives
 _STRUCTURED = 3.0  # times what noise leaves in the smoothed difference of two bands
 _MOVED = 0.25  # by which two bands correlate better once shifted
 _CLIP = 4.0  # robust sigma, for which a detail counts at most
-_WHITE = 0.95  # the power of the finest detail over the next finest, in a detector's own pattern
-_BLURRED = 0.78  # the same in ground behind optics, at most; thinning an image raises it
+_WHITE = 0.2  # by which the power of a detector's own pattern may differ between two fine scales
 _STEADY = 0.06  # the relative scatter of a camera's fixed pattern's size over time
-_STEADY_VIEW = 0.04  # the same of its view's contrast, while only the level drifts
-_GRADUAL = 0.2  # of that scatter, by which the contrast changes from one frame to the next
+_CHANGING = 0.3  # the same of a view's contrast, which the ground's own texture would follow
 _LEAST_SHIFT = 2  # pixels, which is more than any keystone
 _LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
 _OUTWEIGHS = 3.0  # times the squared error
@@ -81,15 +79,9 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
         _correlation(down[::2], down[1::2]), 0
     ):
         return Finding((LINES,), "each band has a fixed pattern of its own along the lines")
-    whiteness = _steady_pattern(pairs)
-    if whiteness > _WHITE:
-        return Finding((FRAMES,), "all its bands share one fixed pattern of single pixels")
-    spectrum = _as_spectrum(pairs)
-    if spectrum.layouts and whiteness > _BLURRED:
-        return Finding(
-            (COLUMNS, FRAMES), f"{spectrum.reason}, but share a pattern of pixels", False
-        )
-    if spectrum.layouts:
+    if _has_steady_pattern(pairs):
+        return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
+    if (spectrum := _as_spectrum(pairs)).layouts:
         return spectrum
     if by_band > max(_FAINT, by_line - _REPEATED):
         return Finding((FRAMES,), "all its bands show one view at one contrast")
@@ -166,13 +158,14 @@ def _as_spectrum(pairs: Array) -> Finding:
     return _NOTHING
 
 
-def _steady_pattern(pairs: Array) -> float:
-    """Return how white the fine detail is that distant bands share, or 0 if it is no camera's.
+def _has_steady_pattern(pairs: Array) -> bool:
+    """Tell whether distant bands share white detail, which keeps its size while the contrast moves.
 
-    A camera's pattern lies over the view, and keeps its size while the view warms and cools.
+    Under a steady contrast, a camera's pattern looks like the texture of rough or thinned ground.
     """
-    if len(pairs) < 2 * 3 or min(pairs.shape[1:]) < 2 * LEAST_SIZE:
-        return 0.0
+    contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
+    if len(pairs) < 2 * 3 or min(pairs.shape[1:]) < 2 * LEAST_SIZE or not contrasts.min() > 0:
+        return False
     pair = np.arange(len(pairs)) // 2
     distant, shared = pair[:, None] != pair, []
     for order in (2, 4):  # differences along both axes, which keep the variance of white noise
@@ -183,16 +176,10 @@ def _steady_pattern(pairs: Array) -> float:
     fine, finest = shared
     # A band's covariance with the others is its pattern's size, times theirs.
     sizes = robust.divide(fine, fine.sum() - fine - fine[np.arange(len(fine)) ^ 1], 0.0)
-    contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
-    if not (fine.min() > 0 and contrasts.min() > 0 and fine.mean() < np.mean(contrasts**2) / 2):
-        return 0.0
-    size, contrast = np.log([sizes, contrasts]).reshape(2, -1, 2)
-    # Spectral lines part adjacent bands, and the ground's own texture follows its contrast.
-    abrupt = np.median(np.abs(np.diff(contrast))) > max(_GRADUAL * contrast.std(), _STEADY_VIEW / 2)
-    follows = contrast.std() > _STEADY_VIEW and (size - contrast).std() < size.std()
-    steady = size.mean(1).std() < _STEADY and not (abrupt or follows)
-    whiteness = float(finest.mean() / fine.mean())
-    return whiteness if steady and whiteness < 1 / _BLURRED else 0.0  # more is chance
+    if not (fine.min() > 0 and abs(finest.mean() / fine.mean() - 1) < _WHITE):
+        return False
+    size, contrast = np.log([sizes, contrasts]).reshape(2, -1, 2).mean(2).std(1)
+    return bool(size < _STEADY and contrast > _CHANGING)
 
 
 def _is_scanned(image: Array, lines: Marks) -> bool:

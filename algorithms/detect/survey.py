@@ -27,6 +27,8 @@ from .stripes import column_faults
 
 _ROUNDS = 4
 _MOST_MISCALIBRATED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
+_BANDS_AROUND = 5
+_LONE_TAILS = 2.0  # the factor on one band's sigma, as at the edge of an absorption
 _HARMLESS = 0.1  # of a band's variance, which one element may add to what is learnt
 
 
@@ -40,7 +42,7 @@ class Scene:
     such `wander` is to be corrected.
 
     A cube has `findings` from the residuals of its `predictor`. If it is `noiseless` those are
-    mostly ground.
+    mostly ground. In a `resampled` one, an element's fault slants across the columns.
     """
 
     kind: Kind
@@ -55,6 +57,7 @@ class Scene:
     predictor: BandPredictor | None = None
     findings: Findings | None = None
     noiseless: bool = False
+    resampled: bool = False
 
     @property
     def found(self) -> Array:
@@ -209,6 +212,9 @@ def _screened(
         predictor = learner.fit(masked | faulty, limits)
         residuals = Screen(predictor, masked, faulty, limits, noise)(scene.frames, each)
         tails = residuals.tails
+        if scene.resampled:  # a fault crosses many columns too, but only in its own band
+            around = robust.local_median(tails, _BANDS_AROUND, 1)
+            tails = np.fmin(tails, np.fmax(around, _LONE_TAILS / noise))
         if residuals.whiteness < limits.whiteness:  # they are ground, and tell no noise
             sigma = robust.median(residuals.screen.sigma, keepdims=True)
             tails = np.fmax(tails, robust.divide(limits.assumed_noise * contrast, sigma))

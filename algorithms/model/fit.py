@@ -76,6 +76,7 @@ def fit(sample: Readings, model: DetectorModel, plan: Plan, each: Mapper = map) 
     )
     model = replace(model, validity=validity)
     measured = _with_stuck_elements(Readings(sample.numbers, block), ground, model, plan)
+    measured = replace(measured, resampled=plan.resampled)
 
     # 2. Find the faults that would bias the non-uniformity. Smaller ones show once that is gone.
     scene = survey(measured, each)

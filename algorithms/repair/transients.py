@@ -38,6 +38,7 @@ class Spectral(NamedTuple):
     baseline: Array
     noise: Array
     levels: KeptLevels | None
+    resampled: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class Transients:
                 np.where(rescaled, 0, findings.baseline),
                 findings.noise,
                 findings.kept_levels(known & ~rescaled, flat),
+                scene.resampled,
             )
         enough = len(scene.frames) >= FEWEST_FRAMES
         left_out, stretches = masked | has(mask, Defect.BAD), None
@@ -125,7 +127,7 @@ class Transients:
         # Where the ground is predicted poorly, a new fault must be alone in having an excess.
         alone = whole.is_alone(self.limits)
         proven = alone | ~poor[whole.columns] | self.known[whole.rows, whole.columns]
-        series = whole.take(proven).without_shared(self.limits)
+        series = whole.take(proven).without_shared(self.limits, slanted=spectral.resampled)
         at = series.rows, series.columns
         series.residuals[...] -= spectral.baseline[at][:, None]
         blinks = find_blinks(
@@ -173,6 +175,7 @@ class Transients:
         quiet = np.pad(residuals.screen.predictor.plane(~residuals.screen.masked) & ~self.known, 1)
         hit, excess = quiet[row + 1, column + 1], np.zeros(len(row))
         excess[hit], sigma = residuals.of_samples(frame[hit], row[hit], column[hit])
+        sigma[np.isinf(sigma)] = np.nan  # in a pixel that is not judged
         excess[hit] -= baseline[row[hit], column[hit]] * sigma
         hit[hit.copy()] = (excess * sign)[hit] > self.limits.spill * sigma
         hit &= ~hit.reshape(-1, 2)[:, ::-1].ravel()

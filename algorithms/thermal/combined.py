@@ -208,6 +208,7 @@ def _combine(lines: _Estimate, top: _Estimate, odds: Array) -> tuple[Array, Arra
     apart, first, alone = lines.temperature - top.temperature, lines.variance(), top.variance()
     # Some surfaces are far from black, so lines that are sure can overrule the other estimate.
     distance = apart**2 / (first + alone - 2 * lines.covariance(top))
+    odds = odds * np.exp(-(apart**2) / (2 * (first + _UNUSUAL_SPREAD**2)))
     unusual = 1 / (1 + np.sqrt(np.fmax(distance, 1)) * np.exp((1 - distance) / 2) / odds)
     blame = top.own / (top.own + lines.misfit)  # the rest is the table's
     shown = apart / (1 + first / _UNUSUAL_SPREAD**2)  # unsure lines show little of it

@@ -1,4 +1,4 @@
-"""The grey body that fits a spectrum best. It tells a flat spectrum's temperature in few bands."""
+"""The grey body that fits a spectrum best. It tells a flat one's temperature in coarse bands."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..codes import Array
 from .atmosphere import Atmosphere
 from .planck import planck, planck_slope
+from .separation import LARGEST_EMISSIVITY, LEAST_BANDS
 
 # These describe the laboratory spectra of the ECOSTRESS library.
 _FLAT = 0.005  # the emissivity's standard deviation, up to which a fifth of them are grey
@@ -55,8 +56,10 @@ def fit_grey(signal: Array, weight: Array, air: Atmosphere, start: Array, noise:
     alike = np.sum(warm * tilt, 1) ** 2 / (np.sum(warm**2, 1) * np.sum(tilt**2, 1))
     surface *= _MIMICRY * count / (1 - alike[nearest])
     variance = gain * (scatter + surface) * freedom / (freedom - 2)  # as Student's t has
-    known = (freedom > 2) & (emissivity > 0)
-    return Grey(temperature, gain, np.where(known, variance, np.nan), np.sqrt(scatter * count / bb))
+    # In fewer bands, some minerals' features pass for a grey body many kelvin off.
+    known = (count >= LEAST_BANDS) & (emissivity > 0) & (emissivity < LARGEST_EMISSIVITY)
+    features = np.sqrt(scatter * count / bb)
+    return Grey(temperature, gain, np.where(known, variance, np.nan), features)
 
 
 def grey_influence(contrast: Array, warming: Array) -> Array:

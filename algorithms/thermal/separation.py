@@ -31,7 +31,7 @@ _OUTLYING = 1.5  # times a sample's usual error; up to here equal weights lose u
 _POOR_FIT = 3.0  # times the scene's median residual
 _WILD = 5.0  # times the radiance that the bands beside a sample imply
 _HARMLESS_RESIDUAL = 0.02  # W m-2 sr-1 um-1, about 0.15 K
-_LARGEST_EMISSIVITY = 1.05  # over the whole spectrum
+LARGEST_EMISSIVITY = 1.05  # over the whole spectrum
 _BATCH = 1 << 19  # samples that are solved together
 
 
@@ -243,7 +243,7 @@ class Separator:
 
     def _too_bright(self, temperature: Array, mean: Array) -> Array:
         middle = self._wavelength.mean(keepdims=True)
-        return planck(middle, mean) > planck(middle, temperature) * _LARGEST_EMISSIVITY
+        return planck(middle, mean) > planck(middle, temperature) * LARGEST_EMISSIVITY
 
     def _normalised(self, signal: Array, used: Array) -> Array:
         """Return NEM's temperature: the fixed point of its iteration of the reflected term.

@@ -48,21 +48,21 @@ def test_a_moving_view_is_a_video(band, clean):
     assert clean(noisy, detect=False)["LAYOUT_USED"] == "staring"
 
 
-def through_a_day(frames, level, contrast):
+@pytest.mark.parametrize("name", ["lepton_rat", "lepton_skyline"])
+def test_a_still_view_that_warms_and_cools_is_no_cube(data, clean, name):
+    frames = read(data / f"staring/{name}.tif")
     view = ndimage.gaussian_filter(np.median(frames, 0), 1)
     day = np.sin(np.linspace(0, 2 * np.pi, len(frames)))[:, None, None]
-    return (frames + day * (level + contrast * (view - view.mean()))).astype("f4")
+    seen = (frames + day * (200 + 0.7 * (view - view.mean()))).astype("f4")
+    assert clean(seen, detect=False)["LAYOUT_USED"] == "staring"
 
 
-@pytest.mark.parametrize(("level", "contrast"), [(200, 0), (0, 0.7)])
-def test_a_still_view_that_warms_and_cools_is_no_cube(data, clean, level, contrast):
-    seen = through_a_day(read(data / "staring/lepton_rat.tif"), level, contrast)
-    result = clean(seen)
-    assert result["LAYOUT_USED"] == "staring"
-    np.testing.assert_array_equal(read(result["OUTPUT"]), seen)
-    # Here the view hides the camera's pattern, as if it were the ground of a thinned cube.
-    with pytest.raises(api.BlindpixError, match=r"LAYOUT=pushbroom if.*LAYOUT=staring if"):
-        clean(through_a_day(read(data / "staring/lepton_skyline.tif"), level, contrast))
+def test_rough_ground_under_a_gentle_spectrum_is_no_camera_s_pattern(clean):
+    rng = np.random.default_rng(0)
+    ground = np.kron(rng.normal(size=(10, 8)), np.ones((20, 16))) + rng.normal(0, 0.15, (200, 128))
+    spectrum = 2000 + 500 * np.sin(np.linspace(0, 3, 48))[:, None, None]
+    cube = spectrum * (1 + 0.1 * ground) + rng.normal(0, 4, (48, 200, 128))
+    assert clean(cube.astype("f4"), detect=False)["LAYOUT_USED"] == "pushbroom"
 
 
 @pytest.mark.parametrize("name", ["scenes/aviris_jasper_ridge", "cubes/m3_aristarchus"])

@@ -45,10 +45,10 @@ def test_a_table_five_per_cent_off_costs_little_and_is_stated(data, bands, table
 
 
 @pytest.mark.parametrize("emissivity", [0.9, 0.8, 0.7])
-@pytest.mark.parametrize(("bands", "most"), [(48, 0.5), (24, 0.7), (12, 1.2), (5, 4)])
+@pytest.mark.parametrize(("bands", "most"), [(48, 0.5), (24, 0.7), (12, 1.2)])
 def test_a_grey_target_is_not_taken_for_a_blacker_and_colder_one(data, bands, most, emissivity):
     error, stated = library_spectra(data, bands, "true", grey=emissivity).errors()
-    assert rms(error) < min(most, 1.4 * rms(stated))
+    assert rms(error) < min(most, 1.25 * rms(stated))
 
 
 def test_clear_lines_overrule_the_assumed_emissivity():

@@ -181,6 +181,35 @@ def test_clean_mends_a_resampled_cube_and_marks_no_element(run, tmp_path, cube):
     assert "not marked as elements" in found["LOG"] and not found["WARNINGS"]
 
 
+@pytest.mark.parametrize("angle", [30, 70])
+def test_a_resampled_cube_is_mended_at_a_steep_angle_too(run, tmp_path, cube, angle):
+    rng, weak = np.random.default_rng(4), np.ones((len(cube), 1, 100))
+    weak[rng.choice(len(cube), 10), 0, rng.choice(np.arange(5, 95), 10)] = 0.7
+    truth, seen = (projected(each, angle, NEAREST) for each in (cube, cube * weak))
+    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
+    result, hit = read(found["OUTPUT"]), np.abs(seen - truth) > 0
+    assert left(result[hit], seen[hit], truth[hit]) < 0.8
+    assert (np.abs(result - seen) > 0)[~hit].mean() < 0.002
+
+
+def test_a_second_correction_is_counted_and_keeps_the_first_s_flags(run, tmp_path, band):
+    rng, path = np.random.default_rng(0), tmp_path.joinpath
+    write(path("a.tif"), (band + rng.normal(0, 60, 500) + rng.normal(0, 60, (500, 1))).astype("f4"))
+    run(
+        "removestripes",
+        INPUT=path("a.tif"),
+        ANGLE=0,
+        OUTPUT=path("b.tif"),
+        OUTPUT_FLAGS=path("f.tif"),
+    )
+    given = {"INPUT": path("b.tif"), "FLAGS": path("f.tif"), "OUTPUT_FLAGS": path("g.tif")}
+    found = run("removestripes", **given, ANGLE=90, OUTPUT=path("c.tif"), REPORT=path("r.html"))
+    changed = read(path("c.tif")) != read(path("b.tif"))
+    assert found["CHANGED_COUNT"] == changed.sum() > 0
+    assert f"Corrected {changed.sum():,} samples" in path("r.html").read_text(encoding="utf-8")
+    assert np.array_equal(read(path("g.tif")) == 64, changed | (read(path("f.tif")) == 64))
+
+
 def test_clean_tells_of_slanting_stripes_and_removes_them_if_asked(run, tmp_path, band):
     truth, seen = (projected(each[:300], 25) for each in (band, (band * gains(500))))
     path, output = on_map(tmp_path / "a.tif", seen), tmp_path / "o.tif"

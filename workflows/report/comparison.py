@@ -37,7 +37,7 @@ class Comparison:
             flags = block.flags
             if job.has("FLAGS"):
                 earlier = job.recordings("FLAGS")[0].read(start, start + len(block))
-                flags = flags & ~(earlier & Flag.CHANGED)
+                flags = flags & ~(earlier & Flag.REPAIRED)
             self.changes.add(flags)
             self.remains.add(block, start)
             start += len(block)

@@ -9,6 +9,7 @@ from ...algorithms.levelling.adjustment import DEGREE
 from ...algorithms.uniformity.correction import Correction
 from ...engine.job import Job
 from ...engine.sources import Source
+from ..pipeline.frame_files import unit_change
 from ..pipeline.levelling import (
     Flight,
     definition,
@@ -61,17 +62,19 @@ def write_report(
         f"squares, keeping the flight's mean. Besides the repairs, this was subtracted: {removed}.",
         *verdict[:-1],
     ]
-    opening = [_before_and_after(source, result, flight, unit)]
+    opening = [_before_and_after(job, source, result, flight, unit)]
     write_page(job, source, "Cleaning of", verdict, sections, Methods(methods), opening=opening)
 
 
-def _before_and_after(source: Source, result: Source, flight: Flight, unit: str) -> tuple[str, str]:
-    """Show the middle frame. Its offset would put all of it outside the stretch."""
-    frame = len(flight.names) // 2
-    before, after = (each.read(frame, frame + 1).floats()[0] for each in (source, result))
+def _before_and_after(
+    job: Job, source: Source, result: Source, flight: Flight, unit: str
+) -> tuple[str, str]:
+    """Show the frame with most ties. Its offset would put all of it outside the stretch."""
+    frame, (added, written_unit) = int(flight.levelling.ties.argmax()), unit_change(job, source)
+    before, after = (each.read(frame, frame + 1).floats()[0] + added for each in (source, result))
     offset = flight.levelling.adjustment.offsets[frame]
     planes = {"before": before - offset, "after": after}
-    picture = charts.images(planes, ("line", "sample"), (0, 0), unit)
+    picture = charts.images(planes, ("line", "sample"), (0, 0), written_unit or unit)
     return f"{flight.names[frame]}, apart from its offset of {offset:+.3g} {unit}", picture
 
 

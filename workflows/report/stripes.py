@@ -34,6 +34,9 @@ def stripes_section(
     if not found.significant:
         text = likely or "No stripes or readout banding are significant."
         return Section("Stripes and banding", text)
+    if not (found.correction.changes.any() or found.banding):  # which the table is about
+        fate = "" if applied else " They were not corrected."
+        return Section("Stripes and banding", likely or f"A scanner's stripes were found.{fate}")
     sizes = [f"{np.sqrt(robust.mean(each**2)):.3g}" for each in figures]
     table = [
         (f"RMS, in {unit}", "Before", "After" if applied else "If corrected"),
