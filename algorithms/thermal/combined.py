@@ -21,7 +21,7 @@ from .atmosphere import Atmosphere
 from .grey import fit_grey, grey_influence, greyness
 from .planck import inverse_planck, planck, planck_slope
 from .search import Spectra
-from .separation import LARGEST_ERROR, Doubt, Retrieval, Separator, Settings, bridge
+from .separation import LARGEST_ERROR, LEAST_BANDS, Doubt, Retrieval, Separator, Settings, bridge
 from .smoothness import blur
 
 # These describe the laboratory spectra of the ECOSTRESS library.
@@ -143,11 +143,16 @@ class Combined(Separator):
         air = self.air._replace(transmittance=self._transmittance)
         grey = fit_grey(signal, weight, air, mean, noise)
         influence = grey_influence(body.contrast, body.warming)
-        flat = from_lines(grey.temperature, grey.gain, grey.variance, influence)
+        # In few bands some minerals pass for a grey body, so that only widens the error.
+        few, is_grey = count < LEAST_BANDS, greyness(grey.features)
+        own = np.where(few, np.nan, grey.variance)
+        flat = from_lines(grey.temperature, grey.gain, own, influence)
         # Both suffer from the same misfit, which their mean does not lessen.
         lines = smooth.joined(flat)._replace(misfit=np.fmax(smooth.misfit, flat.misfit))
         top = self._top(spectra, weight, noise, sigma, changes, nearest)
-        temperature, variance = _combine(lines, top, _UNUSUAL + greyness(grey.features))
+        temperature, variance = _combine(lines, top, _UNUSUAL + is_grey)
+        possible = few & (grey.variance > 0) & self._sky.any()
+        variance += np.where(possible, is_grey / 2 * (grey.temperature - temperature) ** 2, 0)
         variance += self._floor**2 + _METAL_ERROR**2 * self._is_metal(top.temperature, mean)
 
         doubt = np.where(self._too_bright(temperature, mean), Doubt.UNPHYSICAL, 0)

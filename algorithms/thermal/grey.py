@@ -9,7 +9,7 @@ import numpy as np
 from ..codes import Array
 from .atmosphere import Atmosphere
 from .planck import planck, planck_slope
-from .separation import LARGEST_EMISSIVITY, LEAST_BANDS
+from .separation import LARGEST_EMISSIVITY
 
 # These describe the laboratory spectra of the ECOSTRESS library.
 _FLAT = 0.005  # the emissivity's standard deviation, up to which a fifth of them are grey
@@ -56,8 +56,7 @@ def fit_grey(signal: Array, weight: Array, air: Atmosphere, start: Array, noise:
     alike = np.sum(warm * tilt, 1) ** 2 / (np.sum(warm**2, 1) * np.sum(tilt**2, 1))
     surface *= _MIMICRY * count / (1 - alike[nearest])
     variance = gain * (scatter + surface) * freedom / (freedom - 2)  # as Student's t has
-    # In fewer bands, some minerals' features pass for a grey body many kelvin off.
-    known = (count >= LEAST_BANDS) & (emissivity > 0) & (emissivity < LARGEST_EMISSIVITY)
+    known = (freedom > 2) & (emissivity > 0) & (emissivity < LARGEST_EMISSIVITY)
     features = np.sqrt(scatter * count / bb)
     return Grey(temperature, gain, np.where(known, variance, np.nan), features)
 

@@ -51,6 +51,13 @@ def test_a_grey_target_is_not_taken_for_a_blacker_and_colder_one(data, bands, mo
     assert rms(error) < min(most, 1.25 * rms(stated))
 
 
+@pytest.mark.parametrize("emissivity", [0.9, 0.7])
+@pytest.mark.parametrize("bands", [8, 5])
+def test_in_fewer_bands_a_grey_target_s_error_is_stated(data, bands, emissivity):
+    error, stated = library_spectra(data, bands, "true", grey=emissivity).errors()
+    assert np.mean(np.abs(error) < 2 * stated) > 0.8
+
+
 def test_clear_lines_overrule_the_assumed_emissivity():
     air = scene.air()
     kelvin, emissivity = scene.ground(air[0], 400)
