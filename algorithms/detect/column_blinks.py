@@ -47,7 +47,7 @@ def column_blinks(frames: Array, gain: Array, limits: Thresholds) -> Blinks:
     blink = (flags == Flag.BLINK_REMOVED) & (np.abs(amounts) > limits.outlier * noise)
     blink &= np.abs(amounts) * sigma[row, None] > edges[:, row, column].T
     steps = np.where(blink, series.residuals, np.nan)
-    regular = robust.mean(np.square(steps - robust.mean(steps, keepdims=True))) < limits.plain**2
+    regular = robust.variance(steps) < limits.plain**2
     regular &= blink.sum(1) >= 0.8 * far[:, row, column].sum(0)
     blink &= (regular & (_runs(blink) >= _FEWEST_RUNS))[:, None]
     return Blinks(series, amounts, flags * blink, 0 * slow)

@@ -102,11 +102,9 @@ def _is_swayed(predicted: Array, series: Series, frames: Array, suspect: Array) 
     """
     at = series.rows, series.columns
     sides = np.array([nearest_good(suspect, at, 1, step) for step in (-1, 1)])
-    own, *readings = (
-        robust.mean(np.square(each - robust.mean(each, keepdims=True)))
-        for each in (predicted, *(frames[:, at[0], column].T for column in (at[1], *sides)))
-    )
-    return np.asarray((own > _SWAYED**2 * np.max(readings, 0)) & (sides >= 0).all(0))
+    readings = [robust.variance(frames[:, at[0], column].T) for column in (at[1], *sides)]
+    moves_more = robust.variance(predicted) > _SWAYED**2 * np.max(readings, 0)
+    return np.asarray(moves_more & (sides >= 0).all(0))
 
 
 def _is_steady(scores: Array, fitted: Array, limits: Thresholds) -> Array:

@@ -79,9 +79,10 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
         _correlation(down[::2], down[1::2]), 0
     ):
         return Finding((LINES,), "each band has a fixed pattern of its own along the lines")
-    if _has_steady_pattern(pairs):
+    contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
+    if _has_steady_pattern(pairs, contrasts):
         return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
-    if (spectrum := _as_spectrum(pairs)).layouts:
+    if (spectrum := _as_spectrum(pairs, contrasts)).layouts:
         return spectrum
     if by_band > max(_FAINT, by_line - _REPEATED):
         return Finding((FRAMES,), "all its bands show one view at one contrast")
@@ -143,28 +144,28 @@ def in_image(image: Array, limits: Thresholds) -> Finding:
     return _ALONG_COLUMNS if columns else _NOTHING
 
 
-def _as_spectrum(pairs: Array) -> Finding:
+def _as_spectrum(pairs: Array, contrasts: Array) -> Finding:
     """Tell whether the bands differ in contrast, structure or level."""
-    flat = pairs.reshape(len(pairs), -1)
-    low, high = robust.quantiles(robust.sigma(flat), (0.1, 0.9))
+    low, high = robust.quantiles(contrasts, (0.1, 0.9))
     if high > _OTHER_CONTRAST * low:
         return Finding((COLUMNS, LINES), "its bands differ in contrast")
     # Either sign alone may be a warm object that enters a still view.
     signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
-    changes = flat[::2] - flat[1::2]
+    changes = (pairs[::2] - pairs[1::2]).reshape(len(pairs) // 2, -1)
     step = robust.median(np.abs(robust.median(changes)))
     if any(signs) or step > _LEVEL_STEP * robust.noise(changes.ravel()):
         return Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
     return _NOTHING
 
 
-def _has_steady_pattern(pairs: Array) -> bool:
+def _has_steady_pattern(pairs: Array, contrasts: Array) -> bool:
     """Tell whether distant bands share white detail, which keeps its size while the contrast moves.
 
     Under a steady contrast, a camera's pattern looks like the texture of rough or thinned ground.
     """
-    contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
     if len(pairs) < 2 * 3 or min(pairs.shape[1:]) < 2 * LEAST_SIZE or not contrasts.min() > 0:
+        return False
+    if _scatter(contrasts) <= _CHANGING:
         return False
     pair = np.arange(len(pairs)) // 2
     distant, shared = pair[:, None] != pair, []
@@ -178,8 +179,12 @@ def _has_steady_pattern(pairs: Array) -> bool:
     sizes = robust.divide(fine, fine.sum() - fine - fine[np.arange(len(fine)) ^ 1], 0.0)
     if not (fine.min() > 0 and abs(finest.mean() / fine.mean() - 1) < _WHITE):
         return False
-    size, contrast = np.log([sizes, contrasts]).reshape(2, -1, 2).mean(2).std(1)
-    return bool(size < _STEADY and contrast > _CHANGING)
+    return _scatter(sizes) < _STEADY
+
+
+def _scatter(values: Array) -> float:
+    """Return the relative scatter of a positive figure from one pair of bands to another."""
+    return float(np.log(values).reshape(-1, 2).mean(1).std())
 
 
 def _is_scanned(image: Array, lines: Marks) -> bool:

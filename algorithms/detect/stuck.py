@@ -54,11 +54,11 @@ def stuck_elements(block: Block, excluded: Array, kind: Kind, limits: Thresholds
     stuck &= unread | outlying | (chance < np.exp(-limits.stillness))
     if not read.all():
         # Amid saturation it is normal to give no reading, and a fault to give one value throughout.
-        readable = robust.divide(read.sum(0), read.any(1).sum(0))
+        counts = read.sum(0)
+        readable = robust.divide(counts, read.any(1).sum(0))
         alone = still & (readable > 0.9) & (pairs >= _FEWEST_PAIRS)
         stuck = np.where(robust.local_median(readable, 1, _NEARBY) <= 0.5, alone, stuck)
         # Among nearly empty columns, as over land in a sea product, an empty one is no fault.
-        counts = read.sum(0)
         stuck &= ~(unread & (nearby(counts) < _SPARSE * robust.median(counts * 1.0, keepdims=True)))
     stuck &= ~ndimage.binary_opening(unread.all(0), np.ones(WIDEST_RUN + 1))  # a gap in the swath
     bright = low > robust.median(robust.mean(frames, 0), keepdims=True)

@@ -76,7 +76,6 @@ def fit(sample: Readings, model: DetectorModel, plan: Plan, each: Mapper = map) 
     )
     model = replace(model, validity=validity)
     measured = _with_stuck_elements(Readings(sample.numbers, block), ground, model, plan)
-    measured = replace(measured, resampled=plan.resampled)
 
     # 2. Find the faults that would bias the non-uniformity. Smaller ones show once that is gone.
     scene = survey(measured, each)
@@ -131,7 +130,10 @@ def _with_stuck_elements(
         known = known | plan.blinkers.elements * np.uint16(Defect.BLINKING)
     stuck = stuck_elements(block, model.masked | ground, kind, limits)
     frames = model.comparable(block, numbers)
-    return Scene(kind, limits, numbers, frames, known, model.masked, ground, stuck, plan.corrects)
+    planes = known, model.masked, ground
+    return Scene(
+        kind, limits, numbers, frames, *planes, stuck, plan.corrects, resampled=plan.resampled
+    )
 
 
 def _with_settled_blinkers(

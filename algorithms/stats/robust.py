@@ -67,6 +67,11 @@ def mean(values: Array, axis: int = -1, *, keepdims: bool = False) -> Array:
     return np.expand_dims(result, axis) if keepdims else result
 
 
+def variance(values: Array, axis: int = -1) -> Array:
+    """Return the mean square about the mean, leaving out NaN."""
+    return mean(np.square(values - mean(values, axis, keepdims=True)), axis)
+
+
 def sigma(
     values: Array, axis: int = -1, *, keepdims: bool = False, centre: float | None = None
 ) -> Array:

@@ -40,15 +40,16 @@ def fit_grey(signal: Array, weight: Array, air: Atmosphere, start: Array, noise:
         black = air.transmittance * (planck(air.wavelength, kelvin[:, None]) - air.downwelling)
         slope = air.transmittance * planck_slope(air.wavelength, kelvin[:, None])
         b, s, y = black[nearest], slope[nearest], signal
-        bb, bs, ss, by, sy, yy = (
+        bb, bs, ss, by, sy = (
             np.einsum("pb,pb,pb->p", weight, *pair)
-            for pair in ((b, b), (b, s), (s, s), (b, y), (s, y), (y, y))
+            for pair in ((b, b), (b, s), (s, s), (b, y), (s, y))
         )
         determinant = bb * ss - bs**2
         emissivity, warming = (ss * by - bs * sy) / determinant, (bb * sy - bs * by) / determinant
         step = np.nan_to_num(warming / emissivity).clip(-_LONGEST_STEP, _LONGEST_STEP)
         temperature = kelvin[nearest] + step
     gain, freedom = bb / determinant / emissivity**2, count - _UNKNOWNS
+    yy = np.einsum("pb,pb,pb->p", weight, signal, signal)
     scatter = np.fmax((yy - emissivity * by - warming * sy) / freedom, _LEAST_SCATTER)
     surface = np.fmax(scatter - noise, 0) + noise / np.sqrt(freedom)  # the last hides in the noise
     # The hotter the ground, the less its sky shows, and the more a tilt looks like warmth.

@@ -52,7 +52,7 @@ def rescaled(variance: Array, residuals: Array, before: Array, after: Array) -> 
     """
 
     def squares(series: Array) -> Array:
-        return robust.mean(np.square(series - robust.mean(series, 0)), 0)
+        return robust.variance(series, 0)
 
     scatter = squares(residuals)
     fresh = robust.mean(np.square(np.diff(residuals, axis=0)), 0) / 2

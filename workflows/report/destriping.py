@@ -11,6 +11,7 @@ from ...algorithms.model.fit import Fit
 from ...engine.about import version
 from ...engine.job import Job
 from .comparison import Comparison
+from .methods import origin_of_correction
 from .page import Methods, count, percentage, size_of, write_page
 from .stripes import stripes_section
 
@@ -28,13 +29,10 @@ def write_report(job: Job, shown: Comparison, mask: Array, found: Fit, told: Seq
     opening, sections = shown.pictures()
     if found.seen is not None and found.seen.significant:
         sections.append(stripes_section(job, shown.before, after, found.seen, mask))
-    origin = (
-        "a correction from another recording" if job.has("CORRECTION") else "a fit to the scene"
-    )
     methods = Methods(
         [
             f"The recording, {size_of(after)}, was destriped with Blindpix {version()}, by "
-            f"{origin} and without resampling.",
+            f"{origin_of_correction(job)} and without resampling.",
             headline,
         ]
     )

@@ -116,6 +116,11 @@ def _calibration(job: Job, kind: str) -> list[str]:
     return [f"Each element was calibrated to {KINDS[kind]} by a two-point fit to {by}."]
 
 
+def origin_of_correction(job: Job) -> str:
+    """Say where the correction of the non-uniformity came from."""
+    return "a correction from another recording" if job.has("CORRECTION") else "a fit to the scene"
+
+
 def corrected_for(job: Job, changes: Changes, found: Uniformity | None) -> str:
     """Say what the samples with flag 64 were corrected for, or return "" if there are none."""
     if found is None or not found.significant:
@@ -124,11 +129,8 @@ def corrected_for(job: Job, changes: Changes, found: Uniformity | None) -> str:
         if job.ledger.on_map and job["UNIFORMITY"] == "on":
             return "slanting stripes, by a fit to the scene along their direction"
         return "the slow drift of some offsets"
-    origin = (
-        "a correction from another recording" if job.has("CORRECTION") else "a fit to the scene"
-    )
     parts = {
-        f"residual non-uniformity, by {origin}": found.has_pattern,
+        f"residual non-uniformity, by {origin_of_correction(job)}": found.has_pattern,
         "readout banding, frame by frame": found.banding is not None,
         "stripes that vary along their length": found.varying is not None,
     }
