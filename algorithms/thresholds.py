@@ -232,6 +232,12 @@ class Thresholds:
         "One sample earns its element a closer look",
         "A false-alarm rate of 6e-7 for each sample",
     )
+    outlying: float = _entry(
+        4.0,
+        "sigma",
+        "A sample of a resampled cube may be part of a faulty element's trace",
+        "Chance gives 6e-5 of the samples, which is too few to make a line",
+    )
     implausible: float = _entry(
         0.15,
         "of the array",
@@ -348,6 +354,12 @@ class Thresholds:
         "of a spot's height",
         "The same in a still image, which has only those few pixels to tell it",
         "Between the 0 of a fault and the 0.085 of the sharpest optics",
+    )
+    trace_shoulder: float = _entry(
+        0.7,
+        "of a line's height, in the four cells beside it",
+        "A line in a resampled cube is too wide for one element's trace",
+        "Bilinear resampling gives a trace up to 0.63, and a blur of 0.7 cell gives a line 0.8",
     )
     shared: float = _entry(
         2.0,

@@ -25,7 +25,7 @@ from ..stats.interpolation import places
 from ..thresholds import Thresholds
 
 FEWEST = 2  # samples, from which a step is measured
-_LASTING = 16  # samples; a fire is gone sooner
+LASTING = 16  # samples; a fire is gone sooner
 _TOGETHER = 0.8  # of the frames in which either of two elements is off
 _UNSEEN = 0.03  # the odds of a baseline state that fills none of the frames at hand
 _BLINKS = Measure("blinks in a window", "samples off the baseline")
@@ -238,4 +238,4 @@ def _wild_is_real(series: Series, wild: Array, known: Array, limits: Thresholds)
     pattern = np.where(wild, series.residuals, np.nan)
     sides = is_real(pattern, series.beside, series.noise, limits)
     real = np.where((wild[:, 1:] & wild[:, :-1]).any(1), sides.any(0), sides.all(0))
-    return np.where(known | (wild.sum(1) >= _LASTING), series.is_ground(pattern, limits), real)
+    return np.where(known | (wild.sum(1) >= LASTING), series.is_ground(pattern, limits), real)

@@ -12,6 +12,7 @@ from ..codes import Array, Defect, Mapper, has, only_blinking
 from ..evidence import STUCK, UNREAD, Evidence
 from ..kind import FEWEST_FRAMES, LEAST_BANDS, Kind
 from ..predict.bands import BandPredictor, Learner, Profiles
+from ..predict.outliers import without_outliers
 from ..predict.screen import Residuals, Screen
 from ..rts.levels import Levels
 from ..stats import robust
@@ -27,8 +28,6 @@ from .stripes import column_faults
 
 _ROUNDS = 4
 _MOST_MISCALIBRATED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
-_BANDS_AROUND = 5
-_LONE_TAILS = 2.0  # the factor on one band's sigma, as at the edge of an absorption
 _HARMLESS = 0.1  # of a band's variance, which one element may add to what is learnt
 
 
@@ -111,8 +110,7 @@ class Scene:
     def without_elements(self) -> Scene:
         """Return the scene of a resampled image, in which a fault comes and goes in a column."""
         transient = self.evidence.reclassed(np.where(self.stuck, self.found, Defect.BLINKING))
-        findings = self.findings and self.findings._replace(baseline=0 * self.findings.baseline)
-        return replace(self, evidence=transient, findings=findings)
+        return replace(self, evidence=transient)
 
     def with_zero_baseline(self, elements: Array) -> Scene:
         """Return the scene after some `elements` were calibrated anew, and so read true."""
@@ -127,6 +125,9 @@ def survey(scene: Scene, each: Mapper) -> Scene:
     frames, limits, masked = scene.frames, scene.limits, scene.masked
     if scene.kind is not Kind.CUBE or len(frames) < FEWEST_FRAMES:
         return scene
+    if scene.resampled:
+        frames = without_outliers(frames, masked, limits, each)
+        scene = replace(scene, frames=frames)
     # Gross and periodic faults are set aside first, or they would be learnt as ground.
     periodic = periodic_elements(frames, masked | scene.candidates, limits)
     moments = Moments.of(frames)
@@ -212,9 +213,6 @@ def _screened(
         predictor = learner.fit(masked | faulty, limits)
         residuals = Screen(predictor, masked, faulty, limits, noise)(scene.frames, each)
         tails = residuals.tails
-        if scene.resampled:  # a fault crosses many columns too, but only in its own band
-            around = robust.local_median(tails, _BANDS_AROUND, 1)
-            tails = np.fmin(tails, np.fmax(around, _LONE_TAILS / noise))
         if residuals.whiteness < limits.whiteness:  # they are ground, and tell no noise
             sigma = robust.median(residuals.screen.sigma, keepdims=True)
             tails = np.fmax(tails, robust.divide(limits.assumed_noise * contrast, sigma))

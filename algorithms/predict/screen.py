@@ -29,7 +29,7 @@ _MOST_CANDIDATES = 0.3  # of a column's bands, beyond those known before
 MOST_HOLES = 0.5  # of a pixel's bands; with more it is not judged
 _MOST_LOST = 0.4  # of the squared weights that predict a sample, likewise
 _SELDOM = 0.01  # of a column's samples
-_MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
+MEAN_SIZE = 0.87  # a little above that of normal noise, 0.80, so that its scale stays at 1
 
 
 class _Plan(NamedTuple):
@@ -148,7 +148,7 @@ class Screen:
         deviation = np.sqrt(np.maximum(remainder, 1e-9 * np.diag(precision)))
         deviation[left_out] = np.sqrt(np.einsum("ijj->ij", covariance)[real])
         mixing[own] -= covariance * real[:, None]
-        weights = ~left_out / (_MEAN_SIZE * np.maximum(left_out.shape[1] - counts, 1))
+        weights = ~left_out / (MEAN_SIZE * np.maximum(left_out.shape[1] - counts, 1))
         factor = 1 / (deviation * self.unit[columns])
         parts = mixing, factor, weights * factor, np.where(left_out, 1, deviation**-2)
         return _Plan(bands, *(part.astype(np.float32) for part in parts))
@@ -378,7 +378,7 @@ class Residuals(NamedTuple):
     @property
     def mean_squares(self) -> Array:
         """Each pixel's mean squared score as its `scale` implies, or NaN if it is not judged."""
-        return np.where(np.isinf(self.scale), np.nan, np.pi / 2 * (_MEAN_SIZE * self.scale) ** 2)
+        return np.where(np.isinf(self.scale), np.nan, np.pi / 2 * (MEAN_SIZE * self.scale) ** 2)
 
     def of_elements(self, rows: Array, columns: Array) -> Array:
         """Return some elements' (frame, element) residuals in the readings' units, or NaN."""

@@ -59,19 +59,15 @@ class Series(NamedTuple):
         left, right = lacking[0] & lacking[2], lacking[1] & lacking[3]
         return np.asarray((shared[1] & ~left) | (shared[2] & ~right))
 
-    def without_shared(self, limits: Thresholds, *, slanted: bool = False) -> Series:
+    def without_shared(self, limits: Thresholds) -> Series:
         """Take out what the columns `BESIDE` show too: a plume is wider than a blink.
 
-        The median of five columns leaves a pair of faults whole. A `slanted` one may cross all five
-        in one frame, so there a feature must also last for most of five frames.
+        The median of five columns leaves a pair of faults whole.
         """
         around = self.around
         shared = np.clip(self.residuals, *robust.middle_two(list(around)))
         gaps = np.isnan(shared) & ~np.isnan(self.residuals)
         shared[gaps] = robust.median(np.vstack([self.residuals[gaps], around[:, gaps]]), 0)
-        if slanted and shared.size:
-            lasting = robust.local_median(self.residuals, 1, len(BESIDE) + 1)
-            shared = np.clip(shared, np.fmin(lasting, 0), np.fmax(lasting, 0))
         # Beside a far larger residual, the median is only the noise of two neighbours.
         size, least = np.abs(shared), limits.shared * self.noise
         shared *= (size > least) & (size > np.minimum(1.5 * least, 0.6 * np.abs(self.residuals)))

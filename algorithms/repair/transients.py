@@ -15,10 +15,13 @@ from ..detect.blinks import find_blinks
 from ..detect.column_blinks import column_blinks
 from ..detect.known_blinks import KeptLevels
 from ..detect.survey import Scene
+from ..detect.traces import faulty_samples
 from ..evidence import Evidence
 from ..kind import FEWEST_FRAMES
 from ..predict.bands import BandPredictor
+from ..predict.outliers import find_outliers
 from ..predict.screen import Residuals, Screen
+from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
 from ..thresholds import Thresholds
 from .lost import replace_lost
@@ -103,6 +106,9 @@ class Transients:
             frames = replace_lost(block, status, self.masked, self._screen, self.flat)
             if self.spectral is None or self._screen is None:
                 return self._by_columns(block, frames) & ~self.spared, None
+            if self.spectral.resampled:
+                self._by_traces(block, frames, self.spectral)
+                return Evidence(self.known.shape), None
             residuals = self._screen(frames, out=empty_floats((frames.size,)))
             return self._by_spectrum(block, residuals, self.spectral) & ~self.spared, residuals
 
@@ -118,6 +124,15 @@ class Transients:
         gain = np.ones(erratic.shape) if self.flat is None else self.flat.gain
         return found + column_blinks(values, gain, self.limits).remove(block)
 
+    def _by_traces(self, block: Block, frames: Array, spectral: Spectral) -> None:
+        predictor = spectral.predictor
+        noise = robust.median(spectral.noise[predictor.bands])
+        found = find_outliers(predictor, frames, self.masked, self.limits, noise)
+        index, errors = found.errors(faulty_samples(found, self.limits))
+        free = ~has(block.flags[index], Flag.REPLACED | Flag.PASSING_FAULT)
+        values = block.values[index] - errors
+        block.put(tuple(axis[free] for axis in index), values[free], Flag.PASSING_FAULT)
+
     def _by_spectrum(self, block: Block, residuals: Residuals, spectral: Spectral) -> Evidence:
         tested = self.known  # in a few frames only a known blinker can be told
         if len(block) >= FEWEST_FRAMES:
@@ -127,7 +142,7 @@ class Transients:
         # Where the ground is predicted poorly, a new fault must be alone in having an excess.
         alone = whole.is_alone(self.limits)
         proven = alone | ~poor[whole.columns] | self.known[whole.rows, whole.columns]
-        series = whole.take(proven).without_shared(self.limits, slanted=spectral.resampled)
+        series = whole.take(proven).without_shared(self.limits)
         at = series.rows, series.columns
         series.residuals[...] -= spectral.baseline[at][:, None]
         blinks = find_blinks(

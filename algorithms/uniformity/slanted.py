@@ -27,6 +27,7 @@ Span = tuple[int, int]
 _STRIP = (1 << 19, 16)  # samples, and the fewest lines
 _EXCERPT = 1400  # cells each way, in which the direction is sought
 _TWICE = 1 << 25  # samples; a larger image has enough without a second round's angle and weights
+_PLAINER = 2.0  # times, for the logarithm to show stripes of gain that the brightness does not
 _REACH = 3.0  # standard deviations of the brightness
 
 
@@ -87,11 +88,12 @@ def look_for_stripes(
     """Seek the stripes of some `bands`, given a `sample` of strips from all over the image."""
     lines = np.concatenate(list(sample.values()))
     seen = _look(image, sample, Components.of(lines, bands), near, limits)
-    if len(bands) == 1 or seen.gain.slope <= 0:
+    if len(bands) == 1 or seen.gain.slope < 0:
         return seen
-    # Each band's stripes then follow its own signal, and not the brightness of all.
+    # Each band's stripes may follow its own signal, and not the brightness of all.
     logarithms = _look(image, sample, Components.of(lines, bands, logarithm=True), near, limits)
-    return logarithms if logarithms.direction.density > 1 else seen
+    least = 1 if seen.gain.slope else max(_PLAINER * seen.direction.density, 1)
+    return logarithms if logarithms.direction.density > least else seen
 
 
 def _look(

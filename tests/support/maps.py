@@ -1,9 +1,12 @@
 """Swaths laid on a map grid, and ground with straight features."""
 
 import numpy as np
+from osgeo import osr
 from scipy import ndimage
 
-NEAREST, CUBIC = 0, 3
+from blindpix.tests.support.rasters import write
+
+NEAREST, BILINEAR, CUBIC = 0, 1, 3
 
 
 def projected(image, angle, order=CUBIC):
@@ -11,6 +14,13 @@ def projected(image, angle, order=CUBIC):
     inside = ndimage.rotate(np.ones(image.shape[-2:], "u1"), -angle, order=0) > 0
     turned = ndimage.rotate(image, -angle, (-1, -2), order=order, mode="nearest")
     return np.where(inside, turned, np.nan).astype("f4")
+
+
+def on_map(path, values, nodata=np.nan):
+    utm = osr.SpatialReference()
+    utm.ImportFromEPSG(32633)
+    place = {"transform": (5e5, 20, 0, 5e6, 0, -20), "crs": utm.ExportToWkt()}
+    return write(path, values.reshape(-1, *values.shape[-2:]), nodata=nodata, **place)
 
 
 def long_band(band):
@@ -37,3 +47,8 @@ def with_strip_fields(band, width, length, rng):
 
 def rms(values):
     return float(np.sqrt(np.nanmean(np.square(values, dtype=float))))
+
+
+def left(result, seen, truth):
+    """The share of the error that stays."""
+    return rms(result - truth) / rms(seen - truth)

@@ -1,8 +1,7 @@
-"""Stripes at any angle, and `clean` on a product that lies on a map grid."""
+"""Stripes at any angle, as on a map grid."""
 
 import numpy as np
 import pytest
-from osgeo import osr
 from scipy import ndimage
 
 from blindpix import arrays
@@ -12,7 +11,9 @@ from blindpix.benchmarks.striped_scenes import pieced
 from blindpix.tests.support.maps import (
     CUBIC,
     NEAREST,
+    left,
     long_band,
+    on_map,
     projected,
     rms,
     with_roads_and_fields,
@@ -34,19 +35,8 @@ def cube(data):
     return read(data / "scenes/aviris_jasper_ridge.tif")[10:100:2].astype(float)
 
 
-def on_map(path, values, nodata=np.nan):
-    utm = osr.SpatialReference()
-    utm.ImportFromEPSG(32633)
-    place = {"transform": (5e5, 20, 0, 5e6, 0, -20), "crs": utm.ExportToWkt()}
-    return write(path, values.reshape(-1, *values.shape[-2:]), nodata=nodata, **place)
-
-
 def gains(size, seed=1):
     return np.random.default_rng(seed).normal(1, 0.03, size)
-
-
-def left(result, seen, truth):
-    return rms(result - truth) / rms(seen - truth)
 
 
 @pytest.mark.parametrize(("angle", "order"), [(0.7, CUBIC), (-45, NEAREST), (81.4, CUBIC)])
@@ -137,6 +127,12 @@ def test_the_other_bands_bare_the_stripes_of_a_cube(cube):
     assert arrays.remove_stripes(truth, CUBE).changed_count == 0
 
 
+def test_stripes_of_gain_show_in_a_cube_whose_flattest_ground_is_dark(data):
+    cube = read(data / "scenes/aviris_jasper_ridge.tif").astype(float)
+    truth, seen = (projected(each, 30) for each in (cube, cube * gains((len(cube), 1, 100))))
+    assert left(arrays.remove_stripes(seen, CUBE).data, seen, truth) < 0.6
+
+
 def test_the_scan_bands_of_ecostress(data):
     before = read(data / "satellite/ecostress_lst.tif")[0] * np.float32(0.02)
     after = arrays.remove_stripes(before, IMAGE).data
@@ -163,33 +159,6 @@ def test_the_report_shows_and_counts_what_was_removed(run, data, tmp_path, name)
     else:
         assert "No sample was corrected" in verdict
     assert str(data) not in opening + verdict
-
-
-def test_clean_mends_a_resampled_cube_and_marks_no_element(run, tmp_path, cube):
-    rng, weak = np.random.default_rng(4), np.ones((len(cube), 1, 100))
-    weak[bands := rng.choice(len(cube), 10), 0, rng.choice(np.arange(5, 95), 10)] = 0.7
-    truth, seen = (projected(each, 11, NEAREST) for each in (cube, cube * weak))
-    outputs = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_MASK", "OUTPUT_FLAGS")}
-    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), **outputs)
-    result, mask, flags = (read(path) for path in outputs.values())
-    hit = np.abs(seen - truth) > 0
-    shares = [left(*(each[b][hit[b]] for each in (result, seen, truth))) for b in bands]
-    assert np.median(shares) < 0.2 and max(shares) < 0.7
-    assert has(flags, Flag.CHANGED)[~hit].mean() < 0.002
-    assert np.array_equal(has(flags, Flag.CHANGED), np.abs(result - seen) > 0)
-    assert not mask.any() and found["BAD_COUNT"] == found["BLINKING_COUNT"] == 0
-    assert "not marked as elements" in found["LOG"] and not found["WARNINGS"]
-
-
-@pytest.mark.parametrize("angle", [30, 70])
-def test_a_resampled_cube_is_mended_at_a_steep_angle_too(run, tmp_path, cube, angle):
-    rng, weak = np.random.default_rng(4), np.ones((len(cube), 1, 100))
-    weak[rng.choice(len(cube), 10), 0, rng.choice(np.arange(5, 95), 10)] = 0.7
-    truth, seen = (projected(each, angle, NEAREST) for each in (cube, cube * weak))
-    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
-    result, hit = read(found["OUTPUT"]), np.abs(seen - truth) > 0
-    assert left(result[hit], seen[hit], truth[hit]) < 0.8
-    assert (np.abs(result - seen) > 0)[~hit].mean() < 0.002
 
 
 def test_a_second_correction_is_counted_and_keeps_the_first_s_flags(run, tmp_path, band):

@@ -65,6 +65,8 @@ def _pushbroom_tests(job: Job, source: Source, scene: Scene, flat: GainOffset | 
         else:
             ledger.ran("stripes", name, limits.least_error, "of the scene's range, at best")
         return
+    if scene.resampled:
+        return
     sigma = _sigma(scene, flat)
     if scene.predictor.raw:
         unit = "standard deviations of the scene, as the counts are uncorrected"
@@ -85,8 +87,12 @@ def _transient_tests(job: Job, source: Source, scene: Scene, flat: GainOffset | 
         ledger.skipped("spikes", name, "in few bands they cannot be told from the scene")
     else:
         _warn_of_weak_model(job, source, scene)
-        ledger.ran("blinks", name, limits.separation * _sigma(scene, flat), COUNTS)
-        ledger.ran("spikes", name, limits.spike * _sigma(scene, flat), COUNTS)
+        sigma = _sigma(scene, flat)
+        if scene.resampled:
+            ledger.ran("traces of elements", name, limits.candidate * sigma, COUNTS)
+        else:
+            ledger.ran("blinks", name, limits.separation * sigma, COUNTS)
+        ledger.ran("spikes", name, limits.spike * sigma, COUNTS)
 
 
 def _log_repairs(

@@ -127,9 +127,10 @@ def as_cleaning_asks(job: Job, source: Source) -> tuple[Source, bool]:
         return source, False
     if mode == "on":
         return stripes.removed(), True
+    they = "They" if source.kind is Kind.BANDS else "Where no other band proves a fault, they"
     job.warn(
         f"{source.name} has stripes at {stripes.angle:.2f} degrees clockwise from its columns. "
-        "They stay, since the ground could have made them. UNIFORMITY=on removes them."
+        f"{they} stay, since the ground could have made them. UNIFORMITY=on removes them."
     )
     save_empty_correction(job, source)
     return source, True

@@ -1,0 +1,128 @@
+"""`clean` on a cube that was resampled to a map, where a faulty element leaves a trace."""
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from blindpix import arrays
+from blindpix.algorithms.codes import Flag, has
+from blindpix.tests.support.maps import BILINEAR, CUBIC, NEAREST, left, on_map, projected
+from blindpix.tests.support.rasters import read
+
+pytestmark = pytest.mark.filterwarnings("ignore::blindpix.arrays.BlindpixWarning")
+LINE, SAMPLE = np.mgrid[:100, :100]
+
+
+@pytest.fixture(scope="module")
+def jasper(data):
+    return read(data / "scenes/aviris_jasper_ridge.tif").astype(float)
+
+
+@pytest.fixture(scope="module")
+def cube(jasper):
+    return jasper[10:100:2]
+
+
+def cleaned(values):
+    return arrays.clean(values, "band,line,sample").data
+
+
+def with_weak_elements(cube):
+    rng, weak = np.random.default_rng(4), np.ones((len(cube), 1, 100))
+    weak[rng.choice(len(cube), 10), 0, rng.choice(np.arange(5, 95), 10)] = 0.7
+    return cube * weak
+
+
+def assert_mended(seen, truth, most):
+    result, hit = cleaned(seen), np.abs(seen - truth) > 0.01
+    assert left(result[hit], seen[hit], truth[hit]) < most
+    assert (np.abs(result - seen) > 0)[~hit].mean() < 1e-4
+
+
+def test_the_flags_hold_the_changes_and_no_element_is_marked(run, tmp_path, cube):
+    truth, seen = (projected(each, 11, NEAREST) for each in (cube, with_weak_elements(cube)))
+    outputs = {key: tmp_path / f"{key}.tif" for key in ("OUTPUT", "OUTPUT_MASK", "OUTPUT_FLAGS")}
+    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), **outputs)
+    result, mask, flags = (read(path) for path in outputs.values())
+    assert left(result, seen, truth) < 1 / 7
+    assert np.array_equal(has(flags, Flag.CHANGED), np.abs(result - seen) > 0)
+    assert not mask.any() and found["BAD_COUNT"] == found["BLINKING_COUNT"] == 0
+    assert "not marked as elements" in found["LOG"] and not found["WARNINGS"]
+
+
+@pytest.mark.parametrize(
+    ("angle", "order", "most"),
+    [(30, NEAREST, 1 / 7), (-45, BILINEAR, 1 / 7), (85, NEAREST, 1 / 7), (70, CUBIC, 0.25)],
+)
+def test_weak_elements_are_mended_at_any_angle(cube, angle, order, most):
+    truth, seen = (projected(each, angle, order) for each in (cube, with_weak_elements(cube)))
+    assert_mended(seen, truth, most)
+
+
+def test_the_track_may_wind(cube):
+    places = LINE, SAMPLE + 4 * np.sin(LINE / 8)
+    truth, seen = (
+        np.array([ndimage.map_coordinates(band, places, order=0, mode="nearest") for band in each])
+        for each in (cube, with_weak_elements(cube))
+    )
+    assert_mended(projected(seen, 50, NEAREST), projected(truth, 50, NEAREST), 0.2)
+
+
+def test_two_faults_of_one_column_do_not_vouch_for_each_other(cube):
+    seen = cube.copy()
+    seen[[20, 35], :, 80] *= 0.7
+    assert_mended(projected(seen, 60, NEAREST), projected(cube, 60, NEAREST), 0.1)
+
+
+def test_a_blinker_and_spikes(cube):
+    rng, seen = np.random.default_rng(0), cube.copy()
+    seen[20, :, 30] += 500 * (np.cumsum(rng.random(100) < 0.2) % 2)
+    seen[tuple(rng.integers(cube.shape, size=(20, 3)).T)] += 1000
+    assert_mended(projected(seen, 75, NEAREST), projected(cube, 75, NEAREST), 0.25)
+
+
+def test_real_blinkers(data):
+    """Two plain ones of the Moon Mineralogy Mapper, against the mean of their adjacent bands."""
+    moon = read(data / "cubes/m3_aristarchus.tif")
+    seen, column = projected(moon, 50, NEAREST), projected(0 * moon[0] + np.arange(50), 50, NEAREST)
+    result = cleaned(seen)
+    for band, sample in (49, 33), (69, 24):
+        before, after = (a[band] - (a[band - 1] + a[band + 1]) / 2 for a in (seen, result))
+        excess = (each[column == sample] - np.nanmedian(before) for each in (after, before))
+        assert left(*excess, 0) < 0.5
+
+
+def bump(distance, width):
+    return np.exp(-0.5 * (distance / width) ** 2)
+
+
+def road(cube, feature):
+    """Its material has a narrow absorption that no other ground has."""
+    spectrum = cube.mean((1, 2)) + cube.std((1, 2)) * np.sin(np.arange(len(cube)) / 6)
+    cover = 0.85 * bump(SAMPLE - 40 - 0.23 * LINE, 0.55)
+    return cube * (1 - cover) + cover * (spectrum[:, None, None] - feature)
+
+
+def plume(cube, feature):
+    width = 0.8 + LINE / 25
+    return cube - feature * bump(SAMPLE - 40 - 0.23 * LINE, width) / width
+
+
+def lamps(cube, feature):
+    places = np.random.default_rng(0).uniform(5, 95, (12, 2))
+    return cube + feature * sum(bump(np.hypot(LINE - y, SAMPLE - x), 0.55) for y, x in places)
+
+
+@pytest.mark.parametrize("ground", [road, plume, lamps])
+@pytest.mark.parametrize(("angle", "order"), [(11, NEAREST), (70, CUBIC)])
+def test_a_real_feature_of_one_band_stays(cube, ground, angle, order):
+    feature = 600 * bump(np.arange(len(cube)) - 22, 0.4)[:, None, None]
+    seen = projected(ground(cube, feature), angle, order)
+    assert np.nanmax(np.abs(cleaned(seen) - seen)[21:24]) < 60
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_shore_of_a_few_broad_bands_stays(jasper, seed):
+    firsts = np.sort(np.random.default_rng(seed).choice(np.arange(2, 192, 4), 10, replace=False))
+    seen = projected(np.array([jasper[at : at + 4].mean(0) for at in firsts]), 37, NEAREST)
+    assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
