@@ -15,8 +15,11 @@ from ..algorithms.detect.layout import (
     BY_WAVELENGTHS,
     COLUMNS,
     FRAMES,
+    LINES,
+    ONE_VIEW,
     in_bands,
     in_image,
+    in_one_view,
     third_axis,
 )
 from ..algorithms.errors import BlindpixError
@@ -38,8 +41,14 @@ _VIEWS = ("INPUT", "COLD", "WARM", "DARK", "INPUTS", "LIKE")  # recordings of on
 _RECORDS = ("MASK", "FLAGS", "CORRECTION", *_VIEWS)
 _SAMPLES = 1 << 22  # that are looked at
 _LEAST_LINES = 48
+_MOST_BANDS = 512  # of a spectrum that is narrow
 _PAIRS = 4  # of adjacent bands
 _WIDEST = 2048  # samples
+_MEANINGS = {
+    COLUMNS: "it was scanned from top to bottom",
+    LINES: "it was scanned from left to right",
+    FRAMES: "its bands are a camera's frames",
+}
 
 
 class Choice(NamedTuple):
@@ -117,16 +126,17 @@ def _from_recording(
         found = in_image(pairs[0], DEFAULTS)
     else:
         found = third_axis(pairs, DEFAULTS)
-        if has_spectrum and found.layouts in ((), (FRAMES,)):
+        if has_spectrum and (not found.layouts or FRAMES in found.layouts):
             found = BY_WAVELENGTHS
-        if len(found.layouts) != 1:
+        if found is ONE_VIEW and LEAST_BANDS <= info.shape[0] <= _MOST_BANDS:
+            found = in_one_view(_middle(recording, _LEAST_LINES), DEFAULTS)
+        if len(found.layouts) != 1 and FRAMES not in found.layouts:
             by_faults = in_bands(pairs, DEFAULTS)
             found = by_faults if by_faults.layouts else found._replace(layouts=found.layouts[:1])
     if len(possible := [each for each in found.layouts if each in allowed]) > 1:
+        choices = ", or ".join(f"LAYOUT={each} if {_MEANINGS[each]}" for each in possible)
         raise BlindpixError(
-            f"Cannot tell the layout of {recording.name}: {found.reason}. Choose "
-            f"LAYOUT={possible[0]} if it was recorded from top to bottom, or "
-            f"LAYOUT={possible[1]} if from left to right."
+            f"Cannot tell the layout of {recording.name}: {found.reason}. Choose {choices}."
         )
     if possible:
         return Choice(possible[0], found.reason)
@@ -138,20 +148,22 @@ def excerpt(recording: Recording) -> Array:
     bands = recording.info.shape[0]
     firsts = np.unique(np.linspace(0, bands - 2, _PAIRS + 2)[1:-1].round().astype(int))
     chosen = np.add.outer(firsts, [0, 1]).ravel() if bands > 1 else np.zeros(1, int)
-
-    def read(start: int, stop: int) -> Array:
-        values = Block.of(recording.read(start, stop), nodata=recording.info.nodata).floats()
-        return as_raster(np.where(np.abs(values) < FILLER, values, np.nan), recording.layout)
-
     if recording.layout == FRAMES:
-        images = np.concatenate([read(band, band + 1) for band in chosen])
+        images = np.concatenate([_read(recording, band, band + 1) for band in chosen])
     else:
-        frames = recording.shape[0]
-        count = min(
-            max(_SAMPLES // (recording.shape[1] * recording.shape[2]), _LEAST_LINES), frames
-        )
-        images = read((frames - count) // 2, (frames + count) // 2)[chosen]
+        lines = max(_SAMPLES // (recording.shape[1] * recording.shape[2]), _LEAST_LINES)
+        images = _middle(recording, lines)[chosen]
     if bands > 1:  # frozen lines would pass for a fixed pattern
         images = images[:, np.r_[True, (np.abs(np.diff(images, axis=1)) > 0).any((0, 2))]]
     first_line, first_sample = (max(size - _WIDEST, 0) // 2 for size in images.shape[1:])
     return images[:, first_line : first_line + _WIDEST, first_sample : first_sample + _WIDEST]
+
+
+def _middle(recording: Recording, count: int) -> Array:
+    frames = recording.shape[0]
+    return _read(recording, max((frames - count) // 2, 0), min((frames + count) // 2, frames))
+
+
+def _read(recording: Recording, start: int, stop: int) -> Array:
+    values = Block.of(recording.read(start, stop), nodata=recording.info.nodata).floats()
+    return as_raster(np.where(np.abs(values) < FILLER, values, np.nan), recording.layout)

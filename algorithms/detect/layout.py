@@ -31,6 +31,10 @@ _CLIP = 4.0  # robust sigma, for which a detail counts at most
 _WHITE = 0.2  # by which the power of a detector's own pattern may differ between two fine scales
 _STEADY = 0.06  # the relative scatter of a camera's fixed pattern's size over time
 _CHANGING = 0.3  # the same of a view's contrast, which the ground's own texture would follow
+_SAME_HEIGHT = 0.02  # the relative scatter of a hot pixel's height over time, beyond its noise
+_READOUT = 4.0  # times the variance that white noise gives the mean of a line or a column
+_WILD = 0.001  # of the samples at either end, which may be spikes
+_BEND = 3.0  # steps of rounding, which give the sigma of second differences along two axes
 _LEAST_SHIFT = 2  # pixels, which is more than any keystone
 _LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
 _OUTWEIGHS = 3.0  # times the squared error
@@ -54,6 +58,7 @@ class Finding(NamedTuple):
 
 
 BY_WAVELENGTHS = Finding((COLUMNS, LINES), "its bands have wavelengths")
+ONE_VIEW = Finding((FRAMES,), "all its bands show one view at one contrast")
 _NOTHING = Finding((), "")
 _ALONG_COLUMNS = Finding((COLUMNS,), "its faults run along the columns")
 _ALONG_LINES = Finding((LINES,), "its faults run along the lines")
@@ -82,13 +87,20 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
     contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
     if _has_steady_pattern(pairs, contrasts):
         return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
-    if (spectrum := _as_spectrum(pairs, contrasts)).layouts:
+    spots = np.nonzero(look(robust.median(pairs, 0), limits).spikes)
+    if (spectrum := _as_spectrum(pairs, contrasts, spots)).layouts:
         return spectrum
-    if by_band > max(_FAINT, by_line - _REPEATED):
-        return Finding((FRAMES,), "all its bands show one view at one contrast")
-    if look(robust.median(pairs, 0), limits).spikes.any():
-        return Finding((FRAMES,), "its faults keep their pixels from band to band")
-    return _NOTHING
+    return ONE_VIEW if by_band > max(_FAINT, by_line - _REPEATED) or spots[0].size else _NOTHING
+
+
+def in_one_view(lines: Array, limits: Thresholds) -> Finding:
+    """Tell a narrow spectrum from a still video by some lines of all bands: no camera has a column
+    that is far off in one frame alone.
+    """
+    bends = np.diff(np.diff(lines.astype(np.float32), 2), 2, 0)
+    noise = np.fmax(robust.sigma(bends.reshape(len(bends), -1)), robust.quantum(lines) * _BEND)
+    lasting = np.abs(robust.median(bends, 1)) > limits.candidate * noise[:, None]
+    return _ALONG_COLUMNS if lasting.any() else ONE_VIEW
 
 
 def in_bands(pairs: Array, limits: Thresholds) -> Finding:
@@ -144,18 +156,56 @@ def in_image(image: Array, limits: Thresholds) -> Finding:
     return _ALONG_COLUMNS if columns else _NOTHING
 
 
-def _as_spectrum(pairs: Array, contrasts: Array) -> Finding:
-    """Tell whether the bands differ in contrast, structure or level."""
+def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Finding:
+    """Tell whether the bands differ as a spectrum's do, or as a drifting camera's frames."""
     low, high = robust.quantiles(contrasts, (0.1, 0.9))
+    changes = pairs[::2] - pairs[1::2]
+    noise = robust.noise(changes.ravel())
+    keep, follow = _spot_courses(pairs, contrasts, spots, noise)
+    if keep and not follow:
+        return Finding((FRAMES,), "its view changes under faults of single pixels", sure=False)
     if high > _OTHER_CONTRAST * low:
         return Finding((COLUMNS, LINES), "its bands differ in contrast")
     # Either sign alone may be a warm object that enters a still view.
     signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
-    changes = (pairs[::2] - pairs[1::2]).reshape(len(pairs) // 2, -1)
-    step = robust.median(np.abs(robust.median(changes)))
-    if any(signs) or step > _LEVEL_STEP * robust.noise(changes.ravel()):
+    if not signs[1] and _is_read_out(changes):
+        return Finding((FRAMES,), "its lines and columns flicker, as a camera's do", sure=False)
+    step = robust.median(np.abs(robust.median(changes.reshape(len(changes), -1))))
+    drifts = step > _LEVEL_STEP * noise
+    if keep and drifts and not any(signs):
+        reason = "its bands differ only in level, and its sharp points may be faults or targets"
+        return Finding((COLUMNS, FRAMES), reason, sure=False)
+    if any(signs) or drifts or (follow and not keep):
         return Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
     return _NOTHING
+
+
+def _spot_courses(
+    pairs: Array, contrasts: Array, spots: tuple[Array, ...], noise: float
+) -> tuple[bool, bool]:
+    """Tell whether most sharp `spots` may keep their height, as hot pixels do, and whether most
+    may follow the bands' contrast, as points on the ground do.
+    """
+    if len(pairs) < 2 * 3 or len(spots[0]) < 2:  # one may have a flat spectrum by chance
+        return False, False
+    heights = (pairs - ndimage.median_filter(pairs, (1, 3, 3)))[:, spots[0], spots[1]]
+    mean, course = heights.mean(0), robust.divide(contrasts, contrasts.mean())[:, None]
+    level, scaled = ((heights - mean * each).std(0) for each in (1, course))
+    chance = 2 * noise + _SAME_HEIGHT * np.abs(mean)
+    keep, follow = level < chance, scaled < np.maximum(chance, level / np.sqrt(2))
+    return bool(keep.mean() > 0.5), bool(follow.mean() > 0.5)
+
+
+def _is_read_out(changes: Array) -> bool:
+    """Tell whether both the lines and the columns have offsets that are new in each band."""
+    ends = robust.quantiles(changes.reshape(len(changes), -1), (_WILD, 1 - _WILD))
+    changes = changes.clip(*(each[:, None, None] for each in ends))
+    for images in changes, changes.swapaxes(1, 2):
+        steps = np.diff(images)
+        shared, own = robust.variance(robust.mean(steps, 1)), robust.mean(robust.variance(steps))
+        if not robust.median(robust.divide(shared * images.shape[1], own)) > _READOUT:
+            return False
+    return True
 
 
 def _has_steady_pattern(pairs: Array, contrasts: Array) -> bool:
@@ -224,8 +274,8 @@ def _moves(images: Array) -> bool:
 
 def _structure(images: Array) -> float:
     """Return the typical detail of some pixels' size, over what white noise would give it."""
-    detail = _detail(images).reshape(len(images), -1)
-    noise = np.fmax(robust.noise(images.reshape(len(images), -1), order=2), robust.quantum(images))
+    cells, detail = (each.reshape(len(images), -1) for each in (images, _detail(images)))
+    noise = np.fmax(robust.noise(cells, order=2), robust.quantum(cells.T))
     return float(robust.median(3 * robust.sigma(detail) / noise))
 
 

@@ -57,6 +57,58 @@ def test_a_still_view_that_warms_and_cools_is_no_cube(data, clean, name):
     assert clean(seen, detect=False)["LAYOUT_USED"] == "staring"
 
 
+def drifting(frames, gain=0.0):
+    time = np.linspace(0, 1, len(frames))[:, None, None]
+    view = ndimage.gaussian_filter(np.median(frames, 0), 2)
+    return (frames + 200 * np.sin(6 * time) + gain * time * (view - view.mean())).astype("f4")
+
+
+@pytest.mark.parametrize("name", ["lepton_rat", "lepton_skyline"])
+def test_a_camera_whose_level_drifts_is_known_by_its_readout(data, clean, name):
+    seen = drifting(read(data / f"staring/{name}.tif"))
+    result = clean(seen)
+    assert result["LAYOUT_USED"] == "staring"
+    assert np.mean(read(result["OUTPUT"]) != seen) < 1e-4
+
+
+@pytest.fixture
+def still(band):
+    """A still view with hot pixels, which is as well a cube with unblurred targets."""
+    view = ndimage.gaussian_filter(band[0, :96, :128] / 10, 0.7)
+    frames = view + np.random.default_rng(0).normal(0, 2, (40, 96, 128))
+    frames[:, 9::31, 20::43] += 500
+    return frames
+
+
+def test_hot_pixels_keep_their_size_while_the_view_changes(still, clean):
+    result = clean(drifting(still, gain=1.0))
+    assert result["LAYOUT_USED"] == "staring" and result["BAD_COUNT"] == 9
+
+
+def test_bands_that_differ_only_in_level_under_sharp_points_are_refused(still, clean):
+    with pytest.raises(api.BlindpixError, match=r"LAYOUT=pushbroom if.*LAYOUT=staring if"):
+        clean(drifting(still))
+
+
+def test_targets_that_follow_the_contrast_are_ground(still, clean):
+    cube = (still - still.mean()) * np.linspace(0.9, 1.1, 40)[:, None, None]
+    result = clean(cube.astype("f4"))
+    assert result["LAYOUT_USED"] == "pushbroom" and result["CHANGED_COUNT"] == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "part"),
+    [("scenes/aviris_jasper_ridge", np.s_[178:]), ("cubes/headwall_plastics", np.s_[:, ::2, ::2])],
+)
+def test_a_narrow_spectrum_is_known_by_one_faulty_element(data, clean, name, part):
+    cube = read(data / f"{name}.tif")[part].astype("f4")
+    seen = cube.copy()
+    seen[10, :, 20] += 2 * cube[10].std()
+    result = clean(seen)
+    assert result["LAYOUT_USED"] == "pushbroom"
+    assert (read(result["OUTPUT"]) - cube).std() < 0.15 * (seen - cube).std()
+
+
 def test_rough_ground_under_a_gentle_spectrum_is_no_camera_s_pattern(clean):
     rng = np.random.default_rng(0)
     ground = np.kron(rng.normal(size=(10, 8)), np.ones((20, 16))) + rng.normal(0, 0.15, (200, 128))
