@@ -355,12 +355,6 @@ class Thresholds:
         "The same in a still image, which has only those few pixels to tell it",
         "Between the 0 of a fault and the 0.085 of the sharpest optics",
     )
-    trace_shoulder: float = _entry(
-        0.7,
-        "of a line's height, in the four cells beside it",
-        "A line in a resampled cube is too wide for one element's trace",
-        "Bilinear resampling gives a trace up to 0.63, and a blur of 0.7 cell gives a line 0.8",
-    )
     shared: float = _entry(
         2.0,
         "sigma",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from os import PathLike
 from typing import NamedTuple
 
@@ -16,10 +17,9 @@ from ..algorithms.detect.layout import (
     COLUMNS,
     FRAMES,
     LINES,
-    ONE_VIEW,
+    by_elements,
     in_bands,
     in_image,
-    in_one_view,
     third_axis,
 )
 from ..algorithms.errors import BlindpixError
@@ -128,8 +128,8 @@ def _from_recording(
         found = third_axis(pairs, DEFAULTS)
         if has_spectrum and (not found.layouts or FRAMES in found.layouts):
             found = BY_WAVELENGTHS
-        if found is ONE_VIEW and LEAST_BANDS <= info.shape[0] <= _MOST_BANDS:
-            found = in_one_view(_middle(recording, _LEAST_LINES), DEFAULTS)
+        if LEAST_BANDS <= info.shape[0] <= _MOST_BANDS:
+            found = by_elements(found, partial(_middle, recording, _LEAST_LINES), DEFAULTS)
         if len(found.layouts) != 1 and FRAMES not in found.layouts:
             by_faults = in_bands(pairs, DEFAULTS)
             found = by_faults if by_faults.layouts else found._replace(layouts=found.layouts[:1])

@@ -6,6 +6,7 @@ A push-broom array's faults run along the track, and a camera's keep their pixel
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import comb
 from typing import NamedTuple
 
@@ -33,8 +34,10 @@ _STEADY = 0.06  # the relative scatter of a camera's fixed pattern's size over t
 _CHANGING = 0.3  # the same of a view's contrast, which the ground's own texture would follow
 _SAME_HEIGHT = 0.02  # the relative scatter of a hot pixel's height over time, beyond its noise
 _READOUT = 4.0  # times the variance that white noise gives the mean of a line or a column
+_STRIPED = 0.5  # of the variance of the changes from band to band; a readout gives its columns less
 _WILD = 0.001  # of the samples at either end, which may be spikes
-_BEND = 3.0  # steps of rounding, which give the sigma of second differences along two axes
+_RIDGE = 12**0.5  # the sigma of a ridge's changes, for a noise of one step of rounding
+_GLITCHES = 1  # columns that a camera may get wrong in one frame
 _LEAST_SHIFT = 2  # pixels, which is more than any keystone
 _LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
 _OUTWEIGHS = 3.0  # times the squared error
@@ -58,7 +61,9 @@ class Finding(NamedTuple):
 
 
 BY_WAVELENGTHS = Finding((COLUMNS, LINES), "its bands have wavelengths")
-ONE_VIEW = Finding((FRAMES,), "all its bands show one view at one contrast")
+_ONE_VIEW = Finding((FRAMES,), "all its bands show one view at one contrast")
+_ONE_VIEW_AND_SPOTS = Finding((FRAMES,), "its faults keep their pixels from band to band")
+_OWN_PATTERN = Finding((COLUMNS,), "each band has a fixed pattern of its own along the columns")
 _NOTHING = Finding((), "")
 _ALONG_COLUMNS = Finding((COLUMNS,), "its faults run along the columns")
 _ALONG_LINES = Finding((LINES,), "its faults run along the lines")
@@ -79,7 +84,7 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
     by_band = _correlation(across[::2], across[1::2])
     by_line = _correlation(across[:, 1:], across[:, :-1])
     if by_line > _REPEATED + max(by_band, 0):
-        return Finding((COLUMNS,), "each band has a fixed pattern of its own along the columns")
+        return _OWN_PATTERN
     if _correlation(down[..., 1:], down[..., :-1]) > _REPEATED + max(
         _correlation(down[::2], down[1::2]), 0
     ):
@@ -88,19 +93,33 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
     if _has_steady_pattern(pairs, contrasts):
         return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
     spots = np.nonzero(look(robust.median(pairs, 0), limits).spikes)
-    if (spectrum := _as_spectrum(pairs, contrasts, spots)).layouts:
-        return spectrum
-    return ONE_VIEW if by_band > max(_FAINT, by_line - _REPEATED) or spots[0].size else _NOTHING
+    if (found := _as_spectrum(pairs, contrasts, spots)).layouts:
+        return found
+    if spots[0].size > 1:
+        return _ONE_VIEW_AND_SPOTS
+    return _ONE_VIEW if by_band > max(_FAINT, by_line - _REPEATED) or spots[0].size else _NOTHING
 
 
-def in_one_view(lines: Array, limits: Thresholds) -> Finding:
-    """Tell a narrow spectrum from a still video by some lines of all bands: no camera has a column
-    that is far off in one frame alone.
+def by_elements(found: Finding, lines: Callable[[], Array], limits: Thresholds) -> Finding:
+    """Tell a narrow spectrum from the still video that was `found`, by some `lines` of all bands.
+
+    A push-broom array's faulty element makes a column stand out in one band alone.
     """
-    bends = np.diff(np.diff(lines.astype(np.float32), 2), 2, 0)
-    noise = np.fmax(robust.sigma(bends.reshape(len(bends), -1)), robust.quantum(lines) * _BEND)
-    lasting = np.abs(robust.median(bends, 1)) > limits.candidate * noise[:, None]
-    return _ALONG_COLUMNS if lasting.any() else ONE_VIEW
+    if found not in (_ONE_VIEW, _ONE_VIEW_AND_SPOTS):
+        return found
+    ridges = np.diff(images := lines().astype(np.float32), 2)
+    changes = np.diff(ridges, axis=0).reshape(len(ridges) - 1, -1)
+    noise = np.fmax(robust.median(robust.sigma(changes)), _RIDGE * robust.quantum(images))
+    steps = np.diff(robust.median(ridges, 1), axis=0)
+    if robust.median(robust.sigma(steps)) ** 2 > _STRIPED * noise**2:
+        return _OWN_PATTERN
+    far = np.minimum(*(np.sign(steps[1:]) * each for each in (steps[1:], -steps[:-1])))
+    columns = (far > limits.candidate * noise).sum(0) == 1
+    elements = ndimage.label(columns)[1]
+    if found == _ONE_VIEW:
+        return _ALONG_COLUMNS if elements else found
+    reason = "it has both faulty pixels and columns that are faulty in one band"
+    return Finding((COLUMNS, FRAMES), reason) if elements > _GLITCHES else found
 
 
 def in_bands(pairs: Array, limits: Thresholds) -> Finding:
@@ -160,7 +179,7 @@ def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Fi
     """Tell whether the bands differ as a spectrum's do, or as a drifting camera's frames."""
     low, high = robust.quantiles(contrasts, (0.1, 0.9))
     changes = pairs[::2] - pairs[1::2]
-    noise = robust.noise(changes.ravel())
+    noise = float(robust.noise(changes.ravel()))
     keep, follow = _spot_courses(pairs, contrasts, spots, noise)
     if keep and not follow:
         return Finding((FRAMES,), "its view changes under faults of single pixels", sure=False)
@@ -169,7 +188,7 @@ def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Fi
     # Either sign alone may be a warm object that enters a still view.
     signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
     if not signs[1] and _is_read_out(changes):
-        return Finding((FRAMES,), "its lines and columns flicker, as a camera's do", sure=False)
+        return _NOTHING  # whose level may drift
     step = robust.median(np.abs(robust.median(changes.reshape(len(changes), -1))))
     drifts = step > _LEVEL_STEP * noise
     if keep and drifts and not any(signs):
@@ -197,13 +216,15 @@ def _spot_courses(
 
 
 def _is_read_out(changes: Array) -> bool:
-    """Tell whether both the lines and the columns have offsets that are new in each band."""
+    """Tell whether both the lines and the columns have offsets that are new in each band, and
+    smaller than a pixel's noise, as those of a camera's readout are.
+    """
     ends = robust.quantiles(changes.reshape(len(changes), -1), (_WILD, 1 - _WILD))
     changes = changes.clip(*(each[:, None, None] for each in ends))
     for images in changes, changes.swapaxes(1, 2):
         steps = np.diff(images)
         shared, own = robust.variance(robust.mean(steps, 1)), robust.mean(robust.variance(steps))
-        if not robust.median(robust.divide(shared * images.shape[1], own)) > _READOUT:
+        if not _READOUT / images.shape[1] < robust.median(robust.divide(shared, own)) < _STRIPED:
             return False
     return True
 
@@ -282,5 +303,4 @@ def _structure(images: Array) -> float:
 def _correlation(first: Array, second: Array) -> float:
     """Return the median of the robust correlations between two stacks of images."""
     x, y = (each.reshape(len(each), -1) for each in (first, second))
-    sums, differences = robust.sigma(x + y) ** 2, robust.sigma(x - y) ** 2
-    return float(robust.median(robust.divide(sums - differences, sums + differences, 0)))
+    return float(robust.median(robust.correlation(x, y)))

@@ -12,7 +12,7 @@ from ..codes import Array, Defect, Mapper, has, only_blinking
 from ..evidence import STUCK, UNREAD, Evidence
 from ..kind import FEWEST_FRAMES, LEAST_BANDS, Kind
 from ..predict.bands import BandPredictor, Learner, Profiles
-from ..predict.outliers import without_outliers
+from ..predict.outliers import learn_without_outliers
 from ..predict.screen import Residuals, Screen
 from ..rts.levels import Levels
 from ..stats import robust
@@ -20,11 +20,13 @@ from ..stats.gain_offset import GainOffset
 from ..stats.moments import Moments
 from ..thresholds import Thresholds
 from ..validity.profiles import outliers
+from ..validity.resampling import has_slanted_border
 from .offsets import steady_offsets
 from .periodic import periodic_elements
 from .scene import Findings, scene_faults
 from .staring_faults import staring_faults
 from .stripes import column_faults
+from .traces import Grain
 
 _ROUNDS = 4
 _MOST_MISCALIBRATED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
@@ -110,7 +112,8 @@ class Scene:
     def without_elements(self) -> Scene:
         """Return the scene of a resampled image, in which a fault comes and goes in a column."""
         transient = self.evidence.reclassed(np.where(self.stuck, self.found, Defect.BLINKING))
-        return replace(self, evidence=transient)
+        findings = self.findings and self.findings._replace(baseline=0 * self.findings.baseline)
+        return replace(self, evidence=transient, findings=findings)
 
     def with_zero_baseline(self, elements: Array) -> Scene:
         """Return the scene after some `elements` were calibrated anew, and so read true."""
@@ -122,12 +125,11 @@ class Scene:
 
 def survey(scene: Scene, each: Mapper) -> Scene:
     """Test each element of a cube against what its pixel's other bands predict."""
-    frames, limits, masked = scene.frames, scene.limits, scene.masked
-    if scene.kind is not Kind.CUBE or len(frames) < FEWEST_FRAMES:
+    if scene.kind is not Kind.CUBE or len(scene.frames) < FEWEST_FRAMES:
         return scene
     if scene.resampled:
-        frames = without_outliers(frames, masked, limits, each)
-        scene = replace(scene, frames=frames)
+        scene = _without_traces(scene, each)
+    frames, limits, masked = scene.frames, scene.limits, scene.masked
     # Gross and periodic faults are set aside first, or they would be learnt as ground.
     periodic = periodic_elements(frames, masked | scene.candidates, limits)
     moments = Moments.of(frames)
@@ -183,6 +185,21 @@ def search_images(scene: Scene, each: Mapper, *, search: bool) -> Scene:
     if not learner.bands.size:
         return scene
     return replace(scene, predictor=learner.fit(scene.masked | scene.candidates, limits))
+
+
+def _without_traces(scene: Scene, each: Mapper) -> Scene:
+    """Take out of a map's sample the faults that cross its columns, or they would be learnt.
+
+    A map with white noise, no copied cells and no slanting border holds the pixels as they were.
+    """
+    frames, limits = scene.frames, scene.limits
+    found = learn_without_outliers(frames, scene.masked, limits, each)
+    if found is None:
+        return scene
+    some = frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
+    if Grain.of(found).is_resampled or has_slanted_border(some):
+        return replace(scene, frames=found.taken_from(frames))
+    return replace(scene, resampled=False)
 
 
 def _odd_profiles(profiles: Profiles, limits: Thresholds) -> Array:

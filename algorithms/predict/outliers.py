@@ -12,16 +12,20 @@ import numpy as np
 
 from ..codes import Array, Mapper
 from ..kind import LEAST_BANDS
+from ..on_demand import ndimage
 from ..stats import robust
 from ..stats.blas import matmul
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
+from ..validity.resampling import copied_fraction
 from . import gaussian
 from .bands import BandPredictor, Learner
 from .screen import MEAN_SIZE, MOST_HOLES
 
 _MOST = (0.1, 2)  # outliers in a pixel: the fraction of its bands, or so many if that is more
 _CACHED = 1 << 19  # samples treated at a time
+_ENLARGED = 0.25  # of the cells are copies; a band of half the resolution has twice as many
+_LINES = 16  # which tell that
 _ROUNDS = 4  # of learning
 
 
@@ -46,6 +50,12 @@ class Outliers(NamedTuple):
         row = self.predictor.bands[band]
         return (frame, row, column), self.residuals[at] / self.predictor.centring.gain[row, column]
 
+    def taken_from(self, frames: Array) -> Array:
+        """Return a copy of the readings with predictions for the lone outliers."""
+        (index, errors), frames = self.errors(self.lone), frames.copy()
+        frames[index] -= errors
+        return frames
+
 
 def find_outliers(
     predictor: BandPredictor,
@@ -55,10 +65,14 @@ def find_outliers(
     noise: Array | float = 1.0,
 ) -> Outliers:
     """Screen (frame, row, column) readings. `noise` is each band's, over what is predicted."""
-    sigma = (predictor.unit * noise / np.sqrt(np.diag(predictor.precision))).astype(np.float32)
+    rounding = robust.quantum(frames) / 2 * robust.median(predictor.centring.gain[predictor.bands])
+    sigma = predictor.unit * noise / np.sqrt(np.diag(predictor.precision))
+    sigma = np.fmax(sigma, rounding).astype(np.float32)
     spectra = predictor.spectra(frames)
     spectra[masked[predictor.bands].T] = np.nan
-    planes = spectra, np.empty_like(spectra), np.empty(spectra.shape, bool)
+    holes = np.isnan(spectra)
+    holes &= ~holes.all(1, keepdims=True) & ~masked[predictor.bands].T[..., None]
+    planes = spectra, np.empty_like(spectra), (lone := np.empty_like(holes))
     scale = np.empty_like(spectra[:, :1])
     step = max(_CACHED // spectra[0].size, 1)
     for first in range(0, len(spectra), step):
@@ -66,7 +80,16 @@ def find_outliers(
         pixels = parts[0].reshape(-1, len(sigma))
         for part, values in zip(parts, _screened(pixels, predictor.precision, sigma, limits)):
             part[...] = values.reshape(part.shape)
+    if holes.any():  # beside a clipped sample, nothing tells a fault from the edge of that ground
+        lone &= ~ndimage.maximum_filter(holes, (3, 1, 3))
+    lone[:, _coarser(frames[:: len(frames) // _LINES + 1, predictor.bands])] = False
     return Outliers(predictor, sigma, *planes, scale[:, 0])
+
+
+def _coarser(lines: Array) -> Array:
+    """Tell which bands were enlarged to the others' grid, and so lack the ground's detail."""
+    own = [copied_fraction(lines[:, [band]]) for band in range(lines.shape[1])]
+    return np.array(own) > copied_fraction(lines) + _ENLARGED
 
 
 def _screened(
@@ -105,18 +128,18 @@ def _screened(
     return mended, residuals, lone, scale
 
 
-def without_outliers(frames: Array, masked: Array, limits: Thresholds, each: Mapper) -> Array:
-    """Return a sample with predictions for its lone outliers, which would otherwise be learnt."""
-    mended = np.where(_spectral_spikes(frames, limits), np.float32(np.nan), frames)
+def learn_without_outliers(
+    frames: Array, masked: Array, limits: Thresholds, each: Mapper
+) -> Outliers | None:
+    """Return the outliers of a sample, from a predictor that has not learnt the lone ones."""
+    mended, found = np.where(_spectral_spikes(frames, limits), np.float32(np.nan), frames), None
     for _ in range(_ROUNDS):
         learner = Learner(mended, masked, each=each)
         if len(learner.bands) < LEAST_BANDS:
-            return frames
+            return None
         found = find_outliers(learner.fit(masked, limits), frames, masked, limits)
-        index, errors = found.errors(found.lone)
-        mended = frames.copy()
-        mended[index] -= errors
-    return mended
+        mended = found.taken_from(frames)
+    return found
 
 
 def _spectral_spikes(frames: Array, limits: Thresholds) -> Array:

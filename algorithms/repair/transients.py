@@ -24,7 +24,7 @@ from ..predict.screen import Residuals, Screen
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
 from ..thresholds import Thresholds
-from .lost import replace_lost
+from .lost import replace_lost, with_dead_traces
 from .stretches import Stretches, fit_stretches
 
 _ADJACENT = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
@@ -102,6 +102,8 @@ class Transients:
         """Repair `block` in place. Return the evidence on the elements that blinked, and a cube's
         residuals.
         """
+        if self._screen and self.spectral and self.spectral.resampled:
+            status = with_dead_traces(block, status, self._screen)
         with block.sparing(self.spared):
             frames = replace_lost(block, status, self.masked, self._screen, self.flat)
             if self.spectral is None or self._screen is None:
@@ -130,7 +132,7 @@ class Transients:
         found = find_outliers(predictor, frames, self.masked, self.limits, noise)
         index, errors = found.errors(faulty_samples(found, self.limits))
         free = ~has(block.flags[index], Flag.REPLACED | Flag.PASSING_FAULT)
-        values = block.values[index] - errors
+        values = frames[index] - errors
         block.put(tuple(axis[free] for axis in index), values[free], Flag.PASSING_FAULT)
 
     def _by_spectrum(self, block: Block, residuals: Residuals, spectral: Spectral) -> Evidence:

@@ -89,6 +89,12 @@ def noise(values: Array, axis: int = -1, *, keepdims: bool = False, order: int =
     return sigma(changes, axis, keepdims=keepdims, centre=0) / math.comb(2 * order, order) ** 0.5
 
 
+def correlation(first: Array, second: Array) -> Array:
+    """Return the robust correlations along the last axis of two arrays of like scatter."""
+    sums, differences = sigma(first + second) ** 2, sigma(first - second) ** 2
+    return divide(sums - differences, sums + differences, 0)
+
+
 def local_sigma(residuals: Array, rows: int, columns: int, *, every: int = 1) -> Array:
     """Return the robust sigma of a plane's residuals in a window around each, or of its row if
     that is larger: a window's few values give too rough a figure to rely on alone.

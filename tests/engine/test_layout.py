@@ -109,6 +109,14 @@ def test_a_narrow_spectrum_is_known_by_one_faulty_element(data, clean, name, par
     assert (read(result["OUTPUT"]) - cube).std() < 0.15 * (seen - cube).std()
 
 
+def test_one_glitch_leaves_a_video_one_and_many_are_refused(still, clean):
+    still[20, :, 30] += 100
+    assert clean(still.astype("f4"))["LAYOUT_USED"] == "staring"
+    still[[5, 30], :, [70, 90]] += 100
+    with pytest.raises(api.BlindpixError, match="both faulty pixels and columns"):
+        clean(still.astype("f4"))
+
+
 def test_rough_ground_under_a_gentle_spectrum_is_no_camera_s_pattern(clean):
     rng = np.random.default_rng(0)
     ground = np.kron(rng.normal(size=(10, 8)), np.ones((20, 16))) + rng.normal(0, 0.15, (200, 128))

@@ -74,6 +74,28 @@ def test_two_faults_of_one_column_do_not_vouch_for_each_other(cube):
     assert_mended(projected(seen, 60, NEAREST), projected(cube, 60, NEAREST), 0.1)
 
 
+@pytest.mark.parametrize("columns", [[0], [80, 81]])
+def test_the_swath_s_edge_and_a_pair_of_elements(cube, columns):
+    seen = cube.copy()
+    seen[20, :, columns] *= 0.7
+    assert_mended(projected(seen, 20, NEAREST), projected(cube, 20, NEAREST), 0.1)
+
+
+def test_dead_elements_over_dark_water_are_no_clipping(cube):
+    seen = cube * (with_weak_elements(cube) == cube)
+    assert_mended(projected(seen, 11, NEAREST), projected(cube, 11, NEAREST), 0.05)
+
+
+def test_a_map_that_was_never_resampled_is_screened_by_its_columns(run, tmp_path, cube):
+    seen = cube.copy()
+    seen[20:22, :, 30] += 800
+    seen[30, :, 70] += 150 * (np.arange(100) % 30 < 5)
+    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
+    result = read(found["OUTPUT"])
+    for at in np.s_[20:22, :, 30], np.s_[30, :, 70]:
+        assert left(result[at], seen[at], cube[at]) < 0.1
+
+
 def test_a_blinker_and_spikes(cube):
     rng, seen = np.random.default_rng(0), cube.copy()
     seen[20, :, 30] += 500 * (np.cumsum(rng.random(100) < 0.2) % 2)
@@ -108,12 +130,16 @@ def plume(cube, feature):
     return cube - feature * bump(SAMPLE - 40 - 0.23 * LINE, width) / width
 
 
+def front(cube, feature):
+    return cube + 5 * feature * bump(np.hypot(LINE - 50, SAMPLE - 50) - 25, 0.55)
+
+
 def lamps(cube, feature):
     places = np.random.default_rng(0).uniform(5, 95, (12, 2))
     return cube + feature * sum(bump(np.hypot(LINE - y, SAMPLE - x), 0.55) for y, x in places)
 
 
-@pytest.mark.parametrize("ground", [road, plume, lamps])
+@pytest.mark.parametrize("ground", [road, plume, front, lamps])
 @pytest.mark.parametrize(("angle", "order"), [(11, NEAREST), (70, CUBIC)])
 def test_a_real_feature_of_one_band_stays(cube, ground, angle, order):
     feature = 600 * bump(np.arange(len(cube)) - 22, 0.4)[:, None, None]
@@ -126,3 +152,32 @@ def test_the_shore_of_a_few_broad_bands_stays(jasper, seed):
     firsts = np.sort(np.random.default_rng(seed).choice(np.arange(2, 192, 4), 10, replace=False))
     seen = projected(np.array([jasper[at : at + 4].mean(0) for at in firsts]), 37, NEAREST)
     assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
+
+
+def test_a_band_that_was_enlarged_to_the_grid_stays(jasper):
+    bands = jasper[5::16, :99, :99].copy()
+    bands[[0, 9]] = np.kron(bands[[0, 9], 1::3, 1::3], np.ones((3, 3)))
+    seen = projected(bands, 11, NEAREST)
+    assert not (np.abs(cleaned(seen) - seen) > 0)[[0, 9]].any()
+
+
+def test_rounding_is_no_fault(cube):
+    seen = projected(np.rint(cube / 100), 20, NEAREST)
+    assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
+
+
+def test_the_edge_of_clipped_ground_is_no_trace(cube):
+    clipped = cube.copy()
+    clipped[22] = np.minimum(cube[22], 1500)
+    seen = projected(clipped, 58, BILINEAR)
+    assert not (np.abs(cleaned(seen) - seen) > 0).any()
+
+
+def test_units_and_mirroring_do_not_matter_and_a_second_cleaning_does_little(cube):
+    seen = projected(with_weak_elements(cube), 30, CUBIC)
+    first = cleaned(seen)
+    changed = np.abs(first - seen) > 0
+    other = (0.01 * seen.astype(float) - 50)[..., ::-1]
+    flags = arrays.clean(other, "band,line,sample").flags[..., ::-1]
+    assert np.count_nonzero(has(flags, Flag.CHANGED) != changed) < 0.01 * changed.sum()
+    assert np.count_nonzero(np.abs(cleaned(first) - first) > 0) < 0.1 * changed.sum()
