@@ -205,9 +205,11 @@ def _spot_courses(
     """Tell whether most sharp `spots` may keep their height, as hot pixels do, and whether most
     may follow the bands' contrast, as points on the ground do.
     """
-    if len(pairs) < 2 * 3 or len(spots[0]) < 2:  # one may have a flat spectrum by chance
+    beside_fill = ndimage.maximum_filter(robust.is_constant(pairs), 3)
+    line, sample = (axis[~beside_fill[spots]] for axis in spots)
+    if len(pairs) < 2 * 3 or len(line) < 2:  # one may have a flat spectrum by chance
         return False, False
-    heights = (pairs - ndimage.median_filter(pairs, (1, 3, 3)))[:, spots[0], spots[1]]
+    heights = (pairs - ndimage.median_filter(pairs, (1, 3, 3)))[:, line, sample]
     mean, course = heights.mean(0), robust.divide(contrasts, contrasts.mean())[:, None]
     level, scaled = ((heights - mean * each).std(0) for each in (1, course))
     chance = 2 * noise + _SAME_HEIGHT * np.abs(mean)

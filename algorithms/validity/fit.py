@@ -83,12 +83,10 @@ def _fit_pushbroom(
     if kind is Kind.CUBE and np.isfinite(levels := calibrated_saturation(frames, limits)).any():
         found = replace(found, saturation=levels)
     status = found.judge(frames, masked, kind, limits)
-    # Dropouts and a few faulty elements may read below the level of the clipping, and a dark band
-    # may be clipped at the level to which a bright one drops out.
+    # Dropouts and a few faulty elements may read below the level of the clipping.
     floors = -saturation_levels(
         np.where(masked | (status == Status.DROPOUT), np.nan, -frames), limits
     )
-    floors[((status == Status.DROPOUT) & (frames == floors)).any((0, 2))] = -np.inf
     if np.isfinite(floors).any():
         found = replace(found, clipped_at=floors)
         status = found.judge(frames, masked, kind, limits)
