@@ -17,11 +17,10 @@ from ..algorithms.detect.layout import (
     COLUMNS,
     FRAMES,
     LINES,
-    by_elements,
     in_bands,
     in_image,
-    third_axis,
 )
+from ..algorithms.detect.third_axis import by_elements, third_axis
 from ..algorithms.errors import BlindpixError
 from ..algorithms.kind import LEAST_BANDS
 from ..algorithms.thresholds import DEFAULTS

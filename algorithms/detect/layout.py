@@ -1,19 +1,16 @@
-"""A recording's layout from a (band, line, sample) excerpt: what its third axis is, and where its
-faults lie.
+"""A recording's layout from where its faults lie in a (band, line, sample) excerpt.
 
 A push-broom array's faults run along the track, and a camera's keep their pixel.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
 from ..codes import Array
-from ..on_demand import fft, ndimage
+from ..on_demand import ndimage
 from ..stats import robust
 from ..stats.regression import fit_gain
 from ..thresholds import Thresholds
@@ -22,31 +19,12 @@ from .look import LEAST_SIZE, Marks, look
 
 COLUMNS, LINES, FRAMES = "pushbroom", "pushbroom-rotated", "staring"
 
-_REPEATED = 0.5  # the correlation of fine detail that an axis carries along
-_FAINT = 0.15  # the same, where noise hides most of the detail
-_SAME_CONTRAST = 1.25  # between the bands' upper and lower tenths
-_OTHER_CONTRAST = 2.5  # which no change of a view gives
-_STRUCTURED = 3.0  # times what noise leaves in the smoothed difference of two bands
-_MOVED = 0.25  # by which two bands correlate better once shifted
-_CLIP = 4.0  # robust sigma, for which a detail counts at most
-_WHITE = 0.2  # by which the power of a detector's own pattern may differ between two fine scales
-_STEADY = 0.06  # the relative scatter of a camera's fixed pattern's size over time
-_CHANGING = 0.3  # the same of a view's contrast, which the ground's own texture would follow
-_SAME_HEIGHT = 0.02  # the relative scatter of a hot pixel's height over time, beyond its noise
-_READOUT = 4.0  # times the variance that white noise gives the mean of a line or a column
-_STRIPED = 0.5  # of the variance of the changes from band to band; a readout gives its columns less
-_WILD = 0.001  # of the samples at either end, which may be spikes
-_RIDGE = 12**0.5  # the sigma of a ridge's changes, for a noise of one step of rounding
-_GLITCHES = 1  # columns that a camera may get wrong in one frame
-_LEAST_SHIFT = 2  # pixels, which is more than any keystone
-_LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
 _OUTWEIGHS = 3.0  # times the squared error
 _SCANNER = 0.5  # the autocorrelation of a pattern that repeats
 _LONGEST_SCAN = 64  # lines
 _IN_A_ROW = 0.03  # of a column's or a line's samples
 _GAPS = 0.05  # of the pixels
 _AREA = np.ones((5, 5), bool)  # of one value, whose edge is no fault
-_SIDE = 192  # pixels, which are enough to tell the third axis
 
 
 class Finding(NamedTuple):
@@ -61,65 +39,9 @@ class Finding(NamedTuple):
 
 
 BY_WAVELENGTHS = Finding((COLUMNS, LINES), "its bands have wavelengths")
-_ONE_VIEW = Finding((FRAMES,), "all its bands show one view at one contrast")
-_ONE_VIEW_AND_SPOTS = Finding((FRAMES,), "its faults keep their pixels from band to band")
-_OWN_PATTERN = Finding((COLUMNS,), "each band has a fixed pattern of its own along the columns")
-_NOTHING = Finding((), "")
-_ALONG_COLUMNS = Finding((COLUMNS,), "its faults run along the columns")
+NOTHING = Finding((), "")
+ALONG_COLUMNS = Finding((COLUMNS,), "its faults run along the columns")
 _ALONG_LINES = Finding((LINES,), "its faults run along the lines")
-
-
-def third_axis(pairs: Array, limits: Thresholds) -> Finding:
-    """Tell a spectrum from time, given pairs of adjacent bands from all over the axis.
-
-    A spectrum leaves either push-broom layout open, unless a fixed pattern shows which it is.
-    """
-    top, left = (max(size - _SIDE, 0) // 2 for size in pairs.shape[1:])
-    pairs = pairs[:, top : top + _SIDE, left : left + _SIDE].astype(float)
-    if len(pairs) < 2 or min(pairs.shape[1:]) < 4:
-        return _NOTHING
-    if _moves(pairs):
-        return Finding((FRAMES,), "its view moves from band to band")
-    across, down = np.diff(pairs, 2), np.diff(pairs, 2, 1)
-    by_band = _correlation(across[::2], across[1::2])
-    by_line = _correlation(across[:, 1:], across[:, :-1])
-    if by_line > _REPEATED + max(by_band, 0):
-        return _OWN_PATTERN
-    if _correlation(down[..., 1:], down[..., :-1]) > _REPEATED + max(
-        _correlation(down[::2], down[1::2]), 0
-    ):
-        return Finding((LINES,), "each band has a fixed pattern of its own along the lines")
-    contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
-    if _has_steady_pattern(pairs, contrasts):
-        return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
-    spots = np.nonzero(look(robust.median(pairs, 0), limits).spikes)
-    if (found := _as_spectrum(pairs, contrasts, spots)).layouts:
-        return found
-    if spots[0].size > 1:
-        return _ONE_VIEW_AND_SPOTS
-    return _ONE_VIEW if by_band > max(_FAINT, by_line - _REPEATED) or spots[0].size else _NOTHING
-
-
-def by_elements(found: Finding, lines: Callable[[], Array], limits: Thresholds) -> Finding:
-    """Tell a narrow spectrum from the still video that was `found`, by some `lines` of all bands.
-
-    A push-broom array's faulty element makes a column stand out in one band alone.
-    """
-    if found not in (_ONE_VIEW, _ONE_VIEW_AND_SPOTS):
-        return found
-    ridges = np.diff(images := lines().astype(np.float32), 2)
-    changes = np.diff(ridges, axis=0).reshape(len(ridges) - 1, -1)
-    noise = np.fmax(robust.median(robust.sigma(changes)), _RIDGE * robust.quantum(images))
-    steps = np.diff(robust.median(ridges, 1), axis=0)
-    if robust.median(robust.sigma(steps)) ** 2 > _STRIPED * noise**2:
-        return _OWN_PATTERN
-    far = np.minimum(*(np.sign(steps[1:]) * each for each in (steps[1:], -steps[:-1])))
-    columns = (far > limits.candidate * noise).sum(0) == 1
-    elements = ndimage.label(columns)[1]
-    if found == _ONE_VIEW:
-        return _ALONG_COLUMNS if elements else found
-    reason = "it has both faulty pixels and columns that are faulty in one band"
-    return Finding((COLUMNS, FRAMES), reason) if elements > _GLITCHES else found
 
 
 def in_bands(pairs: Array, limits: Thresholds) -> Finding:
@@ -134,9 +56,9 @@ def in_bands(pairs: Array, limits: Thresholds) -> Finding:
         if own.lines.number and own.lines.error > look(second, limits).lines.error / _OUTWEIGHS:
             lines += own.lines.error * (not _is_scanned(second - gain * first, own.lines))
     if not columns + lines:
-        return _NOTHING
+        return NOTHING
     if columns > _OUTWEIGHS * lines:
-        return _ALONG_COLUMNS
+        return ALONG_COLUMNS
     if lines > _OUTWEIGHS * columns:
         return _ALONG_LINES
     return Finding((COLUMNS, LINES), "it has faults both along its columns and along its lines")
@@ -145,7 +67,7 @@ def in_bands(pairs: Array, limits: Thresholds) -> Finding:
 def in_image(image: Array, limits: Thresholds) -> Finding:
     """Tell from where the faults of a single band lie."""
     if min(image.shape) < LEAST_SIZE:
-        return _NOTHING
+        return NOTHING
     status = image_status(image[:, None], limits)[:, 0]
     lost = status != Status.MEASURED
     seen = look(np.where(ndimage.binary_opening(lost, _AREA), np.nan, image), limits)
@@ -172,92 +94,7 @@ def in_image(image: Array, limits: Thresholds) -> Finding:
     columns, lines = max(columns, seen.columns.error), max(lines, seen.lines.error)
     if lines > max(columns, dropouts) and not _is_scanned(image, seen.lines):
         return _ALONG_LINES
-    return _ALONG_COLUMNS if columns else _NOTHING
-
-
-def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Finding:
-    """Tell whether the bands differ as a spectrum's do, or as a drifting camera's frames."""
-    low, high = robust.quantiles(contrasts, (0.1, 0.9))
-    changes = pairs[::2] - pairs[1::2]
-    noise = float(robust.noise(changes.ravel()))
-    keep, follow = _spot_courses(pairs, contrasts, spots, noise)
-    if keep and not follow:
-        return Finding((FRAMES,), "its view changes under faults of single pixels", sure=False)
-    if high > _OTHER_CONTRAST * low:
-        return Finding((COLUMNS, LINES), "its bands differ in contrast")
-    # Either sign alone may be a warm object that enters a still view.
-    signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
-    if not signs[1] and _is_read_out(changes):
-        return _NOTHING  # whose level may drift
-    step = robust.median(np.abs(robust.median(changes.reshape(len(changes), -1))))
-    drifts = step > _LEVEL_STEP * noise
-    if keep and drifts and not any(signs):
-        reason = "its bands differ only in level, and its sharp points may be faults or targets"
-        return Finding((COLUMNS, FRAMES), reason, sure=False)
-    if any(signs) or drifts or (follow and not keep):
-        return Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
-    return _NOTHING
-
-
-def _spot_courses(
-    pairs: Array, contrasts: Array, spots: tuple[Array, ...], noise: float
-) -> tuple[bool, bool]:
-    """Tell whether most sharp `spots` may keep their height, as hot pixels do, and whether most
-    may follow the bands' contrast, as points on the ground do.
-    """
-    beside_fill = ndimage.maximum_filter(robust.is_constant(pairs), 3)
-    line, sample = (axis[~beside_fill[spots]] for axis in spots)
-    if len(pairs) < 2 * 3 or len(line) < 2:  # one may have a flat spectrum by chance
-        return False, False
-    heights = (pairs - ndimage.median_filter(pairs, (1, 3, 3)))[:, line, sample]
-    mean, course = heights.mean(0), robust.divide(contrasts, contrasts.mean())[:, None]
-    level, scaled = ((heights - mean * each).std(0) for each in (1, course))
-    chance = 2 * noise + _SAME_HEIGHT * np.abs(mean)
-    keep, follow = level < chance, scaled < np.maximum(chance, level / np.sqrt(2))
-    return bool(keep.mean() > 0.5), bool(follow.mean() > 0.5)
-
-
-def _is_read_out(changes: Array) -> bool:
-    """Tell whether both the lines and the columns have offsets that are new in each band, and
-    smaller than a pixel's noise, as those of a camera's readout are.
-    """
-    ends = robust.quantiles(changes.reshape(len(changes), -1), (_WILD, 1 - _WILD))
-    changes = changes.clip(*(each[:, None, None] for each in ends))
-    for images in changes, changes.swapaxes(1, 2):
-        steps = np.diff(images)
-        shared, own = robust.variance(robust.mean(steps, 1)), robust.mean(robust.variance(steps))
-        if not _READOUT / images.shape[1] < robust.median(robust.divide(shared, own)) < _STRIPED:
-            return False
-    return True
-
-
-def _has_steady_pattern(pairs: Array, contrasts: Array) -> bool:
-    """Tell whether distant bands share white detail, which keeps its size while the contrast moves.
-
-    Under a steady contrast, a camera's pattern looks like the texture of rough or thinned ground.
-    """
-    if len(pairs) < 2 * 3 or min(pairs.shape[1:]) < 2 * LEAST_SIZE or not contrasts.min() > 0:
-        return False
-    if _scatter(contrasts) <= _CHANGING:
-        return False
-    pair = np.arange(len(pairs)) // 2
-    distant, shared = pair[:, None] != pair, []
-    for order in (2, 4):  # differences along both axes, which keep the variance of white noise
-        detail = np.diff(np.diff(pairs, order), order, 1).reshape(len(pairs), -1)
-        reach = _CLIP * robust.sigma(detail)[:, None]
-        detail = np.nan_to_num(detail.clip(-reach, reach)) / comb(2 * order, order)
-        shared.append(np.mean(detail @ detail.T / detail.shape[1], 1, where=distant))
-    fine, finest = shared
-    # A band's covariance with the others is its pattern's size, times theirs.
-    sizes = robust.divide(fine, fine.sum() - fine - fine[np.arange(len(fine)) ^ 1], 0.0)
-    if not (fine.min() > 0 and abs(finest.mean() / fine.mean() - 1) < _WHITE):
-        return False
-    return _scatter(sizes) < _STEADY
-
-
-def _scatter(values: Array) -> float:
-    """Return the relative scatter of a positive figure from one pair of bands to another."""
-    return float(np.log(values).reshape(-1, 2).mean(1).std())
+    return ALONG_COLUMNS if columns else NOTHING
 
 
 def _is_scanned(image: Array, lines: Marks) -> bool:
@@ -266,43 +103,3 @@ def _is_scanned(image: Array, lines: Marks) -> bool:
     lags = range(2, min(_LONGEST_SCAN, len(steps) // 4) + 1)
     repeats = (steps[lag:] @ steps[:-lag] > _SCANNER * (steps @ steps) for lag in lags)
     return lines.dense and any(repeats)
-
-
-def _detail(images: Array) -> Array:
-    """Return the detail of 3 to 15 pixels' size. A gap counts as its image's median."""
-    middle = np.nan_to_num(robust.median(images.reshape(len(images), -1)))[:, None, None]
-    filled = np.where(np.isnan(images), middle, images)
-    fine, coarse = (ndimage.uniform_filter(filled, (1, size, size)) for size in (3, 15))
-    return np.asarray(fine - coarse)
-
-
-def _moves(images: Array) -> bool:
-    """Tell whether a shift brings the detail of several successive images into line."""
-    if min(images.shape[1:]) < 2 * LEAST_SIZE:  # in which chance finds a match
-        return False
-    detail = _detail(images)
-    for axis in (1, 2):  # one band's faulty column would match another's
-        detail -= np.median(detail, axis, keepdims=True)
-    reach = _CLIP * robust.sigma(detail.reshape(len(detail), -1))[:, None, None]
-    detail = detail.clip(-reach, reach)
-    terms = fft.rfft2(robust.divide(detail, detail.std((1, 2), keepdims=True), 0))
-    near = np.arange(1 - _LEAST_SHIFT, _LEAST_SHIFT)
-    for lag in {1, len(images) // 2}:  # for a fast view, and for a slow one
-        matches = fft.irfft2(terms[lag:] * terms[:-lag].conj(), detail.shape[1:]) / detail[0].size
-        still = np.abs(matches[:, near][..., near]).max((1, 2))
-        if np.mean(matches.max((1, 2)) > np.maximum(still + _MOVED, _REPEATED)) > 1 / 3:
-            return True
-    return False
-
-
-def _structure(images: Array) -> float:
-    """Return the typical detail of some pixels' size, over what white noise would give it."""
-    cells, detail = (each.reshape(len(images), -1) for each in (images, _detail(images)))
-    noise = np.fmax(robust.noise(cells, order=2), robust.quantum(cells.T))
-    return float(robust.median(3 * robust.sigma(detail) / noise))
-
-
-def _correlation(first: Array, second: Array) -> float:
-    """Return the median of the robust correlations between two stacks of images."""
-    x, y = (each.reshape(len(each), -1) for each in (first, second))
-    return float(robust.median(robust.correlation(x, y)))

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ...algorithms.codes import Array, Defect
-from ...algorithms.detect.layout import BY_WAVELENGTHS, third_axis
+from ...algorithms.detect.layout import BY_WAVELENGTHS
+from ...algorithms.detect.third_axis import third_axis
 from ...algorithms.errors import BlindpixError
 from ...algorithms.evidence import Evidence, Measure, judge
 from ...algorithms.sensitivity import at_sensitivity
