@@ -28,13 +28,15 @@ _SAME_HEIGHT = 0.02  # the relative scatter of a hot pixel's height over time, b
 _READOUT = 4.0  # times the variance that white noise gives the mean of a line or a column
 _STRIPED = 0.5  # of the variance of the changes from band to band; a readout gives its columns less
 _WILD = 0.001  # of the samples at either end, which may be spikes
-_RIDGE = 12**0.5  # the sigma of a ridge's changes, for a noise of one step of rounding
+_NEAR = 33  # columns, within which a moving object shows in the next frame
+_RECURS = 4  # bands, in which the same columns stand out if they are a camera's
 _GLITCHES = 1  # columns that a camera may get wrong in one frame
 _LEAST_SHIFT = 2  # pixels, which is more than any keystone
 _LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
 _SIDE = 192  # pixels, which are enough to tell the third axis
 _ONE_VIEW = Finding((FRAMES,), "all its bands show one view at one contrast")
-_ONE_VIEW_AND_SPOTS = Finding((FRAMES,), "its faults keep their pixels from band to band")
+_READ_OUT = Finding((FRAMES,), "its lines and columns flicker as a camera's do", sure=False)
+_SPOTS = Finding((FRAMES,), "its faults keep their pixels from band to band")
 
 
 def third_axis(pairs: Array, limits: Thresholds) -> Finding:
@@ -64,52 +66,61 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
     if (found := _as_spectrum(pairs, contrasts, spots)).layouts:
         return found
     if spots[0].size > 1:
-        return _ONE_VIEW_AND_SPOTS
+        return _SPOTS
     return _ONE_VIEW if by_band > max(_FAINT, by_line - _REPEATED) or spots[0].size else NOTHING
 
 
 def by_elements(found: Finding, lines: Callable[[], Array], limits: Thresholds) -> Finding:
-    """Tell a narrow spectrum from the still video that was `found`, by some `lines` of all bands.
-
-    A push-broom array's faulty element makes a column stand out in one band alone.
-    """
-    if found not in (_ONE_VIEW, _ONE_VIEW_AND_SPOTS):
+    """Tell a narrow spectrum from a still video that was `found`, by `lines` of all bands."""
+    if found not in (_ONE_VIEW, _SPOTS, _READ_OUT):
         return found
-    ridges = np.diff(images := lines().astype(np.float32), 2)
-    changes = np.diff(ridges, axis=0).reshape(len(ridges) - 1, -1)
-    noise = np.fmax(robust.median(robust.sigma(changes)), _RIDGE * robust.quantum(images))
-    steps = np.diff(robust.median(ridges, 1), axis=0)
-    is_striped = robust.median(robust.sigma(steps)) ** 2 > _STRIPED * noise**2
-    far = np.minimum(*(np.sign(steps[1:]) * each for each in (steps[1:], -steps[:-1])))
-    elements = ndimage.label((far > limits.candidate * noise).sum(0) == 1)[1]
+    elements = _faulty_elements(lines().astype(np.float32), limits)
     if found == _ONE_VIEW:
-        return ALONG_COLUMNS if is_striped or elements else found
-    reason = "it has both faulty pixels and columns that are faulty in one band"
-    return Finding((COLUMNS, FRAMES), reason) if is_striped or elements > _GLITCHES else found
+        return ALONG_COLUMNS if elements else found
+    reason = f"{found.reason}, but some columns are faulty in one band"
+    return Finding((COLUMNS, FRAMES), reason) if elements > _GLITCHES else found
+
+
+def _faulty_elements(images: Array, limits: Thresholds) -> int:
+    """Count the bands in which a column stands out from top to bottom, as in no adjacent band.
+
+    What moves through a video has a blur or an end, and changes the frames before and after too.
+    """
+    steps = np.diff(images, axis=0)
+    excess = np.clip(steps[:-1], np.fmin(-steps[1:], 0), np.fmax(-steps[1:], 0))
+    noise = robust.sigma(np.diff(steps).reshape(len(steps), -1)) / 2
+    least = limits.sharp * np.fmax(robust.median(noise), robust.quantum(images))
+    low, high = robust.quantiles(excess, (0.1, 0.9), 1)
+    lasting, typical = np.fmax(np.fmax(low, -high), 0), np.abs(robust.median(excess, 1))
+    far = ndimage.maximum_filter(typical > least, (1, _NEAR))
+    alone = np.pad(~far, ((1, 1), (0, 0)), constant_values=True)
+    beside = ndimage.maximum_filter(typical, footprint=[[1, 0, 1]], mode="constant")
+    faulty = (lasting > least) & (beside < limits.neighbour * typical) & alone[2:] & alone[:-2]
+    return int((faulty & (far.sum(0) < _RECURS)).any(1).sum())
 
 
 def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Finding:
     """Tell whether the bands differ as a spectrum's do, or as a drifting camera's frames."""
     low, high = robust.quantiles(contrasts, (0.1, 0.9))
-    changes = pairs[::2] - pairs[1::2]
-    noise = float(robust.noise(changes.ravel()))
-    keep, follow = _spot_courses(pairs, contrasts, spots, noise)
-    if keep and not follow:
-        return Finding((FRAMES,), "its view changes under faults of single pixels", sure=False)
     if high > _OTHER_CONTRAST * low:
         return Finding((COLUMNS, LINES), "its bands differ in contrast")
     # Either sign alone may be a warm object that enters a still view.
     signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
+    changes = pairs[::2] - pairs[1::2]
     if not signs[1] and _is_read_out(changes):
-        return NOTHING  # whose level may drift
+        return _READ_OUT
+    spectrum = Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
+    if any(signs):
+        return spectrum
+    noise = float(robust.noise(changes.ravel()))
     step = robust.median(np.abs(robust.median(changes.reshape(len(changes), -1))))
     drifts = step > _LEVEL_STEP * noise
-    if keep and drifts and not any(signs):
-        reason = "its bands differ only in level, and its sharp points may be faults or targets"
+    keep, follow = _spot_courses(pairs, contrasts, spots, noise)
+    # The level then speaks for one layout, and the spots for the other.
+    if keep if drifts else follow and not keep:
+        reason = "its bands show one view, whose sharp points may be faulty pixels or targets"
         return Finding((COLUMNS, FRAMES), reason, sure=False)
-    if any(signs) or drifts or (follow and not keep):
-        return Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
-    return NOTHING
+    return spectrum if drifts else NOTHING
 
 
 def _spot_courses(

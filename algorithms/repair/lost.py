@@ -64,13 +64,14 @@ def with_dead_traces(block: Block, status: Array, screen: Screen) -> Array:
     if not clipped.any():
         return status
     frames, status = block.floats(), status.copy()
-    unusable = np.pad(np.isnan(frames), ((0, 0), (1, 1), (0, 0)))
-    lone = clipped & ~unusable[:, 2:] & ~unusable[:, :-2]
+    gaps = np.isnan(frames)
+    # With more bands missing, a spectrum predicts too poorly.
+    outside, lone = gaps.all(1), clipped & (gaps[:, ~gaps.all((0, 2))].sum(1, keepdims=True) == 1)
     for row in np.flatnonzero(lone.any((0, 2))):
         image = np.where(lone[:, row], block.values[:, row], frames[:, row])
         floor, top = np.fmin.reduce(image, None), np.fmax.reduce(image, None)
         # Other clipped ground is low, and what lies outside the swath hides no valley.
-        image[np.isnan(image)] = np.where(unusable[:, 1:-1].all(1), top, floor)[np.isnan(image)]
+        image[np.isnan(image)] = np.where(outside, top, floor)[np.isnan(image)]
         depth = ndimage.grey_closing(image, 3) - floor
         lost = (image == floor) & (depth > screen.limits.spike * screen.sigma[row])
         status[:, row][lone[:, row] & lost] = Status.DROPOUT

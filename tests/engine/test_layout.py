@@ -80,20 +80,32 @@ def still(band):
     return frames
 
 
-def test_hot_pixels_keep_their_size_while_the_view_changes(still, clean):
-    result = clean(drifting(still, gain=1.0))
-    assert result["LAYOUT_USED"] == "staring" and result["BAD_COUNT"] == 9
+def test_warm_pixels_in_brightness_temperature_are_no_hot_ones(still, clean):
+    cube = drifting(still, gain=1.0)
+    result = clean(cube)
+    assert result["LAYOUT_USED"] == "pushbroom"
+    assert np.array_equal(read(result["OUTPUT"])[:, 9::31, 20::43], cube[:, 9::31, 20::43])
 
 
-def test_bands_that_differ_only_in_level_under_sharp_points_are_refused(still, clean):
+@pytest.mark.parametrize(
+    "change", [drifting, lambda a: (a - a.mean()) * np.linspace(0.9, 1.1, 40)[:, None, None]]
+)
+def test_one_view_under_sharp_points_is_refused_if_its_level_or_gain_moves(still, clean, change):
     with pytest.raises(api.BlindpixError, match=r"LAYOUT=pushbroom if.*LAYOUT=staring if"):
-        clean(drifting(still))
+        clean(change(still).astype("f4"))
 
 
-def test_targets_that_follow_the_contrast_are_ground(still, clean):
-    cube = (still - still.mean()) * np.linspace(0.9, 1.1, 40)[:, None, None]
-    result = clean(cube.astype("f4"))
-    assert result["LAYOUT_USED"] == "pushbroom" and result["CHANGED_COUNT"] == 0
+@pytest.mark.parametrize("event", ["walker", "glitch", "jolt", "column noise"])
+def test_what_happens_in_a_video_makes_it_no_cube(data, clean, event):
+    frames = read(data / "staring/lepton_rat.tif")[:60].astype("f4")
+    frame, line, sample = np.indices(frames.shape)
+    if event == "walker":
+        figure = (np.abs(sample - 10 - 2 * frame) < 3) & (np.abs(line - 60) < 30)
+        frames += ndimage.gaussian_filter(300.0 * figure, (0, 0.7, 0.7))
+    frames[20, :, 50] += 300 * (event == "glitch")
+    frames[30] = np.roll(frames[30], 7 * (event == "jolt"), 1)
+    frames += np.random.default_rng(0).normal(0, event == "column noise", (60, 1, 160))
+    assert clean(frames, detect=False)["LAYOUT_USED"] == "staring"
 
 
 @pytest.mark.parametrize(
@@ -113,7 +125,7 @@ def test_one_glitch_leaves_a_video_one_and_many_are_refused(still, clean):
     still[20, :, 30] += 100
     assert clean(still.astype("f4"))["LAYOUT_USED"] == "staring"
     still[[5, 30], :, [70, 90]] += 100
-    with pytest.raises(api.BlindpixError, match="both faulty pixels and columns"):
+    with pytest.raises(api.BlindpixError, match="some columns are faulty in one band"):
         clean(still.astype("f4"))
 
 
