@@ -29,7 +29,6 @@ _READOUT = 4.0  # times the variance that white noise gives the mean of a line o
 _STRIPED = 0.5  # of the variance of the changes from band to band; a readout gives its columns less
 _WILD = 0.001  # of the samples at either end, which may be spikes
 _NEAR = 33  # columns, within which a moving object shows in the next frame
-_RECURS = 4  # bands, in which the same columns stand out if they are a camera's
 _GLITCHES = 1  # columns that a camera may get wrong in one frame
 _LEAST_SHIFT = 2  # pixels, which is more than any keystone
 _LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
@@ -60,7 +59,8 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
     ):
         return Finding((LINES,), "each band has a fixed pattern of its own along the lines")
     contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
-    if _has_steady_pattern(pairs, contrasts):
+    # Under a steady contrast, a camera's pattern looks like the texture of rough or thinned ground.
+    if contrasts.min() > 0 and _has_steady_pattern(pairs) and _scatter(contrasts) > _CHANGING:
         return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
     spots = np.nonzero(look(robust.median(pairs, 0), limits).spikes)
     if (found := _as_spectrum(pairs, contrasts, spots)).layouts:
@@ -82,11 +82,12 @@ def by_elements(found: Finding, lines: Callable[[], Array], limits: Thresholds) 
 
 
 def _faulty_elements(images: Array, limits: Thresholds) -> int:
-    """Count the bands in which a column stands out from top to bottom, as in no adjacent band.
+    """Count the bands in which a column stands out from top to bottom, as it does in no other.
 
     What moves through a video has a blur or an end, and changes the frames before and after too.
     """
     steps = np.diff(images, axis=0)
+    steps -= robust.median(steps, keepdims=True)  # the level, and the lines' offsets
     excess = np.clip(steps[:-1], np.fmin(-steps[1:], 0), np.fmax(-steps[1:], 0))
     noise = robust.sigma(np.diff(steps).reshape(len(steps), -1)) / 2
     least = limits.sharp * np.fmax(robust.median(noise), robust.quantum(images))
@@ -95,8 +96,9 @@ def _faulty_elements(images: Array, limits: Thresholds) -> int:
     far = ndimage.maximum_filter(typical > least, (1, _NEAR))
     alone = np.pad(~far, ((1, 1), (0, 0)), constant_values=True)
     beside = ndimage.maximum_filter(typical, footprint=[[1, 0, 1]], mode="constant")
+    once = (np.abs(robust.median(steps, 1)) > least).sum(0) == 2
     faulty = (lasting > least) & (beside < limits.neighbour * typical) & alone[2:] & alone[:-2]
-    return int((faulty & (far.sum(0) < _RECURS)).any(1).sum())
+    return int((faulty & once).any(1).sum())
 
 
 def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Finding:
@@ -107,14 +109,16 @@ def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Fi
     # Either sign alone may be a warm object that enters a still view.
     signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
     changes = pairs[::2] - pairs[1::2]
-    if not signs[1] and _is_read_out(changes):
+    noise = float(robust.noise(changes.ravel()))
+    step = robust.median(np.abs(robust.median(changes.reshape(len(changes), -1))))
+    drifts = step > _LEVEL_STEP * noise
+    # A cube may have such offsets too, so frames that change must also show a camera's pattern.
+    is_still = not (signs[0] or drifts)
+    if not signs[1] and _is_read_out(changes) and (is_still or _has_steady_pattern(pairs)):
         return _READ_OUT
     spectrum = Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
     if any(signs):
         return spectrum
-    noise = float(robust.noise(changes.ravel()))
-    step = robust.median(np.abs(robust.median(changes.reshape(len(changes), -1))))
-    drifts = step > _LEVEL_STEP * noise
     keep, follow = _spot_courses(pairs, contrasts, spots, noise)
     # The level then speaks for one layout, and the spots for the other.
     if keep if drifts else follow and not keep:
@@ -155,14 +159,9 @@ def _is_read_out(changes: Array) -> bool:
     return True
 
 
-def _has_steady_pattern(pairs: Array, contrasts: Array) -> bool:
-    """Tell whether distant bands share white detail, which keeps its size while the contrast moves.
-
-    Under a steady contrast, a camera's pattern looks like the texture of rough or thinned ground.
-    """
-    if len(pairs) < 2 * 3 or min(pairs.shape[1:]) < 2 * LEAST_SIZE or not contrasts.min() > 0:
-        return False
-    if _scatter(contrasts) <= _CHANGING:
+def _has_steady_pattern(pairs: Array) -> bool:
+    """Tell whether distant bands share white detail, which keeps its size."""
+    if len(pairs) < 2 * 3 or min(pairs.shape[1:]) < 2 * LEAST_SIZE:
         return False
     pair = np.arange(len(pairs)) // 2
     distant, shared = pair[:, None] != pair, []

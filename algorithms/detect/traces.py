@@ -33,6 +33,7 @@ _RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
 _TRACE_SHOULDER = 2 / 3  # of the grain: bilinear resampling gives 1/6 of a trace, and 1/4 of noise
 _FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
 _WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
+_BILINEAR = 1 / 3  # the most that it has after bilinear resampling to cells of its own size
 _FEW_BANDS = 16  # which show the ground's detail
 _SHOWN = 0.75  # of a line's variance; with more in the other bands, it is on the ground
 
@@ -54,7 +55,8 @@ class Grain(NamedTuple):
             return cls(1.0, 0.0)
         own = robust.correlation(images[1:][differ].T, images[:-1][differ].T)
         copies = np.count_nonzero(steps == 0) / np.count_nonzero(steps >= 0)
-        return cls(copies, max(float(robust.quantile(own, 0.25)), 0.0))
+        most = _BILINEAR if len(found.sigma) < _FEW_BANDS else 1  # few predict little of the ground
+        return cls(copies, float(np.clip(robust.quantile(own, 0.25), 0, most)))
 
     @property
     def is_interpolated(self) -> bool:

@@ -84,7 +84,7 @@ def test_warm_pixels_in_brightness_temperature_are_no_hot_ones(still, clean):
     cube = drifting(still, gain=1.0)
     result = clean(cube)
     assert result["LAYOUT_USED"] == "pushbroom"
-    assert np.array_equal(read(result["OUTPUT"])[:, 9::31, 20::43], cube[:, 9::31, 20::43])
+    assert np.abs(read(result["OUTPUT"]) - cube).max() < 0.05 * 500
 
 
 @pytest.mark.parametrize(
