@@ -59,9 +59,12 @@ def third_axis(pairs: Array, limits: Thresholds) -> Finding:
     ):
         return Finding((LINES,), "each band has a fixed pattern of its own along the lines")
     contrasts = robust.sigma(pairs.reshape(len(pairs), -1))
-    # Under a steady contrast, a camera's pattern looks like the texture of rough or thinned ground.
-    if contrasts.min() > 0 and _has_steady_pattern(pairs) and _scatter(contrasts) > _CHANGING:
-        return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
+    # By itself a camera's pattern looks like the texture of rough or thinned ground.
+    if contrasts.min() > 0 and _has_steady_pattern(pairs):
+        if _scatter(contrasts) > _CHANGING:
+            return Finding((FRAMES,), "its view changes under one fixed pattern of single pixels")
+        if _is_read_out(pairs[::2] - pairs[1::2]):
+            return _READ_OUT
     spots = np.nonzero(look(robust.median(pairs, 0), limits).spikes)
     if (found := _as_spectrum(pairs, contrasts, spots)).layouts:
         return found
@@ -102,23 +105,19 @@ def _faulty_elements(images: Array, limits: Thresholds) -> int:
 
 
 def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Finding:
-    """Tell whether the bands differ as a spectrum's do, or as a drifting camera's frames."""
+    """Tell whether the bands differ in contrast, structure or level, as a spectrum's do."""
     low, high = robust.quantiles(contrasts, (0.1, 0.9))
     if high > _OTHER_CONTRAST * low:
         return Finding((COLUMNS, LINES), "its bands differ in contrast")
     # Either sign alone may be a warm object that enters a still view.
     signs = high > _SAME_CONTRAST * low, _structure(np.subtract(*np.split(pairs, 2))) > _STRUCTURED
+    spectrum = Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
+    if any(signs):
+        return spectrum
     changes = pairs[::2] - pairs[1::2]
     noise = float(robust.noise(changes.ravel()))
     step = robust.median(np.abs(robust.median(changes.reshape(len(changes), -1))))
     drifts = step > _LEVEL_STEP * noise
-    # A cube may have such offsets too, so frames that change must also show a camera's pattern.
-    is_still = not (signs[0] or drifts)
-    if not signs[1] and _is_read_out(changes) and (is_still or _has_steady_pattern(pairs)):
-        return _READ_OUT
-    spectrum = Finding((COLUMNS, LINES), "its bands differ as a spectrum's do", sure=all(signs))
-    if any(signs):
-        return spectrum
     keep, follow = _spot_courses(pairs, contrasts, spots, noise)
     # The level then speaks for one layout, and the spots for the other.
     if keep if drifts else follow and not keep:
