@@ -34,7 +34,7 @@ _LEAST_SHIFT = 2  # pixels, which is more than any keystone
 _LEVEL_STEP = 2.0  # sigma; a video's level changes by less from one frame to the next
 _SIDE = 192  # pixels, which are enough to tell the third axis
 _ONE_VIEW = Finding((FRAMES,), "all its bands show one view at one contrast")
-_READ_OUT = Finding((FRAMES,), "its lines and columns flicker as a camera's do", sure=False)
+_READ_OUT = Finding((FRAMES,), "its lines and columns flicker as a camera's do")
 _SPOTS = Finding((FRAMES,), "its faults keep their pixels from band to band")
 
 
@@ -148,6 +148,8 @@ def _is_read_out(changes: Array) -> bool:
     """Tell whether both the lines and the columns have offsets that are new in each band, and
     smaller than a pixel's noise, as those of a camera's readout are.
     """
+    if _structure(changes) > _STRUCTURED:  # the ground's, which has straight lines too
+        return False
     ends = robust.quantiles(changes.reshape(len(changes), -1), (_WILD, 1 - _WILD))
     changes = changes.clip(*(each[:, None, None] for each in ends))
     for images in changes, changes.swapaxes(1, 2):
