@@ -192,13 +192,13 @@ def _without_traces(scene: Scene, each: Mapper) -> Scene:
 
     A map with white noise, no copied cells and no slanting border holds the pixels as they were.
     """
-    frames, limits = scene.frames, scene.limits
-    found = learn_without_outliers(frames, scene.masked, limits, each)
-    if found is None:
+    learnt = learn_without_outliers(scene.frames, scene.masked, scene.limits, each)
+    if learnt is None:
         return scene
-    some = frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
+    found, mended = learnt
+    some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
     if Grain.of(found).is_resampled or has_slanted_border(some):
-        return replace(scene, frames=found.taken_from(frames))
+        return replace(scene, frames=mended)
     return replace(scene, resampled=False)
 
 

@@ -120,7 +120,7 @@ def _as_spectrum(pairs: Array, contrasts: Array, spots: tuple[Array, ...]) -> Fi
     drifts = step > _LEVEL_STEP * noise
     keep, follow = _spot_courses(pairs, contrasts, spots, noise)
     # The level then speaks for one layout, and the spots for the other.
-    if keep if drifts else follow and not keep:
+    if (drifts and keep) or (not drifts and follow and not keep):
         reason = "its bands show one view, whose sharp points may be faulty pixels or targets"
         return Finding((COLUMNS, FRAMES), reason, sure=False)
     return spectrum if drifts else NOTHING

@@ -44,17 +44,11 @@ class Outliers(NamedTuple):
     lone: Array
     scale: Array
 
-    def errors(self, chosen: Array) -> tuple[tuple[Array, Array, Array], Array]:
-        """Return the frames, rows and columns of some samples, and their residuals as readings."""
+    def predictions(self, frames: Array, chosen: Array) -> tuple[tuple[Array, ...], Array]:
+        """Return the index in the screened `frames` of some samples, and their predictions."""
         column, band, frame = at = places(chosen)
-        row = self.predictor.bands[band]
-        return (frame, row, column), self.residuals[at] / self.predictor.centring.gain[row, column]
-
-    def taken_from(self, frames: Array) -> Array:
-        """Return a copy of the readings with predictions for the lone outliers."""
-        (index, errors), frames = self.errors(self.lone), frames.copy()
-        frames[index] -= errors
-        return frames
+        index = frame, self.predictor.bands[band], column
+        return index, frames[index] - self.residuals[at] / self.predictor.centring.gain[index[1:]]
 
 
 def find_outliers(
@@ -68,22 +62,23 @@ def find_outliers(
     rounding = robust.quantum(frames) / 2 * robust.median(predictor.centring.gain[predictor.bands])
     sigma = predictor.unit * noise / np.sqrt(np.diag(predictor.precision))
     sigma = np.fmax(sigma, rounding).astype(np.float32)
-    spectra = predictor.spectra(frames)
-    spectra[masked[predictor.bands].T] = np.nan
+    spectra, unread = predictor.spectra(frames), masked[predictor.bands].T
+    spectra[unread] = np.nan
     holes = np.isnan(spectra)
-    holes &= ~holes.all(1, keepdims=True) & ~masked[predictor.bands].T[..., None]
-    planes = spectra, np.empty_like(spectra), (lone := np.empty_like(holes))
+    holes &= ~holes.all(1, keepdims=True) & ~unread[..., None]
+    residuals, lone = np.empty_like(spectra), np.empty_like(holes)
     scale = np.empty_like(spectra[:, :1])
+    outputs = spectra, residuals, lone, scale  # the spectra are mended in place
     step = max(_CACHED // spectra[0].size, 1)
     for first in range(0, len(spectra), step):
-        parts = [each[first : first + step].swapaxes(1, 2) for each in (*planes, scale)]
+        parts = [each[first : first + step].swapaxes(1, 2) for each in outputs]
         pixels = parts[0].reshape(-1, len(sigma))
         for part, values in zip(parts, _screened(pixels, predictor.precision, sigma, limits)):
             part[...] = values.reshape(part.shape)
     if holes.any():  # beside a clipped sample, nothing tells a fault from the edge of that ground
         lone &= ~ndimage.maximum_filter(holes, (3, 1, 3))
     lone[:, _coarser(frames[:: len(frames) // _LINES + 1, predictor.bands])] = False
-    return Outliers(predictor, sigma, *planes, scale[:, 0])
+    return Outliers(predictor, sigma, spectra, residuals, lone, scale[:, 0])
 
 
 def _coarser(lines: Array) -> Array:
@@ -130,16 +125,20 @@ def _screened(
 
 def learn_without_outliers(
     frames: Array, masked: Array, limits: Thresholds, each: Mapper
-) -> Outliers | None:
-    """Return the outliers of a sample, from a predictor that has not learnt the lone ones."""
-    mended, found = np.where(_spectral_spikes(frames, limits), np.float32(np.nan), frames), None
+) -> tuple[Outliers, Array] | None:
+    """Return the outliers of a sample, from a predictor that has not learnt the lone ones, and the
+    sample with predictions for those.
+    """
+    mended = np.where(_spectral_spikes(frames, limits), np.float32(np.nan), frames)
     for _ in range(_ROUNDS):
         learner = Learner(mended, masked, each=each)
         if len(learner.bands) < LEAST_BANDS:
             return None
         found = find_outliers(learner.fit(masked, limits), frames, masked, limits)
-        mended = found.taken_from(frames)
-    return found
+        index, values = found.predictions(frames, found.lone)
+        mended = frames.copy()
+        mended[index] = values
+    return found, mended
 
 
 def _spectral_spikes(frames: Array, limits: Thresholds) -> Array:

@@ -130,9 +130,8 @@ class Transients:
         predictor = spectral.predictor
         noise = robust.median(spectral.noise[predictor.bands])
         found = find_outliers(predictor, frames, self.masked, self.limits, noise)
-        index, errors = found.errors(faulty_samples(found, self.limits))
+        index, values = found.predictions(frames, faulty_samples(found, self.limits))
         free = ~has(block.flags[index], Flag.REPLACED | Flag.PASSING_FAULT)
-        values = frames[index] - errors
         block.put(tuple(axis[free] for axis in index), values[free], Flag.PASSING_FAULT)
 
     def _by_spectrum(self, block: Block, residuals: Residuals, spectral: Spectral) -> Evidence:

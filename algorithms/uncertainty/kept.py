@@ -50,12 +50,8 @@ def rescaled(variance: Array, residuals: Array, before: Array, after: Array) -> 
 
     The fit takes the prediction's mean error for an offset, and slow errors do not average out.
     """
-
-    def squares(series: Array) -> Array:
-        return robust.variance(series, 0)
-
-    scatter = squares(residuals)
+    scatter = robust.variance(residuals, 0)
     fresh = robust.mean(np.square(np.diff(residuals, axis=0)), 0) / 2
     independent = len(residuals) * robust.divide(fresh, 2 * scatter - fresh, 1)
-    gain = robust.divide(squares(after), squares(before), 1)
+    gain = robust.divide(robust.variance(after, 0), robust.variance(before, 0), 1)
     return variance * gain + np.nan_to_num(scatter) / np.clip(independent, 1, len(residuals))
