@@ -129,6 +129,17 @@ def test_one_glitch_leaves_a_video_one_and_many_are_refused(still, clean):
         clean(still.astype("f4"))
 
 
+@pytest.mark.parametrize(("level", "contrast"), [(200, 0), (0, 0.7)])
+def test_a_sound_still_view_stays_as_it_is_through_a_day(data, clean, level, contrast):
+    frames = read(data / "staring/lepton_rat.tif")
+    view = ndimage.gaussian_filter(np.median(frames, 0), 1)
+    day = np.sin(np.linspace(0, 2 * np.pi, len(frames)))[:, None, None]
+    seen = (frames + day * (level + contrast * (view - view.mean()))).astype("f4")
+    result = clean(seen)
+    assert result["LAYOUT_USED"] == "staring"
+    np.testing.assert_array_equal(read(result["OUTPUT"]), seen)
+
+
 def test_rough_ground_under_a_gentle_spectrum_is_no_camera_s_pattern(clean):
     rng = np.random.default_rng(0)
     ground = np.kron(rng.normal(size=(10, 8)), np.ones((20, 16))) + rng.normal(0, 0.15, (200, 128))

@@ -45,6 +45,11 @@ def test_the_flags_hold_the_changes_and_no_element_is_marked(run, tmp_path, cube
     found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), **outputs)
     result, mask, flags = (read(path) for path in outputs.values())
     assert left(result, seen, truth) < 1 / 7
+    hit = np.abs(seen - truth) > 0
+    bands = np.flatnonzero(hit.any((1, 2)))
+    shares = [left(*(each[b][hit[b]] for each in (result, seen, truth))) for b in bands]
+    assert np.median(shares) < 0.2 and max(shares) < 0.7
+    assert has(flags, Flag.CHANGED)[~hit].mean() < 0.002
     assert np.array_equal(has(flags, Flag.CHANGED), np.abs(result - seen) > 0)
     assert not mask.any() and found["BAD_COUNT"] == found["BLINKING_COUNT"] == 0
     assert "not marked as elements" in found["LOG"] and not found["WARNINGS"]
