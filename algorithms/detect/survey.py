@@ -21,12 +21,12 @@ from ..stats.moments import Moments
 from ..thresholds import Thresholds
 from ..validity.profiles import outliers
 from ..validity.resampling import has_slanted_border
+from .grain import Grain
 from .offsets import steady_offsets
 from .periodic import periodic_elements
 from .scene import Findings, scene_faults
 from .staring_faults import staring_faults
 from .stripes import column_faults
-from .traces import Grain
 
 _ROUNDS = 4
 _MOST_MISCALIBRATED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
@@ -197,7 +197,10 @@ def _without_traces(scene: Scene, each: Mapper) -> Scene:
         return scene
     found, mended = learnt
     some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
-    if Grain.of(found).is_resampled or has_slanted_border(some):
+    grain, slants = Grain.of(found), has_slanted_border(some)
+    if grain.is_interpolated and slants:  # so a constant column only crosses clipped ground
+        scene = replace(scene, evidence=scene.evidence & (scene.evidence.of(STUCK).mask == 0))
+    if grain.is_resampled or slants:
         return replace(scene, frames=mended)
     return replace(scene, resampled=False)
 

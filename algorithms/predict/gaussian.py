@@ -20,6 +20,7 @@ _CACHED = 1 << 18  # samples
 LEAST_KNOWN = 0.2  # fraction of a spectrum from which the rest is still predicted
 _BRIDGED = 0.05  # fraction of a spectrum that may be interpolated for a first guess
 _FEW_GAPS = 12  # bands, which are quicker to solve for spectrum by spectrum
+_LONE_GAPS = 4  # bands, each of which is predicted about as well as if it were the only one
 _SPECTRA_A_SET, _MOST_SETS = 200, 12  # a set of gaps costs as much as a hundred spectra
 _SMOOTH_BANDS = 0.15  # the width of a smooth change, as a fraction of the spectrum
 _UNSEEN = 0.01  # the variance of such a change, as a fraction of the scene's
@@ -104,7 +105,7 @@ def fill(precision: Array, spectra: Array, missing: Array) -> Array:
 def complete(precision: Array, spectra: Array, missing: Array) -> Array:
     """Write conditional means over NaN, except in spectra that hold too little else.
 
-    Return about the sum of their covariances, as far as many spectra lack the same bands.
+    Return about the sum of their covariances, as far as spectra lack few bands, or the same ones.
     """
     gaps = np.isnan(spectra)
     group, member = places((gaps & ~missing[..., None]).any(1))
@@ -144,6 +145,9 @@ def _conditional_means(precision: Array, spectra: Array, gaps: Array) -> tuple[A
         own[:, lacking] += matmul(unknown[some], matrix[lacking].T)
         means[some] = own
         scatter[lacking] += matrix[lacking] * (len(some) * lacking)
+    # Or a band that is often clipped would seem to have no noise, and nor would its neighbours.
+    lone = np.count_nonzero(gaps[gaps.sum(1) <= _LONE_GAPS], axis=0)
+    scatter += np.diag(lone / np.diag(precision))
     np.copyto(means, unknown, where=~sets[nearest])
     return means, scatter
 

@@ -1,4 +1,4 @@
-"""Samples that stand out of their own pixel's spectrum in one band, whatever column they lie in.
+"""Samples that stand out of their own pixel's spectrum, whatever column they lie in.
 
 `Screen` does without an element in all frames. After resampling, a fault passes through many
 columns, so here each pixel does without its own outliers.
@@ -15,18 +15,20 @@ from ..kind import LEAST_BANDS
 from ..on_demand import ndimage
 from ..stats import robust
 from ..stats.blas import matmul
+from ..stats.cells import is_narrow
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
 from ..validity.resampling import copied_fraction
 from . import gaussian
+from .band_runs import BandRuns, longest_run, most_outliers
 from .bands import BandPredictor, Learner
 from .screen import MEAN_SIZE, MOST_HOLES
 
-_MOST = (0.1, 2)  # outliers in a pixel: the fraction of its bands, or so many if that is more
 _CACHED = 1 << 19  # samples treated at a time
 _ENLARGED = 0.25  # of the cells are copies; a band of half the resolution has twice as many
 _LINES = 16  # which tell that
-_ROUNDS = 4  # of learning
+_PATCH = 3  # cells; what is as wide is ground, and would stay an outlier if it were never learnt
+_ROUNDS = 3  # of learning; with more, what is missed of a fault begins to hide the rest
 
 
 class Outliers(NamedTuple):
@@ -34,15 +36,26 @@ class Outliers(NamedTuple):
     their `residuals`, which are NaN where they are not judged. A residual's sigma is its band's
     `sigma` times its pixel's `scale`.
 
-    An outlier is `lone` if the adjacent bands do not share it, as they do a material's feature.
+    The bands `left_out` of a pixel predict no other. Those that are `outlying` miss their own
+    prediction, and lie in no patch that does. In a `settled` pixel the other bands agree.
     """
 
     predictor: BandPredictor
     sigma: Array
     mended: Array
     residuals: Array
-    lone: Array
+    left_out: Array
+    outlying: Array
     scale: Array
+    settled: Array
+
+    def without(self, run: slice, band: int) -> tuple[Array, Array]:
+        """Return a `band`'s residuals and sigmas if all pixels leave out a `run` around it."""
+        block, own = self.predictor.precision[run, run], band - run.start
+        weights = (np.linalg.inv(block)[own] * np.diag(block)).astype(np.float32)
+        image = weights @ np.where(self.left_out[:, run], np.float32(0), self.residuals[:, run])
+        image += self.left_out[:, band] * self.residuals[:, band]
+        return image, self.sigma[band] * np.sqrt(weights[own]) * self.scale
 
     def predictions(self, frames: Array, chosen: Array) -> tuple[tuple[Array, ...], Array]:
         """Return the index in the screened `frames` of some samples, and their predictions."""
@@ -62,23 +75,23 @@ def find_outliers(
     rounding = robust.quantum(frames) / 2 * robust.median(predictor.centring.gain[predictor.bands])
     sigma = predictor.unit * noise / np.sqrt(np.diag(predictor.precision))
     sigma = np.fmax(sigma, rounding).astype(np.float32)
-    spectra, unread = predictor.spectra(frames), masked[predictor.bands].T
-    spectra[unread] = np.nan
-    holes = np.isnan(spectra)
-    holes &= ~holes.all(1, keepdims=True) & ~unread[..., None]
-    residuals, lone = np.empty_like(spectra), np.empty_like(holes)
-    scale = np.empty_like(spectra[:, :1])
-    outputs = spectra, residuals, lone, scale  # the spectra are mended in place
+    spectra = predictor.spectra(frames)
+    spectra[masked[predictor.bands].T] = np.nan
+    residuals, scale = np.empty_like(spectra), np.empty_like(spectra[:, :1])
+    left_out, outlying, settled = (np.empty(each.shape, bool) for each in (spectra, spectra, scale))
+    outputs = spectra, residuals, left_out, outlying, scale, settled  # `spectra` is mended in place
+    precision, runs = predictor.precision, BandRuns.of(predictor.precision)
     step = max(_CACHED // spectra[0].size, 1)
     for first in range(0, len(spectra), step):
         parts = [each[first : first + step].swapaxes(1, 2) for each in outputs]
         pixels = parts[0].reshape(-1, len(sigma))
-        for part, values in zip(parts, _screened(pixels, predictor.precision, sigma, limits)):
+        for part, values in zip(parts, _screened(pixels, precision, runs, sigma, limits)):
             part[...] = values.reshape(part.shape)
-    if holes.any():  # beside a clipped sample, nothing tells a fault from the edge of that ground
-        lone &= ~ndimage.maximum_filter(holes, (3, 1, 3))
-    lone[:, _coarser(frames[:: len(frames) // _LINES + 1, predictor.bands])] = False
-    return Outliers(predictor, sigma, spectra, residuals, lone, scale[:, 0])
+    outlying[:, _coarser(frames[:: len(frames) // _LINES + 1, predictor.bands])] = False
+    for band in np.flatnonzero(outlying.any((0, 2))):
+        at = np.nonzero(outlying[:, band])
+        outlying[:, band][at] = is_narrow(residuals[:, band], at, _PATCH)
+    return Outliers(predictor, sigma, *outputs[:4], scale[:, 0], settled[:, 0])
 
 
 def _coarser(lines: Array) -> Array:
@@ -88,18 +101,19 @@ def _coarser(lines: Array) -> Array:
 
 
 def _screened(
-    spectra: Array, precision: Array, sigma: Array, limits: Thresholds
-) -> tuple[Array, Array, Array, Array]:
-    """Leave out the worst band of each (pixel, band) spectrum, until the rest agree.
+    spectra: Array, precision: Array, runs: BandRuns, sigma: Array, limits: Thresholds
+) -> tuple[Array, ...]:
+    """Leave out the worst run of bands of each (pixel, band) spectrum, until the rest agree.
 
     Return what `Outliers` holds, from `mended` on.
     """
-    bands, diagonal = len(sigma), np.diag(precision)
+    bands, diagonal = len(sigma), np.diag(precision).astype(np.float32)
     weights = (precision / diagonal).astype(np.float32)
     mended, residuals = np.full((2, *spectra.shape), np.nan, np.float32)
     left_out, scale = np.isnan(spectra), np.ones((len(spectra), 1), np.float32)
     pixels = np.flatnonzero(left_out.mean(1) <= MOST_HOLES)
-    for _ in range(max(round(_MOST[0] * bands), _MOST[1]) + 1):
+    spare = np.full(len(spectra), most_outliers(bands))
+    while pixels.size:
         own = np.where(left_out[pixels], np.float32(np.nan), spectra[pixels])
         gaussian.complete(precision, own.T[None], np.zeros((1, bands), bool))
         rest = matmul(own, weights)
@@ -110,47 +124,52 @@ def _screened(
         least = np.maximum(np.sqrt(np.square(own).mean(1)) / limits.unfamiliar, 1)
         scale[pixels, 0] = np.maximum((size.sum(1) - top) / (MEAN_SIZE * others), least)
         # A large misfit may be an outlier's own leak into the other bands.
-        more = top > limits.outlying * np.minimum(scale[pixels, 0], limits.poor_fit * least)
+        noise = np.square(sigma * np.minimum(scale[pixels], limits.poor_fit * least[:, None]))
+        gradients = rest * diagonal
+        total = np.einsum("ij,ij->i", own, gradients)
+        worst = runs.worst(gradients, total, noise * diagonal, limits.outlying) & ~left_out[pixels]
+        spare[pixels] -= worst.sum(1)
+        more = worst.any(1) & (spare[pixels] >= 0)
         pixels = pixels[more]
-        if not pixels.size:
-            break
-        left_out[pixels, (np.square(rest[more]) * diagonal).argmax(1)] = True
-    scores = np.pad(np.abs(residuals) / (sigma * scale), ((0, 0), (1, 1)))
-    own, adjacent = scores[:, 1:-1], np.maximum(scores[:, 2:], scores[:, :-2])
-    lone = left_out & (own > limits.outlying)
-    lone &= adjacent < np.maximum(limits.blur * own, limits.outlying)
-    lone[pixels] = False  # which have too many outliers
-    return mended, residuals, lone, scale
+        left_out[pixels] |= worst[more]
+    outlying = left_out & (np.abs(residuals) > limits.outlying * sigma * scale)
+    return mended, residuals, left_out, outlying, scale, (spare >= 0)[:, None]
 
 
 def learn_without_outliers(
     frames: Array, masked: Array, limits: Thresholds, each: Mapper
 ) -> tuple[Outliers, Array] | None:
-    """Return the outliers of a sample, from a predictor that has not learnt the lone ones, and the
-    sample with predictions for those.
+    """Return the outliers of a sample, from a predictor that has not learnt them, and the sample
+    with predictions for them.
     """
-    mended = np.where(_spectral_spikes(frames, limits), np.float32(np.nan), frames)
+    mended = np.where(_between_steps(frames, limits), np.float32(np.nan), frames)
     for _ in range(_ROUNDS):
         learner = Learner(mended, masked, each=each)
         if len(learner.bands) < LEAST_BANDS:
             return None
         found = find_outliers(learner.fit(masked, limits), frames, masked, limits)
-        index, values = found.predictions(frames, found.lone)
+        index, values = found.predictions(frames, found.outlying)
         mended = frames.copy()
         mended[index] = values
     return found, mended
 
 
-def _spectral_spikes(frames: Array, limits: Thresholds) -> Array:
-    """Tell which samples lie far beyond both adjacent bands, before anything is learnt.
+def _between_steps(frames: Array, limits: Thresholds) -> Array:
+    """Tell which samples lie between a step of their spectrum and one back, or its end.
 
-    A covariance that included two faults of one column would predict each from the other.
+    That needs nothing learnt. A covariance that included two faults of one column would predict
+    each from the other.
     """
     images = frames.swapaxes(0, 1).reshape(frames.shape[1], -1)
     low, high = robust.quantiles(images, (0.1, 0.9))
     images = robust.divide(images - low[:, None], (high - low)[:, None])
-    steps = np.diff(np.pad(images, ((1, 1), (0, 0)), "reflect"), axis=0)
+    steps = np.diff(images, axis=0)
     steps -= robust.median(steps, keepdims=True)
-    scores = robust.divide(steps, robust.sigma(steps, centre=0, keepdims=True))
-    spikes = np.minimum(*(np.sign(scores[1:]) * each for each in (scores[1:], -scores[:-1])))
-    return (spikes > limits.outlier).reshape(len(images), len(frames), -1).swapaxes(0, 1)
+    large = np.abs(steps) > limits.outlier * robust.sigma(steps, centre=0, keepdims=True)
+    longest, ends = longest_run(len(images)), ((1, 1), (0, 0))
+    up, down = (np.pad(large & way, ends, constant_values=True) for way in (steps > 0, steps < 0))
+    between = np.zeros(images.shape, bool)
+    for first, last in (up, down), (down, up):
+        after = ndimage.maximum_filter1d(first[:-1], longest, 0, origin=(longest - 1) // 2)
+        between |= after & ndimage.maximum_filter1d(last[1:], longest, 0, origin=-(longest // 2))
+    return between.reshape(len(images), len(frames), -1).swapaxes(0, 1)

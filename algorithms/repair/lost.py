@@ -10,7 +10,6 @@ import numpy as np
 
 from ..block import Block
 from ..codes import Array, Flag
-from ..on_demand import ndimage
 from ..predict.bands import LEAST_UNIT
 from ..predict.screen import Screen
 from ..stats import robust
@@ -53,29 +52,6 @@ def replace_lost(
     # What was interpolated is other ground, by which the pixel's good bands cannot be judged.
     frames[index] = np.where(done, predicted, np.nan)
     return frames
-
-
-def with_dead_traces(block: Block, status: Array, screen: Screen) -> Array:
-    """Return a resampled window's `status`, in which a deep valley at one band's floor is lost.
-
-    Over dark ground a dead element's trace looks like clipping, until its spectrum is asked.
-    """
-    clipped = status == Status.FILL
-    if not clipped.any():
-        return status
-    frames, status = block.floats(), status.copy()
-    gaps = np.isnan(frames)
-    # With more bands missing, a spectrum predicts too poorly.
-    outside, lone = gaps.all(1), clipped & (gaps[:, ~gaps.all((0, 2))].sum(1, keepdims=True) == 1)
-    for row in np.flatnonzero(lone.any((0, 2))):
-        image = np.where(lone[:, row], block.values[:, row], frames[:, row])
-        floor, top = np.fmin.reduce(image, None), np.fmax.reduce(image, None)
-        # Other clipped ground is low, and what lies outside the swath hides no valley.
-        image[np.isnan(image)] = np.where(outside, top, floor)[np.isnan(image)]
-        depth = ndimage.grey_closing(image, 3) - floor
-        lost = (image == floor) & (depth > screen.limits.spike * screen.sigma[row])
-        status[:, row][lone[:, row] & lost] = Status.DROPOUT
-    return status
 
 
 def _is_fault(block: Block, status: Array, index: Index, predicted: Array, screen: Screen) -> Array:

@@ -16,6 +16,7 @@ from ..detect.column_blinks import column_blinks
 from ..detect.known_blinks import KeptLevels
 from ..detect.survey import Scene
 from ..detect.traces import faulty_samples
+from ..detect.valleys import valleys
 from ..evidence import Evidence
 from ..kind import FEWEST_FRAMES
 from ..predict.bands import BandPredictor
@@ -23,8 +24,9 @@ from ..predict.outliers import find_outliers
 from ..predict.screen import Residuals, Screen
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
+from ..stats.interpolation import places
 from ..thresholds import Thresholds
-from .lost import replace_lost, with_dead_traces
+from .lost import replace_lost
 from .stretches import Stretches, fit_stretches
 
 _ADJACENT = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
@@ -102,15 +104,13 @@ class Transients:
         """Repair `block` in place. Return the evidence on the elements that blinked, and a cube's
         residuals.
         """
-        if self._screen and self.spectral and self.spectral.resampled:
-            status = with_dead_traces(block, status, self._screen)
         with block.sparing(self.spared):
+            if self.spectral and self._screen and self.spectral.resampled:
+                self._by_traces(block, status, self.spectral, self._screen)
+                return Evidence(self.known.shape), None
             frames = replace_lost(block, status, self.masked, self._screen, self.flat)
             if self.spectral is None or self._screen is None:
                 return self._by_columns(block, frames) & ~self.spared, None
-            if self.spectral.resampled:
-                self._by_traces(block, frames, self.spectral)
-                return Evidence(self.known.shape), None
             residuals = self._screen(frames, out=empty_floats((frames.size,)))
             return self._by_spectrum(block, residuals, self.spectral) & ~self.spared, residuals
 
@@ -126,12 +126,18 @@ class Transients:
         gain = np.ones(erratic.shape) if self.flat is None else self.flat.gain
         return found + column_blinks(values, gain, self.limits).remove(block)
 
-    def _by_traces(self, block: Block, frames: Array, spectral: Spectral) -> None:
-        predictor = spectral.predictor
-        noise = robust.median(spectral.noise[predictor.bands])
-        found = find_outliers(predictor, frames, self.masked, self.limits, noise)
+    def _by_traces(self, block: Block, status: Array, spectral: Spectral, screen: Screen) -> None:
+        sides = valleys(block, status)
+        readings = block.values[ends := places(sides != 0)]
+        frames = replace_lost(block, status, self.masked, screen, self.flat)
+        if readings.size:
+            frames = frames.copy()
+            frames[ends] = readings
+        noise = robust.median(spectral.noise[spectral.predictor.bands])
+        found = find_outliers(spectral.predictor, frames, self.masked, self.limits, noise)
         index, values = found.predictions(frames, faulty_samples(found, self.limits))
         free = ~has(block.flags[index], Flag.REPLACED | Flag.PASSING_FAULT)
+        free &= sides[index] * (values - frames[index]) <= 0  # or the ground was clipped
         block.put(tuple(axis[free] for axis in index), values[free], Flag.PASSING_FAULT)
 
     def _by_spectrum(self, block: Block, residuals: Residuals, spectral: Spectral) -> Evidence:

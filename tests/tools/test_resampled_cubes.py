@@ -91,6 +91,38 @@ def test_dead_elements_over_dark_water_are_no_clipping(cube):
     assert_mended(projected(seen, 11, NEAREST), projected(cube, 11, NEAREST), 0.05)
 
 
+@pytest.mark.parametrize(
+    ("gains", "most"), [((0.7, 0.7), 0.2), ((0.8, 0.6, 0.7), 0.2), ((0.7,) * 6, 0.3)]
+)
+@pytest.mark.parametrize(("angle", "order"), [(11, NEAREST), (30, BILINEAR), (70, CUBIC)])
+def test_a_fault_that_adjacent_bands_share(cube, gains, most, angle, order):
+    seen = cube.copy()
+    for first, column in (0, 70), (12, 90), (30, 80):
+        seen[first : first + len(gains), :, column] *= np.array(gains)[:, None]
+    assert_mended(projected(seen, angle, order), projected(cube, angle, order), most)
+
+
+@pytest.mark.parametrize("reading", [0, 8000])
+@pytest.mark.parametrize("angle", [11, 45, 80])
+def test_dead_and_saturated_clusters_are_no_fill(cube, reading, angle):
+    seen = cube.copy()
+    seen[20:22, :, 30] = seen[35:38, :, 75] = seen[20:22, :, 85] = reading
+    assert_mended(projected(seen, angle, NEAREST), projected(cube, angle, NEAREST), 0.05)
+
+
+@pytest.mark.parametrize("order", [BILINEAR, CUBIC])
+def test_interpolated_spikes(cube, order):
+    rng, seen = np.random.default_rng(0), cube.copy()
+    seen[(rng.permutation(45)[:30], *rng.integers(5, 95, (2, 30)))] += 3000
+    assert_mended(projected(seen, 30, order), projected(cube, 30, order), 0.5)
+
+
+def test_a_seldom_blinker(cube):
+    seen = cube.copy()
+    seen[20, :, 80] += 500 * (np.arange(100) % 18 < 4)
+    assert_mended(projected(seen, 30, BILINEAR), projected(cube, 30, BILINEAR), 0.15)
+
+
 def test_a_map_that_was_never_resampled_is_screened_by_its_columns(run, tmp_path, cube):
     seen = cube.copy()
     seen[20:22, :, 30] += 800
@@ -145,11 +177,38 @@ def lamps(cube, feature):
 
 
 @pytest.mark.parametrize("ground", [road, plume, front, lamps])
+@pytest.mark.parametrize("bands", [0.4, 1])
 @pytest.mark.parametrize(("angle", "order"), [(11, NEAREST), (70, CUBIC)])
-def test_a_real_feature_of_one_band_stays(cube, ground, angle, order):
-    feature = 600 * bump(np.arange(len(cube)) - 22, 0.4)[:, None, None]
+def test_a_real_feature_of_few_bands_stays(cube, ground, bands, angle, order):
+    feature = 600 * bump(np.arange(len(cube)) - 22, bands)[:, None, None]
     seen = projected(ground(cube, feature), angle, order)
-    assert np.nanmax(np.abs(cleaned(seen) - seen)[21:24]) < 60
+    assert np.nanmax(np.abs(cleaned(seen) - seen)[20:25]) < 60
+
+
+@pytest.mark.parametrize("bands", [0.4, 1])
+@pytest.mark.parametrize(("angle", "order"), [(11, NEAREST), (30, BILINEAR), (70, CUBIC)])
+def test_a_chain_of_small_fires_is_no_trace(cube, bands, angle, order):
+    """A cubic may sharpen one of them into a spike."""
+    places = np.random.default_rng(0).uniform(30, 70, (20, 2))
+    fires = sum(bump(np.hypot(LINE - y, SAMPLE - x), 0.55) for y, x in places)
+    fires = 600 * bump(np.arange(len(cube)) - 22, bands)[:, None, None] * fires
+    seen, fires = (projected(each, angle, order) for each in (cube + fires, fires))
+    lost = np.nansum((seen - cleaned(seen)) * fires) / np.nansum(fires**2)
+    assert lost < (0.06 if order == CUBIC else 0.01)
+
+
+def test_a_real_line_stays_where_a_trace_of_its_band_crosses_it(cube):
+    truth = cube.copy()
+    truth[22] -= 600 * bump(LINE - 40 - 0.2 * SAMPLE, 0.6)
+    seen = truth.copy()
+    seen[22, :, 80] -= 900
+    assert_mended(projected(seen, 20, NEAREST), projected(truth, 20, NEAREST), 0.3)
+
+
+@pytest.mark.parametrize(("share", "order"), [(0.02, NEAREST), (0.03, NEAREST), (0.2, CUBIC)])
+def test_a_band_that_is_mostly_clipped_accuses_no_other(jasper, share, order):
+    seen = projected(np.maximum(jasper, np.quantile(jasper, share))[:40], 23, order)
+    assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
 
 
 @pytest.mark.parametrize("seed", range(4))

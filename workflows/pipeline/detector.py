@@ -32,6 +32,7 @@ _SAMPLING = {
     Kind.BANDS: (1 << 23, 256, 4096, 16),
     Kind.FRAMES: (1 << 24, 16, 128, 1),
 }
+_MAP_RUN = 4  # lines of a resampled cube in a row, which tell a trace from a patch
 _MOST_SAMPLES = 1 << 24  # of a cube, for which the fewest frames are fewer still
 _WINDOW_SAMPLES = 6_400_000
 _SHARE = 0.06  # of the progress bar
@@ -77,6 +78,7 @@ def learnt_model(
     samples, least, most, run = _SAMPLING[source.kind]
     if source.kind is Kind.CUBE:
         least = frames_within(source, _MOST_SAMPLES, 4, least)
+        run = run if job.ledger.has_elements else _MAP_RUN
     readings = sample_readings(
         job, source, frames_within(source, most_samples or samples, least, most), _SHARE, run
     )

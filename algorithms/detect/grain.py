@@ -1,0 +1,79 @@
+"""How a cube was resampled, as its noise shows.
+
+Interpolation spreads a fault as it spreads the noise, so the noise tells how wide a fault can be.
+What is wider has passed through the optics.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..codes import Array
+from ..on_demand import ndimage
+from ..predict.outliers import Outliers
+from ..stats import robust
+from ..stats.cells import Cells, is_narrow
+
+_RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
+_FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
+_WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
+_BILINEAR = 1 / 3  # the most that it has after bilinear resampling to cells of its own size
+_FEW_BANDS = 16  # which show the ground's detail
+
+
+class Grain(NamedTuple):
+    """The fraction of the cells that are `copies` of the next, and the `correlation` of the others'
+    noise with it, in the bands whose residuals hold least of the ground.
+    """
+
+    copies: float
+    correlation: float
+
+    @classmethod
+    def of(cls, found: Outliers) -> Grain:
+        """Measure it from column to column, which needs no consecutive lines."""
+        images = some_bands(found.residuals)
+        steps = np.fmax.reduce(np.abs(np.diff(images, axis=0)), 2)
+        if not (differ := steps > 0).any():
+            return cls(1.0, 0.0)
+        own = robust.correlation(images[1:][differ].T, images[:-1][differ].T)
+        copies = np.count_nonzero(steps == 0) / np.count_nonzero(steps >= 0)
+        most = _BILINEAR if len(found.sigma) < _FEW_BANDS else 1  # few predict little of the ground
+        return cls(copies, float(np.clip(robust.quantile(own, 0.25), 0, most)))
+
+    @property
+    def is_interpolated(self) -> bool:
+        """Whether a cell mixes several pixels."""
+        return self.correlation > _WHITE and self.copies <= _FEW_COPIES
+
+    @property
+    def is_resampled(self) -> bool:
+        """Whether the cells were copied or interpolated."""
+        return self.is_interpolated or self.copies > _FEW_COPIES
+
+    def spread(self, image: Array, at: Cells) -> Array:
+        """Tell which cells may hold just what interpolation has spread of some others.
+
+        The next ones get the same sign. A cubic's lobes go further, but are under a cell wide.
+        """
+        own = np.zeros_like(image)
+        own[at] = image[at]
+        if not self.is_interpolated:
+            return np.asarray(own != 0)
+        heights = np.abs(own)
+        for _ in range(_RINGING):
+            heights = np.maximum(heights, ndimage.maximum_filter(heights, 3) / 2)
+        spread = (np.abs(image) <= heights) & (image != 0)
+        is_next = np.where(
+            image > 0, *(ndimage.maximum_filter(side * own > 0, 3) for side in (1, -1))
+        )
+        further = np.nonzero(spread & ~is_next)
+        spread[further] = is_narrow(image, further, 2)
+        return np.asarray(spread)
+
+
+def some_bands(spectra: Array) -> Array:
+    """Return a few bands of (column, band, frame) values as (column, frame, band)."""
+    return spectra[:, :: -(-spectra.shape[1] // _FEW_BANDS)].swapaxes(1, 2)
