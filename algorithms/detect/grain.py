@@ -19,7 +19,7 @@ from ..stats.cells import Cells, is_narrow
 _RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
 _FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
 _WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
-_BILINEAR = 1 / 3  # the most that it has after bilinear resampling to cells of its own size
+_BILINEAR = 1 / 4  # what it has after bilinear resampling to cells of its own size
 _FEW_BANDS = 16  # which show the ground's detail
 
 

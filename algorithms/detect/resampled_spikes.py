@@ -58,7 +58,7 @@ def _is_one_block(image: Array, at: Cells, size: Array, limits: Thresholds) -> A
     own = scores[np.nansum(scores[..., :4], 2).argmax(0), np.arange(len(size))]
     block, around, most = own[:, :4], own[:, 4:], limits.leak * own[:, :4].sum(1)
     total = around.sum(1) + np.sqrt(around.shape[1])  # and its sigma
-    # Lobes that only cancel the blur are those of a point.
-    stray = np.where((total < -most)[:, None], around, np.abs(around)) - 1
+    # Shallower lobes are those of a point that the optics blur by 0.45 pixel.
+    stray = np.where((total < -2 * most)[:, None], around, np.abs(around)) - 1
     is_sharp = (total < most) & (np.maximum(stray, 0).sum(1) < most / 2)
     return np.asarray(is_sharp & (np.abs(around).max(1) < _LOBE * block.max(1)))

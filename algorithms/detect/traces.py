@@ -7,7 +7,6 @@ direction and may wind.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,21 +23,22 @@ from .resampled_spikes import is_spike
 
 _APART = 3.0  # times the scatter around it, for an outlier to be no part of a patch
 _FEWEST = LASTING // 2  # cells of a line, which must then stand out as a spike does
+_MARGIN = 7  # cells around a line, which its tests read
 _LIKE = 0.25  # of a group's typical height; interpolation halves a trace at most
 # The correlation of diagonal cells under a blur of 0.4 cells, and the share of the grain it gains.
 _ROUND = (0.05, 1 / 3)
 _TRACE_SHOULDER = 2 / 3  # of the grain: bilinear resampling gives 1/6 of a trace, and 1/4 of noise
-_UNSHOWN = 0.25  # of a line's variance; if the other bands leave less, it is on the ground
+_UNSHOWN = 0.3  # of a line's variance; if the other bands leave less, it is on the ground
 
 
 def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
     """Tell which of a window's (column, band, frame) outliers are spikes, or parts of traces."""
     faulty, inside = np.zeros_like(found.outlying), ~found.left_out.all(1)
-    window = _Window(found, some_bands(found.mended), grain := Grain.of(found), limits)
+    grain = Grain.of(found)
     for band in np.flatnonzero(found.outlying.any((0, 2))).tolist():
         residuals, outlying = found.residuals[:, band], found.outlying[:, band] & found.settled
         # Beside a clipped sample, nothing tells a fault from the edge of that ground.
-        holes = np.isnan(found.residuals[:, max(band - 1, 0) : band + 2]).any(1) & inside
+        holes = np.isnan(residuals) & inside
         if holes.any():
             outlying &= ~ndimage.maximum_filter(holes, 5 if grain.is_interpolated else 3)
         at = np.nonzero(outlying)
@@ -46,62 +46,76 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
         at, size = among(at, size > _APART), size[size > _APART]
         proven = is_spike(found, band, at, size, grain, limits)
         for line, core in _lines(residuals, at, size > limits.spike, grain):
-            proven[core] |= window.is_trace(band, among(at, line), among(at, core))
+            proven[core] |= _is_trace(found, band, among(at, line), among(at, core), grain, limits)
         if proven.any():
             faulty[:, band] = outlying & grain.spread(residuals, among(at, proven))
     return faulty
 
 
-class _Window(NamedTuple):
-    """A window's outliers, and the (column, frame, band) values of some bands of its `ground`."""
+def _is_trace(
+    found: Outliers, band: int, line: Cells, core: Cells, grain: Grain, limits: Thresholds
+) -> bool:
+    """Tell whether a line is too thin for the optics, and absent from the other bands.
 
-    found: Outliers
-    ground: Array
-    grain: Grain
-    limits: Thresholds
+    The cells beside it must leave out the same bands, or those would predict its blur away.
+    """
+    box = [
+        slice(max(axis.min() - _MARGIN, 0), axis.max() + _MARGIN + 1)
+        for axis in np.hstack([line, core])
+    ]
+    line, core = (tuple(axis - side.start for axis, side in zip(at, box)) for at in (line, core))
+    found = found.within(*box)
+    label = ndimage.label(found.left_out[core[0], :, core[1]].mean(0) > _LIKE)[0]
+    first, last = np.flatnonzero(label == label[band])[[0, -1]]
+    image, sigma = found.without(slice(first, last + 1), band)
+    adjacent = np.unique(np.clip([first - 1, band, last + 1], 0, len(label) - 1))
+    adjacent = found.mended[:, adjacent].swapaxes(1, 2)
+    is_long = any(len(np.unique(axis)) >= LASTING for axis in core)
+    # The spectrum of a saturated fire is no linear mixture, which the other bands could explain.
+    if first < last and (not is_long or _follows_a_line(image, adjacent, core)):
+        return False
+    return bool(
+        standing(image, sigma, core).mean() > (limits.candidate if is_long else limits.spike)
+        and _shoulder(image, line, limits) < limits.leak + _TRACE_SHOULDER * grain.correlation
+        and not _are_points(image, line, grain)
+        and not _is_on_ground(found, band, adjacent, line, ridge(image, line), limits)
+    )
 
-    def is_trace(self, band: int, line: Cells, core: Cells) -> bool:
-        """Tell whether a line is too thin for the optics, and absent from the other bands.
 
-        The cells beside it must leave out the same bands, or those would predict its blur away.
-        """
-        found, limits = self.found, self.limits
-        label = ndimage.label(found.left_out[core[0], :, core[1]].mean(0) > _LIKE)[0]
-        first, last = np.flatnonzero(label == label[band])[[0, -1]]
-        image, sigma = found.without(slice(first, last + 1), band)
-        adjacent = np.unique(np.clip([first - 1, band, last + 1], 0, len(label) - 1))
-        is_long = any(len(np.unique(axis)) >= LASTING for axis in core)
-        widest = limits.leak + _TRACE_SHOULDER * self.grain.correlation
-        return bool(
-            standing(image, sigma, core).mean() > (limits.candidate if is_long else limits.spike)
-            and _shoulder(image, line, limits) < widest
-            and not _are_points(image, line, self.grain)
-            and self._unshown(band, adjacent, line, ridge(image, line)) > _UNSHOWN
-        )
+def _follows_a_line(image: Array, adjacent: Array, at: Cells) -> bool:
+    """Tell whether an `adjacent` band is far rougher in some cells than around them, and by a good
+    part of their residuals.
+    """
+    around = np.clip(np.transpose(at)[:, None] + 2 * RING, 0, np.subtract(image.shape, 1))
+    own, usual = (
+        robust.median(np.abs(ridge(adjacent, cells)), 0)
+        for cells in (at, tuple(around.reshape(-1, 2).T))
+    )
+    return bool((own > np.fmax(_APART * usual, np.median(np.abs(image[at])) / _APART)).any())
 
-    def _unshown(self, band: int, adjacent: Array, at: Cells, residual: Array) -> float:
-        """Return the share of a line's `residual` ridge that stays, once the readings' ridge is
-        fitted with the ground's, as a road's can be. A narrow feature shows in `adjacent` bands.
-        """
-        # A spike beside the line must not speak for it.
-        plain = np.abs(residual) * _LIKE <= np.median(np.abs(np.nan_to_num(residual)))
-        found, at, size = self.found, among(at, plain), float(np.sum(residual[plain] ** 2))
-        mended = found.mended[:, band]
-        level = mended - mended[at].mean()
-        others = np.c_[
-            ridge(self.ground, at) / np.sqrt(self.ground.shape[2]),
-            ridge(found.mended[:, adjacent].swapaxes(1, 2), at),
-            # The edge of saturated ground is no linear mixture.
-            robust.divide(
-                ridge(level**2, at), np.sqrt(robust.mean(near(level, at, RING).ravel() ** 2))
-            ),
-        ]
-        own = ridge(mended + found.left_out[:, band] * found.residuals[:, band], at)
-        own, others = (np.nan_to_num(each).astype(float) for each in (own, others))
-        # The penalty discounts what is far fainter than the line, such as other elements' stripes.
-        normal = others.T @ others + self.limits.neighbour**2 * size * np.eye(others.shape[1])
-        misfit = own - others @ np.linalg.solve(normal, others.T @ own)
-        return float(misfit @ misfit / size)
+
+def _is_on_ground(
+    found: Outliers, band: int, adjacent: Array, at: Cells, residual: Array, limits: Thresholds
+) -> bool:
+    """Tell whether the other bands explain a line's `residual` ridge, as they do a road's. A narrow
+    feature shows in the `adjacent` ones alone.
+    """
+    # A spike beside the line must not speak for it.
+    plain = np.abs(residual) * _LIKE <= np.median(np.abs(np.nan_to_num(residual)))
+    at, residual, mended = among(at, plain), residual[plain].astype(float), found.mended[:, band]
+    ground, level, size = some_bands(found.mended), mended - mended[at].mean(), residual @ residual
+    scatter = np.sqrt(robust.mean(near(level, at, RING).ravel() ** 2))
+    others = np.c_[
+        ridge(ground, at) / np.sqrt(ground.shape[2]),
+        ridge(adjacent, at),
+        robust.divide(ridge(level**2, at), scatter),  # as at the edge of saturated ground
+    ]
+    own = ridge(mended + found.left_out[:, band] * found.residuals[:, band], at)
+    own, others = (np.nan_to_num(each).astype(float) for each in (own, others))
+    # The penalty discounts what is far fainter than the line, such as other elements' stripes.
+    normal = others.T @ others + limits.neighbour**2 * size * np.eye(others.shape[1])
+    misfit = own - others @ np.linalg.solve(normal, others.T @ own)
+    return bool(misfit @ misfit <= _UNSHOWN * size)
 
 
 def _lines(image: Array, at: Cells, strong: Array, grain: Grain) -> Iterator[tuple[Array, Array]]:
@@ -109,23 +123,21 @@ def _lines(image: Array, at: Cells, strong: Array, grain: Grain) -> Iterator[tup
 
     The others come again, or a faint or crossing road could pass for part of a fault.
     """
-    heights, waiting = np.abs(image[at]), [np.arange(len(strong))]
-    while waiting:
-        if len(numbers := waiting.pop()) < _FEWEST:
-            continue
+    heights, numbers = np.abs(image[at]), np.arange(len(strong))
+    while len(numbers) >= _FEWEST:
         label = line_labels(among(at, numbers), heights[numbers], strong[numbers], image.shape)
+        cores, rest = np.zeros((2, len(strong)), bool)
         for each in np.flatnonzero(np.bincount(label) >= _FEWEST):
             own = heights[group := numbers[label == each]]
-            high = own > _LIKE * np.average(own, weights=own)
-            across = np.zeros_like(high)
-            across[high] = is_across(among(at, group[high]), own[high], image.shape)
-            if not (core := high & ~across).any():
-                continue
+            core, across = own > _LIKE * np.average(own, weights=own), np.zeros(len(own), bool)
+            across[core] = is_across(among(at, group[core]), own[core], image.shape)
+            core &= ~across
+            cores[group], rest[group] = core, ~core & core.any()
             if np.count_nonzero(core) >= _FEWEST:  # and a few spikes must not speak for it
                 yield group[~across & (own * _LIKE**2 < np.median(own[core]))], group[core]
-            if np.count_nonzero(~core) >= _FEWEST:
-                spread = grain.spread(image, among(at, group[core]))
-                waiting.append(group[~spread[among(at, group)]])
+        if np.count_nonzero(rest) >= _FEWEST:
+            rest &= ~grain.spread(image, among(at, cores))[at]
+        numbers = np.flatnonzero(rest)
 
 
 def _shoulder(image: Array, at: Cells, limits: Thresholds) -> float:

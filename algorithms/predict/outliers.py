@@ -49,6 +49,10 @@ class Outliers(NamedTuple):
     scale: Array
     settled: Array
 
+    def within(self, columns: slice, frames: slice) -> Outliers:
+        """Return a part of the window."""
+        return Outliers(*self[:2], *(each[columns, ..., frames] for each in self[2:]))
+
     def without(self, run: slice, band: int) -> tuple[Array, Array]:
         """Return a `band`'s residuals and sigmas if all pixels leave out a `run` around it."""
         block, own = self.predictor.precision[run, run], band - run.start

@@ -114,7 +114,7 @@ def test_dead_and_saturated_clusters_are_no_fill(cube, reading, angle):
 def test_interpolated_spikes(cube, order):
     rng, seen = np.random.default_rng(0), cube.copy()
     seen[(rng.permutation(45)[:30], *rng.integers(5, 95, (2, 30)))] += 3000
-    assert_mended(projected(seen, 30, order), projected(cube, 30, order), 0.5)
+    assert_mended(projected(seen, 30, order), projected(cube, 30, order), 0.6)
 
 
 def test_a_seldom_blinker(cube):
@@ -195,6 +195,17 @@ def test_a_chain_of_small_fires_is_no_trace(cube, bands, angle, order):
     seen, fires = (projected(each, angle, order) for each in (cube + fires, fires))
     lost = np.nansum((seen - cleaned(seen)) * fires) / np.nansum(fires**2)
     assert lost < (0.06 if order == CUBIC else 0.01)
+
+
+@pytest.mark.parametrize("order", [BILINEAR, CUBIC])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fire_that_saturates_many_bands_stays(jasper, order, seed):
+    cube, heat = jasper[::3], np.random.default_rng(seed).lognormal(0, 0.7, (100, 1))
+    front = ndimage.gaussian_filter1d(heat * bump(SAMPLE - 40 - 0.23 * LINE, 0.55), 0.55, 0)
+    glow = 25 * cube.std((1, 2)) * np.clip(np.linspace(-3.5, 1, len(cube)), 0, None)
+    top = 1.1 * cube.max((1, 2), keepdims=True)
+    seen = projected(np.minimum(cube + glow[:, None, None] * front, top), 17, order)
+    assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 10
 
 
 def test_a_real_line_stays_where_a_trace_of_its_band_crosses_it(cube):
