@@ -13,22 +13,20 @@ import numpy as np
 from ..codes import Array
 from ..on_demand import ndimage
 from ..predict.outliers import Outliers
-from ..stats import robust
-from ..stats.cells import RING, SIDES, Cells, among, near, ridge, square, standing
+from ..stats.cells import SIDES, Cells, among, near, ridge, square, standing
 from ..thresholds import Thresholds
 from .blinks import LASTING
 from .dashes import is_across, line_labels
-from .grain import Grain, some_bands
+from .grain import Grain
+from .ground_lines import MARGIN, follows_a_line, is_explained
 from .resampled_spikes import is_spike
 
 _APART = 3.0  # times the scatter around it, for an outlier to be no part of a patch
 _FEWEST = LASTING // 2  # cells of a line, which must then stand out as a spike does
-_MARGIN = 7  # cells around a line, which its tests read
 _LIKE = 0.25  # of a group's typical height; interpolation halves a trace at most
 # The correlation of diagonal cells under a blur of 0.4 cells, and the share of the grain it gains.
 _ROUND = (0.05, 1 / 3)
 _TRACE_SHOULDER = 2 / 3  # of the grain: bilinear resampling gives 1/6 of a trace, and 1/4 of noise
-_UNSHOWN = 0.3  # of a line's variance; if the other bands leave less, it is on the ground
 
 
 def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
@@ -60,7 +58,7 @@ def _is_trace(
     The cells beside it must leave out the same bands, or those would predict its blur away.
     """
     box = [
-        slice(max(axis.min() - _MARGIN, 0), axis.max() + _MARGIN + 1)
+        slice(max(axis.min() - MARGIN, 0), axis.max() + MARGIN + 1)
         for axis in np.hstack([line, core])
     ]
     line, core = (tuple(axis - side.start for axis, side in zip(at, box)) for at in (line, core))
@@ -72,50 +70,14 @@ def _is_trace(
     adjacent = found.mended[:, adjacent].swapaxes(1, 2)
     is_long = any(len(np.unique(axis)) >= LASTING for axis in core)
     # The spectrum of a saturated fire is no linear mixture, which the other bands could explain.
-    if first < last and (not is_long or _follows_a_line(image, adjacent, core)):
+    if first < last and (not is_long or follows_a_line(image, adjacent, core)):
         return False
     return bool(
         standing(image, sigma, core).mean() > (limits.candidate if is_long else limits.spike)
         and _shoulder(image, line, limits) < limits.leak + _TRACE_SHOULDER * grain.correlation
         and not _are_points(image, line, grain)
-        and not _is_on_ground(found, band, adjacent, line, ridge(image, line), limits)
+        and not is_explained(found, band, adjacent, line, ridge(image, line), limits)
     )
-
-
-def _follows_a_line(image: Array, adjacent: Array, at: Cells) -> bool:
-    """Tell whether an `adjacent` band is far rougher in some cells than around them, and by a good
-    part of their residuals.
-    """
-    around = np.clip(np.transpose(at)[:, None] + 2 * RING, 0, np.subtract(image.shape, 1))
-    own, usual = (
-        robust.median(np.abs(ridge(adjacent, cells)), 0)
-        for cells in (at, tuple(around.reshape(-1, 2).T))
-    )
-    return bool((own > np.fmax(_APART * usual, np.median(np.abs(image[at])) / _APART)).any())
-
-
-def _is_on_ground(
-    found: Outliers, band: int, adjacent: Array, at: Cells, residual: Array, limits: Thresholds
-) -> bool:
-    """Tell whether the other bands explain a line's `residual` ridge, as they do a road's. A narrow
-    feature shows in the `adjacent` ones alone.
-    """
-    # A spike beside the line must not speak for it.
-    plain = np.abs(residual) * _LIKE <= np.median(np.abs(np.nan_to_num(residual)))
-    at, residual, mended = among(at, plain), residual[plain].astype(float), found.mended[:, band]
-    ground, level, size = some_bands(found.mended), mended - mended[at].mean(), residual @ residual
-    scatter = np.sqrt(robust.mean(near(level, at, RING).ravel() ** 2))
-    others = np.c_[
-        ridge(ground, at) / np.sqrt(ground.shape[2]),
-        ridge(adjacent, at),
-        robust.divide(ridge(level**2, at), scatter),  # as at the edge of saturated ground
-    ]
-    own = ridge(mended + found.left_out[:, band] * found.residuals[:, band], at)
-    own, others = (np.nan_to_num(each).astype(float) for each in (own, others))
-    # The penalty discounts what is far fainter than the line, such as other elements' stripes.
-    normal = others.T @ others + limits.neighbour**2 * size * np.eye(others.shape[1])
-    misfit = own - others @ np.linalg.solve(normal, others.T @ own)
-    return bool(misfit @ misfit <= _UNSHOWN * size)
 
 
 def _lines(image: Array, at: Cells, strong: Array, grain: Grain) -> Iterator[tuple[Array, Array]]:

@@ -1,0 +1,59 @@
+"""Whether a line among one band's outliers is on the ground, as the other bands show."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..codes import Array
+from ..on_demand import ndimage
+from ..predict.outliers import Outliers
+from ..stats import robust
+from ..stats.cells import RING, Cells, among, near, ridge
+from ..thresholds import Thresholds
+from .grain import some_bands
+
+MARGIN = 7  # cells around a line, which these tests read
+_BLURRED = 4  # of them, which the line's own blur reaches
+_ROUGHER = 3.0  # times the ridges around a line, for the ground to have one there
+_PART = 1 / 3  # of a line's residuals, or of the scene's standard deviation if that is less
+_SPIKE = 4.0  # times a line's median ridge, for a cell that lies beside a spike
+_UNSHOWN = 0.3  # of a line's variance; if the other bands leave less, it is on the ground
+
+
+def follows_a_line(image: Array, adjacent: Array, at: Cells) -> bool:
+    """Tell whether the (column, frame, band) `adjacent` bands have a high line of their own in the
+    cells of an `image` of residuals.
+    """
+    line = np.zeros(image.shape, bool)
+    line[at] = True
+    far, close = (ndimage.maximum_filter(line, 2 * reach + 1) for reach in (MARGIN - 1, _BLURRED))
+    if not (around := far & ~close).any():
+        return True
+    own = robust.median(np.abs(ridge(adjacent, at)), 0)
+    # A shore has one smooth side.
+    usual = robust.quantile(np.abs(ridge(adjacent, np.nonzero(around))), 0.75, 0)
+    height = min(np.median(np.abs(image[at])), 1)
+    return bool((own > np.fmax(_ROUGHER * usual, _PART * height)).any())
+
+
+def is_explained(
+    found: Outliers, band: int, adjacent: Array, at: Cells, residual: Array, limits: Thresholds
+) -> bool:
+    """Tell whether the other bands explain a line's `residual` ridge, as they do a road's. A narrow
+    feature shows in the `adjacent` ones alone.
+    """
+    plain = np.abs(residual) <= _SPIKE * np.median(np.abs(np.nan_to_num(residual)))
+    at, residual, mended = among(at, plain), residual[plain].astype(float), found.mended[:, band]
+    ground, level, size = some_bands(found.mended), mended - mended[at].mean(), residual @ residual
+    scatter = np.sqrt(robust.mean(near(level, at, RING).ravel() ** 2))
+    others = np.c_[
+        ridge(ground, at) / np.sqrt(ground.shape[2]),
+        ridge(adjacent, at),
+        robust.divide(ridge(level**2, at), scatter),  # as at the edge of saturated ground
+    ]
+    own = ridge(mended + found.left_out[:, band] * found.residuals[:, band], at)
+    own, others = (np.nan_to_num(each).astype(float) for each in (own, others))
+    # The penalty discounts what is far fainter than the line, such as other elements' stripes.
+    normal = others.T @ others + limits.neighbour**2 * size * np.eye(others.shape[1])
+    misfit = own - others @ np.linalg.solve(normal, others.T @ own)
+    return bool(misfit @ misfit <= _UNSHOWN * size)
