@@ -42,7 +42,7 @@ def is_explained(
     """Tell whether the other bands explain a line's `residual` ridge, as they do a road's. A narrow
     feature shows in the `adjacent` ones alone.
     """
-    plain = np.abs(residual) <= _SPIKE * np.median(np.abs(np.nan_to_num(residual)))
+    plain = np.abs(residual) <= _SPIKE * robust.median(np.abs(residual))
     at, residual, mended = among(at, plain), residual[plain].astype(float), found.mended[:, band]
     ground, level, size = some_bands(found.mended), mended - mended[at].mean(), residual @ residual
     scatter = np.sqrt(robust.mean(near(level, at, RING).ravel() ** 2))
