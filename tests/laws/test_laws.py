@@ -87,7 +87,7 @@ def test_1_holds_for_a_cube_on_a_map(seed):
     ground = hostile.signal(rng, "cube").swapaxes(0, 1)
     angle, order = rng.uniform(-88, 88), rng.choice([NEAREST, BILINEAR, CUBIC])
     seen = projected(ground + rng.normal(size=ground.shape), angle, order)
-    changed = differs(arrays.clean(seen, "band,line,sample").data, seen)
+    changed = differs(arrays.clean(seen, "band,line,sample", layout="pushbroom").data, seen)
     assert changed[~np.isnan(seen)].mean() <= FALSE_ALARMS
 
 
