@@ -143,6 +143,8 @@ class Validity:
         if not is_sharp_outlier(image, patches, limits):
             piled = areas.any() or piles_up(image, code)
             status[patches] = Status.FILL * (piled and not is_unblurred(image, patches, limits))
+        elif side < 0 and kind is Kind.CUBE and self.bordered:
+            status[patches] = Status.DROPOUT  # its spectra tell a partial fall from a dark road
         elif side < 0:
             rest = np.where(patches, np.float32(np.nan), -image)
             depth = limits.partial_dropout * column_detail(rest)

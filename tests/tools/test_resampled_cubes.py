@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from blindpix import arrays
 from blindpix.algorithms.codes import Flag, has
+from blindpix.tests.support import hostile
 from blindpix.tests.support.maps import BILINEAR, CUBIC, NEAREST, left, on_map, projected
 from blindpix.tests.support.rasters import read
 
@@ -206,6 +207,20 @@ def test_a_fire_that_saturates_many_bands_stays(jasper, order, seed):
     top = 1.1 * cube.max((1, 2), keepdims=True)
     seen = projected(np.minimum(cube + glow[:, None, None] * front, top), 17, order)
     assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 10
+
+
+def test_a_dark_road_beside_a_dead_trace_is_no_dropout():
+    rng, ground = (
+        np.random.default_rng(194),
+        hostile.signal(np.random.default_rng([0, 194]), "cube"),
+    )
+    sound = hostile.Recording((ground + rng.normal(size=ground.shape)).astype("f4"), {})
+    angle = rng.uniform(-88, 88)
+    truth, seen = (
+        projected(each.frames.swapaxes(0, 1), angle, NEAREST)
+        for each in (sound, hostile.damaged(sound, 194)[0])
+    )
+    assert (np.abs(cleaned(seen) - seen) > 0)[np.abs(seen - truth) < 0.01].mean() < 3e-4
 
 
 def test_a_real_line_stays_where_a_trace_of_its_band_crosses_it(cube):
