@@ -15,7 +15,7 @@ from .grain import some_bands
 MARGIN = 7  # cells around a line, which these tests read
 _BLURRED = 4  # of them, which the line's own blur reaches
 _ROUGHER = 3.0  # times the ridges around a line, for the ground to have one there
-_PART = 1 / 3  # of a line's residuals, or of the scene's standard deviation if that is less
+_PART = 1 / 4  # of a line's residuals, or of the scene's standard deviation if that is less
 _SPIKE = 4.0  # times a line's median ridge, for a cell that lies beside a spike
 _UNSHOWN = 0.3  # of a line's variance; if the other bands leave less, it is on the ground
 
