@@ -18,6 +18,7 @@ from ..stats.blas import matmul
 from ..stats.cells import is_narrow
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
+from ..validity.clipping import near_plateaus
 from ..validity.resampling import copied_fraction
 from . import gaussian
 from .band_runs import BandRuns, longest_run, most_outliers
@@ -146,6 +147,7 @@ def learn_without_outliers(
     """Return the outliers of a sample, from a predictor that has not learnt them, and the sample
     with predictions for them.
     """
+    frames = np.where(near_plateaus(frames), np.float32(np.nan), frames)
     mended = np.where(_between_steps(frames, limits), np.float32(np.nan), frames)
     for _ in range(_ROUNDS):
         learner = Learner(mended, masked, each=each)

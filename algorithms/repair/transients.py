@@ -26,6 +26,7 @@ from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
+from ..validity.clipping import near_plateaus
 from .lost import replace_lost
 from .stretches import Stretches, fit_stretches
 
@@ -130,9 +131,8 @@ class Transients:
         sides = valleys(block, status)
         readings = block.values[ends := places(sides != 0)]
         frames = replace_lost(block, status, self.masked, screen, self.flat)
-        if readings.size:
-            frames = frames.copy()
-            frames[ends] = readings
+        frames = np.where(near_plateaus(frames), np.float32(np.nan), frames)
+        frames[ends] = readings
         noise = robust.median(spectral.noise[spectral.predictor.bands])
         found = find_outliers(spectral.predictor, frames, self.masked, self.limits, noise)
         index, values = found.predictions(frames, faulty_samples(found, self.limits))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..codes import Array
 from ..stats import robust
+from ..stats.interpolation import places
 from ..thresholds import Thresholds
 from .optics import is_sharp_outlier
 
@@ -14,6 +15,9 @@ _LEAST_COLUMNS = 4  # with a saturated sample; a cluster of faulty elements has 
 _MOST_FAULTS = 12  # elements of a row that may read above its saturation level
 _REPEATS = 3  # of an element's highest reading
 _GAIN_SIGMAS = 3.0  # which hold the levels of the elements that the sample does not clip
+_LINES = 32  # which give the scale of a band
+_FLAT = 1e-3  # of a band's standard deviation, which noise exceeds somewhere in nine cells
+_RINGING = 0.1  # of it, by which a cubic sets clipped ground off its level
 
 
 def piles_up(values: Array, level: float) -> bool:
@@ -67,3 +71,23 @@ def calibrated_saturation(frames: Array, limits: Thresholds) -> Array:
             own = highest[row, piled]
             levels[row] = robust.median(own) - _GAIN_SIGMAS * robust.sigma(own)
     return levels
+
+
+def near_plateaus(frames: Array) -> Array:
+    """Tell which (frame, row, column) readings of a map may have been clipped before resampling.
+
+    Interpolation takes some readings beyond that level, but leaves its areas without noise.
+    """
+    near = np.zeros(frames.shape, bool)
+    for row in range(frames.shape[1]):
+        image = frames[:, row]
+        deviation = np.sqrt(robust.variance(image[:: len(image) // _LINES + 1].ravel()))
+        flat = np.abs(np.diff(image)) <= _FLAT * deviation
+        flat = flat[:, 1:] & flat[:, :-1]
+        line, column = places(flat[2:] & flat[1:-1] & flat[:-2])
+        middles = image[line + np.arange(3)[:, None], column + 1]
+        levels = middles[1, np.ptp(middles, 0) <= _FLAT * deviation]
+        for level in (levels.min(), levels.max()) if levels.size else ():
+            if np.count_nonzero(np.abs(levels - level) < _RINGING * deviation) >= _LEAST_PILE:
+                near[:, row] |= np.abs(image - level) < _RINGING * deviation
+    return near
