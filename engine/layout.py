@@ -24,6 +24,7 @@ from ..algorithms.detect.third_axis import by_elements, third_axis
 from ..algorithms.errors import BlindpixError
 from ..algorithms.kind import LEAST_BANDS
 from ..algorithms.thresholds import DEFAULTS
+from ..algorithms.validity.resampling import has_slanted_border
 from ..formats.held import Held
 from ..formats.memory_files import as_path
 from ..formats.products.sensors import raw_sensor
@@ -109,7 +110,7 @@ def _from_recording(
         return Choice(COLUMNS, "its header names a push-broom sensor")
     if recording.layout == FRAMES and FRAMES in allowed:
         return Choice(FRAMES, "it is too large for a cube")
-    if info.georeferencing.is_map:
+    if is_map := info.georeferencing.is_map:
         if COLUMNS in allowed and info.shape[0] < LEAST_BANDS:
             return Choice(COLUMNS, "it lies on a map grid, as no camera's frame does")
         allowed = [each for each in allowed if each != FRAMES]  # its pixels are no elements
@@ -119,6 +120,10 @@ def _from_recording(
             pairs = excerpt(frames)
     else:
         pairs = excerpt(recording)
+    if is_map and COLUMNS in allowed and has_slanted_border(pairs.swapaxes(0, 1)):
+        return Choice(
+            COLUMNS, "it was turned onto a map grid, where faults may run in any direction"
+        )
     table = options.get("wavelengths")
     has_spectrum = np.ptp(read_wavelengths(as_path(table))[0]) > 0 if table else info.has_spectrum
     if len(pairs) == 1:

@@ -16,7 +16,7 @@ from ..codes import Array, Defect, has
 from ..evidence import RESPONSE_ERROR, Evidence, Measure, Outcome, judge
 from ..predict.bands import Profiles
 from ..predict.screen import Residuals
-from ..predict.series import Series
+from ..predict.series import BESIDE, Series
 from ..rts.levels import Levels
 from ..rts.states import wild_frames
 from ..stats import robust
@@ -53,6 +53,14 @@ class Findings(NamedTuple):
     roads: Array  # for each column
     erratic: Array  # the elements whose residuals are no mere non-uniformity
     shared: Array  # those that vary together with an adjacent column, as under a plume
+
+    @classmethod
+    def none(cls, plane: tuple[int, ...]) -> Findings:
+        """Return the findings where columns are no elements, and so show nothing."""
+        index, values, clear = np.zeros(0, int), np.zeros((0, 2)), np.zeros(plane, bool)
+        series = Series(index, index, values, values, np.zeros(0), np.zeros((len(BESIDE), 0, 2)))
+        planes, levels = (np.zeros(plane), np.ones(plane)), Levels(values, values, np.zeros(0))
+        return cls(Evidence(plane), *planes, series, levels, clear[0], clear, clear)
 
     def kept_levels(self, blinkers: Array, flat: GainOffset | None) -> KeptLevels | None:
         """Return the levels of some `blinkers`, in the units of their readings before `flat`."""

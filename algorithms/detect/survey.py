@@ -127,8 +127,9 @@ def survey(scene: Scene, each: Mapper) -> Scene:
     """Test each element of a cube against what its pixel's other bands predict."""
     if scene.kind is not Kind.CUBE or len(scene.frames) < FEWEST_FRAMES:
         return scene
-    if scene.resampled:
-        scene = _without_traces(scene, each)
+    if scene.resampled and (surveyed := _survey_map(scene, each)):
+        return surveyed
+    scene = replace(scene, resampled=False)
     frames, limits, masked = scene.frames, scene.limits, scene.masked
     # Gross and periodic faults are set aside first, or they would be learnt as ground.
     periodic = periodic_elements(frames, masked | scene.candidates, limits)
@@ -187,22 +188,26 @@ def search_images(scene: Scene, each: Mapper, *, search: bool) -> Scene:
     return replace(scene, predictor=learner.fit(scene.masked | scene.candidates, limits))
 
 
-def _without_traces(scene: Scene, each: Mapper) -> Scene:
-    """Take out of a map's sample the faults that cross its columns, or they would be learnt.
+def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
+    """Learn a map's spectra without the faults that cross its columns.
 
-    A map with white noise, no copied cells and no slanting border holds the pixels as they were.
+    A map with white noise, no copied cells and no slanting border holds the pixels as they were,
+    and gives None.
     """
-    learnt = learn_without_outliers(scene.frames, scene.masked, scene.limits, each)
-    if learnt is None:
+    masked, limits = scene.masked, scene.limits
+    if (learnt := learn_without_outliers(scene.frames, masked, limits, each)) is None:
         return scene
     found, mended = learnt
     some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
     grain, slants = Grain.of(found), has_slanted_border(some)
+    if not (grain.is_resampled or slants):
+        return None
     if grain.is_interpolated and slants:  # so a constant column only crosses clipped ground
         scene = replace(scene, evidence=scene.evidence & (scene.evidence.of(STUCK).mask == 0))
-    if grain.is_resampled or slants:
-        return replace(scene, frames=mended)
-    return replace(scene, resampled=False)
+    predictor = Learner(mended, scene.masked, each=each).fit(
+        scene.masked | scene.candidates, limits
+    )
+    return replace(scene, frames=mended, predictor=predictor, findings=Findings.none(masked.shape))
 
 
 def _odd_profiles(profiles: Profiles, limits: Thresholds) -> Array:

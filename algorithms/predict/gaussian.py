@@ -171,9 +171,9 @@ def _typical_gaps(gaps: Array) -> tuple[Array, Array]:
     number = min(round(len(wide) / _SPECTRA_A_SET + 0.3), _MOST_SETS, 4 * _BATCH_VALUES // bands**2)
     sets, nearest = np.zeros((number + 1, bands), bool), np.zeros(len(gaps), np.intp)
     if number:
-        own = gaps[wide[np.argsort(counts[wide], kind="stable")]].astype(np.float32)
-        sets[1:] = own[(2 * np.arange(number) + 1) * len(own) // (2 * number)]
         own = gaps[wide].astype(np.float32)
+        order = np.lexsort((own @ np.sqrt(np.arange(bands)), counts[wide]))  # whatever their places
+        sets[1:] = own[order[(2 * np.arange(number) + 1) * len(own) // (2 * number)]]
         for step in range(3):
             if step:
                 belongs = (nearest[wide] == np.arange(1, number + 1)[:, None]).astype(np.float32)

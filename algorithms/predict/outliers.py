@@ -56,8 +56,9 @@ class Outliers(NamedTuple):
 
     def without(self, run: slice, band: int) -> tuple[Array, Array]:
         """Return a `band`'s residuals and sigmas if all pixels leave out a `run` around it."""
-        block, own = self.predictor.precision[run, run], band - run.start
-        weights = (np.linalg.inv(block)[own] * np.diag(block)).astype(np.float32)
+        precision, own = self.predictor.precision, band - run.start
+        covariance = gaussian.conditional(precision, np.arange(run.start, run.stop))[0]
+        weights = (covariance[own] * np.diag(precision)[run]).astype(np.float32)
         image = weights @ np.where(self.left_out[:, run], np.float32(0), self.residuals[:, run])
         image += self.left_out[:, band] * self.residuals[:, band]
         return image, self.sigma[band] * np.sqrt(weights[own]) * self.scale
@@ -70,15 +71,11 @@ class Outliers(NamedTuple):
 
 
 def find_outliers(
-    predictor: BandPredictor,
-    frames: Array,
-    masked: Array,
-    limits: Thresholds,
-    noise: Array | float = 1.0,
+    predictor: BandPredictor, frames: Array, masked: Array, limits: Thresholds
 ) -> Outliers:
-    """Screen (frame, row, column) readings. `noise` is each band's, over what is predicted."""
+    """Screen (frame, row, column) readings."""
     rounding = robust.quantum(frames) / 2 * robust.median(predictor.centring.gain[predictor.bands])
-    sigma = predictor.unit * noise / np.sqrt(np.diag(predictor.precision))
+    sigma = predictor.unit / np.sqrt(np.diag(predictor.precision))
     sigma = np.fmax(sigma, rounding).astype(np.float32)
     spectra = predictor.spectra(frames)
     spectra[masked[predictor.bands].T] = np.nan

@@ -22,15 +22,13 @@ from ..kind import FEWEST_FRAMES
 from ..predict.bands import BandPredictor
 from ..predict.outliers import find_outliers
 from ..predict.screen import Residuals, Screen
-from ..stats import robust
+from ..stats.cells import SIDES
 from ..stats.gain_offset import GainOffset, scaled
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
 from ..validity.clipping import near_plateaus
 from .lost import replace_lost
 from .stretches import Stretches, fit_stretches
-
-_ADJACENT = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
 
 
 class Spectral(NamedTuple):
@@ -107,7 +105,7 @@ class Transients:
         """
         with block.sparing(self.spared):
             if self.spectral and self._screen and self.spectral.resampled:
-                self._by_traces(block, status, self.spectral, self._screen)
+                self._by_traces(block, status, self._screen)
                 return Evidence(self.known.shape), None
             frames = replace_lost(block, status, self.masked, self._screen, self.flat)
             if self.spectral is None or self._screen is None:
@@ -127,14 +125,13 @@ class Transients:
         gain = np.ones(erratic.shape) if self.flat is None else self.flat.gain
         return found + column_blinks(values, gain, self.limits).remove(block)
 
-    def _by_traces(self, block: Block, status: Array, spectral: Spectral, screen: Screen) -> None:
+    def _by_traces(self, block: Block, status: Array, screen: Screen) -> None:
         sides = valleys(block, status)
         readings = block.values[ends := places(sides != 0)]
         frames = replace_lost(block, status, self.masked, screen, self.flat)
         frames = np.where(near_plateaus(frames), np.float32(np.nan), frames)
         frames[ends] = readings
-        noise = robust.median(spectral.noise[spectral.predictor.bands])
-        found = find_outliers(spectral.predictor, frames, self.masked, self.limits, noise)
+        found = find_outliers(screen.predictor, frames, self.masked, self.limits)
         index, values = found.predictions(frames, faulty_samples(found, self.limits))
         free = ~has(block.flags[index], Flag.REPLACED | Flag.PASSING_FAULT)
         free &= sides[index] * (values - frames[index]) <= 0  # or the ground was clipped
@@ -191,8 +188,8 @@ class Transients:
 
         It does so to one side. What shows on two opposite sides was spread by the optics.
         """
-        frame, row, column, sign = (np.repeat(each, len(_ADJACENT)) for each in spikes)
-        down, across = np.tile(_ADJACENT, (len(spikes[0]), 1)).T
+        frame, row, column, sign = (np.repeat(each, len(SIDES)) for each in spikes)
+        down, across = np.tile(SIDES, (len(spikes[0]), 1)).T
         row, column = row + down, column + across
         quiet = np.pad(residuals.screen.predictor.plane(~residuals.screen.masked) & ~self.known, 1)
         hit, excess = quiet[row + 1, column + 1], np.zeros(len(row))

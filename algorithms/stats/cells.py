@@ -40,8 +40,8 @@ def ridge(image: Array, at: Cells) -> Array:
 
 def standing(image: Array, sigma: Array, at: Cells) -> Array:
     """Return some residuals in their `sigma`, or in the scatter around them if that is more."""
-    scores = image / sigma
-    return np.abs(scores[at]) / np.fmax(robust.sigma(near(scores, at, RING), centre=0), 1)
+    around = near(image, at, RING) / near(sigma, at, RING)
+    return np.abs(image[at] / sigma[at]) / np.fmax(robust.sigma(around, centre=0), 1)
 
 
 def is_narrow(image: Array, at: Cells, width: int) -> Array:
