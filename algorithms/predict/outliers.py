@@ -161,14 +161,15 @@ def _between_steps(frames: Array, limits: Thresholds) -> Array:
     """Tell which samples lie between a step of their spectrum and one back, or its end.
 
     That needs nothing learnt. A covariance that included two faults of one column would predict
-    each from the other.
+    each from the other. A rare material has steps in most bands, and must be learnt.
     """
     images = frames.swapaxes(0, 1).reshape(frames.shape[1], -1)
     low, high = robust.quantiles(images, (0.1, 0.9))
     images = robust.divide(images - low[:, None], (high - low)[:, None])
     steps = np.diff(images, axis=0)
     steps -= robust.median(steps, keepdims=True)
-    large = np.abs(steps) > limits.outlier * robust.sigma(steps, centre=0, keepdims=True)
+    size = robust.divide(np.abs(steps), robust.sigma(steps, centre=0, keepdims=True))
+    large = size > limits.outlier * np.fmax(robust.sigma(size, 0, centre=0), 1)
     longest, ends = longest_run(len(images)), ((1, 1), (0, 0))
     up, down = (np.pad(large & way, ends, constant_values=True) for way in (steps > 0, steps < 0))
     between = np.zeros(images.shape, bool)
