@@ -17,6 +17,7 @@ from ..stats import robust
 from ..stats.cells import Cells, is_narrow
 
 _RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
+_LOBES = 0.04  # of a fault; those of cubic convolution hold twice as much, and bilinear has none
 _FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
 _WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
 _BILINEAR = 1 / 4  # what it has after bilinear resampling to cells of its own size
@@ -53,25 +54,28 @@ class Grain(NamedTuple):
         """Whether the cells were copied or interpolated."""
         return self.is_interpolated or self.copies > _FEW_COPIES
 
+    def reach(self, image: Array, at: Cells) -> Array:
+        """Tell which cells hold no more than interpolation may have spread of some others."""
+        heights = np.zeros_like(image)
+        heights[at] = np.abs(image[at])
+        for _ in range(_RINGING * self.is_interpolated):
+            heights = np.maximum(heights, ndimage.maximum_filter(heights, 3) / 2)
+        return np.asarray((np.abs(image) <= heights) & (image != 0))
+
     def spread(self, image: Array, at: Cells) -> Array:
-        """Tell which cells may hold just what interpolation has spread of some others.
+        """Tell which cells in `reach` hold a part of them.
 
         The next ones get the same sign. A cubic's lobes go further, but are under a cell wide.
         """
-        own = np.zeros_like(image)
+        own, spread = np.zeros_like(image), self.reach(image, at)
         own[at] = image[at]
-        if not self.is_interpolated:
-            return np.asarray(own != 0)
-        heights = np.abs(own)
-        for _ in range(_RINGING):
-            heights = np.maximum(heights, ndimage.maximum_filter(heights, 3) / 2)
-        spread = (np.abs(image) <= heights) & (image != 0)
         is_next = np.where(
             image > 0, *(ndimage.maximum_filter(side * own > 0, 3) for side in (1, -1))
         )
         further = np.nonzero(spread & ~is_next)
-        spread[further] = is_narrow(image, further, 2)
-        return np.asarray(spread)
+        lobes = is_narrow(image, further, 2)
+        spread[further] = lobes & (np.abs(image[further]) @ lobes > _LOBES * np.abs(own).sum())
+        return spread
 
 
 def some_bands(spectra: Array) -> Array:

@@ -98,7 +98,7 @@ def _lines(image: Array, at: Cells, strong: Array, grain: Grain) -> Iterator[tup
             if np.count_nonzero(core) >= _FEWEST:  # and a few spikes must not speak for it
                 yield group[~across & (own * _LIKE**2 < np.median(own[core]))], group[core]
         if np.count_nonzero(rest) >= _FEWEST:
-            rest &= ~grain.spread(image, among(at, cores))[at]
+            rest &= ~grain.reach(image, among(at, cores))[at]
         numbers = np.flatnonzero(rest)
 
 

@@ -142,7 +142,7 @@ def learn_without_outliers(
     frames: Array, masked: Array, limits: Thresholds, each: Mapper
 ) -> tuple[Outliers, Array] | None:
     """Return the outliers of a sample, from a predictor that has not learnt them, and the sample
-    with predictions for them.
+    with predictions for them. It lacks the pixels in which those may be wrong.
     """
     frames = np.where(near_plateaus(frames), np.float32(np.nan), frames)
     mended = np.where(_between_steps(frames, limits), np.float32(np.nan), frames)
@@ -154,6 +154,7 @@ def learn_without_outliers(
         index, values = found.predictions(frames, found.outlying)
         mended = frames.copy()
         mended[index] = values
+        mended.swapaxes(1, 2)[~found.settled.T] = np.nan
     return found, mended
 
 
