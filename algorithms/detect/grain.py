@@ -45,14 +45,14 @@ class Grain(NamedTuple):
         return cls(copies, float(np.clip(robust.quantile(own, 0.25), 0, most)))
 
     @property
-    def is_interpolated(self) -> bool:
-        """Whether a cell mixes several pixels."""
-        return self.correlation > _WHITE and self.copies <= _FEW_COPIES
+    def is_copied(self) -> bool:
+        """Whether some pixels fill two cells, which are then no coarser."""
+        return self.copies > _FEW_COPIES
 
     @property
-    def is_resampled(self) -> bool:
-        """Whether the cells were copied or interpolated."""
-        return self.is_interpolated or self.copies > _FEW_COPIES
+    def is_interpolated(self) -> bool:
+        """Whether a cell mixes several pixels."""
+        return self.correlation > _WHITE and not self.is_copied
 
     def reach(self, image: Array, at: Cells) -> Array:
         """Tell which cells hold no more than interpolation may have spread of some others."""

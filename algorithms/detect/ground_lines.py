@@ -17,6 +17,7 @@ _BLURRED = 4  # of them, which the line's own blur reaches
 _ROUGHER = 3.0  # times the ridges around a line, for the ground to have one there
 _PART = 1 / 4  # of a line's residuals, or of the scene's standard deviation if that is less
 _SPIKE = 4.0  # times a line's median ridge, for a cell that lies beside a spike
+_FOOT = 0.2  # of a steep rise from band to band, before it; a feature two bands wide has more
 _UNSHOWN = 0.3  # of a line's variance; if the other bands leave less, it is on the ground
 
 
@@ -36,6 +37,17 @@ def follows_a_line(image: Array, adjacent: Array, at: Cells) -> bool:
     return bool((own > np.fmax(_ROUGHER * usual, _PART * height)).any())
 
 
+def is_graded(found: Outliers, run: slice, at: Cells, residual: Array) -> bool:
+    """Tell whether a line's `residual` ridge comes and goes by degrees through a `run` of bands,
+    as a spectral feature that is over two bands wide does.
+    """
+    ridges = ridge(found.spectra(run).swapaxes(1, 2), at)
+    profile = np.nan_to_num(residual) @ np.nan_to_num(ridges)
+    rises = np.diff([profile, profile[::-1]])
+    foot, step = np.abs(rises[:, :-1]), rises[:, 1:]
+    return not ((step > np.ptp(profile) / 2) & (foot < _FOOT * step)).any()
+
+
 def is_explained(
     found: Outliers, band: int, adjacent: Array, at: Cells, residual: Array, limits: Thresholds
 ) -> bool:
@@ -51,7 +63,7 @@ def is_explained(
         ridge(adjacent, at),
         robust.divide(ridge(level**2, at), scatter),  # as at the edge of saturated ground
     ]
-    own = ridge(mended + found.left_out[:, band] * found.residuals[:, band], at)
+    own = ridge(found.spectra(band), at)
     own, others = (np.nan_to_num(each).astype(float) for each in (own, others))
     # The penalty discounts what is far fainter than the line, such as other elements' stripes.
     normal = others.T @ others + limits.neighbour**2 * size * np.eye(others.shape[1])

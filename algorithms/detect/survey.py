@@ -200,7 +200,7 @@ def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
     found, mended = learnt
     some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
     grain, slants = Grain.of(found), has_slanted_border(some)
-    if not (grain.is_resampled or slants):
+    if not (grain.is_copied or grain.is_interpolated or slants):
         return None
     if grain.is_interpolated and slants:  # so a constant column only crosses clipped ground
         scene = replace(scene, evidence=scene.evidence & (scene.evidence.of(STUCK).mask == 0))

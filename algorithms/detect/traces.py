@@ -18,7 +18,7 @@ from ..thresholds import Thresholds
 from .blinks import LASTING
 from .dashes import is_across, line_labels
 from .grain import Grain
-from .ground_lines import MARGIN, follows_a_line, is_explained
+from .ground_lines import MARGIN, follows_a_line, is_explained, is_graded
 from .resampled_spikes import is_spike
 
 _APART = 3.0  # times the scatter around it, for an outlier to be no part of a patch
@@ -72,11 +72,15 @@ def _is_trace(
     # The spectrum of a saturated fire is no linear mixture, which the other bands could explain.
     if first < last and (not is_long or follows_a_line(image, adjacent, core)):
         return False
+    # Cells that are coarser than the pixels hide the optics' blur, but not the spectrometer's.
+    run, heights = slice(max(first - 2, 0), last + 3), ridge(image, line)
+    if first < last and not grain.is_copied and is_graded(found, run, line, heights):
+        return False
     return bool(
         standing(image, sigma, core).mean() > (limits.candidate if is_long else limits.spike)
         and _shoulder(image, line, limits) < limits.leak + _TRACE_SHOULDER * grain.correlation
         and not _are_points(image, line, grain)
-        and not is_explained(found, band, adjacent, line, ridge(image, line), limits)
+        and not is_explained(found, band, adjacent, line, heights, limits)
     )
 
 

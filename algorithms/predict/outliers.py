@@ -54,6 +54,10 @@ class Outliers(NamedTuple):
         """Return a part of the window."""
         return Outliers(*self[:2], *(each[columns, ..., frames] for each in self[2:]))
 
+    def spectra(self, bands: slice | int) -> Array:
+        """Return some bands of the centred spectra, with their outliers."""
+        return np.asarray(self.mended[:, bands] + self.left_out[:, bands] * self.residuals[:, bands])
+
     def without(self, run: slice, band: int) -> tuple[Array, Array]:
         """Return a `band`'s residuals and sigmas if all pixels leave out a `run` around it."""
         precision, own = self.predictor.precision, band - run.start

@@ -251,6 +251,14 @@ def test_a_band_that_was_enlarged_to_the_grid_stays(jasper):
     assert not (np.abs(cleaned(seen) - seen) > 0)[[0, 9]].any()
 
 
+@pytest.mark.parametrize("bands", [1, 1.5, 2.5])
+@pytest.mark.parametrize("order", [NEAREST, CUBIC])
+def test_a_line_of_several_bands_stays_where_coarse_cells_hide_its_blur(cube, bands, order):
+    feature = 600 * bump(np.arange(len(cube)) - 22, bands)[:, None, None]
+    seen = projected(cube + feature * bump(SAMPLE - 40 - 0.23 * LINE, 0.55), 20, order)[:, ::2, ::2]
+    assert np.nanmax(np.abs(cleaned(seen) - seen)) < 60
+
+
 def test_rounding_is_no_fault(cube):
     seen = projected(np.rint(cube / 100), 20, NEAREST)
     assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
