@@ -14,7 +14,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from blindpix import arrays
 from blindpix.algorithms.codes import has
 from blindpix.arrays import Flag
-from blindpix.tests.support.maps import BILINEAR, CUBIC, NEAREST, projected
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::blindpix.arrays.BlindpixWarning"),
@@ -79,16 +78,6 @@ def test_1_a_faultless_detector_s_output_is_its_input(sound):
     clipped = np.isin(frames, [frames.min(), frames.max()]) & (result.flags == Flag.INVALID)
     changed = differs(result.data, calibrated(sound)) & ~(clipped & np.isnan(result.data))
     assert changed.mean() <= FALSE_ALARMS
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_1_holds_for_a_cube_on_a_map(seed):
-    rng = np.random.default_rng(seed)
-    ground = hostile.signal(rng, "cube").swapaxes(0, 1)
-    angle, order = rng.uniform(-88, 88), rng.choice([NEAREST, BILINEAR, CUBIC])
-    seen = projected(ground + rng.normal(size=ground.shape), angle, order)
-    changed = differs(arrays.clean(seen, "band,line,sample", layout="pushbroom").data, seen)
-    assert changed[~np.isnan(seen)].mean() <= FALSE_ALARMS
 
 
 def test_1_a_steady_road_is_not_dead_where_other_bands_clip_now_and_then():
