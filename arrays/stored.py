@@ -47,7 +47,7 @@ RECORDS = {
     "thresholds": Record(Thresholds, ""),
     "gain and offset": Record(GainOffset, "gain offset"),
     "calibration": Record(Calibrator, "to_values unit excluded monitor dark"),
-    "validity": Record(Validity, "constant codes clipped_at bordered runs saturation"),
+    "validity": Record(Validity, "constant codes clipped_at bordered runs saturation plateaus"),
     "runs": Record(PartialFaults, "stuck_at noisy"),
     "uniformity": Record(
         Uniformity, "correction scanner banding spared noise likely proven varying"

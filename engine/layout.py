@@ -110,7 +110,7 @@ def _from_recording(
         return Choice(COLUMNS, "its header names a push-broom sensor")
     if recording.layout == FRAMES and FRAMES in allowed:
         return Choice(FRAMES, "it is too large for a cube")
-    if is_map := info.georeferencing.is_map:
+    if info.georeferencing.is_map:
         if COLUMNS in allowed and info.shape[0] < LEAST_BANDS:
             return Choice(COLUMNS, "it lies on a map grid, as no camera's frame does")
         allowed = [each for each in allowed if each != FRAMES]  # its pixels are no elements
@@ -120,10 +120,6 @@ def _from_recording(
             pairs = excerpt(frames)
     else:
         pairs = excerpt(recording)
-    if is_map and COLUMNS in allowed and has_slanted_border(pairs.swapaxes(0, 1)):
-        return Choice(
-            COLUMNS, "it was turned onto a map grid, where faults may run in any direction"
-        )
     table = options.get("wavelengths")
     has_spectrum = np.ptp(read_wavelengths(as_path(table))[0]) > 0 if table else info.has_spectrum
     if len(pairs) == 1:
@@ -138,6 +134,8 @@ def _from_recording(
             by_faults = in_bands(pairs, DEFAULTS)
             found = by_faults if by_faults.layouts else found._replace(layouts=found.layouts[:1])
     if len(possible := [each for each in found.layouts if each in allowed]) > 1:
+        if info.georeferencing.is_map and has_slanted_border(pairs.swapaxes(0, 1)):
+            return Choice(COLUMNS, "it was turned onto a map, where faults run in any direction")
         choices = ", or ".join(f"LAYOUT={each} if {_MEANINGS[each]}" for each in possible)
         raise BlindpixError(
             f"Cannot tell the layout of {recording.name}: {found.reason}. Choose {choices}."

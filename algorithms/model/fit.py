@@ -72,7 +72,12 @@ def fit(sample: Readings, model: DetectorModel, plan: Plan, each: Mapper = map) 
     """
     # 1. Decide which samples are measurements, and which elements are stuck.
     validity, block, ground = fit_validity(
-        sample.block, model.masked, model.to_values, model.kind, model.limits
+        sample.block,
+        model.masked,
+        model.to_values,
+        model.kind,
+        model.limits,
+        resampled=plan.resampled,
     )
     model = replace(model, validity=validity)
     measured = _with_stuck_elements(Readings(sample.numbers, block), ground, model, plan)

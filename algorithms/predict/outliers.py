@@ -18,7 +18,6 @@ from ..stats.blas import matmul
 from ..stats.cells import is_narrow
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
-from ..validity.clipping import near_plateaus
 from ..validity.resampling import copied_fraction
 from . import gaussian
 from .band_runs import BandRuns, longest_run, most_outliers
@@ -56,7 +55,9 @@ class Outliers(NamedTuple):
 
     def spectra(self, bands: slice | int) -> Array:
         """Return some bands of the centred spectra, with their outliers."""
-        return np.asarray(self.mended[:, bands] + self.left_out[:, bands] * self.residuals[:, bands])
+        return np.asarray(
+            self.mended[:, bands] + self.left_out[:, bands] * self.residuals[:, bands]
+        )
 
     def without(self, run: slice, band: int) -> tuple[Array, Array]:
         """Return a `band`'s residuals and sigmas if all pixels leave out a `run` around it."""
@@ -148,7 +149,6 @@ def learn_without_outliers(
     """Return the outliers of a sample, from a predictor that has not learnt them, and the sample
     with predictions for them. It lacks the pixels in which those may be wrong.
     """
-    frames = np.where(near_plateaus(frames), np.float32(np.nan), frames)
     mended = np.where(_between_steps(frames, limits), np.float32(np.nan), frames)
     for _ in range(_ROUNDS):
         learner = Learner(mended, masked, each=each)

@@ -26,7 +26,6 @@ from ..stats.cells import SIDES
 from ..stats.gain_offset import GainOffset, scaled
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
-from ..validity.clipping import near_plateaus
 from .lost import replace_lost
 from .stretches import Stretches, fit_stretches
 
@@ -129,8 +128,9 @@ class Transients:
         sides = valleys(block, status)
         readings = block.values[ends := places(sides != 0)]
         frames = replace_lost(block, status, self.masked, screen, self.flat)
-        frames = np.where(near_plateaus(frames), np.float32(np.nan), frames)
-        frames[ends] = readings
+        if readings.size:
+            frames = frames.copy()
+            frames[ends] = readings
         found = find_outliers(screen.predictor, frames, self.masked, self.limits)
         index, values = found.predictions(frames, faulty_samples(found, self.limits))
         free = ~has(block.flags[index], Flag.REPLACED | Flag.PASSING_FAULT)

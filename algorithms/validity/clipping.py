@@ -6,7 +6,6 @@ import numpy as np
 
 from ..codes import Array
 from ..stats import robust
-from ..stats.interpolation import places
 from ..thresholds import Thresholds
 from .optics import is_sharp_outlier
 
@@ -15,9 +14,10 @@ _LEAST_COLUMNS = 4  # with a saturated sample; a cluster of faulty elements has 
 _MOST_FAULTS = 12  # elements of a row that may read above its saturation level
 _REPEATS = 3  # of an element's highest reading
 _GAIN_SIGMAS = 3.0  # which hold the levels of the elements that the sample does not clip
-_LINES = 32  # which give the scale of a band
-_FLAT = 1e-3  # of a band's standard deviation, which noise exceeds somewhere in nine cells
-_RINGING = 0.1  # of it, by which a cubic sets clipped ground off its level
+_LEAST_AREA = 16  # cells inside a plateau; a pixel that fills five cells by five has nine
+_STRAY = 0.1  # of the samples, which faults and interpolation may take off a level of clipping
+_FLAT = 2e-4  # of a band's standard deviation, which is less than any detector's noise
+_RINGING = 0.1  # of it, by which a cubic moves clipped ground
 
 
 def piles_up(values: Array, level: float) -> bool:
@@ -73,21 +73,34 @@ def calibrated_saturation(frames: Array, limits: Thresholds) -> Array:
     return levels
 
 
-def near_plateaus(frames: Array) -> Array:
-    """Tell which (frame, row, column) readings of a map may have been clipped before resampling.
+def plateaus(frames: Array) -> Array:
+    """Return the (lower and upper bound, plateau, row, 1) readings of a map's (frame, row, column)
+    that may have been clipped before it was resampled, or NaN.
 
     Interpolation takes some readings beyond that level, but leaves its areas without noise.
     """
-    near = np.zeros(frames.shape, bool)
+    bounds, step = np.full((2, 2, frames.shape[1], 1), np.nan, np.float32), robust.quantum(frames)
     for row in range(frames.shape[1]):
-        image = frames[:, row]
-        deviation = np.sqrt(robust.variance(image[:: len(image) // _LINES + 1].ravel()))
-        flat = np.abs(np.diff(image)) <= _FLAT * deviation
-        flat = flat[:, 1:] & flat[:, :-1]
-        line, column = places(flat[2:] & flat[1:-1] & flat[:-2])
-        middles = image[line + np.arange(3)[:, None], column + 1]
-        levels = middles[1, np.ptp(middles, 0) <= _FLAT * deviation]
-        for level in (levels.min(), levels.max()) if levels.size else ():
-            if np.count_nonzero(np.abs(levels - level) < _RINGING * deviation) >= _LEAST_PILE:
-                near[:, row] |= np.abs(image - level) < _RINGING * deviation
-    return near
+        values = frames[:, row][~np.isnan(frames[:, row])]
+        deviation = values.std(dtype=float) if values.size else 0
+        flat, margin = _flat_readings(frames[:, row], _FLAT * deviation), _RINGING * deviation
+        for own in bounds[:, :, row].swapaxes(0, 1):
+            if len(flat) < _LEAST_AREA:
+                break
+            level = np.sort(flat)[len(flat) // 2]
+            off, others = values - level, np.abs(flat - level) > margin
+            at_end = min(np.mean(side * off > deviation / 2) for side in (-1, 1)) < _STRAY
+            # Rounding makes flat areas too, but also fills the next levels.
+            pile, beside = np.mean(abs(off) < step / 2), np.mean(np.isclose(abs(off), step, 0.01, 0))
+            if at_end and np.count_nonzero(~others) >= _LEAST_AREA and beside < _STRAY * pile:
+                own[:, 0] = level - margin, level + margin
+            flat = flat[others]
+    return bounds
+
+
+def _flat_readings(image: Array, tolerance: float) -> Array:
+    """Return the readings that the eight around them equal."""
+    close = np.abs(np.diff(image)) <= tolerance
+    middles = np.where(close[:, 1:] & close[:, :-1], image[:, 1:-1], np.nan)
+    close = np.abs(np.diff(middles, axis=0)) <= tolerance
+    return np.asarray(middles[1:-1][close[1:] & close[:-1]])

@@ -13,7 +13,7 @@ from ..kind import Kind
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
 from ..thresholds import Thresholds
-from .clipping import calibrated_saturation, saturation_levels
+from .clipping import calibrated_saturation, plateaus, saturation_levels
 from .ground import Held, clipped_ground
 from .resampling import has_slanted_border
 from .runs import PartialFaults
@@ -34,12 +34,23 @@ class Measurements(NamedTuple):
 
 
 def fit_validity(
-    block: Block, masked: Array, to_values: GainOffset | None, kind: Kind, limits: Thresholds
+    block: Block,
+    masked: Array,
+    to_values: GainOffset | None,
+    kind: Kind,
+    limits: Thresholds,
+    *,
+    resampled: bool = False,
 ) -> Measurements:
     """Decide which readings of a sample are measurements, apart from the elements `masked`."""
     frames = block.measured()
     fit = _fit_frames if kind is Kind.FRAMES else _fit_pushbroom
     validity, status = fit(frames, masked, kind, limits)
+    if resampled and kind is Kind.CUBE:
+        bounds = plateaus(np.where(masked | (status != 0), np.float32(np.nan), frames))
+        if not np.isnan(bounds).all():
+            validity = replace(validity, plateaus=bounds)
+            status = validity.judge(frames, masked, kind, limits)
     valid, ground = without_invalid(block, status), np.zeros_like(masked)
     frames = valid.floats()
     constant = (

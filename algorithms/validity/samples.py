@@ -42,8 +42,8 @@ class Validity:
 
     The (row, column) elements that are `constant` belong in the mask. Dropouts fall to one of the
     `codes`, and the ground is `clipped_at` a level for each row, or each element. Readings from
-    a row's level of `saturation` on may be clipped. A `bordered` image has fill values at the ends
-    of its lines.
+    a row's level of `saturation` on may be clipped, as may those between the bounds of a map's
+    `plateaus`. A `bordered` image has fill values at the ends of its lines.
     """
 
     constant: Array
@@ -52,6 +52,7 @@ class Validity:
     bordered: bool
     runs: PartialFaults | None
     saturation: Array | None = None
+    plateaus: Array | None = None
 
     @classmethod
     def none(cls, plane: tuple[int, ...]) -> Validity:
@@ -78,6 +79,9 @@ class Validity:
 
         if self.saturation is not None:
             status[(frames >= self.saturation) & ~skipped & (status == 0)] = Status.FILL
+
+        for low, high in () if self.plateaus is None else zip(*self.plateaus):
+            status[(frames >= low) & (frames <= high) & ~skipped & (status == 0)] = Status.FILL
 
         def image(row: int) -> Array:
             return np.where(
