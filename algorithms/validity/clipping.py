@@ -15,6 +15,7 @@ _MOST_FAULTS = 12  # elements of a row that may read above its saturation level
 _REPEATS = 3  # of an element's highest reading
 _GAIN_SIGMAS = 3.0  # which hold the levels of the elements that the sample does not clip
 _LEAST_AREA = 16  # cells inside a plateau; a pixel that fills five cells by five has nine
+_BESIDE = 1 / 3  # of a pile; noise of half a level puts more into the two beside it
 _STRAY = 0.1  # of the samples, which faults and interpolation may take off a level of clipping
 _FLAT = 2e-4  # of a band's standard deviation, which is less than any detector's noise
 _RINGING = 0.1  # of it, by which a cubic moves clipped ground
@@ -88,13 +89,13 @@ def plateaus(frames: Array) -> Array:
             if len(flat) < _LEAST_AREA:
                 break
             level = np.sort(flat)[len(flat) // 2]
-            off, others = values - level, np.abs(flat - level) > margin
+            off, area = values - level, np.count_nonzero(abs(flat - level) <= _FLAT * deviation)
             at_end = min(np.mean(side * off > deviation / 2) for side in (-1, 1)) < _STRAY
-            # Rounding makes flat areas too, but also fills the next levels.
-            pile, beside = np.mean(abs(off) < step / 2), np.mean(np.isclose(abs(off), step, 0.01, 0))
-            if at_end and np.count_nonzero(~others) >= _LEAST_AREA and beside < _STRAY * pile:
+            # Rounding, copies and calm ground make flat areas too, but also fill the next levels.
+            pile, beside = np.histogram(np.abs(off), (0, step / 2, 3 * step / 2))[0]
+            if at_end and area >= _LEAST_AREA and beside < _BESIDE * pile:
                 own[:, 0] = level - margin, level + margin
-            flat = flat[others]
+            flat = flat[np.abs(flat - level) > margin]
     return bounds
 
 
