@@ -75,28 +75,37 @@ def calibrated_saturation(frames: Array, limits: Thresholds) -> Array:
 
 
 def plateaus(frames: Array) -> Array:
-    """Return the (lower and upper bound, plateau, row, 1) readings of a map's (frame, row, column)
-    that may have been clipped before it was resampled, or NaN.
+    """Return the (plateau, lower and upper bound, row, 1) readings of a map's (frame, row, column)
+    that may have been clipped before it was resampled, or NaN. A band can have two.
 
     Interpolation takes some readings beyond that level, but leaves its areas without noise.
     """
     bounds, step = np.full((2, 2, frames.shape[1], 1), np.nan, np.float32), robust.quantum(frames)
-    for row in range(frames.shape[1]):
+    for row in np.flatnonzero(~robust.is_constant(frames).all(1)):
         values = frames[:, row][~np.isnan(frames[:, row])]
-        deviation = values.std(dtype=float) if values.size else 0
-        flat, margin = _flat_readings(frames[:, row], _FLAT * deviation), _RINGING * deviation
-        for own in bounds[:, :, row].swapaxes(0, 1):
-            if len(flat) < _LEAST_AREA:
-                break
-            level = np.sort(flat)[len(flat) // 2]
-            off, area = values - level, np.count_nonzero(abs(flat - level) <= _FLAT * deviation)
-            at_end = min(np.mean(side * off > deviation / 2) for side in (-1, 1)) < _STRAY
-            # Rounding, copies and calm ground make flat areas too, but also fill the next levels.
-            pile, beside = np.histogram(np.abs(off), (0, step / 2, 3 * step / 2))[0]
-            if at_end and area >= _LEAST_AREA and beside < _BESIDE * pile:
-                own[:, 0] = level - margin, level + margin
-            flat = flat[np.abs(flat - level) > margin]
+        deviation = values.std(dtype=float)
+        flat = _flat_readings(frames[:, row], _FLAT * deviation)
+        for own in bounds[:, :, row, 0]:
+            if flat.size:
+                level = np.sort(flat)[len(flat) // 2]
+                if np.count_nonzero(np.abs(flat - level) <= _FLAT * deviation) >= _LEAST_AREA:
+                    own[:] = level + _ringing(values - level, deviation, step) * np.array([-1, 1])
+                flat = flat[np.abs(flat - level) > _RINGING * deviation]
     return bounds
+
+
+def _ringing(offsets: Array, deviation: float, step: float) -> float:
+    """Return how far clipped readings lie from a level, given all readings' `offsets` from it, or
+    NaN if it is none of clipping.
+
+    Rounding to a `step`, copies and calm ground make flat areas too, but fill the next levels.
+    """
+    pile, beside = np.histogram(np.abs(offsets), (0, step / 2, 3 * step / 2))[0]
+    beyond = min((offsets, -offsets), key=lambda each: np.mean(each > deviation / 2))
+    if beside >= _BESIDE * pile or np.mean(beyond > deviation / 2) > _STRAY:
+        return np.nan
+    rings = np.count_nonzero((beyond > 0) & (beyond < _RINGING**2 * deviation)) >= _LEAST_AREA
+    return _RINGING * deviation * bool(rings)
 
 
 def _flat_readings(image: Array, tolerance: float) -> Array:

@@ -80,7 +80,7 @@ class Validity:
         if self.saturation is not None:
             status[(frames >= self.saturation) & ~skipped & (status == 0)] = Status.FILL
 
-        for low, high in () if self.plateaus is None else zip(*self.plateaus):
+        for low, high in () if self.plateaus is None else self.plateaus:
             status[(frames >= low) & (frames <= high) & ~skipped & (status == 0)] = Status.FILL
 
         def image(row: int) -> Array:
