@@ -43,7 +43,7 @@ def is_graded(found: Outliers, run: slice, at: Cells, residual: Array) -> bool:
     """
     ridges = ridge(found.spectra(run).swapaxes(1, 2), at)
     profile = np.nan_to_num(residual) @ np.nan_to_num(ridges)
-    profile -= max(profile.min(), 0)  # the ground's own detail
+    profile = np.maximum(profile - min(profile[[0, -1]]), 0)  # less the ground's own detail
     rises, top = np.diff([profile, profile[::-1]]), profile.max()
     foot, step = np.abs(rises[:, :-1]), rises[:, 1:]
     return bool(profile.sum() > 2 * top and not ((step > top / 2) & (foot < _FOOT * step)).any())

@@ -207,6 +207,8 @@ def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
     predictor = Learner(mended, scene.masked, each=each).fit(
         scene.masked | scene.candidates, limits
     )
+    tails = found.predictor.plane(found.tails[None], 1)[predictor.bands, 0]
+    predictor = replace(predictor, unit=predictor.unit * tails)
     return replace(scene, frames=mended, predictor=predictor, findings=Findings.none(masked.shape))
 
 

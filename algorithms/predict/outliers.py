@@ -28,6 +28,7 @@ _CACHED = 1 << 19  # samples treated at a time
 _ENLARGED = 0.25  # of the cells are copies; a band of half the resolution has twice as many
 _LINES = 16  # which tell that
 _PATCH = 3  # cells; what is as wide is ground, and would stay an outlier if it were never learnt
+_TAIL = (0.9, 1.645)  # a quantile that few faults reach, and its sigmas in normal noise
 _ROUNDS = 3  # of learning; with more, what is missed of a fault begins to hide the rest
 
 
@@ -48,6 +49,16 @@ class Outliers(NamedTuple):
     outlying: Array
     scale: Array
     settled: Array
+
+    @property
+    def tails(self) -> Array:
+        """The factor by which each band's sigma would explain its larger residuals, as those of
+        ground that clipped bands predict poorly.
+        """
+        sizes = np.where(self.left_out, np.nan, np.abs(self.residuals) / self.scale[:, None])
+        sizes = sizes.swapaxes(0, 1)
+        larger = robust.quantile(sizes.reshape(len(sizes), -1), _TAIL[0])
+        return np.fmax(larger / (_TAIL[1] * self.sigma), 1)
 
     def within(self, columns: slice, frames: slice) -> Outliers:
         """Return a part of the window."""

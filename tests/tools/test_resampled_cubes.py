@@ -259,6 +259,20 @@ def test_a_line_of_several_bands_stays_where_coarse_cells_hide_its_blur(cube, ba
     assert np.nanmax(np.abs(cleaned(seen) - seen)) < 60
 
 
+@pytest.mark.parametrize("order", [NEAREST, BILINEAR])
+def test_the_flat_water_of_eight_bits_is_no_clipping(cube, order):
+    truth, seen = (
+        np.rint(projected(np.rint(each / 20), 20, order))
+        for each in (cube, with_weak_elements(cube))
+    )
+    assert_mended(seen, truth, 0.25)
+
+
+def test_a_line_that_saturation_leaves_poorly_predicted_stays(jasper):
+    seen = projected(np.minimum(jasper[::6], 2500), 30, BILINEAR)
+    assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
+
+
 def test_rounding_is_no_fault(cube):
     seen = projected(np.rint(cube / 100), 20, NEAREST)
     assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
