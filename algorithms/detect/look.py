@@ -52,7 +52,8 @@ def _stripes(image: Array, limits: Thresholds) -> Marks:
     """Measure the stripes and steps that run down the columns: lone ones, or a dense pattern."""
     if min(image.shape) < LEAST_SIZE:
         return Marks(0, 0.0)
-    parts = np.array_split(np.diff(image), _STRETCHES)
+    half = len(image) // _STRETCHES * _STRETCHES // 2  # from each end, as a mirror image would be
+    parts = np.split(np.diff(np.vstack([image[:half], image[-half:]])), _STRETCHES)
     middles = [robust.median(part, 0) for part in parts]
     rests = [part - middle for part, middle in zip(parts, middles)]
     detail = np.fmax(robust.sigma(np.vstack(rests).ravel(), centre=0), robust.quantum(image) / 2)
