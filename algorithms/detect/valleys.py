@@ -27,7 +27,7 @@ def valleys(block: Block, status: Array) -> Array:
     for row in np.flatnonzero(clipped.any((0, 2))):
         lost = (status[:, row] != Status.MEASURED) & ~outside
         for side in (-1, 1):
-            image = -side * np.where(lost, block.values[:, row], frames[:, row])
+            image = -side * np.where(lost, block.values[:, row].astype(np.float32), frames[:, row])
             floor, top = np.fmin.reduce(image, None), np.fmax.reduce(image, None)
             at_floor = lost & (image == floor)
             if (at_floor & clipped[:, row]).any():

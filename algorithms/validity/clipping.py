@@ -94,6 +94,15 @@ def plateaus(frames: Array) -> Array:
     return bounds
 
 
+def on_plateaus(frames: Array, bounds: Array) -> Array:
+    """Tell which (frame, row, column) readings lie within the `bounds` of `plateaus`."""
+    within = np.zeros(frames.shape, bool)
+    for number, row, _ in np.argwhere(~np.isnan(bounds[:, 0])):
+        low, high = bounds[number, :, row]
+        within[:, row] |= (frames[:, row] >= low) & (frames[:, row] <= high)
+    return within
+
+
 def _ringing(offsets: Array, deviation: float, step: float) -> float:
     """Return how far clipped readings lie from a level, given all readings' `offsets` from it, or
     NaN if it is none of clipping.

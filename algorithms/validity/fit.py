@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from ..kind import Kind
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
 from ..thresholds import Thresholds
-from .clipping import calibrated_saturation, plateaus, saturation_levels
+from .clipping import calibrated_saturation, on_plateaus, plateaus, saturation_levels
 from .ground import Held, clipped_ground
+from .patches import fill_values
 from .resampling import has_slanted_border
 from .runs import PartialFaults
 from .samples import REPEATS, Status, Validity, without_invalid
@@ -44,13 +46,8 @@ def fit_validity(
 ) -> Measurements:
     """Decide which readings of a sample are measurements, apart from the elements `masked`."""
     frames = block.measured()
-    fit = _fit_frames if kind is Kind.FRAMES else _fit_pushbroom
+    fit = _fit_frames if kind is Kind.FRAMES else partial(_fit_pushbroom, resampled=resampled)
     validity, status = fit(frames, masked, kind, limits)
-    if resampled and kind is Kind.CUBE:
-        bounds = plateaus(np.where(masked | (status != 0), np.float32(np.nan), frames))
-        if not np.isnan(bounds).all():
-            validity = replace(validity, plateaus=bounds)
-            status = validity.judge(frames, masked, kind, limits)
     valid, ground = without_invalid(block, status), np.zeros_like(masked)
     frames = valid.floats()
     constant = (
@@ -84,13 +81,18 @@ def _fit_frames(
 
 
 def _fit_pushbroom(
-    frames: Array, masked: Array, kind: Kind, limits: Thresholds
+    frames: Array, masked: Array, kind: Kind, limits: Thresholds, *, resampled: bool
 ) -> tuple[Validity, Array]:
     """Return the validity and the `Status` of (frame, row, column) readings."""
     few = np.s_[:: len(frames) // 64 + 1, :: len(masked) // 6 + 1]
     bordered = has_slanted_border(np.where(masked[few[1]], np.nan, frames[few]))
     constant = robust.is_constant(frames) & ~masked
     found = replace(Validity.none(masked.shape), constant=constant, bordered=bordered)
+    if kind is Kind.CUBE and resampled:
+        is_fill = frames == fill_values(frames, masked)[:, None]
+        bounds = plateaus(np.where(masked | is_fill, np.float32(np.nan), frames))
+        clipped = on_plateaus(frames, bounds).any(0)
+        found = replace(found, plateaus=bounds, constant=constant & ~clipped)
     if kind is Kind.CUBE and np.isfinite(levels := calibrated_saturation(frames, limits)).any():
         found = replace(found, saturation=levels)
     status = found.judge(frames, masked, kind, limits)

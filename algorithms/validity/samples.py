@@ -19,7 +19,7 @@ from ..kind import Kind
 from ..stats import robust
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
-from .clipping import piles_up
+from .clipping import on_plateaus, piles_up
 from .optics import column_detail, is_sharp_outlier, is_unblurred
 from .patches import fill_areas, fill_values, partly_fallen
 from .runs import PartialFaults
@@ -80,8 +80,8 @@ class Validity:
         if self.saturation is not None:
             status[(frames >= self.saturation) & ~skipped & (status == 0)] = Status.FILL
 
-        for low, high in () if self.plateaus is None else self.plateaus:
-            status[(frames >= low) & (frames <= high) & ~skipped & (status == 0)] = Status.FILL
+        if self.plateaus is not None:
+            status[on_plateaus(frames, self.plateaus) & ~skipped & (status == 0)] = Status.FILL
 
         def image(row: int) -> Array:
             return np.where(
