@@ -14,7 +14,7 @@ from ..codes import Array
 from ..on_demand import ndimage
 from ..predict.outliers import Outliers
 from ..stats import robust
-from ..stats.cells import Cells, is_narrow
+from ..stats.cells import Cells, is_narrow, near, square
 
 _RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
 _LOBES = 0.04  # of a fault; those of cubic convolution hold twice as much, and bilinear has none
@@ -73,9 +73,15 @@ class Grain(NamedTuple):
             image > 0, *(ndimage.maximum_filter(side * own > 0, 3) for side in (1, -1))
         )
         further = np.nonzero(spread & ~is_next)
-        lobes = is_narrow(image, further, 2)
-        spread[further] = lobes & (np.abs(image[further]) @ lobes > _LOBES * np.abs(own).sum())
+        spread[further] = is_narrow(image, further, 2) & _have_lobes(image, at)
         return spread
+
+
+def _have_lobes(image: Array, at: Cells) -> bool:
+    """Tell whether the other sign shows on opposite sides of some cells. A road keeps to one."""
+    around = np.nan_to_num(near(image, at, square(2))) * image[at][:, None]
+    lobes = np.maximum(-around, 0).sum(0)
+    return bool(np.minimum(lobes, lobes[::-1]).sum() > _LOBES * np.maximum(around, 0).sum())
 
 
 def some_bands(spectra: Array) -> Array:

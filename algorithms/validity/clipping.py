@@ -107,9 +107,10 @@ def _ringing(offsets: Array, deviation: float, step: float) -> float:
     """Return how far clipped readings lie from a level, given all readings' `offsets` from it, or
     NaN if it is none of clipping.
 
-    Rounding to a `step`, copies and calm ground make flat areas too, but fill the next levels.
+    Rounding to a `step` makes flat areas too, but also fills the next levels.
     """
-    pile, beside = np.histogram(np.abs(offsets), (0, step / 2, 3 * step / 2))[0]
+    pile = np.mean(np.abs(offsets) <= _FLAT * deviation)
+    beside = np.mean(np.isclose(np.abs(offsets), step, rtol=0.01, atol=0))
     beyond = min((offsets, -offsets), key=lambda each: np.mean(each > deviation / 2))
     if beside >= _BESIDE * pile or np.mean(beyond > deviation / 2) > _STRAY:
         return np.nan
