@@ -18,6 +18,7 @@ from ..stats.cells import Cells, is_narrow, near, square
 
 _RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
 _LOBES = 0.04  # of a fault; those of cubic convolution hold twice as much, and bilinear has none
+_SAME = 0.02  # sigma, by which rounding may set the residuals of a copy apart
 _FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
 _WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
 _BILINEAR = 1 / 4  # what it has after bilinear resampling to cells of its own size
@@ -35,12 +36,12 @@ class Grain(NamedTuple):
     @classmethod
     def of(cls, found: Outliers) -> Grain:
         """Measure it from column to column, which needs no consecutive lines."""
-        images = some_bands(found.residuals)
+        images = some_bands(found.residuals) / some_bands(found.sigma[None, :, None])
         steps = np.fmax.reduce(np.abs(np.diff(images, axis=0)), 2)
-        if not (differ := steps > 0).any():
+        if not (differ := steps > _SAME).any():
             return cls(1.0, 0.0)
         own = robust.correlation(images[1:][differ].T, images[:-1][differ].T)
-        copies = np.count_nonzero(steps == 0) / np.count_nonzero(steps >= 0)
+        copies = np.count_nonzero(steps <= _SAME) / np.count_nonzero(steps >= 0)
         most = _BILINEAR if len(found.sigma) < _FEW_BANDS else 1  # few predict little of the ground
         return cls(copies, float(np.clip(robust.quantile(own, 0.25), 0, most)))
 

@@ -54,6 +54,8 @@ def _stripes(image: Array, limits: Thresholds) -> Marks:
         return Marks(0, 0.0)
     half = len(image) // _STRETCHES * _STRETCHES // 2  # from each end, as a mirror image would be
     parts = np.split(np.diff(np.vstack([image[:half], image[-half:]])), _STRETCHES)
+    for part in parts:  # a few cells in the corner of a map make no stripe
+        part[:, np.count_nonzero(~np.isnan(part), 0) < min(LEAST_SIZE, len(part)) / 2] = np.nan
     middles = [robust.median(part, 0) for part in parts]
     rests = [part - middle for part, middle in zip(parts, middles)]
     detail = np.fmax(robust.sigma(np.vstack(rests).ravel(), centre=0), robust.quantum(image) / 2)

@@ -23,6 +23,10 @@ HARD = {
     189: "a hot trace on a road",
     198: "several dropouts in one pixel",
     221: "a track across the map",
+    616: "clipping in small patches",
+    437: "a hot trace in double precision",
+    990: "a dropout in the swath's corner",
+    798: "copied cells",
 }
 FALSE_ALARMS = 3e-4  # of the samples, as the manual states it
 
@@ -33,10 +37,9 @@ class Cleaned(NamedTuple):
     flags: np.ndarray
 
 
-@pytest.fixture(scope="module", params=[*SEEDS, *HARD], ids=lambda seed: HARD.get(seed, seed))
-def maps(request):
-    """The sound map and the faulty one. Nobody resamples raw counts."""
-    seed, rng = request.param, np.random.default_rng(request.param)
+def turned(seed):
+    """Return the sound map and the faulty one. Nobody resamples raw counts."""
+    rng = np.random.default_rng(seed)
     sound = hostile.faultless("cube", seed)
     if "cold" in sound.arguments:
         ground = hostile.signal(np.random.default_rng([0, seed]), "cube")
@@ -44,6 +47,11 @@ def maps(request):
     turn = rng.uniform(-88, 88), rng.choice([NEAREST, BILINEAR, CUBIC])
     both = sound, hostile.damaged(sound, seed)[0]
     return [projected(each.frames.swapaxes(0, 1), *turn) for each in both]
+
+
+@pytest.fixture(scope="module", params=[*SEEDS, *HARD], ids=lambda seed: HARD.get(seed, seed))
+def maps(request):
+    return turned(request.param)
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +82,11 @@ def test_1_a_faultless_map_stays(clean, maps):
 def test_1_the_ground_between_the_faults_stays(maps, cleaned):
     sound, faulty = maps
     assert share((cleaned.values != faulty) & (abs(faulty - sound) < 0.01), maps) <= FALSE_ALARMS
+
+
+def test_1_a_road_on_one_side_of_a_trace_is_not_its_lobe(clean):
+    maps = turned(675)
+    test_1_the_ground_between_the_faults_stays(maps, clean(maps[1]))
 
 
 def test_2_flags_tell_every_change(maps, cleaned):
