@@ -194,22 +194,18 @@ def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
     A map with white noise, no copied cells and no slanting border holds the pixels as they were,
     and gives None.
     """
-    masked, limits = scene.masked, scene.limits
-    if (learnt := learn_without_outliers(scene.frames, masked, limits, each)) is None:
+    learnt = learn_without_outliers(scene.frames, scene.masked, scene.limits, each)
+    if learnt is None:
         return scene
-    found, mended = learnt
+    predictor, found, mended = learnt
     some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
     grain, slants = Grain.of(found), has_slanted_border(some)
     if not (grain.is_copied or grain.is_interpolated or slants):
         return None
     if grain.is_interpolated and slants:  # so a constant column only crosses clipped ground
         scene = replace(scene, evidence=scene.evidence & (scene.evidence.of(STUCK).mask == 0))
-    predictor = Learner(mended, scene.masked, each=each).fit(
-        scene.masked | scene.candidates, limits
-    )
-    tails = found.predictor.plane(found.tails[None], 1)[predictor.bands, 0]
-    predictor = replace(predictor, unit=predictor.unit * tails)
-    return replace(scene, frames=mended, predictor=predictor, findings=Findings.none(masked.shape))
+    findings = Findings.none(scene.known.shape)
+    return replace(scene, frames=mended, predictor=predictor, findings=findings)
 
 
 def _odd_profiles(profiles: Profiles, limits: Thresholds) -> Array:

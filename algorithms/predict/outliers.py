@@ -6,6 +6,7 @@ columns, so here each pixel does without its own outliers.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,16 +50,6 @@ class Outliers(NamedTuple):
     outlying: Array
     scale: Array
     settled: Array
-
-    @property
-    def tails(self) -> Array:
-        """The factor by which each band's sigma would explain its larger residuals, as those of
-        ground that clipped bands predict poorly.
-        """
-        sizes = np.where(self.left_out, np.nan, np.abs(self.residuals) / self.scale[:, None])
-        sizes = sizes.swapaxes(0, 1)
-        larger = robust.quantile(sizes.reshape(len(sizes), -1), _TAIL[0])
-        return np.fmax(larger / (_TAIL[1] * self.sigma), 1)
 
     def within(self, columns: slice, frames: slice) -> Outliers:
         """Return a part of the window."""
@@ -156,13 +147,13 @@ def _screened(
 
 def learn_without_outliers(
     frames: Array, masked: Array, limits: Thresholds, each: Mapper
-) -> tuple[Outliers, Array] | None:
-    """Return the outliers of a sample, from a predictor that has not learnt them, and the sample
-    with predictions for them. It lacks the pixels in which those may be wrong.
+) -> tuple[BandPredictor, Outliers, Array] | None:
+    """Return a predictor that has not learnt the outliers of a sample, those outliers, and the
+    sample with predictions for them. It lacks the pixels in which those may be wrong.
     """
     mended = np.where(_between_steps(frames, limits), np.float32(np.nan), frames)
+    learner = Learner(mended, masked, each=each)
     for _ in range(_ROUNDS):
-        learner = Learner(mended, masked, each=each)
         if len(learner.bands) < LEAST_BANDS:
             return None
         found = find_outliers(learner.fit(masked, limits), frames, masked, limits)
@@ -170,7 +161,18 @@ def learn_without_outliers(
         mended = frames.copy()
         mended[index] = values
         mended.swapaxes(1, 2)[~found.settled.T] = np.nan
-    return found, mended
+        learner = Learner(mended, masked, each=each)
+    predictor = learner.fit(masked, limits)
+    return replace(predictor, unit=predictor.unit * _tails(found)[predictor.bands]), found, mended
+
+
+def _tails(found: Outliers) -> Array:
+    """Return the factor by which each row's sigma would explain its larger residuals, as those of
+    ground that clipped bands predict poorly.
+    """
+    sizes = np.where(found.left_out, np.nan, np.abs(found.residuals) / found.scale[:, None])
+    larger = robust.quantile(sizes.swapaxes(0, 1).reshape(len(found.sigma), -1), _TAIL[0])
+    return found.predictor.plane(np.fmax(larger / (_TAIL[1] * found.sigma), 1)[None], 1)[:, 0]
 
 
 def _between_steps(frames: Array, limits: Thresholds) -> Array:

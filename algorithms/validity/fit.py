@@ -14,9 +14,10 @@ from ..kind import Kind
 from ..stats import robust
 from ..stats.gain_offset import GainOffset, scaled
 from ..thresholds import Thresholds
-from .clipping import calibrated_saturation, on_plateaus, plateaus, saturation_levels
+from .clipping import calibrated_saturation, saturation_levels
 from .ground import Held, clipped_ground
 from .patches import fill_values
+from .plateaus import on_plateaus, plateaus
 from .resampling import has_slanted_border
 from .runs import PartialFaults
 from .samples import REPEATS, Status, Validity, without_invalid

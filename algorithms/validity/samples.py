@@ -19,9 +19,10 @@ from ..kind import Kind
 from ..stats import robust
 from ..stats.interpolation import places
 from ..thresholds import Thresholds
-from .clipping import on_plateaus, piles_up
+from .clipping import piles_up
 from .optics import column_detail, is_sharp_outlier, is_unblurred
 from .patches import fill_areas, fill_values, partly_fallen
+from .plateaus import on_plateaus
 from .runs import PartialFaults
 
 REPEATS = 3  # samples or bands that share a code
