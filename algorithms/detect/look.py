@@ -14,6 +14,7 @@ from ..codes import Array
 from ..on_demand import ndimage
 from ..stats import robust
 from ..thresholds import Thresholds
+from ..validity.resampling import from_ends
 from .column_steps import scene_range
 
 LEAST_SIZE = 16  # lines and samples
@@ -54,8 +55,9 @@ def _stripes(image: Array, limits: Thresholds) -> Marks:
         return Marks(0, 0.0)
     half = len(image) // _STRETCHES * _STRETCHES // 2  # from each end, as a mirror image would be
     parts = np.split(np.diff(np.vstack([image[:half], image[-half:]])), _STRETCHES)
-    for part in parts:  # a few cells in the corner of a map make no stripe
-        part[:, np.count_nonzero(~np.isnan(part), 0) < min(LEAST_SIZE, len(part)) / 2] = np.nan
+    inside = ~from_ends(np.isnan(np.vstack(parts)), 0)
+    for part, own in zip(parts, np.split(inside, _STRETCHES)):  # a map's corner makes no stripe
+        part[:, own.sum(0) < min(LEAST_SIZE, len(part)) / 2] = np.nan
     middles = [robust.median(part, 0) for part in parts]
     rests = [part - middle for part, middle in zip(parts, middles)]
     detail = np.fmax(robust.sigma(np.vstack(rests).ravel(), centre=0), robust.quantum(image) / 2)

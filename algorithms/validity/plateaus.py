@@ -48,15 +48,16 @@ def _ringing(offsets: Array, deviation: float, step: float) -> float:
     """Return how far clipped readings lie from a level, given all readings' `offsets` from it, or
     NaN if it is none of clipping.
 
-    Rounding to a `step` makes flat areas too, but also fills the next levels.
+    Rounding to a `step` makes flat areas too, but also fills the next levels. A filled gap
+    has ground on both sides of its level.
     """
     pile = np.mean(np.abs(offsets) <= _FLAT * deviation)
     beside = np.mean(np.isclose(np.abs(offsets), step, rtol=0.01, atol=0))
     beyond = min((offsets, -offsets), key=lambda each: np.mean(each > deviation / 2))
-    if beside >= _BESIDE * pile or np.mean(beyond > deviation / 2) > _STRAY:
+    close = np.abs(offsets) < _RINGING**2 * deviation
+    if beside >= _BESIDE * pile or np.mean(beyond > deviation / 2) > min(close.mean(), _STRAY):
         return np.nan
-    rings = np.count_nonzero((beyond > 0) & (beyond < _RINGING**2 * deviation)) >= _LEAST_AREA
-    return _RINGING * deviation * bool(rings)
+    return _RINGING * deviation * bool(np.count_nonzero(close & (beyond > 0)) >= _LEAST_AREA)
 
 
 def _flat_readings(image: Array, tolerance: float) -> Array:
