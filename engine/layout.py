@@ -134,7 +134,7 @@ def _from_recording(
             by_faults = in_bands(pairs, DEFAULTS)
             found = by_faults if by_faults.layouts else found._replace(layouts=found.layouts[:1])
     if len(possible := [each for each in found.layouts if each in allowed]) > 1:
-        if info.georeferencing.is_map and has_slanted_border(pairs.swapaxes(0, 1)):
+        if has_slanted_border(pairs.swapaxes(0, 1)):
             return Choice(COLUMNS, "it was turned onto a map, where faults run in any direction")
         choices = ", or ".join(f"LAYOUT={each} if {_MEANINGS[each]}" for each in possible)
         raise BlindpixError(

@@ -18,7 +18,7 @@ from ..stats.cells import Cells, is_narrow, near, square
 
 _RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
 _LOBES = 0.04  # of a fault; those of cubic convolution hold twice as much, and bilinear has none
-_SAME = 0.02  # sigma, by which rounding may set the residuals of a copy apart
+_SAME = 1e-5  # of a band's standard deviation, by which rounding may set a copy apart
 _FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
 _WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
 _BILINEAR = 1 / 4  # what it has after bilinear resampling to cells of its own size
@@ -36,8 +36,8 @@ class Grain(NamedTuple):
     @classmethod
     def of(cls, found: Outliers) -> Grain:
         """Measure it from column to column, which needs no consecutive lines."""
-        images = some_bands(found.residuals) / some_bands(found.sigma[None, :, None])
-        steps = np.fmax.reduce(np.abs(np.diff(images, axis=0)), 2)
+        images = some_bands(found.residuals)
+        steps = np.fmax.reduce(np.abs(np.diff(some_bands(found.mended), axis=0)), 2)
         if not (differ := steps > _SAME).any():
             return cls(1.0, 0.0)
         own = robust.correlation(images[1:][differ].T, images[:-1][differ].T)

@@ -124,10 +124,10 @@ def _shoulder(image: Array, at: Cells, limits: Thresholds) -> float:
 def _are_points(image: Array, at: Cells, grain: Grain) -> bool:
     """Tell whether cells fall off as blurred points do, which also leave two sides of a cell low.
 
-    A line keeps its height along one direction, or has none left across it.
+    A line keeps its height along one direction, or has none left across it but its own copies.
     """
     shares = np.nan_to_num(near(image, at, square(1))) / image[at][:, None]
     means = np.average(shares, 0, image[at] ** 2)
     directions = (means[:4] + means[:4:-1]) / 2
-    least = _ROUND[0] + _ROUND[1] * grain.correlation
+    least = _ROUND[0] + _ROUND[1] * (grain.correlation + grain.copies) + grain.copies**2
     return bool(directions.min() > least and directions.max() < 1 - _LIKE)

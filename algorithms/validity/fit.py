@@ -92,8 +92,8 @@ def _fit_pushbroom(
     if kind is Kind.CUBE and resampled:
         is_fill = frames == fill_values(frames, masked)[:, None]
         bounds = plateaus(np.where(masked | is_fill, np.float32(np.nan), frames))
-        clipped = on_plateaus(frames, bounds).any(0)
-        found = replace(found, plateaus=bounds, constant=constant & ~clipped)
+        flat = (on_plateaus(frames, bounds) | (is_fill & bordered)).any(0)
+        found = replace(found, plateaus=bounds, constant=constant & ~flat)
     if kind is Kind.CUBE and np.isfinite(levels := calibrated_saturation(frames, limits)).any():
         found = replace(found, saturation=levels)
     status = found.judge(frames, masked, kind, limits)

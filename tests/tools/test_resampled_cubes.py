@@ -273,6 +273,34 @@ def test_a_line_that_saturation_leaves_poorly_predicted_stays(jasper):
     assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
 
 
+@pytest.mark.parametrize("fill", [0, -9999])
+def test_fill_that_is_not_declared_is_as_good_as_no_data(cube, fill):
+    seen = projected(with_weak_elements(cube), 30, BILINEAR)
+    seen = np.pad(seen, ((0, 0), (0, 0), (2, 2)), constant_values=np.nan)
+    result, outside = cleaned(np.nan_to_num(seen, nan=fill)), np.isnan(seen)
+    assert (result[outside] == fill).all()
+    assert left(result, seen, cleaned(seen)) < 0.05
+
+
+def on_finer_cells(cube, angle=25, size=0.6):
+    places = size * np.exp(1j * np.radians(angle)) * (np.mgrid[-115:115, -115:115].T @ [1, 1j])
+    line, sample = np.rint([places.real + 50, places.imag + 50]).astype(int)
+    inside = (np.minimum(line, sample) >= 0) & (np.maximum(line, sample) < 100)
+    return np.where(inside, cube[:, line % 100, sample % 100], np.nan).astype("f4")
+
+
+def test_a_trace_that_fills_two_cells_is_no_chain_of_points(cube):
+    assert_mended(on_finer_cells(with_weak_elements(cube)), on_finer_cells(cube), 0.2)
+
+
+def test_copied_cells_do_not_excuse_the_least_blur(cube):
+    line = np.zeros_like(cube)
+    line[22] = 900 * bump(SAMPLE - 40 - 0.23 * LINE, 0.45)
+    for resampled in on_finer_cells, lambda values: projected(values, 45, NEAREST):
+        seen = resampled(cube + line)
+        assert np.nansum(np.abs(cleaned(seen) - seen)) < 0.03 * np.nansum(resampled(line))
+
+
 def test_rounding_is_no_fault(cube):
     seen = projected(np.rint(cube / 100), 20, NEAREST)
     assert np.count_nonzero(np.abs(cleaned(seen) - seen) > 0) <= 3
