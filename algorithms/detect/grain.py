@@ -56,20 +56,23 @@ class Grain(NamedTuple):
         return self.correlation > _WHITE and not self.is_copied
 
     def reach(self, image: Array, at: Cells) -> Array:
-        """Tell which cells hold no more than interpolation may have spread of some others."""
+        """Tell which cells hold no more than the optics and interpolation may spread of others."""
         heights = np.zeros_like(image)
         heights[at] = np.abs(image[at])
-        for _ in range(_RINGING * self.is_interpolated):
+        for _ in range(_RINGING if self.is_interpolated else 1):
             heights = np.maximum(heights, ndimage.maximum_filter(heights, 3) / 2)
         return np.asarray((np.abs(image) <= heights) & (image != 0))
 
     def spread(self, image: Array, at: Cells) -> Array:
-        """Tell which cells in `reach` hold a part of them.
+        """Tell which cells in `reach` hold what interpolation has spread of them.
 
         The next ones get the same sign. A cubic's lobes go further, but are under a cell wide.
         """
-        own, spread = np.zeros_like(image), self.reach(image, at)
+        own = np.zeros_like(image)
         own[at] = image[at]
+        if not self.is_interpolated:
+            return np.asarray(own != 0)
+        spread = self.reach(image, at)
         is_next = np.where(
             image > 0, *(ndimage.maximum_filter(side * own > 0, 3) for side in (1, -1))
         )

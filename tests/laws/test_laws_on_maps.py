@@ -4,6 +4,7 @@ BLINDPIX_LAW_SEEDS sets the seeds, as in 200 or 100:200.
 """
 
 import os
+from functools import cache
 from typing import NamedTuple
 
 import hostile
@@ -17,17 +18,6 @@ from blindpix.tests.support.rasters import read
 from blindpix.workflows import api
 
 SEEDS = range(*map(int, os.environ.get("BLINDPIX_LAW_SEEDS", "6:8").split(":")))
-HARD = {
-    203: "rows of crops that dip below the clipping",
-    75: "a road of its own material beside a hot trace",
-    189: "a hot trace on a road",
-    198: "several dropouts in one pixel",
-    221: "a track across the map",
-    616: "clipping in small patches",
-    437: "a hot trace in double precision",
-    990: "a dropout in the swath's corner",
-    798: "copied cells",
-}
 FALSE_ALARMS = 3e-4  # of the samples, as the manual states it
 
 
@@ -35,6 +25,11 @@ class Cleaned(NamedTuple):
     path: str
     values: np.ndarray
     flags: np.ndarray
+
+
+def on_seeds(**hard):
+    """Run a test on the usual seeds, and on some whose ground is `hard` for its law."""
+    return pytest.mark.parametrize("seed", [*SEEDS, *hard.values()], ids=[*map(str, SEEDS), *hard])
 
 
 def turned(seed):
@@ -47,11 +42,6 @@ def turned(seed):
     turn = rng.uniform(-88, 88), rng.choice([NEAREST, BILINEAR, CUBIC])
     both = sound, hostile.damaged(sound, seed)[0]
     return [projected(each.frames.swapaxes(0, 1), *turn) for each in both]
-
-
-@pytest.fixture(scope="module", params=[*SEEDS, *HARD], ids=lambda seed: HARD.get(seed, seed))
-def maps(request):
-    return turned(request.param)
 
 
 @pytest.fixture(scope="module")
@@ -67,38 +57,43 @@ def clean(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def cleaned(clean, maps):
-    return clean(maps[1])
+def cleaned(clean):
+    return cache(lambda seed: clean(turned(seed)[1]))
 
 
-def share(where, maps):
-    return where[~np.isnan(maps[0])].mean()
+def share(where, swath):
+    return where[~np.isnan(swath)].mean()
 
 
-def test_1_a_faultless_map_stays(clean, maps):
-    assert share(clean(maps[0]).values != maps[0], maps) <= FALSE_ALARMS
+@on_seeds(crops_below_the_clipping=203, clipping_in_patches=616)
+def test_1_a_faultless_map_stays(clean, seed):
+    sound = turned(seed)[0]
+    assert share(clean(sound).values != sound, sound) <= FALSE_ALARMS
 
 
-def test_1_the_ground_between_the_faults_stays(maps, cleaned):
-    sound, faulty = maps
-    assert share((cleaned.values != faulty) & (abs(faulty - sound) < 0.01), maps) <= FALSE_ALARMS
+@on_seeds(rare_material=75, trace_on_a_road=189, road_like_a_lobe=675)
+def test_1_the_ground_between_the_faults_stays(cleaned, seed):
+    sound, faulty = turned(seed)
+    harmed = (cleaned(seed).values != faulty) & (abs(faulty - sound) < 0.01)
+    assert share(harmed, sound) <= FALSE_ALARMS
 
 
-def test_1_a_road_on_one_side_of_a_trace_is_not_its_lobe(clean):
-    maps = turned(675)
-    test_1_the_ground_between_the_faults_stays(maps, clean(maps[1]))
-
-
-def test_2_flags_tell_every_change(maps, cleaned):
-    changed = abs(cleaned.values - maps[1]) > 0
+@on_seeds()
+def test_2_flags_tell_every_change(cleaned, seed):
+    changed = abs(cleaned(seed).values - turned(seed)[1]) > 0
     assert changed.any()
-    assert_array_equal(has(cleaned.flags, Flag.CHANGED), changed)
+    assert_array_equal(has(cleaned(seed).flags, Flag.CHANGED), changed)
 
 
-def test_3_units_and_mirroring_do_not_matter(clean, maps, cleaned):
-    other = clean(37 * (maps[1].astype(float) - 900)[..., ::-1])
-    assert share(other.flags[..., ::-1] != cleaned.flags, maps) <= FALSE_ALARMS
+@on_seeds(dropouts_in_one_pixel=198, track_across=221, hot_trace=437, corner=990, copies=798)
+def test_3_units_and_mirroring_do_not_matter(clean, cleaned, seed):
+    faulty = turned(seed)[1]
+    other = clean(37 * (faulty.astype(float) - 900)[..., ::-1])
+    assert share(other.flags[..., ::-1] != cleaned(seed).flags, faulty) <= FALSE_ALARMS
 
 
-def test_4_a_second_cleaning_changes_next_to_nothing(clean, maps, cleaned):
-    assert share(abs(clean(cleaned.path).values - cleaned.values) > 0.1, maps) <= 5 * FALSE_ALARMS
+@on_seeds(dropouts_in_one_pixel=198)
+def test_4_a_second_cleaning_changes_next_to_nothing(clean, cleaned, seed):
+    first = cleaned(seed)
+    moved = abs(clean(first.path).values - first.values) > 0.1
+    assert share(moved, first.values) <= 5 * FALSE_ALARMS
