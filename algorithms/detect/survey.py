@@ -200,10 +200,11 @@ def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
     predictor, found, mended = learnt
     some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
     grain, slants = Grain.of(found), has_slanted_border(some)
-    if not (grain.is_copied or grain.is_interpolated or slants):
+    is_resampled = grain.is_copied or grain.is_interpolated
+    if not (is_resampled or slants):
         return None
-    if grain.is_interpolated and slants:  # so a constant column only crosses clipped ground
-        scene = replace(scene, evidence=scene.evidence & (scene.evidence.of(STUCK).mask == 0))
+    if is_resampled and slants:  # so a column without changes only crosses clipped ground
+        scene = replace(scene, evidence=Evidence(scene.known.shape))
     findings = Findings.none(scene.known.shape)
     return replace(scene, frames=mended, predictor=predictor, findings=findings)
 
