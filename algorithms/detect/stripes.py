@@ -67,7 +67,11 @@ def proven_columns(image: Array, masked: Array, limits: Thresholds) -> Evidence:
         return Evidence(masked.shape)
     cautious = StripeLimits(limits.outlier, limits.least_error, limits.least_pattern, proven=True)
     stuck = stuck_columns(image) & ~masked
-    return stuck + _odd_columns(image, masked | (stuck.mask != 0), cautious, limits)
+    odd = _odd_columns(image, masked | (stuck.mask != 0), cautious, limits)
+    # Columns without readings may be the clipped middle of a road, whose flanks then look sharp.
+    unread = np.count_nonzero(~np.isnan(image), 0) < LEAST_LINES
+    flanks = ndimage.binary_propagation(unread, mask=unread | (odd.mask == Defect.MISCALIBRATED))
+    return stuck + (odd & ~flanks)
 
 
 def adaptive_stripes(

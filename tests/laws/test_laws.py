@@ -84,6 +84,10 @@ def test_1_a_steady_road_is_not_dead_where_other_bands_clip_now_and_then():
     assert not clean(hostile.faultless("cube", 62)).mask.any()
 
 
+def test_1_the_flanks_of_a_road_whose_middle_is_clipped_are_no_faults():
+    assert not clean(hostile.faultless("band", 236)).mask.any()
+
+
 def test_2_flags_tell_every_change(faulty, cleaned):
     result, before = cleaned, calibrated(faulty)
     assert_array_equal(result.data[result.flags == 0], before[result.flags == 0])
