@@ -22,17 +22,31 @@ def plateaus(frames: Array) -> Array:
     row, column) readings, or NaN. A band can have two.
     """
     bounds, step = np.full((2, 2, frames.shape[1], 1), np.nan, np.float32), robust.quantum(frames)
-    for row in np.flatnonzero(~robust.is_constant(frames).all(1)):
+    rows = np.flatnonzero(~robust.is_constant(frames).all(1)).tolist()
+    levels = [_levels(frames[:, row]) for row in rows]
+    # A level that two bands share is the whole cube's, and needs no flat area in the others.
+    found = np.sort([level for own in levels for level in own])
+    shared = found[1:][np.diff(found) <= _FLAT * robust.sigma(frames.ravel())]
+    shared = shared[len(shared) // 2 :][:1]
+    for row, own in zip(rows, levels):
         values = frames[:, row][~np.isnan(frames[:, row])]
-        deviation = values.std(dtype=float)
-        flat = _flat_readings(frames[:, row], _FLAT * deviation)
-        for own in bounds[:, :, row, 0]:
-            if flat.size:
-                level = np.sort(flat)[len(flat) // 2]
-                if np.count_nonzero(np.abs(flat - level) <= _FLAT * deviation) >= _LEAST_AREA:
-                    own[:] = level + _ringing(values - level, deviation, step) * np.array([-1, 1])
-                flat = flat[np.abs(flat - level) > _RINGING * deviation]
+        for number, level in enumerate(own or shared):
+            margin = _ringing(values - level, values.std(dtype=float), step)
+            bounds[number, :, row, 0] = level - margin, level + margin
     return bounds
+
+
+def _levels(image: Array) -> list[float]:
+    """Return the levels of up to two flat areas of an image."""
+    deviation, levels = np.nanstd(image, dtype=float), []
+    flat = _flat_readings(image, _FLAT * deviation)
+    for _ in range(2):
+        if flat.size:
+            level = np.sort(flat)[len(flat) // 2]
+            if np.count_nonzero(np.abs(flat - level) <= _FLAT * deviation) >= _LEAST_AREA:
+                levels.append(level)
+            flat = flat[np.abs(flat - level) > _RINGING * deviation]
+    return levels
 
 
 def on_plateaus(frames: Array, bounds: Array) -> Array:

@@ -65,7 +65,9 @@ def share(where, swath):
     return where[~np.isnan(swath)].mean()
 
 
-@on_seeds(crops_below_the_clipping=203, clipping_in_patches=616, clipped_edge=1125)
+@on_seeds(
+    crops_below_the_clipping=203, clipping_in_patches=616, clipped_edge=1125, clipped_road=1213
+)
 def test_1_a_faultless_map_stays(clean, seed):
     sound = turned(seed)[0]
     assert share(clean(sound).values != sound, sound) <= FALSE_ALARMS
