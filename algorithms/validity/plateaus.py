@@ -21,9 +21,12 @@ def plateaus(frames: Array) -> Array:
     """Return the (plateau, lower and upper bound, row, 1) levels of the clipped ones among (frame,
     row, column) readings, or NaN. A band can have two.
     """
-    bounds, step = np.full((2, 2, frames.shape[1], 1), np.nan, np.float32), robust.quantum(frames)
+    bounds = np.full((2, 2, frames.shape[1], 1), np.nan, np.float32)
     rows = np.flatnonzero(~robust.is_constant(frames).all(1)).tolist()
     levels = [_levels(frames[:, row]) for row in rows]
+    if not any(levels):
+        return bounds
+    step = robust.quantum(frames)
     # A level that two bands share is the whole cube's, and needs no flat area in the others.
     found = np.sort([level for own in levels for level in own])
     shared = found[1:][np.diff(found) <= _FLAT * robust.sigma(frames.ravel())]
