@@ -19,6 +19,7 @@ from ..stats.cells import Cells, is_narrow, near, square
 _RINGING = 6  # cells, over which a cubic spline's lobes fall to a thousandth
 _LOBES = 0.04  # of a fault; those of cubic convolution hold twice as much, and bilinear has none
 _SAME = 1e-5  # of a band's standard deviation, by which rounding may set a copy apart
+_AROUND = 5  # cells, which show whether the ground is flat
 _FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
 _WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
 _BILINEAR = 1 / 4  # what it has after bilinear resampling to cells of its own size
@@ -36,24 +37,32 @@ class Grain(NamedTuple):
     @classmethod
     def of(cls, found: Outliers) -> Grain:
         """Measure it from column to column, which needs no consecutive lines."""
-        images = some_bands(found.residuals)
-        steps = np.fmax.reduce(np.abs(np.diff(some_bands(found.mended), axis=0)), 2)
-        if not (differ := steps > _SAME).any():
+        images, steps = some_bands(found.residuals), np.diff(some_bands(found.mended), axis=0)
+        changed = robust.mean(np.where(np.isnan(steps), np.nan, np.abs(steps) > _SAME))
+        if not (differ := changed > 0).any():
             return cls(1.0, 0.0)
+        # Rounding makes ties on flat ground, and then also steps in only a few bands.
+        plain, faint = (
+            ndimage.maximum_filter1d(each, _AROUND, 0)
+            for each in (differ, differ & (changed < 3 / 4))
+        )
+        counted = plain & ~faint & ~np.isnan(changed)
+        copies = float(robust.divide((counted & ~differ).sum(), counted.sum(), 0))
+        if copies > _FEW_COPIES:  # and what the other cells share is ground
+            return cls(copies, 0.0)
         own = robust.correlation(images[1:][differ].T, images[:-1][differ].T)
-        copies = np.count_nonzero(steps <= _SAME) / np.count_nonzero(steps >= 0)
         most = _BILINEAR if len(found.sigma) < _FEW_BANDS else 1  # few predict little of the ground
         return cls(copies, float(np.clip(robust.quantile(own, 0.25), 0, most)))
 
     @property
     def is_copied(self) -> bool:
-        """Whether some pixels fill two cells, which are then no coarser."""
+        """Whether some pixels fill two cells."""
         return self.copies > _FEW_COPIES
 
     @property
     def is_interpolated(self) -> bool:
         """Whether a cell mixes several pixels."""
-        return self.correlation > _WHITE and not self.is_copied
+        return self.correlation > _WHITE
 
     def reach(self, image: Array, at: Cells) -> Array:
         """Tell which cells hold no more than the optics and interpolation may spread of others."""

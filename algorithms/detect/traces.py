@@ -16,10 +16,12 @@ from ..predict.outliers import Outliers
 from ..stats.cells import SIDES, Cells, among, near, ridge, square, standing
 from ..thresholds import Thresholds
 from .blinks import LASTING
+from .cell_size import are_fine
 from .dashes import is_across, line_labels
 from .grain import Grain
 from .ground_lines import MARGIN, follows_a_line, is_explained, is_graded
 from .resampled_spikes import is_spike
+from .track import along_the_track, edge_course
 
 _APART = 3.0  # times the scatter around it, for an outlier to be no part of a patch
 _FEWEST = LASTING // 2  # cells of a line, which must then stand out as a spike does
@@ -31,22 +33,31 @@ _TRACE_SHOULDER = 2 / 3  # of the grain: bilinear resampling gives 1/6 of a trac
 
 def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
     """Tell which of a window's (column, band, frame) outliers are spikes, or parts of traces."""
-    faulty, inside = np.zeros_like(found.outlying), ~found.left_out.all(1)
-    grain = Grain.of(found)
-    for band in np.flatnonzero(found.outlying.any((0, 2))).tolist():
-        residuals, outlying = found.residuals[:, band], found.outlying[:, band] & found.settled
+    outlying, inside = found.outlying & found.settled[:, None], ~found.left_out.all(1)
+    faulty, grain, traces = np.zeros_like(outlying), Grain.of(found), []
+    edge = edge_course(inside)
+    is_fine = are_fine(found, grain, edge)
+    for band in np.flatnonzero(outlying.any((0, 2))).tolist():
+        residuals = found.residuals[:, band]
         # Beside a clipped sample, nothing tells a fault from the edge of that ground.
         holes = np.isnan(residuals) & inside
         if holes.any():
-            outlying &= ~ndimage.maximum_filter(holes, 5 if grain.is_interpolated else 3)
-        at = np.nonzero(outlying)
+            outlying[:, band] &= ~ndimage.maximum_filter(holes, 5 if grain.is_interpolated else 3)
+        at = np.nonzero(outlying[:, band])
         size = standing(residuals, found.sigma[band] * found.scale, at)
         at, size = among(at, size > _APART), size[size > _APART]
-        proven = is_spike(found, band, at, size, grain, limits)
+        if is_fine:
+            faulty[:, band][at] = is_spike(found, band, at, size, grain, limits)
         for line, core in _lines(residuals, at, size > limits.spike, grain):
-            proven[core] |= _is_trace(found, band, among(at, line), among(at, core), grain, limits)
-        if proven.any():
-            faulty[:, band] = outlying & grain.spread(residuals, among(at, proven))
+            if _is_trace(found, band, among(at, line), among(at, core), grain, limits):
+                traces.append((band, among(at, core)))
+    if not (is_fine and grain.is_copied):  # then a real line may look as sharp
+        traces = list(along_the_track(traces, edge, found.left_out))
+    for band, at in traces:
+        faulty[:, band][at] = True
+    for band in np.flatnonzero(faulty.any((0, 2))).tolist():
+        spread = grain.spread(found.residuals[:, band], np.nonzero(faulty[:, band]))
+        faulty[:, band] = outlying[:, band] & spread
     return faulty
 
 
@@ -72,7 +83,7 @@ def _is_trace(
     # The spectrum of a saturated fire is no linear mixture, which the other bands could explain.
     if first < last and (not is_long or follows_a_line(image, adjacent, core)):
         return False
-    # Cells that are coarser than the pixels hide the optics' blur, but not the spectrometer's.
+    # Coarse cells do not hide the spectrometer's blur.
     run, heights = slice(max(first - 2, 0), last + 3), ridge(image, line)
     if first < last and not grain.is_copied and is_graded(found, run, line, heights):
         return False

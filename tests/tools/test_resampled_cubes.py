@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from osgeo import gdal, gdal_array
 from scipy import ndimage
 
 from blindpix import arrays
@@ -257,6 +258,68 @@ def test_a_line_of_several_bands_stays_where_coarse_cells_hide_its_blur(cube, ba
     feature = 600 * bump(np.arange(len(cube)) - 22, bands)[:, None, None]
     seen = projected(cube + feature * bump(SAMPLE - 40 - 0.23 * LINE, 0.55), 20, order)[:, ::2, ::2]
     assert np.nanmax(np.abs(cleaned(seen) - seen)) < 60
+
+
+def warped(cube, size, kernel, angle=12):
+    """GDAL widens its kernel for cells of a `size` over one pixel."""
+    source, turn = gdal_array.OpenArray(cube.astype("f4")), np.exp(1j * np.radians(angle))
+    source.SetGeoTransform((0, turn.real, -turn.imag, 0, -turn.imag, -turn.real))
+    options = {"xRes": size, "yRes": size, "resampleAlg": kernel, "dstNodata": np.nan}
+    return gdal.Warp("", source, format="MEM", **options).ReadAsArray()
+
+
+@pytest.fixture(scope="module")
+def broad(jasper):
+    return np.array([jasper[at : at + 4].mean(0) for at in range(6, 190, 19)])
+
+
+def share_lost(ground, feature, resample):
+    seen, feature = resample(ground + feature), resample(feature)
+    return np.nansum((seen - cleaned(seen)) * feature) / np.nansum(feature**2)
+
+
+@pytest.mark.parametrize("shape", [front, lamps, road])
+@pytest.mark.parametrize(
+    ("size", "kernel", "angle"),
+    [(1.25, "near", 40), (2, "near", 5), (2, "cubic", 20), (2, "average", 12), (3, "bilinear", 12)],
+)
+def test_a_feature_of_one_band_stays_where_coarse_cells_hide_its_blur(
+    cube, shape, size, kernel, angle
+):
+    feature = np.zeros_like(cube)
+    feature[22] = 1500 * (bump(SAMPLE - 30 - 0.4 * LINE, 0.55) if shape is road else shape(0, 1))
+    assert abs(share_lost(cube, feature, lambda each: warped(each, size, kernel, angle))) < 0.01
+
+
+@pytest.mark.parametrize("step", [1e-3, 60])
+@pytest.mark.parametrize(("size", "kernel"), [(1, "near"), (1, "bilinear"), (2, "near")])
+def test_neither_few_bands_nor_their_rounding_make_a_real_line_sharp(broad, size, kernel, step):
+    """The ground passes for correlated noise, and its flat water for copies."""
+    feature = np.zeros_like(broad)
+    feature[5:7] = 2000 * bump(SAMPLE - 30 - 0.4 * LINE, 0.55)
+    lost = share_lost(broad, feature, lambda each: np.rint(warped(each, size, kernel) / step))
+    assert abs(lost) < 0.01
+
+
+@pytest.mark.parametrize(("size", "kernel"), [(1.5, "near"), (2, "bilinear")])
+def test_weak_elements_are_mended_on_coarse_cells(cube, size, kernel):
+    truth, seen = (warped(each, size, kernel) for each in (cube, with_weak_elements(cube)))
+    assert left(cleaned(seen), seen, truth) < 0.25
+
+
+def test_traces_show_the_track_of_a_map_that_is_cut_from_its_swath(run, tmp_path, cube):
+    truth, seen = (
+        projected(each, 15, BILINEAR)[:, 25:97, 25:97] for each in (cube, with_weak_elements(cube))
+    )
+    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
+    assert left(read(found["OUTPUT"]), seen, truth) < 0.2
+
+
+@pytest.mark.parametrize("angle", [2, 3, 88])
+def test_spikes_of_a_map_that_is_hardly_turned(cube, angle):
+    rng, seen = np.random.default_rng(0), cube.copy()
+    seen[(rng.permutation(45)[:30], *rng.integers(5, 95, (2, 30)))] += 3000
+    assert_mended(projected(seen, angle, NEAREST), projected(cube, angle, NEAREST), 0.2)
 
 
 @pytest.mark.parametrize("order", [NEAREST, BILINEAR])
