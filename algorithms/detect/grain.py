@@ -21,7 +21,7 @@ _LOBES = 0.04  # of a fault; those of cubic convolution hold twice as much, and 
 _SAME = 1e-5  # of a band's standard deviation, by which rounding may set a copy apart
 _AROUND = 5  # cells, which show whether the ground is flat
 _FEW_COPIES = 1e-3  # of the cells; a turn by 4 degrees copies as many
-_WHITE = 0.075  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
+_WHITE = 0.05  # the correlation of noise that was not interpolated; a cubic spline gives 0.1
 _BILINEAR = 1 / 4  # what it has after bilinear resampling to cells of its own size
 _FEW_BANDS = 16  # which show the ground's detail
 

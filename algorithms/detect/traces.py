@@ -42,7 +42,9 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
         # Beside a clipped sample, nothing tells a fault from the edge of that ground.
         holes = np.isnan(residuals) & inside
         if holes.any():
-            outlying[:, band] &= ~ndimage.maximum_filter(holes, 5 if grain.is_interpolated else 3)
+            beside = ndimage.maximum_filter(holes, 5 if grain.is_interpolated else 3)
+            blur = grain.reach(residuals, np.nonzero(beside & outlying[:, band]))
+            outlying[:, band] &= ~(beside | blur)
         at = np.nonzero(outlying[:, band])
         size = standing(residuals, found.sigma[band] * found.scale, at)
         at, size = among(at, size > _APART), size[size > _APART]

@@ -1,7 +1,7 @@
 """Which lines of a map follow the track, as every element's trace does.
 
 A course is a complex number whose angle is four times a direction's, so that a swath's ends have
-the course of its sides.
+the course of its sides. Its size is 1 for a straight line.
 """
 
 from __future__ import annotations
@@ -35,10 +35,10 @@ def along_the_track(lines: list[Line], edge: complex, left_out: Array) -> Iterat
     A line in or near a band that this one's cells have `left_out` may be of the same feature.
     """
     bands, courses = [band for band, _ in lines], np.array([_course(at) for _, at in lines])
-    is_long = np.array([len(at[0]) >= _REACH for _, at in lines])
+    is_plain = (np.array([len(at[0]) for _, at in lines]) >= _REACH) & (np.abs(courses) > 1 / 2)
     for (band, at), own in zip(lines, courses):
         shared = ndimage.maximum_filter1d(left_out[at[0], :, at[1]].mean(0), 2 * _BLURRED + 1)
-        turns = np.r_[edge or _GRID, courses[is_long & (shared[bands] < _SHARED)]] * np.conj(own)
+        turns = np.r_[edge or _GRID, courses[is_plain & (shared[bands] < _SHARED)]] * np.conj(own)
         if (turns.real > np.cos(4 * _SKEW) * np.abs(turns)).any():
             yield band, at
 
@@ -46,4 +46,5 @@ def along_the_track(lines: list[Line], edge: complex, left_out: Array) -> Iterat
 def _course(at: Cells) -> complex:
     pairs = spatial.cKDTree(np.c_[at]).query_pairs(_REACH, output_type="ndarray")
     steps = np.diff((at[0] + 1j * at[1])[pairs])
-    return complex(np.exp(4j * np.angle(steps[np.abs(steps) >= _NEAREST])).sum())
+    courses = np.exp(4j * np.angle(steps[np.abs(steps) >= _NEAREST]))
+    return complex(courses.sum() / max(len(courses), 1))

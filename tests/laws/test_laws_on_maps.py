@@ -66,7 +66,11 @@ def share(where, swath):
 
 
 @on_seeds(
-    crops_below_the_clipping=203, clipping_in_patches=616, clipped_edge=1125, clipped_road=1213
+    crops_below_the_clipping=203,
+    clipping_in_patches=616,
+    clipped_edge=1125,
+    clipped_road=1213,
+    blurred_shore=1612,
 )
 def test_1_a_faultless_map_stays(clean, seed):
     sound = turned(seed)[0]
