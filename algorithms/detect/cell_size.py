@@ -6,12 +6,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..codes import Array
 from ..on_demand import ndimage
 from ..predict.outliers import Outliers
 from ..stats import robust
-from .grain import Grain
+from .grain import Grain, copied, some_bands
 
-_UNTURNED = np.radians(2)  # which copies about one cell in a map of 50 by 50
 _SIZES = (0.7, 1.05)  # of a cell, in pixels; in finer ones a spike is too wide to be told
 _ASIDE = 0.05  # cycles a cell, for a swath that is skewed by 3 degrees
 _SLOWEST = 0.1  # cycles a cell; the ground itself has slower patterns
@@ -19,19 +19,19 @@ _AROUND = 9  # frequencies, which give the power of chance
 _PEAK = 40.0  # times its geometric mean, which chance passes at 2e-10 of the frequencies
 
 
-def are_fine(found: Outliers, grain: Grain, edge: complex) -> bool:
-    """Tell it for a swath whose `edge` has some course, which is 0 if no edge shows.
+def are_fine(found: Outliers, grain: Grain, edge: Array) -> bool:
+    """Tell it from the courses of the swath's `edge`, and from what a turn by them leaves.
 
-    Nearest neighbour copies a share of the pixels that the turn decides. A map that is hardly
-    turned has none, and is as good as the detector's own image.
+    Nearest neighbour copies a share of the pixels that grows with the turn, along both axes.
     """
-    if not edge:
-        return grain.is_copied
-    turn = float(np.angle(edge)) / 4
+    course = np.sum(edge**2)  # which the swath's ends share with its sides
+    turn, is_known = float(np.angle(course)) / 4, abs(course) > len(edge) / 2
     if grain.is_interpolated:
-        return _has_moire(found, turn)
+        return is_known and _has_moire(found, turn)
+    turn = turn if is_known else np.pi / 4  # which copies most
     due = (1 - np.cos(turn)) * (1 - abs(np.sin(turn)))
-    return bool(grain.copies > due / 2 or abs(turn) < _UNTURNED)
+    copies = grain.copies, copied(some_bands(found.mended).swapaxes(0, 1))[0]
+    return bool(min(copies) > 0 and max(copies) > due / 2)
 
 
 def _has_moire(found: Outliers, turn: float) -> bool:

@@ -37,17 +37,7 @@ class Grain(NamedTuple):
     @classmethod
     def of(cls, found: Outliers) -> Grain:
         """Measure it from column to column, which needs no consecutive lines."""
-        images, steps = some_bands(found.residuals), np.diff(some_bands(found.mended), axis=0)
-        changed = robust.mean(np.where(np.isnan(steps), np.nan, np.abs(steps) > _SAME))
-        if not (differ := changed > 0).any():
-            return cls(1.0, 0.0)
-        # Rounding makes ties on flat ground, and then also steps in only a few bands.
-        plain, faint = (
-            ndimage.maximum_filter1d(each, _AROUND, 0)
-            for each in (differ, differ & (changed < 3 / 4))
-        )
-        counted = plain & ~faint & ~np.isnan(changed)
-        copies = float(robust.divide((counted & ~differ).sum(), counted.sum(), 0))
+        images, (copies, differ) = some_bands(found.residuals), copied(some_bands(found.mended))
         if copies > _FEW_COPIES:  # and what the other cells share is ground
             return cls(copies, 0.0)
         own = robust.correlation(images[1:][differ].T, images[:-1][differ].T)
@@ -88,6 +78,21 @@ class Grain(NamedTuple):
         further = np.nonzero(spread & ~is_next)
         spread[further] = is_narrow(image, further, 2) & _have_lobes(image, at)
         return spread
+
+
+def copied(images: Array) -> tuple[float, Array]:
+    """Return the fraction of the cells of some `images` that copy the next along the first axis,
+    and those that differ from it. The last axis counts the bands.
+    """
+    steps = np.diff(images, axis=0)
+    changed = robust.mean(np.where(np.isnan(steps), np.nan, np.abs(steps) > _SAME))
+    differ = changed > 0
+    # Rounding makes ties on flat ground, and then also steps in only some bands.
+    plain, faint = (
+        ndimage.maximum_filter1d(each, _AROUND, 0) for each in (differ, differ & (changed < 3 / 4))
+    )
+    counted = plain & ~faint & ~np.isnan(changed)
+    return float(robust.divide((counted & ~differ).sum(), counted.sum(), not differ.any())), differ
 
 
 def _have_lobes(image: Array, at: Cells) -> bool:

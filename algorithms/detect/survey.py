@@ -28,6 +28,7 @@ from .scene import Findings, scene_faults
 from .staring_faults import staring_faults
 from .stripes import column_faults
 
+_KEPT = 1 / 8  # of the lines, for a fault to keep its column
 _ROUNDS = 4
 _MOST_MISCALIBRATED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
 _HARMLESS = 0.1  # of a band's variance, which one element may add to what is learnt
@@ -191,8 +192,8 @@ def search_images(scene: Scene, each: Mapper, *, search: bool) -> Scene:
 def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
     """Learn a map's spectra without the faults that cross its columns.
 
-    A map with white noise, no copied cells and no slanting border holds the pixels as they were,
-    and gives None.
+    A map with white noise, no copied cells and no slanting border holds the pixels as they were if
+    a fault keeps its column, and then gives None. Coarse cells cut from a swath lack only that.
     """
     learnt = learn_without_outliers(scene.frames, scene.masked, scene.limits, each)
     if learnt is None:
@@ -201,7 +202,10 @@ def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
     some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
     grain, slants = Grain.of(found), has_slanted_border(some)
     is_resampled = grain.is_copied or grain.is_interpolated
-    if not (is_resampled or slants):
+    shares = found.outlying.mean(2)  # a slanting line has as many in the columns nearby
+    beside = np.maximum(np.roll(shares, 3, 0), np.roll(shares, -3, 0))
+    keeps_column = scene.found.any() or (shares - beside).max() > _KEPT
+    if keeps_column and not (is_resampled or slants):
         return None
     if is_resampled and slants:  # so a column without changes only crosses clipped ground
         scene = replace(scene, evidence=Evidence(scene.known.shape))

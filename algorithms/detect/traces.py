@@ -21,7 +21,7 @@ from .dashes import is_across, line_labels
 from .grain import Grain
 from .ground_lines import MARGIN, follows_a_line, is_explained, is_graded
 from .resampled_spikes import is_spike
-from .track import along_the_track, edge_course
+from .track import along_the_track, edge_courses
 
 _APART = 3.0  # times the scatter around it, for an outlier to be no part of a patch
 _FEWEST = LASTING // 2  # cells of a line, which must then stand out as a spike does
@@ -35,7 +35,7 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
     """Tell which of a window's (column, band, frame) outliers are spikes, or parts of traces."""
     outlying, inside = found.outlying & found.settled[:, None], ~found.left_out.all(1)
     faulty, grain, traces = np.zeros_like(outlying), Grain.of(found), []
-    edge = edge_course(inside)
+    edge = edge_courses(inside)
     is_fine = are_fine(found, grain, edge)
     for band in np.flatnonzero(outlying.any((0, 2))).tolist():
         residuals = found.residuals[:, band]
@@ -54,6 +54,7 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
             if _is_trace(found, band, among(at, line), among(at, core), grain, limits):
                 traces.append((band, among(at, core)))
     if not (is_fine and grain.is_copied):  # then a real line may look as sharp
+        edge = edge if is_fine else edge[:0]  # on coarse cells, even one beside the swath's edge
         traces = list(along_the_track(traces, edge, found.left_out))
     for band, at in traces:
         faulty[:, band][at] = True

@@ -1,7 +1,7 @@
 """Which lines of a map follow the track, as every element's trace does.
 
-A course is a complex number whose angle is four times a direction's, so that a swath's ends have
-the course of its sides. Its size is 1 for a straight line.
+A course is a complex number whose angle is twice a direction's, so that opposite ones are equal.
+Its size is 1 where a line is straight.
 """
 
 from __future__ import annotations
@@ -12,39 +12,54 @@ import numpy as np
 
 from ..codes import Array
 from ..on_demand import ndimage, spatial
+from ..stats import robust
 from ..stats.cells import Cells
 
 Line = tuple[int, Cells]  # a band, and cells of it
 
-_GRID = 1 + 0j  # the course of a map that was never turned, and so shows no edge
 _NEAREST, _REACH = 3, 16  # cells apart; closer ones have the grid's directions
-_SKEW = np.radians(4)  # by which the Earth's rotation turns a swath's ends from the square
+_SKEW = 4  # degrees, by which the Earth's rotation turns a swath's ends from the square
+_OFTEN = 1 / 6  # of a line's cells, while a circle has a twentieth near any course
+_ALONG = 1 / 4  # of a trace's cells; where the track winds, the others have rarer courses
+_LEAST = 12  # cells on course; a short arc or a few points have fewer by chance
 _BLURRED = 2  # bands, over which a narrow feature fades
 _SHARED = 0.25  # of a line's cells; chance leaves out another band in far fewer
 
 
-def edge_course(inside: Array) -> complex:
-    """Return the course of the edge of the cells `inside` a swath, or 0 if none shows."""
+def edge_courses(inside: Array) -> Array:
+    """Return the course at each cell on the edge of those `inside` a swath."""
     swath = ndimage.binary_fill_holes(inside)
-    return _course(np.nonzero(swath & ~ndimage.binary_erosion(swath, border_value=1)))
+    return _courses(np.nonzero(swath & ~ndimage.binary_erosion(swath, border_value=1)))
 
 
-def along_the_track(lines: list[Line], edge: complex, left_out: Array) -> Iterator[Line]:
-    """Yield the lines that have the course of the swath's `edge`, or of another element's trace.
+def along_the_track(lines: list[Line], edge: Array, left_out: Array) -> Iterator[Line]:
+    """Yield the lines that keep a course of the swath's `edge`, or of another element's trace.
 
     A line in or near a band that this one's cells have `left_out` may be of the same feature.
     """
-    bands, courses = [band for band, _ in lines], np.array([_course(at) for _, at in lines])
-    is_plain = (np.array([len(at[0]) for _, at in lines]) >= _REACH) & (np.abs(courses) > 1 / 2)
+    bands, courses = [band for band, _ in lines], [_courses(at) for _, at in lines]
+    usual = np.array([_usual(each) & (len(each) >= _REACH) for each in courses])
+    of_edge = _usual(edge)
     for (band, at), own in zip(lines, courses):
         shared = ndimage.maximum_filter1d(left_out[at[0], :, at[1]].mean(0), 2 * _BLURRED + 1)
-        turns = np.r_[edge or _GRID, courses[is_plain & (shared[bands] < _SHARED)]] * np.conj(own)
-        if (turns.real > np.cos(4 * _SKEW) * np.abs(turns)).any():
+        tracks = of_edge | usual[shared[bands] < _SHARED].any(0)
+        if np.abs(own) @ tracks[_degrees(own)] > max(_ALONG * len(own), _LEAST):
             yield band, at
 
 
-def _course(at: Cells) -> complex:
+def _usual(courses: Array) -> Array:
+    """Tell which of 180 degrees many `courses` lie near."""
+    shares = np.bincount(_degrees(courses), np.abs(courses), 180) / max(len(courses), 1)
+    return np.asarray(ndimage.convolve1d(shares, np.ones(2 * _SKEW + 1), mode="wrap") > _OFTEN)
+
+
+def _degrees(courses: Array) -> Array:
+    return np.asarray(np.rint(np.angle(courses, deg=True) / 2).astype(int) % 180)
+
+
+def _courses(at: Cells) -> Array:
     pairs = spatial.cKDTree(np.c_[at]).query_pairs(_REACH, output_type="ndarray")
     steps = np.diff((at[0] + 1j * at[1])[pairs])
-    courses = np.exp(4j * np.angle(steps[np.abs(steps) >= _NEAREST]))
-    return complex(courses.sum() / max(len(courses), 1))
+    far, sums = np.abs(steps[:, 0]) >= _NEAREST, np.zeros(len(at[0]), complex)
+    np.add.at(sums, pairs[far], np.exp(2j * np.angle(steps[far])))
+    return robust.divide(sums, np.bincount(pairs[far].ravel(), minlength=len(sums)), 0)

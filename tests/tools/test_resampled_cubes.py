@@ -35,6 +35,12 @@ def with_weak_elements(cube):
     return cube * weak
 
 
+def with_spikes(cube):
+    rng, seen = np.random.default_rng(0), cube.copy()
+    seen[(rng.permutation(45)[:30], *rng.integers(5, 95, (2, 30)))] += 3000
+    return seen
+
+
 def assert_mended(seen, truth, most):
     result, hit = cleaned(seen), np.abs(seen - truth) > 0.01
     assert left(result[hit], seen[hit], truth[hit]) < most
@@ -64,6 +70,19 @@ def test_the_flags_hold_the_changes_and_no_element_is_marked(run, tmp_path, cube
 def test_weak_elements_are_mended_at_any_angle(cube, angle, order, most):
     truth, seen = (projected(each, angle, order) for each in (cube, with_weak_elements(cube)))
     assert_mended(seen, truth, most)
+
+
+@pytest.mark.parametrize(("shear", "sway"), [(0.2, 0), (0, 4)])
+def test_two_traces_show_the_track_of_a_sheared_or_winding_swath(cube, shear, sway):
+    line, sample = np.mgrid[:100, -25:105]
+    places = line, sample + shear * line + sway * np.sin(line / 20)
+    weak = cube.copy()
+    weak[[20, 35], :, [80, 66]] *= 0.7
+    truth, seen = (
+        np.array([ndimage.map_coordinates(band, places, order=1, cval=np.nan) for band in each])
+        for each in (cube, weak)
+    )
+    assert_mended(projected(seen, 12, BILINEAR), projected(truth, 12, BILINEAR), 0.25)
 
 
 def test_the_track_may_wind(cube):
@@ -114,9 +133,7 @@ def test_dead_and_saturated_clusters_are_no_fill(cube, reading, angle):
 
 @pytest.mark.parametrize("order", [BILINEAR, CUBIC])
 def test_interpolated_spikes(cube, order):
-    rng, seen = np.random.default_rng(0), cube.copy()
-    seen[(rng.permutation(45)[:30], *rng.integers(5, 95, (2, 30)))] += 3000
-    assert_mended(projected(seen, 30, order), projected(cube, 30, order), 0.6)
+    assert_mended(projected(with_spikes(cube), 30, order), projected(cube, 30, order), 0.6)
 
 
 def test_a_seldom_blinker(cube):
@@ -291,6 +308,45 @@ def test_a_feature_of_one_band_stays_where_coarse_cells_hide_its_blur(
     assert abs(share_lost(cube, feature, lambda each: warped(each, size, kernel, angle))) < 0.01
 
 
+@pytest.mark.parametrize("shape", [front, lamps])
+@pytest.mark.parametrize("outline", ["square", "circle"])
+def test_coarse_cells_that_are_cut_from_their_swath_are_no_pixels(
+    run, tmp_path, cube, shape, outline
+):
+    feature = np.zeros_like(cube)
+    feature[22] = 1500 * shape(0, 1)
+    seen = warped(cube + feature, 2, "near")[:, 10:50, 10:50]
+    if outline == "circle":
+        seen[:, np.hypot(*np.mgrid[-19.5:20, -19.5:20]) > 19] = np.nan
+    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
+    assert not (np.abs(read(found["OUTPUT"]) - seen) > 0)[22].any()
+
+
+@pytest.mark.parametrize(("size", "kernel"), [(2, "near"), (2, "cubic"), (3, "bilinear")])
+def test_a_lone_line_along_the_track_may_be_real_on_coarse_cells(cube, size, kernel):
+    feature = np.zeros_like(cube)
+    feature[22] = 1500 * bump(SAMPLE - 40.3, 0.55)
+    assert abs(share_lost(cube, feature, lambda each: warped(each, size, kernel))) < 0.01
+
+
+@pytest.mark.parametrize(
+    "distance", [LINE - 40.3, np.hypot(LINE - 10, SAMPLE) - 70], ids=["across", "arc"]
+)
+def test_traces_accuse_no_line_that_leaves_their_course(cube, distance):
+    feature = np.zeros_like(cube)
+    feature[22] = 1500 * bump(distance, 0.55)
+    lost = share_lost(with_weak_elements(cube), feature, lambda each: warped(each, 2, "average"))
+    assert abs(lost) < 0.01
+
+
+@pytest.mark.parametrize("size", [1.15, 1.2])
+def test_the_few_copies_of_a_steep_turn_prove_no_fine_cells(cube, size):
+    rng, feature = np.random.default_rng(3), np.zeros_like(cube)
+    for band, (y, x) in zip([8, 22, 35] * 14, rng.uniform(5, 95, (42, 2))):
+        feature[band] += 1500 * bump(np.hypot(LINE - y, SAMPLE - x), 0.55)
+    assert abs(share_lost(cube, feature, lambda each: warped(each, size, "near", 44))) < 0.01
+
+
 @pytest.mark.parametrize("step", [1e-3, 60])
 @pytest.mark.parametrize(("size", "kernel"), [(1, "near"), (1, "bilinear"), (2, "near")])
 def test_neither_few_bands_nor_their_rounding_make_a_real_line_sharp(broad, size, kernel, step):
@@ -317,9 +373,9 @@ def test_traces_show_the_track_of_a_map_that_is_cut_from_its_swath(run, tmp_path
 
 @pytest.mark.parametrize("angle", [2, 3, 88])
 def test_spikes_of_a_map_that_is_hardly_turned(cube, angle):
-    rng, seen = np.random.default_rng(0), cube.copy()
-    seen[(rng.permutation(45)[:30], *rng.integers(5, 95, (2, 30)))] += 3000
-    assert_mended(projected(seen, angle, NEAREST), projected(cube, angle, NEAREST), 0.2)
+    assert_mended(
+        projected(with_spikes(cube), angle, NEAREST), projected(cube, angle, NEAREST), 0.2
+    )
 
 
 @pytest.mark.parametrize("order", [NEAREST, BILINEAR])
