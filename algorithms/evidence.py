@@ -144,3 +144,4 @@ LEVEL = Measure("level", f"{COUNTS} from the local median")
 RESPONSE = Measure("response", "of the local median response")
 RESPONSE_ERROR = Measure("response error", "of the local median response")
 NOISE = Measure("noise", "times the local median noise")
+DOUBTFUL = Measure("a sharp line that may be real", "cells")  # in a band of a map; it marks nothing

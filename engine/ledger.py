@@ -30,7 +30,8 @@ class Ledger:
     The elements in the plane `kept` are never marked or repaired, nor are any outside the mask
     unless the job is `searching`. `evidence` is gathered only once it has been set to something.
     The marked elements in the plane `rescaled` kept their data. An image may lie `on_map`, and a
-    fault that comes and goes marks nothing unless it still `has_elements`.
+    fault that comes and goes marks nothing unless it still `has_elements`. The bands in
+    `doubtful` keep a line that may be an element's trace.
     """
 
     def __init__(self) -> None:
@@ -38,6 +39,7 @@ class Ledger:
         self.rescaled: Array = np.zeros((), bool)
         self.searching = True
         self.on_map, self.has_elements = False, True
+        self.doubtful: set[int] = set()
         self.evidence: Evidence | None = None
         self.checks: list[Check] = []
         self._lock = Lock()

@@ -31,8 +31,10 @@ _ROUND = (0.05, 1 / 3)
 _TRACE_SHOULDER = 2 / 3  # of the grain: bilinear resampling gives 1/6 of a trace, and 1/4 of noise
 
 
-def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
-    """Tell which of a window's (column, band, frame) outliers are spikes, or parts of traces."""
+def faulty_samples(found: Outliers, limits: Thresholds) -> tuple[Array, Array]:
+    """Tell which of a window's (column, band, frame) outliers are spikes, or parts of traces, and
+    give each band's longest line that is sharp enough for a trace and yet may be real.
+    """
     outlying, inside = found.outlying & found.settled[:, None], ~found.left_out.all(1)
     faulty, grain, traces = np.zeros_like(outlying), Grain.of(found), []
     edge = edge_courses(inside)
@@ -53,15 +55,19 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> Array:
         for line, core in _lines(residuals, at, size > limits.spike, grain):
             if _is_trace(found, band, among(at, line), among(at, core), grain, limits):
                 traces.append((band, among(at, core)))
+    proven, doubtful = [True] * len(traces), np.zeros(len(found.sigma), int)
     if not (is_fine and grain.is_copied):  # then a real line may look as sharp
         edge = edge if is_fine else edge[:0]  # on coarse cells, even one beside the swath's edge
-        traces = list(along_the_track(traces, edge, found.left_out))
-    for band, at in traces:
-        faulty[:, band][at] = True
+        proven = along_the_track(traces, edge, found.left_out)
+    for (band, at), is_proven in zip(traces, proven):
+        if is_proven:
+            faulty[:, band][at] = True
+        else:
+            doubtful[band] = max(doubtful[band], len(at[0]))
     for band in np.flatnonzero(faulty.any((0, 2))).tolist():
         spread = grain.spread(found.residuals[:, band], np.nonzero(faulty[:, band]))
         faulty[:, band] = outlying[:, band] & spread
-    return faulty
+    return faulty, doubtful
 
 
 def _is_trace(

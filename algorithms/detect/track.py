@@ -6,8 +6,6 @@ Its size is 1 where a line is straight.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..codes import Array
@@ -32,19 +30,19 @@ def edge_courses(inside: Array) -> Array:
     return _courses(np.nonzero(swath & ~ndimage.binary_erosion(swath, border_value=1)))
 
 
-def along_the_track(lines: list[Line], edge: Array, left_out: Array) -> Iterator[Line]:
-    """Yield the lines that keep a course of the swath's `edge`, or of another element's trace.
+def along_the_track(lines: list[Line], edge: Array, left_out: Array) -> list[bool]:
+    """Tell which lines keep a course of the swath's `edge`, or of another element's trace.
 
     A line in or near a band that this one's cells have `left_out` may be of the same feature.
     """
     bands, courses = [band for band, _ in lines], [_courses(at) for _, at in lines]
     usual = np.array([_usual(each) & (len(each) >= _REACH) for each in courses])
-    of_edge = _usual(edge)
-    for (band, at), own in zip(lines, courses):
+    of_edge, along = _usual(edge), []
+    for (_, at), own in zip(lines, courses):
         shared = ndimage.maximum_filter1d(left_out[at[0], :, at[1]].mean(0), 2 * _BLURRED + 1)
         tracks = of_edge | usual[shared[bands] < _SHARED].any(0)
-        if np.abs(own) @ tracks[_degrees(own)] > max(_ALONG * len(own), _LEAST):
-            yield band, at
+        along.append(np.abs(own) @ tracks[_degrees(own)] > max(_ALONG * len(own), _LEAST))
+    return along
 
 
 def _usual(courses: Array) -> Array:

@@ -11,13 +11,13 @@ import numpy as np
 from ..block import Block
 from ..buffers import empty_floats
 from ..codes import Array, Defect, Flag, has, only_blinking
-from ..detect.blinks import find_blinks
+from ..detect.blinks import LASTING, find_blinks
 from ..detect.column_blinks import column_blinks
 from ..detect.known_blinks import KeptLevels
 from ..detect.survey import Scene
 from ..detect.traces import faulty_samples
 from ..detect.valleys import valleys
-from ..evidence import Evidence
+from ..evidence import DOUBTFUL, Evidence, judge
 from ..kind import FEWEST_FRAMES
 from ..predict.bands import BandPredictor
 from ..predict.outliers import find_outliers
@@ -104,8 +104,7 @@ class Transients:
         """
         with block.sparing(self.spared):
             if self.spectral and self._screen and self.spectral.resampled:
-                self._by_traces(block, status, self._screen)
-                return Evidence(self.known.shape), None
+                return self._by_traces(block, status, self._screen) & ~self.spared, None
             frames = replace_lost(block, status, self.masked, self._screen, self.flat)
             if self.spectral is None or self._screen is None:
                 return self._by_columns(block, frames) & ~self.spared, None
@@ -124,7 +123,7 @@ class Transients:
         gain = np.ones(erratic.shape) if self.flat is None else self.flat.gain
         return found + column_blinks(values, gain, self.limits).remove(block)
 
-    def _by_traces(self, block: Block, status: Array, screen: Screen) -> None:
+    def _by_traces(self, block: Block, status: Array, screen: Screen) -> Evidence:
         sides = valleys(block, status)
         readings = block.values[ends := places(sides != 0)]
         frames = replace_lost(block, status, self.masked, screen, self.flat)
@@ -132,10 +131,12 @@ class Transients:
             frames = frames.copy()
             frames[ends] = readings
         found = find_outliers(screen.predictor, frames, self.masked, self.limits)
-        index, values = found.predictions(frames, faulty_samples(found, self.limits))
+        faulty, doubtful = faulty_samples(found, self.limits)
+        index, values = found.predictions(frames, faulty)
         free = ~has(block.flags[index], Flag.REPLACED | Flag.PASSING_FAULT)
         free &= sides[index] * (values - frames[index]) <= 0  # or the ground was clipped
         block.put(tuple(axis[free] for axis in index), values[free], Flag.PASSING_FAULT)
+        return judge((DOUBTFUL.above(screen.predictor.plane(doubtful[None]), LASTING), 0))
 
     def _by_spectrum(self, block: Block, residuals: Residuals, spectral: Spectral) -> Evidence:
         tested = self.known  # in a few frames only a known blinker can be told

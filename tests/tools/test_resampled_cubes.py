@@ -323,10 +323,13 @@ def test_coarse_cells_that_are_cut_from_their_swath_are_no_pixels(
 
 
 @pytest.mark.parametrize(("size", "kernel"), [(2, "near"), (2, "cubic"), (3, "bilinear")])
-def test_a_lone_line_along_the_track_may_be_real_on_coarse_cells(cube, size, kernel):
-    feature = np.zeros_like(cube)
-    feature[22] = 1500 * bump(SAMPLE - 40.3, 0.55)
-    assert abs(share_lost(cube, feature, lambda each: warped(each, size, kernel))) < 0.01
+def test_a_lone_line_along_the_track_may_be_real_on_coarse_cells(run, tmp_path, cube, size, kernel):
+    ground = cube.copy()
+    ground[22] += 1500 * bump(SAMPLE - 40.3, 0.55)
+    source = on_map(tmp_path / "a.tif", warped(ground, size, kernel))
+    found = run("clean", INPUT=source, OUTPUT=tmp_path / "b.tif")
+    assert found["CHANGED_COUNT"] == 0
+    assert "A sharp line stays in band(s) 23." in str(found["WARNINGS"])
 
 
 @pytest.mark.parametrize(

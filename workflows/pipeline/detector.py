@@ -10,7 +10,7 @@ import numpy as np
 
 from ...algorithms.block import Block
 from ...algorithms.codes import Array, Defect, has
-from ...algorithms.evidence import Evidence
+from ...algorithms.evidence import DOUBTFUL, Evidence
 from ...algorithms.kind import Kind
 from ...algorithms.model.detector import DetectorModel, apply
 from ...algorithms.model.fit import Fit, Plan, fit
@@ -114,7 +114,9 @@ class Marking(Stage):
 
     def mark(self, blinked: Evidence) -> None:
         """Enter the evidence from one window."""
-        if blinked.failures and self._ledger.has_elements:
+        if lines := blinked.of(DOUBTFUL).failures:
+            self._ledger.doubtful.update((lines[0].elements // blinked.shape[1]).tolist())
+        elif blinked.failures and self._ledger.has_elements:
             found = self._ledger.enter(blinked)
             with self._lock:
                 self.mask |= found

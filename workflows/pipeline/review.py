@@ -65,6 +65,12 @@ def end_review(
             f"{marked / mask.size:.0%} of the elements are marked, far more than fail in a working "
             "detector. Check AXES, LAYOUT, METHOD and the references before you use the result."
         )
+    if bands := ", ".join(str(band + 1) for band in sorted(ledger.doubtful)):
+        job.warn(
+            f"A sharp line stays in band(s) {bands}. It may be a faulty element's trace, but on "
+            "these cells a real line could look the same. Look at it, and if it follows the "
+            "track, leave out that band or clean the recording before it is resampled."
+        )
     if ledger.evidence is not None:
         rescaled = np.broadcast_to(ledger.rescaled, mask.shape).flat
         write_evidence(
