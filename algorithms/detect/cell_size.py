@@ -19,13 +19,13 @@ _AROUND = 9  # frequencies, which give the power of chance
 _PEAK = 40.0  # times its geometric mean, which chance passes at 2e-10 of the frequencies
 
 
-def are_fine(found: Outliers, grain: Grain, edge: Array) -> bool:
-    """Tell it from the courses of the swath's `edge`, and from what a turn by them leaves.
+def are_fine(found: Outliers, grain: Grain, track: Array) -> bool:
+    """Tell it from the courses of the `track`, and from what a turn by them leaves.
 
     Nearest neighbour copies a share of the pixels that grows with the turn, along both axes.
     """
-    course = np.sum(edge**2)  # which the swath's ends share with its sides
-    turn, is_known = float(np.angle(course)) / 4, abs(course) > len(edge) / 2
+    course = np.sum(track**2)  # which a swath's ends share with its sides
+    turn, is_known = float(np.angle(course)) / 4, abs(course) > len(track) / 4
     if grain.is_interpolated:
         return is_known and _has_moire(found, turn)
     turn = turn if is_known else np.pi / 4  # which copies most

@@ -11,8 +11,9 @@ from ..calibration.two_point import SceneLevels
 from ..codes import Array, Defect, Mapper, has, only_blinking
 from ..evidence import STUCK, UNREAD, Evidence
 from ..kind import FEWEST_FRAMES, LEAST_BANDS, Kind
+from ..on_demand import special
 from ..predict.bands import BandPredictor, Learner, Profiles
-from ..predict.outliers import learn_without_outliers
+from ..predict.outliers import Outliers, learn_without_outliers
 from ..predict.screen import Residuals, Screen
 from ..rts.levels import Levels
 from ..stats import robust
@@ -28,7 +29,8 @@ from .scene import Findings, scene_faults
 from .staring_faults import staring_faults
 from .stripes import column_faults
 
-_KEPT = 1 / 8  # of the lines, for a fault to keep its column
+_CHANCE = 1e-6  # of a column's count of spikes, by Poisson's law
+_SELDOM = 0.05  # spikes in a column at the least, so that three prove nothing
 _ROUNDS = 4
 _MOST_MISCALIBRATED = 0.8  # of a band; with more miscalibrated elements, they are all that it has
 _HARMLESS = 0.1  # of a band's variance, which one element may add to what is learnt
@@ -202,15 +204,21 @@ def _survey_map(scene: Scene, each: Mapper) -> Scene | None:
     some = scene.frames[:, found.predictor.bands[:: len(found.predictor.bands) // LEAST_BANDS]]
     grain, slants = Grain.of(found), has_slanted_border(some)
     is_resampled = grain.is_copied or grain.is_interpolated
-    shares = found.outlying.mean(2)  # a slanting line has as many in the columns nearby
-    beside = np.maximum(np.roll(shares, 3, 0), np.roll(shares, -3, 0))
-    keeps_column = scene.found.any() or (shares - beside).max() > _KEPT
-    if keeps_column and not (is_resampled or slants):
+    if not (is_resampled or slants) and (scene.found.any() or _keeps_a_column(found, scene.limits)):
         return None
     if is_resampled and slants:  # so a column without changes only crosses clipped ground
         scene = replace(scene, evidence=Evidence(scene.known.shape))
     findings = Findings.none(scene.known.shape)
     return replace(scene, frames=mended, predictor=predictor, findings=findings)
+
+
+def _keeps_a_column(found: Outliers, limits: Thresholds) -> bool:
+    """Tell whether a band's spikes gather in one column. A slanting line has as many nearby."""
+    high = np.abs(found.residuals) > limits.spike * found.sigma[:, None] * found.scale[:, None]
+    counts = np.count_nonzero(found.outlying & high, axis=2)
+    usual = np.maximum(np.roll(counts, 3, 0), np.roll(counts, -3, 0))
+    usual = np.maximum(usual, counts.mean(0).clip(_SELDOM))
+    return bool((special.gammainc(counts, usual) < _CHANCE).any())
 
 
 def _odd_profiles(profiles: Profiles, limits: Thresholds) -> Array:

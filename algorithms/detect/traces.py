@@ -21,7 +21,7 @@ from .dashes import is_across, line_labels
 from .grain import Grain
 from .ground_lines import MARGIN, follows_a_line, is_explained, is_graded
 from .resampled_spikes import is_spike
-from .track import along_the_track, edge_courses
+from .track import find_track, follows
 
 _APART = 3.0  # times the scatter around it, for an outlier to be no part of a patch
 _FEWEST = LASTING // 2  # cells of a line, which must then stand out as a spike does
@@ -36,9 +36,7 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> tuple[Array, Array]:
     give each band's longest line that is sharp enough for a trace and yet may be real.
     """
     outlying, inside = found.outlying & found.settled[:, None], ~found.left_out.all(1)
-    faulty, grain, traces = np.zeros_like(outlying), Grain.of(found), []
-    edge = edge_courses(inside)
-    is_fine = are_fine(found, grain, edge)
+    faulty, grain, apart, traces = np.zeros_like(outlying), Grain.of(found), [], []
     for band in np.flatnonzero(outlying.any((0, 2))).tolist():
         residuals = found.residuals[:, band]
         # Beside a clipped sample, nothing tells a fault from the edge of that ground.
@@ -50,15 +48,17 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> tuple[Array, Array]:
         at = np.nonzero(outlying[:, band])
         size = standing(residuals, found.sigma[band] * found.scale, at)
         at, size = among(at, size > _APART), size[size > _APART]
-        if is_fine:
-            faulty[:, band][at] = is_spike(found, band, at, size, grain, limits)
+        apart.append((band, at, size))
         for line, core in _lines(residuals, at, size > limits.spike, grain):
             if _is_trace(found, band, among(at, line), among(at, core), grain, limits):
                 traces.append((band, among(at, core)))
-    proven, doubtful = [True] * len(traces), np.zeros(len(found.sigma), int)
-    if not (is_fine and grain.is_copied):  # then a real line may look as sharp
-        edge = edge if is_fine else edge[:0]  # on coarse cells, even one beside the swath's edge
-        proven = along_the_track(traces, edge, found.left_out)
+    proven, track = find_track(traces, inside, found.left_out)
+    if are_fine(found, grain, track):
+        for band, at, size in apart:
+            faulty[:, band][at] = is_spike(found, band, at, size, grain, limits)
+        # Interpolation can make a real line as sharp as a trace, while copying cannot.
+        proven = [grain.is_copied or p or follows(at, track) for (_, at), p in zip(traces, proven)]
+    doubtful = np.zeros(len(found.sigma), int)
     for (band, at), is_proven in zip(traces, proven):
         if is_proven:
             faulty[:, band][at] = True

@@ -6,6 +6,8 @@ Its size is 1 where a line is straight.
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from ..codes import Array
@@ -24,25 +26,31 @@ _BLURRED = 2  # bands, over which a narrow feature fades
 _SHARED = 0.25  # of a line's cells; chance leaves out another band in far fewer
 
 
-def edge_courses(inside: Array) -> Array:
-    """Return the course at each cell on the edge of those `inside` a swath."""
-    swath = ndimage.binary_fill_holes(inside)
-    return _courses(np.nonzero(swath & ~ndimage.binary_erosion(swath, border_value=1)))
-
-
-def along_the_track(lines: list[Line], edge: Array, left_out: Array) -> list[bool]:
-    """Tell which lines keep a course of the swath's `edge`, or of another element's trace.
+def find_track(lines: list[Line], inside: Array, left_out: Array) -> tuple[list[bool], Array]:
+    """Tell which lines keep the course of another band's, as traces do. Give their courses too, or
+    without any, those on the edge of the cells `inside` the swath.
 
     A line in or near a band that this one's cells have `left_out` may be of the same feature.
     """
-    bands, courses = [band for band, _ in lines], [_courses(at) for _, at in lines]
+    bands, courses, proven = [band for band, _ in lines], [_courses(at) for _, at in lines], []
     usual = np.array([_usual(each) & (len(each) >= _REACH) for each in courses])
-    of_edge, along = _usual(edge), []
     for (_, at), own in zip(lines, courses):
         shared = ndimage.maximum_filter1d(left_out[at[0], :, at[1]].mean(0), 2 * _BLURRED + 1)
-        tracks = of_edge | usual[shared[bands] < _SHARED].any(0)
-        along.append(np.abs(own) @ tracks[_degrees(own)] > max(_ALONG * len(own), _LEAST))
-    return along
+        on_course = _on_course(own, usual[shared[bands] < _SHARED].any(0))
+        proven.append(on_course > max(_ALONG * len(own), _LEAST))
+    if any(proven):
+        return proven, np.concatenate(list(compress(courses, proven)))
+    swath = ndimage.binary_fill_holes(inside)
+    return proven, _courses(np.nonzero(swath & ~ndimage.binary_erosion(swath, border_value=1)))
+
+
+def follows(at: Cells, track: Array) -> bool:
+    """Tell whether a line keeps a course that is usual for the `track`."""
+    return _on_course(_courses(at), _usual(track)) > _ALONG * len(at[0])
+
+
+def _on_course(courses: Array, usual: Array) -> float:
+    return float(np.abs(courses) @ usual[_degrees(courses)])
 
 
 def _usual(courses: Array) -> Array:

@@ -152,6 +152,14 @@ def test_a_map_that_was_never_resampled_is_screened_by_its_columns(run, tmp_path
         assert left(result[at], seen[at], cube[at]) < 0.1
 
 
+def test_a_seldom_blinker_shows_that_a_map_was_never_resampled(run, tmp_path, cube):
+    seen = cube.copy()
+    seen[30, :, 70] += 500 * (np.arange(100) % 50 < 3)
+    found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
+    at = np.s_[30, :, 70]
+    assert left(read(found["OUTPUT"])[at], seen[at], cube[at]) < 0.1
+
+
 def test_a_blinker_and_spikes(cube):
     rng, seen = np.random.default_rng(0), cube.copy()
     seen[20, :, 30] += 500 * (np.cumsum(rng.random(100) < 0.2) % 2)
@@ -309,13 +317,13 @@ def test_a_feature_of_one_band_stays_where_coarse_cells_hide_its_blur(
 
 
 @pytest.mark.parametrize("shape", [front, lamps])
-@pytest.mark.parametrize("outline", ["square", "circle"])
+@pytest.mark.parametrize(("outline", "angle"), [("square", 0), ("square", 12), ("circle", 12)])
 def test_coarse_cells_that_are_cut_from_their_swath_are_no_pixels(
-    run, tmp_path, cube, shape, outline
+    run, tmp_path, cube, shape, outline, angle
 ):
     feature = np.zeros_like(cube)
     feature[22] = 1500 * shape(0, 1)
-    seen = warped(cube + feature, 2, "near")[:, 10:50, 10:50]
+    seen = warped(cube + feature, 2, "near", angle)[:, 10:50, 10:50]
     if outline == "circle":
         seen[:, np.hypot(*np.mgrid[-19.5:20, -19.5:20]) > 19] = np.nan
     found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
@@ -372,6 +380,18 @@ def test_traces_show_the_track_of_a_map_that_is_cut_from_its_swath(run, tmp_path
     )
     found = run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")
     assert left(read(found["OUTPUT"]), seen, truth) < 0.2
+
+
+def test_traces_give_the_turn_by_which_a_cropped_map_proves_fine(run, tmp_path, cube):
+    weak = with_weak_elements(cube)
+    truth, seen = (
+        projected(each, 12, NEAREST)[:, 22:97, 22:97] for each in (weak, with_spikes(weak))
+    )
+    spikes = seen != truth
+    result = read(
+        run("clean", INPUT=on_map(tmp_path / "a.tif", seen), OUTPUT=tmp_path / "b.tif")["OUTPUT"]
+    )
+    assert left(result[spikes], seen[spikes], truth[spikes]) < 0.1
 
 
 @pytest.mark.parametrize("angle", [2, 3, 88])
