@@ -62,21 +62,26 @@ class Grain(NamedTuple):
             heights = np.maximum(heights, ndimage.maximum_filter(heights, 3) / 2)
         return np.asarray((np.abs(image) <= heights) & (image != 0))
 
-    def spread(self, image: Array, at: Cells) -> Array:
-        """Tell which cells in `reach` hold what interpolation has spread of them.
+    def spread(self, residuals: Array, faulty: Array) -> Array:
+        """Add to some `faulty` (column, band, frame) cells those in `reach` that hold what
+        interpolation has spread of them.
 
         The next ones get the same sign. A cubic's lobes go further, but are under a cell wide.
+        Most bands must show them, since a road along one trace gives that one the same flanks.
         """
-        own = np.zeros_like(image)
-        own[at] = image[at]
-        if not self.is_interpolated:
-            return np.asarray(own != 0)
-        spread = self.reach(image, at)
-        is_next = np.where(
-            image > 0, *(ndimage.maximum_filter(side * own > 0, 3) for side in (1, -1))
-        )
-        further = np.nonzero(spread & ~is_next)
-        spread[further] = is_narrow(image, further, 2) & _have_lobes(image, at)
+        if not (self.is_interpolated and faulty.any()):
+            return faulty
+        spread = np.zeros_like(faulty)
+        cells = {band: np.nonzero(faulty[:, band]) for band in np.flatnonzero(faulty.any((0, 2)))}
+        is_cubic = np.median([_lobes(residuals[:, b], at) for b, at in cells.items()]) > _LOBES
+        for band, at in cells.items():
+            image, own = residuals[:, band], faulty[:, band]
+            is_next = np.where(
+                image > 0, *(ndimage.maximum_filter(own & (s * image > 0), 3) for s in (1, -1))
+            )
+            spread[:, band] = self.reach(image, at)
+            further = np.nonzero(spread[:, band] & ~is_next)
+            spread[:, band][further] = is_narrow(image, further, 2) & is_cubic
         return spread
 
 
@@ -95,11 +100,11 @@ def copied(images: Array) -> tuple[float, Array]:
     return float(robust.divide((counted & ~differ).sum(), counted.sum(), not differ.any())), differ
 
 
-def _have_lobes(image: Array, at: Cells) -> bool:
-    """Tell whether the other sign shows on opposite sides of some cells. A road keeps to one."""
+def _lobes(image: Array, at: Cells) -> float:
+    """Return the share of some cells that shows on opposite sides of them, with the other sign."""
     around = np.nan_to_num(near(image, at, square(2))) * image[at][:, None]
     lobes = np.maximum(-around, 0).sum(0)
-    return bool(np.minimum(lobes, lobes[::-1]).sum() > _LOBES * np.maximum(around, 0).sum())
+    return float(np.minimum(lobes, lobes[::-1]).sum() / np.maximum(around, 0).sum())
 
 
 def some_bands(spectra: Array) -> Array:

@@ -64,10 +64,7 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> tuple[Array, Array]:
             faulty[:, band][at] = True
         else:
             doubtful[band] = max(doubtful[band], len(at[0]))
-    for band in np.flatnonzero(faulty.any((0, 2))).tolist():
-        spread = grain.spread(found.residuals[:, band], np.nonzero(faulty[:, band]))
-        faulty[:, band] = outlying[:, band] & spread
-    return faulty, doubtful
+    return outlying & grain.spread(found.residuals, faulty), doubtful
 
 
 def _is_trace(

@@ -77,7 +77,7 @@ def test_1_a_faultless_map_stays(clean, seed):
     assert share(clean(sound).values != sound, sound) <= FALSE_ALARMS
 
 
-@on_seeds(rare_material=75, trace_on_a_road=189, road_like_a_lobe=675)
+@on_seeds(rare_material=75, trace_on_a_road=189, road_like_a_lobe=675, road_like_both_lobes=1605)
 def test_1_the_ground_between_the_faults_stays(cleaned, seed):
     sound, faulty = turned(seed)
     harmed = (cleaned(seed).values != faulty) & (abs(faulty - sound) < 0.01)
