@@ -18,7 +18,7 @@ from ..stats.cells import Cells
 Line = tuple[int, Cells]  # a band, and cells of it
 
 _NEAREST, _REACH = 3, 16  # cells apart; closer ones have the grid's directions
-_SKEW = 4  # degrees, by which the Earth's rotation turns a swath's ends from the square
+_STRAY = 4  # degrees, which a staircase of cells or a swaying track may be off its course
 _OFTEN = 1 / 6  # of a line's cells, while a circle has a twentieth near any course
 _ALONG = 1 / 4  # of a trace's cells; where the track winds, the others have rarer courses
 _LEAST = 12  # cells on course; a short arc or a few points have fewer by chance
@@ -56,7 +56,7 @@ def _on_course(courses: Array, usual: Array) -> float:
 def _usual(courses: Array) -> Array:
     """Tell which of 180 degrees many `courses` lie near."""
     shares = np.bincount(_degrees(courses), np.abs(courses), 180) / max(len(courses), 1)
-    return np.asarray(ndimage.convolve1d(shares, np.ones(2 * _SKEW + 1), mode="wrap") > _OFTEN)
+    return np.asarray(ndimage.convolve1d(shares, np.ones(2 * _STRAY + 1), mode="wrap") > _OFTEN)
 
 
 def _degrees(courses: Array) -> Array:
