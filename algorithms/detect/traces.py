@@ -21,7 +21,7 @@ from .dashes import is_across, line_labels
 from .grain import Grain
 from .ground_lines import MARGIN, follows_a_line, is_explained, is_graded
 from .resampled_spikes import is_spike
-from .track import find_track, follows
+from .track import find_track
 
 _APART = 3.0  # times the scatter around it, for an outlier to be no part of a patch
 _FEWEST = LASTING // 2  # cells of a line, which must then stand out as a spike does
@@ -52,12 +52,12 @@ def faulty_samples(found: Outliers, limits: Thresholds) -> tuple[Array, Array]:
         for line, core in _lines(residuals, at, size > limits.spike, grain):
             if _is_trace(found, band, among(at, line), among(at, core), grain, limits):
                 traces.append((band, among(at, core)))
-    proven, track = find_track(traces, inside, found.left_out)
-    if are_fine(found, grain, track):
+    proven, along, courses = find_track(traces, inside, found.left_out)
+    if are_fine(found, grain, courses):
         for band, at, size in apart:
             faulty[:, band][at] = is_spike(found, band, at, size, grain, limits)
         # Interpolation can make a real line as sharp as a trace, while copying cannot.
-        proven = [grain.is_copied or p or follows(at, track) for (_, at), p in zip(traces, proven)]
+        proven = proven | along | grain.is_copied
     doubtful = np.zeros(len(found.sigma), int)
     for (band, at), is_proven in zip(traces, proven):
         if is_proven:

@@ -7,6 +7,7 @@ Its size is 1 where a line is straight.
 from __future__ import annotations
 
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,27 +27,35 @@ _BLURRED = 2  # bands, over which a narrow feature fades
 _SHARED = 0.25  # of a line's cells; chance leaves out another band in far fewer
 
 
-def find_track(lines: list[Line], inside: Array, left_out: Array) -> tuple[list[bool], Array]:
-    """Tell which lines keep the course of another band's, as traces do. Give their courses too, or
-    without any, those on the edge of the cells `inside` the swath.
+class Track(NamedTuple):
+    """Which lines are `witnessed` by another band's of their course, as traces are, and which are
+    `along` the track. Its `courses` are those of the first, or else of the swath's edge.
+    """
+
+    witnessed: Array
+    along: Array
+    courses: Array
+
+
+def find_track(lines: list[Line], inside: Array, left_out: Array) -> Track:
+    """Find it from some lines, and from the cells `inside` the swath.
 
     A line in or near a band that this one's cells have `left_out` may be of the same feature.
     """
-    bands, courses, proven = [band for band, _ in lines], [_courses(at) for _, at in lines], []
+    bands, courses, witnessed = [band for band, _ in lines], [_courses(at) for _, at in lines], []
     usual = np.array([_usual(each) & (len(each) >= _REACH) for each in courses])
     for (_, at), own in zip(lines, courses):
         shared = ndimage.maximum_filter1d(left_out[at[0], :, at[1]].mean(0), 2 * _BLURRED + 1)
         on_course = _on_course(own, usual[shared[bands] < _SHARED].any(0))
-        proven.append(on_course > max(_ALONG * len(own), _LEAST))
-    if any(proven):
-        return proven, np.concatenate(list(compress(courses, proven)))
-    swath = ndimage.binary_fill_holes(inside)
-    return proven, _courses(np.nonzero(swath & ~ndimage.binary_erosion(swath, border_value=1)))
-
-
-def follows(at: Cells, track: Array) -> bool:
-    """Tell whether a line keeps a course that is usual for the `track`."""
-    return _on_course(_courses(at), _usual(track)) > _ALONG * len(at[0])
+        witnessed.append(on_course > max(_ALONG * len(own), _LEAST))
+    if any(witnessed):
+        track = np.concatenate(list(compress(courses, witnessed)))
+    else:
+        swath = ndimage.binary_fill_holes(inside)
+        track = _courses(np.nonzero(swath & ~ndimage.binary_erosion(swath, border_value=1)))
+    of_track = _usual(track)
+    along = [_on_course(own, of_track) > _ALONG * len(own) for own in courses]
+    return Track(np.array(witnessed, bool), np.array(along, bool), track)
 
 
 def _on_course(courses: Array, usual: Array) -> float:
